@@ -1,0 +1,35 @@
+PYTHON ?= python3
+OUT ?= results
+BIN := .venv/bin
+READY := .venv/ready
+PAPERS := hoogerheide hansen-timmermann
+OPTIONS = --out "$(OUT)" $(if $(JOBS),--jobs $(JOBS)) $(if $(REPLICATIONS),--replications $(REPLICATIONS)) \
+	$(if $(SEED),--seed $(SEED))
+
+.PHONY: tables $(PAPERS) test lint bench clean
+
+tables: $(READY)
+	$(BIN)/mcengine reproduce $(OPTIONS)
+
+$(PAPERS): $(READY)
+	$(BIN)/mcengine reproduce $@ $(OPTIONS)
+
+test: $(READY)
+	$(BIN)/pytest
+
+lint: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: $(READY)
+	$(BIN)/python -m benchmarks $(ONLY)
+
+# Removes the stored draws under results/, so that the next run starts afresh.
+clean:
+	rm -rf results/*/*/
+
+$(READY): pyproject.toml constraints.txt
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --constraint constraints.txt --editable ".[dev]"
+	touch $@

@@ -1,0 +1,107 @@
+"""AR(p): y_t = c + b_1 y_(t-1) + ... + b_p y_(t-p) + e_t. Parameters are (c, b_1, ..., b_p)."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from mcengine.kernels.compiler import inlined, kernel
+from mcengine.kernels.layout import Floats, as_floats, from_lanes, groups_for, lane_array, require, to_lanes
+from mcengine.kernels.linear import add_products, back_substitute, copy_lower, eliminate, push
+from mcengine.kernels.random import fill_normals, lane_states, normal_buffer
+from mcengine.kernels.simd import LANES, Pack, Packs, Static, broadcast, packed, plus, register_matrix, registers, where
+
+
+class ARFit(NamedTuple):
+    """One row a series; NaN where the lags are collinear."""
+
+    parameters: Floats
+    variance: Floats
+
+
+@inlined
+def ar_recursion(y: Packs, length: int, parameters: Packs, start: Packs, order: int) -> None:
+    """Turn the shocks in `y` into a path whose first `order` values are `start`."""
+    lags, slopes = registers(order), registers(order)
+    intercept = parameters[0]
+    for i in range(order):
+        y[i] = start[i]
+        lags[i], slopes[i] = start[order - 1 - i], parameters[1 + i]
+    for t in range(order, length):
+        value = intercept + y[t]
+        for i in range(order - 1, -1, -1):  # the newest lag last: only one multiply-add waits for it
+            value = value + slopes[i] * lags[i]
+        y[t] = value
+        push(lags, value, order)
+
+
+@inlined
+def ar_ols(y: Packs, length: int, order: int, parameters: Packs) -> Pack:
+    """Fit the first `length` values, which should be near zero on average; returns the error variance."""
+    size = plus(order, 2)
+    sums, factors, row = register_matrix(size), register_matrix(size), registers(size)
+    row[0] = 1.0
+    for t in range(order, length):
+        for i in range(order):
+            row[1 + i] = y[t - 1 - i]
+        row[order + 1] = y[t]
+        add_products(sums, row, broadcast(1.0), size)
+    copy_lower(sums, factors, size)
+    full_rank = eliminate(factors, order + 1)
+    back_substitute(factors, order + 1, parameters)
+    for i in range(order + 1):
+        parameters[i] = where(full_rank, parameters[i], np.nan)
+    return where(full_rank, factors[order + 1, order + 1] / (length - 2 * order - 1), np.nan)
+
+
+@kernel
+def _simulate(state: NDArray[np.uint64], parameters: Floats, order: int, work: Floats, out: Floats) -> None:
+    y, paths, start = packed(work), packed(out), registers(order)
+    for group in range(len(paths)):
+        fill_normals(packed(state), y, len(y))
+        ar_recursion(y, len(y), packed(parameters), start, order)
+        for t in range(paths.shape[1]):
+            paths[group, t] = y[len(y) - paths.shape[1] + t]
+
+
+@kernel
+def _fit(series: Floats, order: int, parameters: Floats, variances: Floats) -> None:
+    y, estimates, out = packed(series), packed(parameters), packed(variances)
+    for group in range(len(y)):
+        out[group] = ar_ols(y[group], y.shape[1], order, estimates[group])
+
+
+def simulate_ar(
+    rng: np.random.Generator,
+    size: int,
+    length: int,
+    coefficients: ArrayLike,
+    intercept: float = 0.0,
+    sigma: float = 1.0,
+    burn_in: int = 500,
+) -> Floats:
+    """`size` Gaussian AR(p) paths, shaped (size, length). Each starts at zero, `burn_in` steps earlier."""
+    slopes = as_floats("coefficients", np.atleast_1d(coefficients), 1)
+    require(len(slopes) and np.isfinite(slopes).all(), "coefficients must be one or more finite numbers")
+    require(np.isfinite(intercept), f"intercept must be finite, got {intercept}")
+    require(0 < sigma < np.inf, f"sigma must be positive, got {sigma}")
+    require(min(size, length, burn_in) >= 0, "size, length and burn_in must not be negative")
+    parameters = np.repeat(np.r_[intercept / sigma, slopes][:, None], LANES, axis=1)
+    out = lane_array(groups_for(size), length)
+    work = normal_buffer(len(slopes) + burn_in + length)
+    _simulate(lane_states(rng), parameters, Static(len(slopes)), work, out)
+    return sigma * from_lanes(out, size)
+
+
+def fit_ar(y: ArrayLike, order: int = 1) -> ARFit:
+    """Fit AR(`order`) with a constant to each row of `y` by OLS."""
+    y = as_floats("y", y, 2)
+    require(order >= 1, f"order must be at least 1, got {order}")
+    require(y.shape[1] > 2 * order + 1, f"AR({order}) needs over {2 * order + 1} values, got {y.shape[1]}")
+    mean = y.mean(axis=1)
+    lanes = to_lanes(y - mean[:, None])
+    parameters, variances = lane_array(len(lanes), order + 1), lane_array(len(lanes))
+    _fit(lanes, Static(order), parameters, variances)
+    estimates = from_lanes(parameters, len(y))
+    estimates[:, 0] += mean * (1 - estimates[:, 1:].sum(axis=1))
+    return ARFit(estimates, from_lanes(variances, len(y)))

@@ -1,0 +1,148 @@
+"""Brownian motion on a grid, and the limit process of the out-of-sample statistic across sample splits.
+
+With weights r_j and a split at the fraction u, the limit of Hansen and Timmermann's statistic is
+
+    G(u) = sum_j r_j [2 int_u^1 B_j dB_j / s - int_u^1 B_j^2 / s^2 ds]
+         = sum_j r_j [B_j(1)^2 - B_j(u)^2 / u + log u]                     (Ito's lemma)
+
+and S(u) = (G(u) - log u sum_j r_j) / sqrt(1 - u) has the same law at every u. Under a local alternative
+B_j(u) gains the drift m_j u.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from mcengine.kernels.compiler import inlined, kernel
+from mcengine.kernels.layout import Floats, as_floats, from_lanes, groups_for, lane_array, require
+from mcengine.kernels.random import fill_normals, lane_states, normal_buffer
+from mcengine.kernels.simd import Pack, Packs, Static, broadcast, larger, packed, registers, where
+
+_CHUNK = 64  # steps between refills of the draws, which then stay in the first-level cache
+
+
+class SplitMaximum(NamedTuple):
+    """Shaped (size, q): column j belongs to the model with the first j + 1 extra regressors."""
+
+    maximum: Floats
+    split: Floats
+
+
+@kernel
+def _paths(state: NDArray[np.uint64], steps: Floats, work: Floats, out: Floats) -> None:
+    z, paths = packed(work), packed(out)
+    for group in range(len(paths)):
+        fill_normals(packed(state), z, len(steps))
+        position = broadcast(0.0)
+        for t in range(len(steps)):
+            position = position + steps[t] * z[t]
+            paths[group, t] = position
+
+
+@inlined
+def _keep_maximum(best: Packs, best_split: Packs, j: int, value: Pack, split: float) -> None:
+    best_split[j] = where(value > best[j], split, best_split[j])
+    best[j] = larger(value, best[j])
+
+
+@kernel
+def _ito_maximum(
+    state: NDArray[np.uint64], splits: Floats, weights: Floats, drift: Floats, q: int, work: Floats, out: Floats
+) -> None:
+    """Walk from the latest split to the earliest: W(1 / u) = B(u) / u is itself a Brownian motion."""
+    z, results = packed(work), packed(out)
+    steps, scales = np.empty(len(splits)), np.empty(len(splits))
+    for m in range(len(splits)):
+        later = splits[m - 1] if m else 1.0
+        steps[m] = np.sqrt((later - splits[m]) / (later * splits[m]))
+        scales[m] = 1.0 / np.sqrt(1.0 - splits[m])
+    w, end, best, best_split = registers(q), registers(q), registers(q), registers(q)
+    for group in range(len(results)):
+        fill_normals(packed(state), z, q)
+        norm = broadcast(0.0)
+        for j in range(q):
+            w[j] = drift[j] + z[j]
+            norm = norm + weights[j] * w[j] * w[j]
+            end[j], best[j] = norm, -np.inf
+        for first in range(0, len(splits), _CHUNK):
+            count = min(_CHUNK, len(splits) - first)
+            fill_normals(packed(state), z, count * q)
+            for i in range(count):
+                split, step, scale = splits[first + i], steps[first + i], scales[first + i]
+                norm = broadcast(0.0)
+                for j in range(q):
+                    w[j] += step * z[i * q + j]
+                    norm = norm + weights[j] * w[j] * w[j]
+                    _keep_maximum(best, best_split, j, (end[j] - split * norm) * scale, split)
+        for j in range(q):
+            results[group, 0, j], results[group, 1, j] = best[j], best_split[j]
+
+
+@kernel
+def _literal_maximum(
+    state: NDArray[np.uint64],
+    splits: NDArray[np.int64],
+    n: int,
+    weights: Floats,
+    drift: Floats,
+    work: Floats,
+    totals: Floats,
+    out: Floats,
+) -> None:
+    """G(m / n) = sum over t > m of (2 mean z_t - mean^2), with `mean` that of z_1 .. z_(t-1)."""
+    z, statistic, results = packed(work), packed(totals), packed(out)
+    logs, scales = np.log(splits / n), 1.0 / np.sqrt(1.0 - splits / n)
+    for group in range(len(results)):
+        for i in range(len(splits)):
+            statistic[i] = 0.0
+        for j in range(len(weights)):
+            fill_normals(packed(state), z, n)
+            shift = drift[j] / np.sqrt(n)
+            total, gain = z[0] + shift, broadcast(0.0)
+            z[0] = gain
+            for t in range(1, n):
+                draw, mean = z[t] + shift, total * (1.0 / t)
+                total, gain = total + draw, gain + mean * (2.0 * draw - mean)
+                z[t] = gain
+            results[group, 0, j] = -np.inf
+            for i in range(len(splits)):
+                statistic[i] += weights[j] * (gain - z[splits[i] - 1] - logs[i]) * scales[i]
+                _keep_maximum(results[group, 0], results[group, 1], j, statistic[i], splits[i] / n)
+
+
+def brownian_paths(rng: np.random.Generator, size: int, times: ArrayLike) -> Floats:
+    """`size` standard Brownian paths at the increasing `times`, shaped (size, len(times))."""
+    gaps = np.diff(as_floats("times", times, 1), prepend=0.0)
+    require((np.isfinite(gaps) & (gaps >= 0)).all(), "times must be finite, not negative and increasing")
+    out = lane_array(groups_for(size), len(gaps))
+    _paths(lane_states(rng), np.sqrt(gaps), normal_buffer(len(gaps)), out)
+    return from_lanes(out, size)
+
+
+def split_maximum(
+    rng: np.random.Generator,
+    size: int,
+    n: int,
+    splits: ArrayLike,
+    weights: ArrayLike,
+    drift: ArrayLike = 0.0,
+    literal: bool = False,
+) -> SplitMaximum:
+    """The maximum of S(m / n) over the whole numbers m in `splits`, and the m / n where it falls.
+
+    The Ito form is exact on any grid. `literal` sums the paper's n-step discretisation in its place.
+    """
+    weights, points = as_floats("weights", weights, 1), np.unique(np.asarray(splits))
+    require(len(weights) and np.isfinite(weights).all(), "weights must be one or more finite numbers")
+    require(points.dtype.kind in "iu" and len(points), "splits must be one or more whole numbers")
+    require(points[0] > 0 and points[-1] < n, f"splits must lie between 1 and {n - 1}")
+    q, points = len(weights), points.astype(np.int64)
+    drift = np.broadcast_to(np.asarray(drift, dtype=np.float64), q).copy()
+    out, state = lane_array(groups_for(size), 2, q), lane_states(rng)
+    if literal:
+        _literal_maximum(state, points, int(n), weights, drift, normal_buffer(n), lane_array(len(points)), out)
+    else:
+        _ito_maximum(state, points[::-1] / n, weights, drift, Static(q), normal_buffer(_CHUNK * q), out)
+    rows = from_lanes(out, size)
+    return SplitMaximum(rows[:, 0], rows[:, 1])

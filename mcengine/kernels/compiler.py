@@ -1,0 +1,117 @@
+"""The two decorators that compile kernels, and the disk cache behind them."""
+
+import contextlib
+import functools
+import hashlib
+import os
+import platform
+import sys
+import tempfile
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core.compiler_lock import global_compiler_lock
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# "contract" allows fused multiply-adds and, unlike full fast-math, keeps NaN meaningful.
+_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper": True}
+
+
+def inlined(function: Function) -> Function:
+    """Compile a building block into the kernels that call it. Python cannot call it."""
+    return cast(Function, numba.njit(function, forceinline=True, no_cpython_wrapper=True, **_OPTIONS))
+
+
+def kernel(function: Function) -> Function:
+    """Compile an entry point on its first call, and keep the machine code on disk."""
+    dispatcher = numba.njit(function, **_OPTIONS)
+    if numba.config.DISABLE_JIT:
+        return function
+    compile_signature = dispatcher.compile
+
+    def compile_once(signature: Any) -> Any:
+        with global_compiler_lock:
+            # One folder a signature and processor: Numba's index is not safe against two processes
+            # adding different entries at once, as the nodes of a cluster do.
+            target = dispatcher.targetctx.codegen().magic_tuple()
+            key = f"{function.__module__} {signature} {target} {numba.config.BOUNDSCHECK}"
+            with _cache_folder(f"{function.__name__}-{_digest(key.encode())}") as folder:
+                if folder is not None:
+                    _cache_in(folder, dispatcher)
+                if folder is None or not any(folder.rglob("*.nbi")):
+                    _announce()
+                return compile_signature(signature)
+
+    dispatcher.compile = compile_once
+    return cast(Function, dispatcher)
+
+
+@functools.cache
+def _announce() -> None:
+    print("Compiling kernels for this processor; later runs reuse them.", file=sys.stderr, flush=True)
+
+
+def _digest(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()[:16]
+
+
+def _cache_in(folder: Path, dispatcher: Any) -> None:
+    previous = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = str(folder)
+    try:
+        dispatcher.enable_caching()
+    finally:
+        numba.config.CACHE_DIR = previous
+
+
+@contextlib.contextmanager
+def _cache_folder(name: str) -> Iterator[Path | None]:
+    """Hold a kernel's cache folder, so that workers wait for one compilation and do not repeat it."""
+    root = _cache_root()
+    if root is None:
+        yield None
+        return
+    folder = root / name
+    folder.mkdir(parents=True, exist_ok=True)
+    with (folder / "lock").open("a") as lock:
+        with contextlib.suppress(ImportError, OSError):  # without locks, work is only repeated
+            import fcntl
+
+            fcntl.flock(lock, fcntl.LOCK_EX)
+        yield folder
+
+
+@functools.cache
+def _cache_root() -> Path | None:
+    """The first writable cache folder, named for the source of all kernels.
+
+    Numba's own key covers one file, and so misses a change in a building block.
+    """
+    package = Path(__file__).parent
+    source = b"".join(path.read_bytes() for path in sorted(package.glob("*.py")))
+    name = "mcengine-" + _digest(source + f"{numba.__version__} {platform.python_version()}".encode())
+    for parent in _cache_parents(package):
+        try:
+            (parent / name).mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=parent / name).close()
+        except OSError:
+            continue
+        return parent / name
+    return None
+
+
+def _cache_parents(package: Path) -> Iterator[Path]:
+    if numba.config.CACHE_DIR:
+        yield Path(numba.config.CACHE_DIR)
+    yield package / "__pycache__"
+    with contextlib.suppress(RuntimeError):  # no home folder
+        yield Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "mcengine"
+    with contextlib.suppress(AttributeError, OSError):
+        private = Path(tempfile.gettempdir()) / f"mcengine-cache-{os.getuid()}"
+        private.mkdir(mode=0o700, exist_ok=True)
+        status = private.lstat()
+        if status.st_uid == os.getuid() and not status.st_mode & 0o077:  # cached code gets executed
+            yield private

@@ -1,0 +1,119 @@
+"""Likelihood-ratio tests of a hit sequence (Kupiec, 1995; Christoffersen, 1998), and their exact law.
+
+UC uses all n days. Independence compares a first-order Markov chain with a constant, estimated hit
+rate on the n - 1 transitions. CC is their sum. Empty cells count as 0 log 0 = 0.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from mcengine.kernels.compiler import inlined, kernel
+from mcengine.kernels.layout import Floats, require
+
+
+class Coverage(NamedTuple):
+    uc: Floats
+    ind: Floats
+    cc: Floats
+
+
+@inlined
+def _gain(count: float, expected: float) -> float:
+    return 2.0 * count * math.log(count / expected) if count > 0 else 0.0
+
+
+@inlined
+def _unconditional(n: int, hits: int, level: float) -> float:
+    return max(_gain(hits, n * level) + _gain(n - hits, n * (1.0 - level)), 0.0)
+
+
+@inlined
+def _independence(n: int, hits: int, repeats: int, first: int, last: int) -> float:
+    """From the number of hits, of hits that follow a hit, and the first and last day's states."""
+    pairs = n - 1.0
+    from_hit, to_hit = float(hits - last), float(hits - first)
+    from_calm, to_calm = pairs - from_hit, pairs - to_hit
+    total = (
+        _gain(repeats, from_hit * to_hit / pairs)
+        + _gain(from_hit - repeats, from_hit * to_calm / pairs)
+        + _gain(to_hit - repeats, from_calm * to_hit / pairs)
+        + _gain(from_calm - to_hit + repeats, from_calm * to_calm / pairs)
+    )
+    return max(total, 0.0)
+
+
+@kernel
+def _statistics(hits: NDArray[np.uint8], level: float, uc: Floats, ind: Floats) -> None:
+    size, n = hits.shape
+    for r in range(size):
+        count, repeats = np.int64(hits[r, 0]), np.int64(0)
+        for t in range(1, n):
+            count += np.int64(hits[r, t])
+            repeats += np.int64(hits[r, t] & hits[r, t - 1])
+        uc[r] = _unconditional(n, int(count), level)
+        ind[r] = _independence(n, int(count), int(repeats), int(hits[r, 0] > 0), int(hits[r, n - 1] > 0))
+
+
+@inlined
+def _log_compositions(log_factorial: Floats, total: int, parts: int) -> float:
+    """The log of the number of ways to cut `total` days into `parts` runs."""
+    if parts <= 0 or parts > total:
+        return 0.0 if parts == total else -np.inf
+    return log_factorial[total - 1] - log_factorial[parts - 1] - log_factorial[total - parts]
+
+
+@kernel
+def _law(n: int, level: float, log_smallest: float, out: Floats) -> int:
+    """Fill `out` with rows (probability, UC, independence) while there is room; returns how many exist."""
+    log_factorial = np.empty(n + 1)
+    for i in range(n + 1):
+        log_factorial[i] = math.lgamma(i + 1.0)
+    count = 0
+    for hits in range(n + 1):
+        log_sequence = hits * math.log(level) + (n - hits) * math.log1p(-level)
+        if log_sequence + log_factorial[n] - log_factorial[hits] - log_factorial[n - hits] < log_smallest:
+            continue
+        uc = _unconditional(n, hits, level)
+        for runs in range(min(hits, n - hits + 1) + 1):
+            log_runs = log_sequence + _log_compositions(log_factorial, hits, runs)
+            for ends in range(3):  # how many of the first and last day are hits
+                log_probability = log_runs + _log_compositions(log_factorial, n - hits, runs + 1 - ends)
+                if log_probability < log_smallest:
+                    continue
+                if count < len(out):
+                    # Reversing time swaps the two ends and leaves the statistic as it is.
+                    out[count, 0] = math.exp(log_probability) * (2.0 if ends == 1 else 1.0)
+                    out[count, 1] = uc
+                    out[count, 2] = _independence(n, hits, hits - runs, min(ends, 1), ends // 2)
+                count += 1
+    return count
+
+
+def _check(n: int, level: float) -> None:
+    require(n >= 2, f"a hit sequence needs at least 2 days, got {n}")
+    require(0 < level < 1, f"level must lie between 0 and 1, got {level}")
+
+
+def coverage_statistics(hits: ArrayLike, level: float) -> Coverage:
+    """UC, independence and CC for each row of the boolean array `hits`, at tail probability `level`."""
+    hits = np.asarray(hits)
+    require(hits.ndim == 2 and hits.dtype == bool, "hits must be a boolean array shaped (size, days)")
+    _check(hits.shape[1], level)
+    uc, ind = np.empty(len(hits)), np.empty(len(hits))
+    _statistics(hits.astype(np.uint8, order="C"), float(level), uc, ind)
+    return Coverage(uc, ind, uc + ind)
+
+
+def coverage_law(n: int, level: float, smallest: float = 1e-30) -> tuple[Floats, Coverage]:
+    """The probabilities and values of the statistics on n independent days, by counting runs.
+
+    Outcomes less likely than `smallest` are left out.
+    """
+    _check(n, level)
+    arguments = int(n), float(level), math.log(smallest)
+    rows = np.empty((_law(*arguments, np.empty((0, 3))), 3))
+    _law(*arguments, rows)
+    return rows[:, 0], Coverage(rows[:, 1], rows[:, 2], rows[:, 1] + rows[:, 2])

@@ -1,0 +1,111 @@
+"""Tails and density of Q = sum of w_j chi2(h_j, d_j), with weights of either sign.
+
+With K the cumulant generating function and phi(s) = K(s) - s x - log s,
+
+    P(Q > x) = 1 / (2 pi i) * integral of exp(phi(s)) ds,      up through any 0 < s < 1 / (2 max w).
+
+The path used is that of steepest descent from the saddle point, phi(s(t)) = phi(s(0)) - t^2. On it
+nothing oscillates or cancels, so the tail keeps its relative accuracy however small it is, and the
+trapezoid rule in t converges geometrically.
+"""
+
+import cmath
+import math
+
+import numpy as np
+
+from mcengine.kernels.compiler import inlined, kernel
+from mcengine.kernels.layout import Floats
+
+_FIRST_STEP = 0.125
+_REFINEMENTS = 7
+_FARTHEST = 16.0
+
+
+@inlined
+def _phi(s: complex, x: float, w: Floats, h: Floats, d: Floats) -> tuple[complex, complex, complex]:
+    """phi and its first two derivatives, in the upper half plane."""
+    inverse = 1.0 / s
+    value, slope, curvature = -s * x - cmath.log(s), -x - inverse, inverse * inverse
+    for j in range(len(w)):
+        factor = 1.0 - 2.0 * w[j] * s
+        size = factor.real * factor.real + factor.imag * factor.imag
+        ratio = w[j] / size * factor.conjugate()
+        shifted = d[j] / size * factor.conjugate()
+        # Each factor's own logarithm: that of their product would jump between branches.
+        value += d[j] * ratio * s - 0.5 * h[j] * complex(0.5 * math.log(size), math.atan2(factor.imag, factor.real))
+        slope += ratio * (h[j] + shifted)
+        curvature += 2.0 * ratio * ratio * (h[j] + 2.0 * shifted)
+    return value, slope, curvature
+
+
+@inlined
+def _saddle(x: float, w: Floats, h: Floats, d: Floats) -> float:
+    """The root of phi', which rises from minus infinity at 0: Newton's method inside a bracket."""
+    largest = w.max()
+    low, high = 0.0, 0.5 / largest if largest > 0 else np.inf
+    s = min(0.25, 0.5 * high)
+    for _ in range(2000):
+        _, slope, curvature = _phi(complex(s), x, w, h, d)
+        low, high = (low, s) if slope.real > 0 else (s, high)
+        step = slope.real / curvature.real
+        if step * slope.real < 1e-26 or high - low <= 4e-16 * s:
+            break
+        s = s - step if low < s - step < high else 0.5 * (low + high)
+    return s
+
+
+@inlined
+def _integrate(x: float, w: Floats, h: Floats, d: Floats, saddle: float, step: float) -> tuple[float, float, float]:
+    """The tail, the density, and the tail's relative change when the step is doubled."""
+    peak, _, curvature = _phi(complex(saddle), x, w, h, d)
+    if peak.real < -800.0:
+        return 0.0, 0.0, 0.0
+    s, velocity, turn = complex(saddle), 1j * math.sqrt(2.0 / curvature.real), 0j
+    tail, coarse, density = 0.5 * velocity.imag, 0.5 * velocity.imag, 0.5 * saddle * velocity.imag
+    for node in range(1, int(_FARTHEST / step)):
+        t = node * step
+        # Predicted in log s, since the path runs off like exp(c t^2) when x is near 0.
+        rate = velocity / s
+        s *= cmath.exp(step * (rate + 0.5 * step * turn))
+        slope, settled = 0j, False
+        for _ in range(12):
+            s = complex(s.real, abs(s.imag))
+            value, slope, curvature = _phi(s, x, w, h, d)
+            miss = value - (peak.real - t * t)
+            move = miss / (slope - 0.5 * curvature * miss / slope)  # Halley's method
+            s, slope = s - move, slope - curvature * move
+            settled = abs(curvature * move) < 3e-7 * abs(slope) and abs(miss) < 1e-4
+            if settled:
+                break
+        if not settled:
+            return np.nan, np.nan, np.inf
+        velocity = -2.0 * t / slope
+        turn = (-2.0 - curvature * velocity * velocity) / (slope * s) - (velocity / s) ** 2
+        term = math.exp(-t * t) * velocity
+        tail += term.imag
+        density += (term * s).imag
+        if node % 2 == 0:
+            coarse += term.imag
+        if abs(term) < 1e-16 * tail and (abs(term * s) < 1e-16 * density or abs(s) > 1e60 * saddle):
+            break
+    scale = math.exp(peak.real + math.log(step * tail / math.pi))
+    return scale, scale * density / tail, abs(2.0 * coarse / tail - 1.0)
+
+
+@kernel
+def upper_tail(points: Floats, w: Floats, h: Floats, d: Floats, tails: Floats, densities: Floats) -> None:
+    """P(Q > x) and the density at finite points at or above the mean, for max |w| = 1. NaN on failure."""
+    for i in range(len(points)):
+        x = points[i]
+        tails[i] = densities[i] = 0.0
+        if w.max() <= 0 <= x or x > 1e12 * (h.sum() + d.sum()):
+            continue
+        saddle, step = _saddle(x, w, h, d), _FIRST_STEP
+        tails[i] = densities[i] = np.nan
+        for _ in range(_REFINEMENTS):
+            tail, density, change = _integrate(x, w, h, d, saddle, step)
+            if change < 3e-7:  # halving the step nearly squares the error
+                tails[i], densities[i] = tail, density
+                break
+            step *= 0.5

@@ -1,0 +1,128 @@
+"""OLS, WLS and recursive OLS by square-root-free Givens rotations (Gentleman, 1973).
+
+The rotations never form X'X, so they keep the accuracy of a QR factorisation, at O(k^2) a row. They
+leave the same L D L' factors as `linear.eliminate`.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mcengine.kernels.compiler import inlined, kernel
+from mcengine.kernels.layout import Floats, as_floats, from_lanes, lane_array, require, to_lanes
+from mcengine.kernels.linear import back_substitute, explained
+from mcengine.kernels.simd import LANES, Pack, Packs, broadcast, packed, where
+
+# A column is collinear when the others explain all but this share of its sum of squares.
+_RANK_TOLERANCE = 1e-20
+
+
+class LeastSquares(NamedTuple):
+    """One row a replication; NaN where the regressors are collinear."""
+
+    coefficients: Floats
+    explained_squares: Floats
+    residual_squares: Floats
+
+
+@inlined
+def _rotate_in(factors: Packs, squares: Packs, row: Packs, weight: Pack) -> None:
+    """Add one observation (x, y) to the factors. `row` is used up."""
+    size = len(row)
+    for i in range(size):
+        squares[i] += weight * row[i] * row[i]
+    for i in range(size):
+        pivot = factors[i, i] + weight * row[i] * row[i]
+        # Rounding noise must not start a column, or it would absorb the row's whole weight.
+        started = (pivot > _RANK_TOLERANCE * 1e-8 * squares[i]) | (factors[i, i] > 0.0)
+        inverse = where(started, 1.0 / pivot, 0.0)
+        keep = where(started, factors[i, i] * inverse, 1.0)
+        take = weight * row[i] * inverse
+        for j in range(i + 1, size):
+            old = row[j] + 0.0
+            row[j] = old - row[i] * factors[j, i]
+            factors[j, i] = keep * factors[j, i] + take * old
+        factors[i, i] = where(started, pivot, 0.0)
+        weight = weight * keep
+
+
+@inlined
+def _blank_if_collinear(factors: Packs, squares: Packs, column: int, value: Pack) -> Pack:
+    return where(factors[column, column] > _RANK_TOLERANCE * squares[column], value, np.nan)
+
+
+@kernel
+def _least_squares(rows: Floats, weights: Floats, coefficients: Floats, sums: Floats) -> None:
+    data, weight, solution, out = packed(rows), packed(weights), packed(coefficients), packed(sums)
+    groups, length, size = data.shape[:3]
+    unknowns = size - 1
+    for group in range(groups):
+        factors, squares = packed(np.zeros((size, size, LANES))), packed(np.zeros((size, LANES)))
+        for t in range(length):
+            _rotate_in(factors, squares, data[group, t], weight[group, t])
+        blank = broadcast(0.0)
+        for i in range(unknowns):
+            blank = _blank_if_collinear(factors, squares, i, blank)
+        back_substitute(factors, unknowns, solution[group])
+        for i in range(unknowns):
+            solution[group, i] += blank
+        out[group, 0] = explained(factors, unknowns) + blank
+        out[group, 1] = factors[unknowns, unknowns] + blank
+
+
+@kernel
+def _recursive_errors(rows: Floats, horizon: int, errors: Floats) -> None:
+    data, out = packed(rows), packed(errors)
+    groups, length, size = data.shape[:3]
+    row = packed(np.zeros((size, LANES)))
+    for group in range(groups):
+        factors, squares = packed(np.zeros((size, size, LANES))), packed(np.zeros((size, LANES)))
+        for t in range(length):
+            if t >= horizon:
+                for j in range(size):
+                    row[j] = data[group, t - horizon, j]
+                _rotate_in(factors, squares, row, broadcast(1.0))
+            for j in range(size):
+                row[j] = data[group, t, j]
+            # Sweeping out the first i regressors leaves the error of the model that has just those.
+            out[group, t, 0] = row[size - 1]
+            for i in range(size - 1):
+                swept = _blank_if_collinear(factors, squares, i, row[i])
+                for j in range(i + 1, size):
+                    row[j] -= swept * factors[j, i]
+                out[group, t, i + 1] = row[size - 1]
+
+
+def _rows(x: ArrayLike, y: ArrayLike) -> Floats:
+    x, y = as_floats("x", x, 3), as_floats("y", y, 2)
+    require(x.shape[:2] == y.shape, f"x must be (size, n, k) and y (size, n), got {x.shape} and {y.shape}")
+    require(np.isfinite(x).all() and np.isfinite(y).all(), "x and y must be finite")
+    return to_lanes(np.concatenate((x, y[:, :, None]), axis=2))
+
+
+def least_squares(x: ArrayLike, y: ArrayLike, weights: ArrayLike | None = None) -> LeastSquares:
+    """Regress each row of `y` (size, n) on `x` (size, n, k), minimising the sum of weights * residual^2.
+
+    No constant is added.
+    """
+    rows, size = _rows(x, y), np.shape(y)[0]
+    weights = np.ones(np.shape(y)) if weights is None else as_floats("weights", weights, 2)
+    require(weights.shape == np.shape(y), f"weights must have y's shape, got {weights.shape}")
+    require((np.isfinite(weights) & (weights >= 0)).all(), "weights must be finite and not negative")
+    coefficients, sums = lane_array(len(rows), rows.shape[2] - 1), lane_array(len(rows), 2)
+    _least_squares(rows, to_lanes(weights), coefficients, sums)
+    return LeastSquares(from_lanes(coefficients, size), *from_lanes(sums, size).T)
+
+
+def recursive_errors(x: ArrayLike, y: ArrayLike, horizon: int = 1) -> Floats:
+    """Out-of-sample errors of every nested model, shaped (size, n, k + 1).
+
+    Entry [r, t, i] is y[r, t] less its forecast from the first i columns of `x`, fitted by OLS on rows
+    0 .. t - horizon. It is NaN while those rows do not identify the coefficients.
+    """
+    require(horizon >= 1, f"horizon must be at least 1, got {horizon}")
+    rows = _rows(x, y)
+    errors = lane_array(*rows.shape[:-1])
+    _recursive_errors(rows, int(horizon), errors)
+    return from_lanes(errors, np.shape(y)[0])
