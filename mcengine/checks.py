@@ -1,0 +1,46 @@
+"""Argument checks shared by every layer. Each returns the value as a plain Python type."""
+
+import difflib
+import math
+import numbers
+from collections.abc import Iterable
+from typing import Any
+
+from mcengine.errors import InputError
+
+
+def whole_number(name: str, value: Any, least: int = 1, most: int | None = None) -> int:
+    real = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if not (real and (isinstance(value, numbers.Integral) or float(value).is_integer())):
+        raise InputError(f"{name} must be a whole number, got {value!r}")
+    if value < least:
+        raise InputError(f"{name} must be at least {least:,}, got {int(value):,}")
+    if most is not None and value > most:
+        raise InputError(f"{name} must be at most {most:,}, got {int(value):,}")
+    return int(value)
+
+
+def number_between(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:
+    """A number strictly between the limits."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not low < float(value) < high:
+        if math.isfinite(high):
+            wanted = f"a number between {low:g} and {high:g}"
+        else:
+            wanted = f"a number above {low:g}" if math.isfinite(low) else "a finite number"
+        raise InputError(f"{name} must be {wanted}, got {value!r}")
+    return float(value)
+
+
+def one_of(kind: str, value: Any, choices: Iterable[str]) -> str:
+    known = list(choices)
+    if isinstance(value, str) and value in known:
+        return value
+    close = difflib.get_close_matches(str(value), known, n=1)
+    guess = f" (did you mean {close[0]!r}?)" if close else ""
+    listed = ", ".join(known[:20]) + (", ..." if len(known) > 20 else "")
+    raise InputError(f"unknown {kind} {value!r}{guess}; " + (f"choose from {listed}" if known else "there are none"))
+
+
+def one_line(error: BaseException) -> str:
+    """An exception's type and text."""
+    return " ".join(f"{type(error).__name__}: {error}".split())

@@ -1,0 +1,1 @@
+"""Studies, grids, random streams, the parallel driver, the HDF5 store and summaries."""

@@ -1,0 +1,86 @@
+"""Finding a study from a reference, "file.py:name" or "package.module:name", and the reverse."""
+
+import contextvars
+import importlib
+import inspect
+import sys
+import traceback
+import types
+from pathlib import Path
+from typing import Any
+
+from mcengine.checks import one_line, one_of
+from mcengine.engine.study import Study
+from mcengine.errors import InputError
+
+_loading = contextvars.ContextVar("loading", default=False)
+
+
+class _ReachedRun(BaseException):
+    """A script that is being loaded for its study has come to its own call of `run`."""
+
+
+def stop_if_loading() -> None:
+    if _loading.get():
+        raise _ReachedRun
+
+
+def as_study(function: Any) -> Study:
+    return function if isinstance(function, Study) else Study(function)
+
+
+def find_study(reference: str, folder: Path) -> Study:
+    """Load a study; a file is looked for relative to `folder`."""
+    place, _, name = reference.rpartition(":")
+    if not place or not name:
+        raise InputError(f'study must read "file.py:name" or "package.module:name", got {reference!r}')
+    if place.endswith(".py"):
+        module = _execute((folder / place).resolve())
+    else:
+        _search(folder.resolve(), first=False)
+        try:
+            module = importlib.import_module(place)
+        except Exception as error:
+            raise InputError(f"cannot import {place}: {one_line(error)}") from error
+    if not callable(getattr(module, name, None)):
+        one_of(f"study in {place}", name, [key for key, item in vars(module).items() if isinstance(item, Study)])
+    return as_study(getattr(module, name))
+
+
+def reference_to(study: Study) -> str | None:
+    """How another process would find the study; None for a notebook's or a nested function."""
+    function = inspect.unwrap(study.function)
+    module = sys.modules.get(getattr(function, "__module__", ""))
+    file = getattr(module, "__file__", None)
+    if module is None or getattr(module, study.name, None) not in (study, study.function):
+        return None
+    if module.__package__:
+        return f"{module.__spec__.name if module.__spec__ else module.__name__}:{study.name}"
+    return f"{Path(file).resolve()}:{study.name}" if file and Path(file).is_file() else None
+
+
+def _search(folder: Path, first: bool) -> None:
+    if str(folder) not in sys.path:
+        sys.path.insert(0 if first else len(sys.path), str(folder))
+
+
+def _execute(path: Path) -> types.ModuleType:
+    """Run the file from its source: cached bytecode can miss an edit made within the same second."""
+    if not path.is_file():
+        raise InputError(f"the study's file {path} does not exist")
+    module = types.ModuleType("study_file_" + path.stem.replace(".", "_"))
+    module.__file__ = str(path)
+    sys.modules[module.__name__] = module
+    _search(path.parent, first=True)
+    token = _loading.set(True)
+    try:
+        exec(compile(path.read_bytes(), str(path), "exec"), vars(module))
+    except _ReachedRun:
+        pass
+    except (Exception, SystemExit) as error:
+        lines = [frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == str(path)]
+        where = f", line {lines[-1]}" if lines else ""
+        raise InputError(f"cannot load {path}{where}: {one_line(error)}") from error
+    finally:
+        _loading.reset(token)
+    return module

@@ -1,0 +1,183 @@
+"""A finished run, and its summaries. Each is computed from the stored draws when it is asked for."""
+
+import os
+import warnings
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mcengine.checks import number_between, one_of, whole_number
+from mcengine.engine.archive import Archive
+from mcengine.engine.estimates import Estimate, Floats, mean_of, quantiles_of, rate_of
+from mcengine.engine.folder import RunFolder
+from mcengine.engine.pieces import Damaged
+from mcengine.engine.plan import Plan
+from mcengine.engine.reader import Block, Reader, explaining_damage
+from mcengine.engine.segment import nan_text
+from mcengine.errors import InputError, ResultWarning
+
+GRID_PREFIX = "grid_"
+
+
+class Result:
+    """What `run` and `load` return.
+
+    Summaries are DataFrames with the grid's columns, then `output`, the estimate, its Monte Carlo
+    standard error `se`, `replications` (all of them) and `failures` (those left out). An array output has
+    a row for each element, named `x[0]`, `x[1]`, ... A grid parameter that has the name of one of these
+    columns appears as `grid_NAME`.
+    """
+
+    def __init__(self, path: Path, plan: Plan) -> None:
+        self.path = path
+        self._plan = plan
+        self._reader = Reader(path, plan)
+        self._summary: pd.DataFrame | None = None
+        self.study = self._reader.archive.manifest.study
+        self.versions = self._reader.archive.versions
+        self.replications, self.seed, self.fixed = plan.replications, plan.seed, plan.fixed
+        self.outputs = list(self._reader.shapes)
+
+    def __repr__(self) -> str:
+        return f"{self._title()}\n{self.summary().to_string(index=False, max_rows=60)}"
+
+    def _repr_html_(self) -> str:
+        return str(self.summary().to_html(index=False, max_rows=60))
+
+    def _title(self) -> str:
+        return f"{self.study}: {len(self._plan.cells):,} cell(s), {self.replications:,} replications, seed {self.seed}"
+
+    @property
+    def grid(self) -> pd.DataFrame:
+        """One row a cell."""
+        columns = {name: [cell[name] for cell in self._plan.cells] for name in self._plan.names}
+        return pd.DataFrame(columns, index=pd.RangeIndex(len(self._plan.cells), name="cell"))
+
+    def draws(self, output: str, cell: int | None = None) -> Floats:
+        """An output in memory, shaped (cells, replications, ...), or one cell of it. NaN where it raised."""
+        count = len(self._plan.cells)
+        cells = range(count) if cell is None else range(whole_number("cell", cell, 0, count - 1), cell + 1)
+        values = np.empty((len(cells), self.replications, self._reader.elements(output)))
+        for block in self._reader.blocks([output], cells):
+            values[block.cells, block.replications] = block.values[0]
+        values = values.reshape(len(cells), self.replications, *self._reader.shapes[output])
+        return values if cell is None else values[0]
+
+    def failures(self) -> pd.DataFrame:
+        """The `cell`, `replication` and `error` of each replication that raised or returned NaN."""
+        return pd.DataFrame(self._failures(), columns=["cell", "replication", "error"])
+
+    def first_failure(self) -> str | None:
+        for cell, replication, error in self._failures():
+            return f"{self._plan.describe(cell)}, replication {replication}: {error}"
+        return None
+
+    def _failures(self) -> Iterator[tuple[int, int, str]]:
+        for block in self._reader.blocks(self.outputs):
+            for i in np.flatnonzero(block.failed.any(axis=1)).tolist():
+                cell, first = block.cells.start + i, block.replications.start
+                errors = self._reader.errors(cell, block.replications)
+                for j in np.flatnonzero(block.failed[i]).tolist():
+                    outputs = zip(self.outputs, block.values, strict=True)
+                    missing = (name for name, values in outputs if np.isnan(values[i, j]).any())
+                    yield cell, first + j, errors.get(j) or nan_text(list(missing))
+
+    def summary(self) -> pd.DataFrame:
+        """The `mean` of every output."""
+        if self._summary is None:
+            labels = [label for output in self.outputs for label in self._labels(output)]
+            self._summary = self._frame({"output": labels}, mean_of(self._reader, self.outputs), "mean")
+        return self._summary.copy()
+
+    def rejection_rate(self, output: str, *, above: Any = None, below: Any = None) -> pd.DataFrame:
+        """How often a true/false output is true, a statistic is `above` a value, or a p-value `below` one.
+
+        `above` is strict and `below` is not. Each may be a number, an array like the output, or the name
+        of a parameter.
+        """
+        if above is not None and below is not None:
+            raise InputError("give above or below, not both")
+        if above is None and below is None:
+            return self._table(output, rate_of(self._reader, [output], lambda block: _flags(output, block)))
+        limit = self._by_cell("the critical value", below if above is None else above, output)
+        compare = np.less_equal if above is None else np.greater
+        return self._table(
+            output, rate_of(self._reader, [output], lambda block: compare(block.values[0], limit[block.cells]))
+        )
+
+    def quantiles(self, output: str, probabilities: float | Sequence[float]) -> pd.DataFrame:
+        levels = np.array([number_between("probability", p, 0, 1) for p in np.ravel(probabilities).tolist()])
+        if not len(levels):
+            raise InputError("give at least one probability")
+        found = quantiles_of(self._reader, output, levels)
+        if self.replications * np.minimum(levels, 1 - levels).min() < 3:
+            message = f"{self.replications:,} replications are too few for these quantiles or their standard errors"
+            warnings.warn(message, ResultWarning, stacklevel=2)
+        labels = self._labels(output)
+        rows = {"output": np.repeat(labels, len(levels)), "probability": np.tile(levels, len(labels))}
+        return self._frame(rows, Estimate(found.value, found.se, found.used))
+
+    def _labels(self, output: str) -> list[str]:
+        shape = self._reader.shapes[output]
+        return [f"{output}[{','.join(map(str, index))}]" for index in np.ndindex(shape)] if shape else [output]
+
+    def _by_cell(self, what: str, given: Any, output: str) -> Floats:
+        """A number, an array like the output or a parameter's name, shaped (cells, 1, elements)."""
+        plan, elements = self._plan, self._reader.elements(output)
+        values = [given]
+        if isinstance(given, str):
+            name = one_of("parameter", given, plan.parameters(0))
+            values = [plan.parameters(cell)[name] for cell in range(len(plan.cells))]
+        try:
+            shape = self._reader.shapes[output]
+            rows = np.array([np.broadcast_to(np.asarray(value, dtype=float), shape) for value in values])
+        except (TypeError, ValueError):
+            rows = np.array([np.nan])
+        if np.isnan(rows).any():
+            raise InputError(f"{what} must be a number or an array shaped like {output}, got {values[0]!r}")
+        return np.broadcast_to(rows.reshape(-1, 1, elements), (len(plan.cells), 1, elements))
+
+    def _table(self, output: str, estimate: Estimate) -> pd.DataFrame:
+        return self._frame({"output": self._labels(output)}, estimate)
+
+    def _frame(self, rows: dict[str, Any], estimate: Estimate, name: str = "value") -> pd.DataFrame:
+        cells, each = len(self._plan.cells), len(rows["output"])
+        columns = {
+            key: np.tile(np.array(values, dtype=object if key == "output" else None), cells)
+            for key, values in rows.items()
+        } | {
+            name: estimate.value.ravel(),
+            "se": estimate.se.ravel(),
+            "replications": self.replications,
+            "failures": np.repeat(self.replications - estimate.used, each),
+        }
+        grid = self.grid
+        for clash in set(grid) & set(columns):
+            label = GRID_PREFIX + clash
+            while label in grid:
+                label = GRID_PREFIX + label
+            grid = grid.rename(columns={clash: label})
+        return grid.loc[grid.index.repeat(each)].reset_index(drop=True).assign(**columns)
+
+
+def _flags(output: str, block: Block) -> Floats:
+    values = block.values[0]
+    if not ((values == 0) | (values == 1) | block.failed[:, :, None]).all():
+        raise InputError(f"output {output} is not true/false; give a critical value as above or below")
+    return values
+
+
+def load(folder: str | os.PathLike[str]) -> Result:
+    """Reopen a finished run from its folder or its draws.h5, after checking the file's checksums."""
+    path = Path(folder) if Path(folder).is_file() else RunFolder(folder).archive_path
+    if not path.is_file():
+        RunFolder(folder).manifest()
+        raise InputError(f"the run in {folder} is not finished: repeat its command, or merge its shards")
+    with explaining_damage():
+        archive = Archive(path)
+        if cells := archive.verify():
+            raise Damaged(f"{path} is altered in {len(cells):,} cell(s)")
+    return Result(path, archive.manifest.plan)

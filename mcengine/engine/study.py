@@ -1,0 +1,112 @@
+"""A study: the user's function for one replication, or for a block of them."""
+
+import functools
+import inspect
+from collections.abc import Callable, Mapping
+from typing import Any, overload
+
+from mcengine.checks import one_of, whole_number
+from mcengine.errors import InputError
+
+DEFAULT_BLOCK = 1000
+
+_KIND_NAMES = {"int": "a whole number", "float": "a number", "bool": "true or false", "str": "text"}
+
+
+class Study:
+    """What `study` returns. Calling it calls the function."""
+
+    def __init__(
+        self,
+        function: Callable[..., Any],
+        batch: bool = False,
+        block: int | None = None,
+        check: Callable[..., object] | None = None,
+    ) -> None:
+        if not callable(function):
+            raise InputError(f"a study must be a function, got {type(function).__name__}")
+        if block is not None and not batch:
+            raise InputError("block applies to batch studies only: add batch=True")
+        functools.update_wrapper(self, function, updated=())
+        self.function = function
+        self.name: str = getattr(function, "__name__", type(function).__name__)
+        self.batch = bool(batch)
+        self.block = whole_number("block", DEFAULT_BLOCK if block is None else block) if batch else 1
+        self.check = check
+        parameters = list(inspect.signature(getattr(function, "py_func", function)).parameters.values())
+        leading = ("rng", "size") if batch else ("rng",)
+        positional = [p for p in parameters if p.kind in (p.POSITIONAL_ONLY, p.POSITIONAL_OR_KEYWORD)]
+        if len(positional) < len(leading):
+            raise InputError(f"study {self.name} must take ({', '.join(leading)}, ...)")
+        rest = parameters[len(leading) :]
+        self._takes_any = any(p.kind == p.VAR_KEYWORD for p in rest)
+        self._parameters = {p.name: p for p in rest if p.kind not in (p.VAR_KEYWORD, p.VAR_POSITIONAL)}
+
+    def __call__(self, *arguments: Any, **keywords: Any) -> Any:
+        return self.function(*arguments, **keywords)
+
+    def __repr__(self) -> str:
+        return f"<study {self.name}({', '.join(self._parameters)})>"
+
+    def convert(self, name: str, value: Any) -> Any:
+        """A parameter's value, checked against its annotation if that is int, float, bool or str."""
+        if name not in self._parameters:
+            if self._takes_any:
+                return value
+            one_of(f"parameter of {self.name}", name, self._parameters)
+        parameter = self._parameters[name]
+        kind = getattr(parameter.annotation, "__name__", parameter.annotation)
+        if not isinstance(kind, str) or kind not in _KIND_NAMES or type(value).__name__ == kind:
+            return value
+        if value is None and parameter.default is None:
+            return value
+        if kind == "float" and type(value) is int and abs(value) < 1e308:
+            return float(value)
+        if kind == "int" and type(value) is float and value.is_integer():
+            return int(value)
+        raise InputError(f"parameter {name} of {self.name} must be {_KIND_NAMES[kind]}, got {value!r}")
+
+    def check_cell(self, parameters: Mapping[str, Any]) -> None:
+        defaults = {name: p.default for name, p in self._parameters.items() if p.default is not p.empty}
+        for name in self._parameters:
+            if name not in parameters and name not in defaults:
+                raise InputError(f"study {self.name} needs a value for {name}, in the grid or as fixed")
+        if self.check is not None:
+            try:
+                self.check(**{**defaults, **parameters})
+            except ValueError as error:
+                raise InputError(f"study {self.name}: {error}") from error
+
+
+@overload
+def study(function: Callable[..., Any], /) -> Study: ...
+@overload
+def study(
+    *, batch: bool = False, block: int | None = None, check: Callable[..., object] | None = None
+) -> Callable[[Callable[..., Any]], Study]: ...
+def study(
+    function: Callable[..., Any] | None = None,
+    /,
+    *,
+    batch: bool = False,
+    block: int | None = None,
+    check: Callable[..., object] | None = None,
+) -> Any:
+    """Mark a function as a study.
+
+    The function takes a NumPy generator and the cell's parameters, and returns a dict of numbers or
+    arrays.
+
+    Parameters
+    ----------
+    batch
+        The function takes `(rng, size, ...)` and returns arrays of `size` rows.
+    block
+        The `size` of every call of a batch study, 1,000 by default. A last, partial block is computed
+        in full and cut, so that draws do not depend on how many replications follow.
+    check
+        Called with each cell's parameters before any work starts; raises ValueError to refuse them.
+    """
+    if function is None:
+        return lambda function: Study(function, batch, block, check)
+    return Study(function, batch, block, check)
