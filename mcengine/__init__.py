@@ -1,0 +1,9 @@
+"""A Monte Carlo engine for forecast evaluation.
+
+The public names are listed in `__init__.pyi` and imported on first use, so that `import mcengine` loads
+no numerical library.
+"""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,0 +1,68 @@
+"""The `mcengine` command, and how every failure becomes one line and an exit status."""
+
+import os
+import signal
+import sys
+import warnings
+from typing import Any, NoReturn
+
+import click
+
+from mcengine._version import __version__
+from mcengine.cli import papers, runs
+from mcengine.errors import InputError, Interrupted, ResultWarning, Unfinished
+
+BAD_INPUT, UNFINISHED = 2, 3
+
+_THREAD_VARIABLES = (
+    "OMP_NUM_THREADS",
+    "OPENBLAS_NUM_THREADS",
+    "MKL_NUM_THREADS",
+    "VECLIB_MAXIMUM_THREADS",
+    "NUMBA_NUM_THREADS",
+)
+
+
+@click.group(
+    commands=[*papers.COMMANDS, *runs.COMMANDS],
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    epilog="Example: mcengine reproduce hoogerheide/table1",
+)
+@click.version_option(__version__, prog_name="mcengine")
+def mcengine() -> None:
+    """A Monte Carlo engine for forecast evaluation."""
+
+
+def _fail(message: str, status: int) -> NoReturn:
+    click.echo("mcengine: " + " ".join(message.split()), err=True)
+    sys.exit(status)
+
+
+def _show_warning(message: Any, category: type[Warning], filename: str, lineno: int, *_: Any, **__: Any) -> None:
+    where = "" if issubclass(category, ResultWarning) else f" ({filename}, line {lineno})"
+    click.echo(f"warning: {message}{where}", err=True)
+
+
+def main(arguments: list[str] | None = None) -> None:
+    # Parallelism comes from workers. This must precede the first import of NumPy, which starts its threads.
+    if "numpy" not in sys.modules:
+        os.environ.update(dict.fromkeys(_THREAD_VARIABLES, "1"))
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            status = mcengine.main(arguments, "mcengine", standalone_mode=False)
+    except click.exceptions.NoArgsIsHelpError as error:
+        error.show()
+        sys.exit(BAD_INPUT)
+    except click.ClickException as error:
+        _fail(error.format_message(), BAD_INPUT)
+    except InputError as error:
+        _fail(str(error), BAD_INPUT)
+    except Unfinished as error:
+        _fail(str(error), UNFINISHED)
+    except click.Abort as abort:
+        cause = abort.__cause__ if isinstance(abort.__cause__, Interrupted) else Interrupted(signal.SIGINT)
+        _fail(str(cause) if cause is abort.__cause__ else "stopped", 128 + cause.signal_number)
+    except OSError as error:
+        _fail(f"{error.filename}: {error.strerror}" if error.filename and error.strerror else str(error), BAD_INPUT)
+    sys.exit(status or 0)

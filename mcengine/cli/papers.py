@@ -1,0 +1,39 @@
+"""Commands for the papers."""
+
+from typing import Any
+
+import click
+
+import mcengine
+from mcengine.cli import common
+
+
+@common.command("list", "mcengine list")
+def list_tables() -> tuple[str, Any]:
+    """List the papers and their tables."""
+    papers: Any = mcengine.list_tables()
+    lines = []
+    for name, paper in papers.items():
+        lines.append(f"{name}: {paper['citation']}")
+        lines += [f"  {name + '/' + table:<42} {about['title']}" for table, about in paper["tables"].items()]
+        lines.append("")
+    return "\n".join(lines), papers
+
+
+@common.command("reproduce", "mcengine reproduce hoogerheide/table1 --replications 200 --out quick")
+@click.argument("targets", nargs=-1, metavar="[PAPER[/TABLE]]...")
+@click.option("--out", type=common.PATH, default="results", show_default=True, metavar="DIR", help="Where to write.")
+@common.replications
+@common.seed
+@common.jobs
+def reproduce(**options: Any) -> tuple[str, Any]:
+    """Reproduce the papers' tables and figures.
+
+    Without a paper, all of them. The same command resumes a run that was stopped.
+    """
+    done = mcengine.reproduce(**options)
+    cells = done.cells.assign(printed=[float(text) if text else None for text in done.cells["printed"]])
+    return repr(done), {"out": done.folder, "scoreboard": done.scoreboard(), "cells": cells}
+
+
+COMMANDS = [list_tables, reproduce]

@@ -1,0 +1,103 @@
+"""The distribution of a quadratic form in normal variables."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mcengine.errors import InputError
+from mcengine.kernels.layout import Floats
+from mcengine.kernels.quadratic import upper_tail
+
+
+class QuadraticForm:
+    """The law of Q = sum of weights_j * chi2(df_j, noncentrality_j), with independent terms.
+
+    Weights may have either sign and any scale. Each tail is computed directly, so it keeps its relative
+    accuracy down to the smallest float. The methods take a number or an array.
+    """
+
+    def __init__(self, weights: ArrayLike, df: ArrayLike = 1, noncentrality: ArrayLike = 0) -> None:
+        try:
+            w, h, d = np.broadcast_arrays(*(np.array(v, dtype=float, ndmin=1) for v in (weights, df, noncentrality)))
+        except (TypeError, ValueError) as error:
+            raise InputError("weights, df and noncentrality must be numbers, or lists of one length") from error
+        if w.ndim != 1 or not np.isfinite([w, h, d]).all() or not w.any():
+            raise InputError("weights must be a list of finite numbers, not all zero; df and noncentrality finite")
+        if (h <= 0).any() or (d < 0).any():
+            raise InputError("df must be positive, and noncentrality must not be negative")
+        self.weights, self.df, self.noncentrality = w[w != 0], h[w != 0], d[w != 0]
+        self._scale = float(np.abs(w).max())
+        unit = self.weights / self._scale
+        self.mean = self._scale * float(unit @ (self.df + self.noncentrality))
+        self.std = self._scale * math.sqrt(2 * unit**2 @ (self.df + 2 * self.noncentrality))
+
+    def __repr__(self) -> str:
+        return f"QuadraticForm({len(self.weights)} terms, mean {self.mean:.6g}, standard deviation {self.std:.6g})"
+
+    def sf(self, x: ArrayLike) -> Any:
+        """P(Q > x)."""
+        return self._evaluate(x)[0][()]
+
+    def cdf(self, x: ArrayLike) -> Any:
+        """P(Q <= x)."""
+        return self._evaluate(x)[1][()]
+
+    def pdf(self, x: ArrayLike) -> Any:
+        return self._evaluate(x)[2][()]
+
+    def isf(self, probability: ArrayLike) -> Any:
+        """The x with P(Q > x) = probability."""
+        return self._invert(probability, upper=True)
+
+    def ppf(self, probability: ArrayLike) -> Any:
+        """The x with P(Q <= x) = probability."""
+        return self._invert(probability, upper=False)
+
+    def _evaluate(self, x: ArrayLike) -> tuple[Floats, Floats, Floats]:
+        points = np.asarray(x, dtype=float)
+        upper, lower, density = (np.full(points.shape, np.nan) for _ in range(3))
+        # The lower tail of Q is the upper tail of -Q.
+        for sign, side, near, far in ((1, points >= self.mean, upper, lower), (-1, points < self.mean, lower, upper)):
+            if side.any():
+                tails, densities = np.empty((2, side.sum()))
+                with np.errstate(over="ignore"):
+                    scaled = sign * points[side] / self._scale
+                upper_tail(scaled, sign * self.weights / self._scale, self.df, self.noncentrality, tails, densities)
+                if np.isnan(tails).any():
+                    raise ArithmeticError(
+                        f"the tail of {self!r} did not converge at {points[side][np.isnan(tails)][0]}"
+                    )
+                near[side], far[side], density[side] = tails, 1 - tails, densities / self._scale
+        return upper, lower, density
+
+    def _invert(self, probability: ArrayLike, upper: bool) -> Any:
+        p = np.asarray(probability, dtype=float)
+        if not ((p >= 0) & (p <= 1)).all():
+            raise InputError(f"a probability must lie between 0 and 1, got {probability!r}")
+        roots = [self._root(min(value, 1 - value), 1 if (value <= 0.5) == upper else -1) for value in p.ravel()]
+        return np.reshape(roots, p.shape)[()]
+
+    def _root(self, tail: float, sign: int) -> float:
+        """The x with P(sign Q > sign x) = tail: Newton's method on the log of the tail, inside a bracket."""
+        high = 0.0 if (sign * self.weights < 0).all() else math.inf
+        low = 0.0 if (sign * self.weights > 0).all() else -math.inf
+        if tail == 0:
+            return sign * high + 0.0
+        x = sign * self.mean
+        for _ in range(500):
+            sf, cdf, density = map(float, self._evaluate(sign * x))
+            found = sf if sign > 0 else cdf
+            low, high = (x, high) if found > tail else (low, x)
+            miss = math.log(found) - math.log(tail) if found > 0 else -math.inf
+            if abs(miss) < 1e-13 or high - low <= 1e-15 * abs(x):
+                break
+            step = miss * found / density if found > 0 and 0 < density < math.inf else math.nan
+            # Towards the end of the support the tail is a power of x, so the step is taken in log x.
+            guess = x * math.exp(min(step / x, 700)) if (sign * self.weights < 0).all() and x else x + step
+            if not low < guess < high:
+                reach = max(self.std, abs(x))
+                guess = (low + high) / 2 if math.isfinite(high - low) else x + math.copysign(reach, miss)
+            x = guess
+        return sign * x

@@ -1,0 +1,32 @@
+"""The papers, and choosing tables from them by name."""
+
+from collections.abc import Iterable
+
+from mcengine.checks import one_of
+from mcengine.papers.hansen_timmermann import tables as hansen_timmermann
+from mcengine.papers.hoogerheide import tables as hoogerheide
+from mcengine.papers.paper import Paper, Table
+
+PAPERS = {paper.name: paper for paper in (hoogerheide.PAPER, hansen_timmermann.PAPER)}
+
+
+def select(targets: Iterable[str]) -> list[tuple[Paper, Table]]:
+    """The tables that "PAPER" and "PAPER/TABLE" name, in the papers' order; all of them if none is named."""
+    chosen = set()
+    for target in list(targets) or PAPERS:
+        name, _, table_name = str(target).partition("/")
+        names = [table.name for table in PAPERS[one_of("paper", name, PAPERS)].tables]
+        wanted = [one_of(f"table of {name}", table_name, names)] if table_name else names
+        chosen |= {(name, table) for table in wanted}
+    return [(paper, table) for paper in PAPERS.values() for table in paper.tables if (paper.name, table.name) in chosen]
+
+
+def list_tables() -> dict[str, dict[str, object]]:
+    """Each paper's citation, and its tables with their titles and specs."""
+    return {
+        paper.name: {
+            "citation": paper.citation,
+            "tables": {table.name: {"title": table.title, "spec": str(paper.spec(table))} for table in paper.tables},
+        }
+        for paper in PAPERS.values()
+    }

@@ -1,0 +1,83 @@
+"""The simulations. All return the standardised statistic S, whose null law is the same at every split.
+
+A local alternative has coefficients c / sqrt(n), in units of the error's standard deviation.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from mcengine import kernels
+from mcengine.checks import number_between, whole_number
+from mcengine.engine.study import study
+from mcengine.errors import InputError
+from mcengine.kernels.layout import Floats
+from mcengine.methods.nested import nested_errors, split_statistics
+from mcengine.methods.split_law import splits_between, standardise, trimmed_splits
+
+_FINE_GRID = 10**9
+_LIMIT_PATHS = 10  # for each sample, so that the critical value adds little to a rate's error
+
+
+def _check_search(n: int, first: float, last: float, q: int = 1, c: float = 0.0, **_: Any) -> None:
+    whole_number("q", q, 1, 100)
+    number_between("c", c)
+    splits_between(whole_number("n", n, 2, 10**7), first, last)
+
+
+@study(batch=True, check=_check_search)
+def split_search(
+    rng: np.random.Generator, size: int, n: int, q: int, first: float, last: float, literal: bool = False
+) -> dict[str, Floats]:
+    """The largest S under the null over the splits from `first` to `last`, for 1 to q extra regressors."""
+    found = kernels.split_maximum(rng, size, n, splits_between(n, first, last), np.ones(q), literal=literal)
+    return {"maximum": found.maximum}
+
+
+@study(batch=True, check=_check_search)
+def best_split(rng: np.random.Generator, size: int, n: int, first: float, last: float, c: float) -> dict[str, Floats]:
+    return {"split": kernels.split_maximum(rng, size, n, splits_between(n, first, last), [1.0], c).split[:, 0]}
+
+
+@study(batch=True, check=lambda c, split: (number_between("c", c), number_between("split", split, 1e-9, 1 - 1e-9)))
+def fixed_split(rng: np.random.Generator, size: int, c: float, split: float) -> dict[str, Floats]:
+    found = kernels.split_maximum(rng, size, _FINE_GRID, [round(split * _FINE_GRID)], [1.0], c)
+    return {"statistic": found.maximum[:, 0]}
+
+
+def check_sample(n: int, q: int, c: float, persistence: float, correlation: float, trim: float, **_: Any) -> None:
+    number_between("c", c)
+    number_between("persistence", persistence, -1, 1)
+    number_between("correlation", correlation, -1, 1)
+    if trimmed_splits(whole_number("n", n, 2, 10**5), trim)[0] <= whole_number("q", q) + 1:
+        raise InputError(f"n = {n} with trim = {trim} leaves too few observations to estimate {q + 1} coefficients")
+
+
+def predictive_samples(
+    rng: np.random.Generator, size: int, n: int, q: int, c: float, persistence: float, correlation: float
+) -> tuple[Floats, Floats]:
+    """q AR(1) predictors of unit variance, (size, n + 1, q), and targets (size, n) that follow them by one period.
+
+    The target's error has `correlation` with the first predictor's shock of the same period.
+    """
+    shock_size = math.sqrt(1 - persistence**2)
+    burn_in = min(math.ceil(10 / (1 - abs(persistence))), 10**5)
+    paths = kernels.simulate_ar(rng, size * q, n + 1, persistence, sigma=shock_size, burn_in=burn_in)
+    x = paths.reshape(size, q, n + 1)
+    shocks = (x[:, 0, 1:] - persistence * x[:, 0, :-1]) / shock_size
+    errors = correlation * shocks + math.sqrt(1 - correlation**2) * kernels.standard_normal(rng, (size, n))
+    return x.transpose(0, 2, 1), c / math.sqrt(n * q) * x[:, :, :-1].sum(axis=1) + errors
+
+
+@study(batch=True, block=40, check=check_sample)
+def recursive_forecasts(
+    rng: np.random.Generator, size: int, n: int, q: int, c: float, persistence: float, correlation: float, trim: float
+) -> dict[str, Floats]:
+    """S at the middle split and its maximum, against a constant; and maxima of the limit on the same splits."""
+    predictors, y = predictive_samples(rng, size, n, q, c, persistence, correlation)
+    x = np.concatenate((np.ones((size, n, 1)), predictors[:, :-1]), axis=2)
+    splits, weights = trimmed_splits(n, trim), np.ones(q)
+    path = standardise(split_statistics(*nested_errors(x, y, 1), splits), splits / n, weights)
+    limit = kernels.split_maximum(rng, size * _LIMIT_PATHS, n, splits, weights).maximum[:, -1]
+    return {"middle": path[:, n // 2 - splits[0]], "maximum": path.max(axis=1), "limit": limit.reshape(size, -1)}

@@ -1,0 +1,148 @@
+"""From the draws to the paper's tables. The smallest p-value is the null law's tail at the largest S."""
+
+import dataclasses
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from mcengine.engine.estimates import binomial_se
+from mcengine.engine.result import Result
+from mcengine.methods.split_law import local_power, null_law
+from mcengine.papers.paper import Entry, Paper, Table, entry_from
+
+_LEVELS = (0.20, 0.10, 0.05, 0.01)
+_PAPER_PATHS = 10_000
+_SEARCH_FLOOR = (
+    "The paper searched no p-value below 0.001 and evidently none between that and 0.01. Table 2 inverts Table 1, "
+    "by which the chance of a smallest p-value under 0.001 is far below this level; see docs/errata.md."
+)
+
+
+def _search_rates(result: Result, level: float) -> Any:
+    """One row for each cell and q."""
+    regressors = np.arange(1, result.fixed["q"] + 1)
+    rates = result.rejection_rate("maximum", above=[null_law(np.ones(q)).isf(level) for q in regressors])
+    return rates.assign(q=np.resize(regressors, len(rates))).itertuples()
+
+
+def _table1(result: Result, row: Callable[[Any], str] = lambda rate: f"q={rate.q}") -> list[Entry]:
+    return [
+        entry_from(rate, row(rate), f"alpha={level:.2f}") for level in _LEVELS for rate in _search_rates(result, level)
+    ]
+
+
+def _discretisation(result: Result) -> list[Entry]:
+    entries = _table1(result, lambda rate: f"q={rate.q} {'literal' if rate.literal else 'ito'}")
+    return sorted(entries, key=lambda entry: entry.row)
+
+
+def _table2(result: Result) -> list[Entry]:
+    entries = []
+    quantiles = result.quantiles("maximum", [1 - level for level in _LEVELS])
+    for index, point in enumerate(quantiles.itertuples()):
+        q, level = index // len(_LEVELS) + 1, _LEVELS[index % len(_LEVELS)]
+        law = null_law(np.ones(q))
+        se = law.pdf(point.value) * point.se
+        paper_se = se * math.sqrt(result.replications / _PAPER_PATHS)
+        note = "The paper's 0.001 is the smallest value that it searched." if level == 0.01 else ""
+        entries.append(Entry(f"q={q}", f"alpha={level:.2f}", law.sf(point.value), se, note, paper_se))
+    return entries
+
+
+def _ranges(result: Result) -> list[Entry]:
+    entries = []
+    for rate in _search_rates(result, 0.05):
+        # Of the late range the paper says only that the rate exceeds 10%.
+        bound = "_lower_bound" if (rate.first, rate.last) == (0.8, 0.9) else ""
+        entries.append(entry_from(rate, f"lambda={rate.first}..{rate.last}", "rejection_rate_alpha=0.05" + bound))
+    return entries
+
+
+def _power(result: Result) -> list[Entry]:
+    entries = []
+    for rate in result.rejection_rate("statistic", above=null_law([1.0]).isf(0.05)).itertuples():
+        row, column = f"c={rate.c:g}", f"lambda={rate.split:.2f}"
+        entries.append(Entry(row, column, local_power(0.05, rate.c, rate.split), note="Exact."))
+        entries.append(entry_from(rate, f"{row} simulated", column))
+    return entries
+
+
+def _minimum_cdf(result: Result) -> list[Entry]:
+    levels = (0.005, 0.01, 0.025, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6)
+    return [entry_from(rate, f"alpha={level}", "cdf") for level in levels for rate in _search_rates(result, level)]
+
+
+def location_shares(result: Result, cell: int, bins: int) -> tuple[Any, Any]:
+    """The share of minima in each of `bins` equal ranges of splits, and the ranges' edges."""
+    edges = np.linspace(result.fixed["first"], result.fixed["last"], bins + 1).round(12)
+    return np.histogram(result.draws("split", cell), edges)[0] / result.replications, edges
+
+
+def _locations(result: Result) -> list[Entry]:
+    entries = []
+    for cell, c in enumerate(result.grid["c"]):
+        shares, edges = location_shares(result, cell, 8)
+        for share, se, low, high in zip(
+            shares, binomial_se(shares, result.replications), edges, edges[1:], strict=False
+        ):
+            entries.append(Entry(f"c={c:g}", f"lambda={low:g}..{high:g}", share, se))
+    return entries
+
+
+def _adjusted_rate(maxima: Any, limit: Any) -> tuple[float, float]:
+    """The rate above the limit's simulated 95% point, with that point's error in the standard error."""
+    margin = 1.96 * math.sqrt(0.05 * 0.95 / limit.size)
+    points: Sequence[float] = np.quantile(limit, np.clip([0.95, 0.95 - margin, 0.95 + margin], 0, 1)).tolist()
+    rate, high, low = (float(np.mean(maxima > point)) for point in points)
+    return rate, math.hypot(binomial_se(rate, len(maxima)), (high - low) / (2 * 1.96))
+
+
+def _finite_sample(result: Result) -> list[Entry]:
+    entries, grid = [], result.grid
+    rates = {
+        (column, q): list(result.rejection_rate(output, above=null_law(np.ones(q)).isf(0.05)).itertuples())
+        for column, output in (("plain", "middle"), ("mined", "maximum"))
+        for q in set(grid["q"])
+    }
+    for cell, design in enumerate(grid.itertuples()):
+        row = f"{'persistent' if design.persistence else 'iid'} q={design.q} n={design.n} c={design.c:g}"
+        entries += [entry_from(rates[column, design.q][cell], row, column) for column in ("plain", "mined")]
+        maxima = result.draws("maximum", cell)
+        value, se = _adjusted_rate(maxima[~np.isnan(maxima)], result.draws("limit", cell))
+        entries.append(dataclasses.replace(entries[-1], column="adjusted", value=value, se=se))
+    return entries
+
+
+_TEXT: dict[str, Any] = {"printed_decimals": 2, "paper_replications": _PAPER_PATHS}
+
+PAPER = Paper(
+    "hansen-timmermann",
+    "Hansen and Timmermann, Choice of sample split in out-of-sample forecast evaluation, working paper",
+    (
+        Table(
+            "table1",
+            "Rejection rates when the split is mined over [0.1, 0.9]",
+            _table1,
+            printed_decimals=4,
+            paper_replications=_PAPER_PATHS,
+        ),
+        Table(
+            "table2",
+            "Split-adjusted critical values of the smallest p-value",
+            _table2,
+            decimals=5,
+            errata={(f"q={q}", "alpha=0.01"): _SEARCH_FLOOR for q in range(1, 6)}
+            | {(f"q={q}", "alpha=0.05"): _SEARCH_FLOOR for q in (3, 4, 5)},
+        ),
+        Table("section1", "Rejection rate of the mined 5% test, q = 1", _ranges, **_TEXT),
+        Table("section2.1.1", "Rejection rates when a short range of splits is mined", _ranges, **_TEXT),
+        Table("section3.1_power", "Local power at 5%, exact and simulated", _power, **_TEXT),
+        Table("discretisation", "Table 1 by the paper's literal sums and by the exact Ito form", _discretisation),
+        Table("finite_sample", "Size (c = 0) and power at 5% with recursive OLS", _finite_sample),
+        Table("figure1", "Distribution of the smallest p-value", _minimum_cdf),
+        Table("figure2", "Location of the smallest p-value", _locations),
+        Table("figure3", "Distribution of the p-value under local alternatives", None),
+    ),
+)

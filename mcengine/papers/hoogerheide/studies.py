@@ -1,0 +1,95 @@
+"""The simulations. A first-order model is fitted to data of the second order, so phi2 = 0 is the null."""
+
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from mcengine import kernels
+from mcengine.checks import number_between, whole_number
+from mcengine.engine.study import study
+from mcengine.errors import InputError
+from mcengine.kernels.layout import Floats
+from mcengine.kernels.simd import LANES
+from mcengine.methods.coverage import TIE, coverage_quantile
+from mcengine.methods.revision import FittedModels, RevisionDesign
+
+SIGNIFICANCE = 0.05
+VAR_LEVELS = {"95": 0.05, "99": 0.01}
+
+
+def _check_design(
+    model: str, phi0: float, phi1: float, phi2: float, train: int, test: int, horizon: int, simulations: int, **_: Any
+) -> None:
+    RevisionDesign(model, train, train + whole_number("test", test), horizon=horizon)
+    whole_number("simulations", simulations, 19)  # with fewer, no p-value reaches 5%
+    for name, value in (("phi0", phi0), ("phi1", phi1), ("phi2", phi2)):
+        number_between(name, value)
+    if model == "ar" and not (abs(phi2) < 1 and abs(phi1) < 1 - phi2):
+        raise InputError(f"AR(2) with phi1 = {phi1} and phi2 = {phi2} is not stationary")
+    if model == "arch" and (phi0 <= 0 or min(phi1, phi2) < 0 or phi1 + phi2 > 1):
+        raise InputError(
+            f"ARCH(2) needs phi0 > 0, and phi1 and phi2 from 0 with a sum of at most 1; got {phi0}, {phi1}, {phi2}"
+        )
+
+
+def _coverage_rejections(hits: dict[str, Any]) -> dict[str, Any]:
+    """Reject at or above the 95% point of the statistic's finite-sample law, as the paper does."""
+    rejections = {}
+    for label, level in VAR_LEVELS.items():
+        statistics = kernels.coverage_statistics(hits[label], level)
+        for test in ("uc", "cc"):
+            critical = coverage_quantile(test, hits[label].shape[1], level, 1 - SIGNIFICANCE)
+            rejections[f"{test}_{label}"] = getattr(statistics, test) >= critical - TIE
+    return rejections
+
+
+@study(batch=True, block=LANES, check=_check_design)
+def revision_backtest(
+    rng: np.random.Generator,
+    size: int,
+    model: str,
+    phi0: float,
+    phi1: float,
+    phi2: float,
+    train: int = 1000,
+    test: int = 500,
+    horizon: int = 3,
+    simulations: int = 1000,
+    weighted: bool = True,
+) -> dict[str, Any]:
+    if model == "ar":
+        y = kernels.simulate_ar(rng, size, train + test, [phi1, phi2], intercept=phi0)
+    else:
+        y = kernels.simulate_arch(rng, size, train + test, phi0, [phi1, phi2])
+    fits = FittedModels(y, RevisionDesign(model, train, train + test, 1, horizon, weighted))
+    statistic, p_simulated, p_adjusted = fits.test(rng, simulations)
+    p_strict = fits.f_distribution_p_value(statistic) if model == "ar" else p_simulated
+    return {
+        "revision_strict": p_strict <= SIGNIFICANCE,
+        "revision_adjusted": p_adjusted <= SIGNIFICANCE,
+        **_coverage_rejections({label: y[:, train:] < fits.quantile(level) for label, level in VAR_LEVELS.items()}),
+        "statistic": statistic,
+        "p_strict": p_strict,
+        "p_strict_simulated": p_simulated,
+        "p_adjusted": p_adjusted,
+    }
+
+
+@study(batch=True, check=lambda n: whole_number("n", n, 2, 20_000))
+def independent_hits(rng: np.random.Generator, size: int, n: int) -> dict[str, Any]:
+    uniform = rng.random((size, n))
+    return _coverage_rejections({label: uniform < level for label, level in VAR_LEVELS.items()})
+
+
+@study(check=lambda **given: _check_design("arch", phi2=0.0, horizon=3, simulations=19, **given))
+def arch_example(rng: np.random.Generator, phi0: float, phi1: float, train: int, test: int) -> dict[str, Floats]:
+    """The 5% quantiles, negative as in the paper, and the weighted test regression with H = 3."""
+    y = kernels.simulate_arch(rng, 1, train + test, phi0, [phi1])
+    fit = FittedModels(y, RevisionDesign("arch", train, train + test))
+    one, two, three = (special.ndtri(0.05) * np.sqrt(fit.forecast(horizon)) for horizon in (1, 2, 3))
+    regressors = np.stack([np.ones_like(one), three, two - three], axis=2)
+    weights = 1 / (fit.parameters[0, 0] + fit.parameters[0, 1] * y[:, train - 2 : -2] ** 2)
+    coefficients = kernels.least_squares(regressors, one - two, weights).coefficients[0]
+    errors = (one - two - regressors @ coefficients)[0]
+    return {"y": y[0, train:], "one_day": one[0], "two_day": two[0], "errors": errors}

@@ -1,0 +1,37 @@
+"""The same numbers from the interpreter, which checks every index, and from a processor without extensions."""
+
+import json
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+
+def sample():
+    from mcengine import kernels
+
+    rng = np.random.default_rng(8)
+    y = kernels.simulate_arch(rng, 9, 121, 0.5, [0.5, 0.2], burn_in=3)
+    x = kernels.simulate_ar(rng, 18, 121, [0.5], burn_in=4).reshape(9, 121, 2)
+    parts = [
+        *kernels.fit_arch(y),
+        *kernels.fit_ar(y, 3),
+        *kernels.least_squares(x, y),
+        kernels.recursive_errors(x, y, 2)[:, 10:],
+        kernels.revision_null(rng, 8, [0.1, 0.5], [0.0], 100, 151, "ar"),
+        kernels.revision_null(rng, 8, [0.5, 0.7], [1.0], 200, 251, "arch"),
+        *kernels.split_maximum(rng, 8, 101, np.arange(10, 91), [1.0, 2.0, 3.0]),
+        *kernels.split_maximum(rng, 8, 101, np.arange(10, 91), [1.0, 2.0], literal=True),
+        *kernels.coverage_statistics(y < -1, 0.1),
+    ]
+    return np.concatenate([np.ravel(part) for part in parts])
+
+
+@pytest.mark.parametrize("setting", [{"NUMBA_DISABLE_JIT": "1"}, {"NUMBA_CPU_NAME": "generic"}], ids=str)
+def test_results_agree_to_rounding(setting):
+    code = f"import {__name__} as tests, json; print(json.dumps(tests.sample().tolist()))"
+    done = subprocess.run([sys.executable, "-c", code], env=os.environ | setting, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    np.testing.assert_allclose(json.loads(done.stdout), sample(), rtol=1e-8, atol=1e-10)
