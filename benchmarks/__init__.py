@@ -1,0 +1,1 @@
+"""Benchmarks. Machines differ, so each reports ratios measured in one run."""

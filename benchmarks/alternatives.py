@@ -1,0 +1,59 @@
+"""The same work as people would do it without mcengine. Each pair's answers are compared first."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import statsmodels.api as sm
+from arch import arch_model
+
+from benchmarks.measure import best_of
+from mcengine import kernels
+from mcengine.report.markup import TextTable
+
+
+def _statsmodels_f(y: Any, constant: float, slope: float) -> float:
+    def variance(target_lag: int, horizon: int) -> Any:
+        origin = y[1000 - target_lag - horizon : 1500 - target_lag - horizon]
+        return constant * sum(slope**i for i in range(horizon)) + slope**horizon * origin**2
+
+    one, two, three = (np.sqrt(variance(0, horizon)) for horizon in (1, 2, 3))
+    fit = sm.WLS(one - two, np.column_stack([np.ones(500), three, two - three]), 1 / variance(1, 1)).fit()
+    return float(fit.f_test(np.eye(3)).fvalue)
+
+
+def _arch_and_statsmodels(y: Any) -> list[float]:
+    model = arch_model(y[1:1000], mean="Zero", vol="ARCH", p=1, rescale=False)
+    refit = model.fit(disp="off", backcast=y[0] ** 2, starting_values=np.array([0.5, 0.5])).params
+    return [_statsmodels_f(y, 0.5, 0.5), _statsmodels_f(y, *refit)]
+
+
+def revision(rng: np.random.Generator) -> tuple[str, float, float]:
+    y = kernels.simulate_arch(rng, 8, 1500, 0.5, [0.5])
+    ours = [
+        kernels.revision_statistic(y, theta, 1000, "arch")
+        for theta in ([[0.5, 0.5]] * 8, kernels.fit_arch(y[:, :1000])[0])
+    ]
+    np.testing.assert_allclose([_arch_and_statsmodels(row) for row in y], np.transpose(ours), rtol=1e-2)
+    simulator = arch_model(None, mean="Zero", vol="ARCH", p=1)
+    theirs, mine = best_of(
+        lambda: [
+            _arch_and_statsmodels(simulator.simulate([0.5, 0.5], 1500, burn=20)["data"].to_numpy()) for _ in range(50)
+        ],
+        lambda: kernels.revision_null(rng, 100_000, [0.5, 0.5], [1.0], 1000, 1500, "arch"),
+    )
+    return "ARCH revision path: arch + statsmodels", theirs / 50, mine / 100_000
+
+
+COMPARISONS = (revision,)
+
+
+def tables() -> Iterator[TextTable]:
+    rng = np.random.Generator(np.random.SFC64(1))
+    rows = [
+        [name, f"{1e6 * theirs:,.2f}", f"{1e6 * ours:,.2f}", f"{theirs / ours:,.1f}"]
+        for name, theirs, ours in (comparison(rng) for comparison in COMPARISONS)
+    ]
+    yield TextTable(
+        ["work: alternative", "alternative, µs", "mcengine, µs", "speed-up"], rows, title="Other software, on one core"
+    )
