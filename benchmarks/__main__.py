@@ -4,7 +4,7 @@ import importlib
 import os
 import sys
 
-SECTIONS = ("workloads", "alternatives")
+SECTIONS = ("workloads", "alternatives", "scale")
 
 
 def main() -> None:

@@ -1,9 +1,15 @@
 # The public names, in one place: type checkers read this file, and so does the lazy loader.
 from . import kernels as kernels
 from ._version import __version__ as __version__
+from .engine.merging import merge as merge
+from .engine.replay import replay as replay
 from .engine.result import Result as Result
 from .engine.result import load as load
 from .engine.runner import run as run
+from .engine.runner import run_shard as run_shard
+from .engine.scaffold import new as new
+from .engine.slurm import slurm as slurm
+from .engine.status import status as status
 from .engine.study import Study as Study
 from .engine.study import study as study
 from .errors import InputError as InputError
@@ -13,3 +19,5 @@ from .errors import StudyError as StudyError
 from .errors import Unfinished as Unfinished
 from .papers.catalogue import list_tables as list_tables
 from .report.reproduction import reproduce as reproduce
+from .report.summaries import format_table as format_table
+from .report.summaries import plot_power as plot_power

@@ -44,3 +44,7 @@ def one_of(kind: str, value: Any, choices: Iterable[str]) -> str:
 def one_line(error: BaseException) -> str:
     """An exception's type and text."""
     return " ".join(f"{type(error).__name__}: {error}".split())
+
+
+def missing_extra(purpose: str, extra: str) -> InputError:
+    return InputError(f'{purpose} needs the {extra} extra: in mcengine\'s checkout, run pip install ".[{extra}]"')

@@ -9,7 +9,7 @@ from typing import Any, NoReturn
 import click
 
 from mcengine._version import __version__
-from mcengine.cli import papers, runs
+from mcengine.cli import papers, runs, summaries
 from mcengine.errors import InputError, Interrupted, ResultWarning, Unfinished
 
 BAD_INPUT, UNFINISHED = 2, 3
@@ -24,7 +24,7 @@ _THREAD_VARIABLES = (
 
 
 @click.group(
-    commands=[*papers.COMMANDS, *runs.COMMANDS],
+    commands=[*papers.COMMANDS, *runs.COMMANDS, summaries.summary],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     epilog="Example: mcengine reproduce hoogerheide/table1",
 )

@@ -19,17 +19,22 @@ replications = click.option(
     "--replications", type=int, metavar="N", help="Replications a cell, in place of the spec's."
 )
 seed = click.option("--seed", type=int, metavar="S", help="The seed, in place of the spec's.")
+shard = click.option("--shard", metavar="I/N", help="Compute only share I of N, counted from 0.")
+scheduler = click.option("--scheduler", metavar="ADDRESS", help="A Dask scheduler, whose workers do the work.")
+max_time = click.option("--max-time", metavar="T", help="Start no work after this long: 90, 45s, 30m, 2h, 01:30:00.")
+run_folder = click.argument("folder", type=PATH, metavar="DIR")
 
 
-def command(name: str, example: str) -> Callable[[Callable[..., tuple[str, Any]]], click.Command]:
-    """A command whose function returns (text, data), of which `--json` prints the second."""
+def command(name: str, example: str) -> Callable[[Callable[..., tuple[Any, ...]]], click.Command]:
+    """A command whose function returns (text, data) and perhaps an exit status; `--json` prints the data."""
 
-    def decorate(function: Callable[..., tuple[str, Any]]) -> click.Command:
+    def decorate(function: Callable[..., tuple[Any, ...]]) -> click.Command:
         @functools.wraps(function)
-        def run(as_json: bool, **options: Any) -> None:
+        def run(as_json: bool, **options: Any) -> Any:
             with _output_to_stderr():
-                text, data = function(**options)
+                text, data, *status = function(**options)
             click.echo(json.dumps(_plain(data), allow_nan=False) if as_json else text.rstrip("\n"))
+            return status[0] if status else 0
 
         built = click.command(name, epilog=f"\b\nExample:\n  {example}")(run)
         built.params.append(click.Option(["--json", "as_json"], is_flag=True, help="Print one JSON object."))

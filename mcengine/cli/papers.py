@@ -26,10 +26,14 @@ def list_tables() -> tuple[str, Any]:
 @common.replications
 @common.seed
 @common.jobs
+@common.shard
+@common.scheduler
+@common.max_time
 def reproduce(**options: Any) -> tuple[str, Any]:
     """Reproduce the papers' tables and figures.
 
-    Without a paper, all of them. The same command resumes a run that was stopped.
+    Without a paper, all of them. The same command resumes a run that was stopped. After all shards,
+    run it once more without --shard to merge them and write the tables.
     """
     done = mcengine.reproduce(**options)
     cells = done.cells.assign(printed=[float(text) if text else None for text in done.cells["printed"]])

@@ -1,23 +1,102 @@
 """Commands for studies of one's own."""
 
+import shlex
+from pathlib import Path
 from typing import Any
 
 import click
 
 import mcengine
 from mcengine.cli import common
+from mcengine.errors import InputError
+
+_spec = click.argument("spec", type=common.PATH)
+_out = click.option("--out", type=common.PATH, required=True, metavar="DIR", help="The run's folder.")
+
+
+def _finished(result: Any) -> tuple[str, Any]:
+    return repr(result), {"out": result.path.parent, "replications": result.replications, "summary": result.summary()}
+
+
+@common.command("new", "mcengine new my_study")
+@click.argument("name")
+def new(name: str) -> tuple[str, Any]:
+    """Write a working study, NAME.py, and its spec, NAME.toml."""
+    study, spec = mcengine.new(name)
+    command = shlex.join(["mcengine", "run", str(spec), "--out", f"{spec.with_suffix('')}_run"])
+    return f"Wrote {study} and {spec}. Run them with:\n  {command}", {"study": study, "spec": spec}
 
 
 @common.command("run", "mcengine run my_study.toml --out my_run")
-@click.argument("spec", type=common.PATH)
-@click.option("--out", type=common.PATH, required=True, metavar="DIR", help="The run's folder.")
+@_spec
+@_out
 @common.replications
 @common.seed
 @common.jobs
-def run(spec: Any, **options: Any) -> tuple[str, Any]:
-    """Run a spec, or resume or extend its run."""
-    result = mcengine.run(spec, **options)
-    return repr(result), {"out": options["out"], "replications": result.replications, "summary": result.summary()}
+@common.shard
+@common.scheduler
+@common.max_time
+@click.option("--target-se", type=float, metavar="X", help="Add replications until the standard error is below X.")
+@click.option("--target-output", metavar="NAME", help="The output that --target-se is for.  [default: each]")
+@click.option("--max-replications", type=int, metavar="N", help="The cap for --target-se.  [default: 1000000]")
+def run(spec: Path, shard: str | None, **options: Any) -> tuple[str, Any]:
+    """Run a spec, or resume or extend its run.
+
+    Exits with 3 if it stops with work left; the same command then resumes.
+    """
+    if shard is None:
+        return _finished(mcengine.run(spec, **options))
+    if [options.pop(name) for name in ("target_se", "target_output", "max_replications")] != [None] * 3:
+        raise InputError("--target-se needs the whole run, so it cannot be used with --shard")
+    share = mcengine.run_shard(spec, shard, **options)
+    merge = shlex.join(["mcengine", "merge", str(options["out"])])
+    text = f"Shard {shard} is stored: {share:,} replications. When all are: {merge}"
+    return text, {"out": options["out"], "shard": shard, "replications": share}
 
 
-COMMANDS = [run]
+@common.command("status", "mcengine status my_run")
+@common.run_folder
+def status(folder: Path) -> tuple[str, Any]:
+    """Show what a run has done, what is missing and what is damaged."""
+    found = mcengine.status(folder)
+    return repr(found), vars(found) | {"missing": [span._asdict() for span in found.missing]}
+
+
+@common.command("merge", "mcengine merge my_run")
+@common.run_folder
+def merge(folder: Path) -> tuple[str, Any]:
+    """Join a run's shards into draws.h5 and summary.csv."""
+    return _finished(mcengine.merge(folder))
+
+
+@common.command("replay", "mcengine replay my_run --cell 0 --replication 17")
+@common.run_folder
+@click.option("--cell", type=int, required=True, metavar="K", help="Counted from 0.")
+@click.option("--replication", type=int, required=True, metavar="R", help="Counted from 0.")
+@click.option("--study", metavar="FILE:NAME", help="Where the study is now, if it has moved.")
+def replay(**options: Any) -> tuple[str, Any, int]:
+    """Run one replication again, alone.
+
+    If it raises, shows the traceback and exits with 1.
+    """
+    found = mcengine.replay(**options)
+    data = vars(found) | {"error": found.error and repr(found.error), "traceback": found.traceback}
+    return repr(found), data, int(found.error is not None)
+
+
+@common.command("slurm", "mcengine slurm my_study.toml --out my_run --shards 50 --sbatch=--time=02:00:00 --submit")
+@_spec
+@_out
+@click.option("--shards", type=int, required=True, metavar="N", help="Tasks in the job array.")
+@click.option("--jobs", type=int, default=1, show_default=True, metavar="N", help="Cores for each shard.")
+@common.replications
+@common.seed
+@click.option("--sbatch", multiple=True, metavar="OPTION", help="An sbatch option for both jobs; may be repeated.")
+@click.option("--submit", is_flag=True, help="Submit the scripts too.")
+def slurm(**options: Any) -> tuple[str, Any]:
+    """Write a Slurm job array for a spec, and the merge that follows it."""
+    jobs = mcengine.slurm(**options)
+    return repr(jobs), vars(jobs)
+
+
+COMMANDS = [new, run, status, merge, replay, slurm]

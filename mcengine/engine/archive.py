@@ -1,9 +1,11 @@
 """draws.h5: a finished run as one plain HDF5 file. docs/format.md describes the layout."""
 
 import contextlib
+import errno
 import importlib.metadata
 import json
 import platform
+import re
 import zlib
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
@@ -22,7 +24,6 @@ from mcengine.errors import InputError
 
 _VALUES_A_CHUNK = 2**15
 _CHUNKS_A_SLAB = 64
-_HDF5_ERRORS = (OSError, RuntimeError, KeyError, ValueError, TypeError, IndexError, MemoryError, OverflowError)
 
 
 class Slab(NamedTuple):
@@ -52,13 +53,23 @@ def slabs(cells: int, replications: int, shapes: Shapes) -> Iterator[Slab]:
             yield Slab(range(cell, min(cell + height, cells)), range(start, min(start + length, replications)))
 
 
+@contextlib.contextmanager
+def _creating(path: Path) -> Iterator[h5py.File]:
+    try:
+        # The 1.8 format has checksummed headers, and every R, Julia and MATLAB in use reads it.
+        with h5py.File(path, "x", libver=("v108", "v108"), locking=False, rdcc_nbytes=0) as file:
+            yield file
+    except RuntimeError as error:  # how h5py reports a full disk when it closes a file
+        number = re.search(r"errno = (\d+)", str(error))
+        raise OSError(int(number[1]) if number else errno.EIO, str(error)) from error
+
+
 def write_archive(path: Path, manifest: Manifest, shapes: Shapes, gather: Callable[[Slab], Segment]) -> None:
     """The bytes depend on the draws alone: no times, paths or traces of how the work was divided."""
     plan = manifest.plan
     size = (len(plan.cells), plan.replications)
     chunk = _chunk(*size, shapes)
-    # The 1.8 format has checksummed headers, and every R, Julia and MATLAB in use reads it.
-    with h5py.File(path, "x", libver=("v108", "v108"), locking=False, rdcc_nbytes=0) as file:
+    with _creating(path) as file:
         _write_description(file, manifest)
         checked = {"fletcher32": True, "track_times": False}
         failed = file.create_dataset("failed", size, np.uint8, chunks=chunk, **checked)
@@ -153,7 +164,7 @@ class Archive:
                 yield file
         except (InputError, FileNotFoundError, PermissionError):
             raise
-        except _HDF5_ERRORS as error:
+        except Exception as error:  # h5py meets a broken file with nearly every type
             raise Damaged(f"{self.path} is cut short or altered") from error
 
     def verify(self) -> list[int]:

@@ -27,7 +27,7 @@ class Collector:
         self._seconds_waiting = self._seconds = 0.0
         self.shapes = inventory.shapes
         # Failures are held back until something succeeds, so a broken study leaves no trace.
-        self.proven = bool(inventory.sources)
+        self.proven = bool(inventory.shapes)
         self._check_size()
 
     def _check_size(self) -> None:
@@ -58,6 +58,10 @@ class Collector:
             inventory.add(write_piece(folder, self._label, inventory.identity, self.shapes, self._waiting))
             self._waiting, self._values, self._seconds_waiting = [], 0, 0.0
 
+    def accept_failures(self) -> None:
+        self.proven = True
+        self.flush()
+
     def unproven(self) -> tuple[int, str]:
         """How many replications were tried in vain, and the first one's story."""
         if self.proven or not self._waiting:
@@ -65,4 +69,4 @@ class Collector:
         position = {key: cell for cell, key in enumerate(self._plan.keys)}
         first = min(self._waiting, key=lambda segment: (position[segment.key], segment.start))
         where = f"{self._plan.describe(position[first.key])}, replication {first.start}"
-        return sum(map(len, self._waiting)), f"{where}: {first.first_failure()}"
+        return sum(map(len, self._waiting)), f"{where}: {first.first_failure()}{first.raised_at}"

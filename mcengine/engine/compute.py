@@ -5,17 +5,22 @@ import functools
 import math
 import pickle
 import random
+import sys
 import time
+import traceback
+import zlib
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
+from mcengine._version import __version__
 from mcengine.checks import one_line
 from mcengine.engine.segment import LONGEST_ERROR, Segment, Shapes, describe_shapes, width
-from mcengine.engine.streams import Streams
+from mcengine.engine.streams import Streams, signature
 from mcengine.errors import StudyError
 
 MOST_VALUES_A_REPLICATION = 1_000_000
@@ -101,9 +106,19 @@ def compute(job: Job | bytes, task: int, orders: list[Order], deadline: float = 
 @functools.lru_cache(maxsize=1)
 def _unpickle(payload: bytes) -> Any:
     try:
-        return pickle.loads(payload)
+        driver, job = pickle.loads(payload)
+        if driver == installation():
+            return pickle.loads(job)
     except Exception as error:
         raise StudyError(f"a worker cannot load the study: {one_line(error)}") from error
+    raise StudyError(f"a worker has {installation()}, but the driver has {driver}; install the same on both")
+
+
+@functools.cache
+def installation() -> str:
+    """What must be the same on the driver and its workers, since mcengine's own code is not sent."""
+    source = b"".join(path.read_bytes() for path in sorted(Path(__file__).parents[1].rglob("*.py")))
+    return f"mcengine {__version__} ({zlib.crc32(source):08x}), streams {signature()}, Python 3.{sys.version_info[1]}"
 
 
 def _global_generators() -> Any:
@@ -116,7 +131,7 @@ def _replicate(job: Job, order: Order, streams: Streams, until: float, room: int
     first = order.start // block
     rows = _Rows(job, (-(-order.stop // block) - first) * block, room)
     keep = rows.keep_block if job.batch else rows.keep
-    done = 0
+    done, raised_at = 0, ""
     for rng in streams.each(order.stream, first, -(-order.stop // block)):
         try:
             returned = call(rng)
@@ -124,12 +139,21 @@ def _replicate(job: Job, order: Order, streams: Streams, until: float, room: int
             raise StudyError(f"the study ran out of memory: {one_line(error)}") from error
         except (Exception, SystemExit) as error:
             rows.fail(done, one_line(error))
+            raised_at = raised_at if done else _study_line(error)
         else:
             keep(done, returned)
         done += block
         if done >= rows.capacity or clock() > until:
             break
-    return rows.segment(order, order.start - first * block, min(done, order.stop - first * block))
+    segment = rows.segment(order, order.start - first * block, min(done, order.stop - first * block))
+    segment.raised_at = raised_at
+    return segment
+
+
+def _study_line(error: BaseException) -> str:
+    frames = [frame for frame in traceback.extract_tb(error.__traceback__) if frame.filename != __file__]
+    own = [frame for frame in frames if frame.filename == frames[0].filename]
+    return f" ({Path(own[-1].filename).name}, line {own[-1].lineno})" if own else ""
 
 
 class _Rows:

@@ -11,16 +11,17 @@ from dataclasses import dataclass
 from typing import Any
 
 import joblib
-from joblib.externals.loky.process_executor import BrokenProcessPool
 
 from mcengine.engine.collector import Collector
 from mcengine.engine.compute import Job, Order, Outcome, compute
 from mcengine.engine.plan import Plan
 from mcengine.engine.schedule import Schedule
 from mcengine.engine.streams import stream_key
+from mcengine.engine.workers import Workers
 from mcengine.errors import ResultWarning, StudyError, Unfinished
 
 _MOST_DEATHS = 3
+_SECONDS_BETWEEN_COUNTS = 30.0
 
 
 @dataclass
@@ -29,7 +30,7 @@ class Driver:
     plan: Plan
     schedule: Schedule
     collector: Collector
-    workers: int
+    workers: Workers
     deadline: float
     advance: Callable[[int], None]
     raise_if_interrupted: Callable[[], None]
@@ -41,7 +42,7 @@ class Driver:
             while self.schedule.has_work and self._may_issue():
                 try:
                     self._round()
-                except BrokenProcessPool as error:
+                except self.workers.deaths as error:
                     self.raise_if_interrupted()
                     deaths += 1
                     self._note_death(deaths, error)
@@ -50,23 +51,27 @@ class Driver:
 
     def _may_issue(self) -> bool:
         # Each worker's first task is exempt, so that even the shortest time limit makes progress.
-        return self._issued < self.workers or time.time() < self.deadline
+        return self._issued < self.workers.count or time.time() < self.deadline
 
-    def _tasks(self) -> Iterator[Any]:
+    def _tasks(self, until: float) -> Iterator[Any]:
         plan = self.plan
-        while self._may_issue() and (task := self.schedule.take()):
+        while self._may_issue() and time.monotonic() < until and (task := self.schedule.take()):
             orders = [
                 Order(key, plan.cells[cell], stream_key(plan.seed, key, plan.common_random_numbers), start, stop)
                 for cell, start, stop in task[1]
                 for key in [plan.keys[cell]]
             ]
             self._issued += 1
-            deadline = self.deadline if self._issued > self.workers else math.inf
+            deadline = self.deadline if self._issued > self.workers.count else math.inf
             yield joblib.delayed(compute)(self.job, task[0], orders, deadline)
 
     def _round(self) -> None:
-        parallel = joblib.Parallel(self.workers, return_as="generator_unordered", batch_size=1, max_nbytes=None)
-        outcomes = parallel(self._tasks())
+        count, until = self.workers.count, math.inf
+        if self.workers.recount is not None:
+            count, until = self.workers.recount(), time.monotonic() + _SECONDS_BETWEEN_COUNTS
+            self.schedule.workers = count
+        parallel = joblib.Parallel(count, return_as="generator_unordered", batch_size=1, max_nbytes=None)
+        outcomes = parallel(self._tasks(until))
         try:
             for outcome in outcomes:
                 # Before storing: an interrupt inside a study can look like that replication's failure.
@@ -89,7 +94,7 @@ class Driver:
             message = "the study uses a global random generator, so its draws cannot be reproduced; use its rng"
             warnings.warn(message, ResultWarning, stacklevel=1)
 
-    def _note_death(self, deaths: int, error: Exception) -> None:
+    def _note_death(self, deaths: int, error: BaseException) -> None:
         lost = self.schedule.recall()
         if deaths < _MOST_DEATHS:
             warnings.warn("a worker died; its work is being redone", ResultWarning, stacklevel=1)

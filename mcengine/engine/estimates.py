@@ -96,6 +96,41 @@ def quantiles_of(reader: Reader, output: str, probabilities: Floats, cells: Sequ
     return Quantiles(points[0], se, points[1], points[2], used)
 
 
+def size_adjusted_rate(reader: Reader, output: str, nulls: list[int], level: float, upper: bool) -> Estimate:
+    """Each cell's rate beyond the `level` tail point of cell `nulls[cell]`.
+
+    With s the slope of power against size, a replication moves the estimate by (rejects) - s (its null
+    twin rejects). The twins are independent unless the cells share their random numbers.
+    """
+    found = quantiles_of(reader, output, np.array([1 - level if upper else level]), sorted(set(nulls)))
+    points = [point[nulls].transpose(0, 2, 1) for point in (found.value, found.low, found.high)]
+    beyond = np.greater if upper else np.less
+
+    def events(block: Block) -> Any:
+        return np.concatenate([beyond(block.values[0], point[block.cells]) for point in points], axis=2)
+
+    rates, _, used = mean_of(reader, [output], events)
+    rate, at_low, at_high = np.split(rates, 3, axis=1)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        slope = np.nan_to_num((at_low - at_high) / (at_low - at_high)[nulls], posinf=0, neginf=0)
+        own, size, null_used = binomial_se(rate, used[:, None]), rate[nulls], used[nulls, None]
+        variance = own**2 + slope**2 * size * (1 - size) / null_used
+        for cell, null in enumerate(nulls):
+            if cell == null:
+                variance[cell] = 0
+            elif reader.plan.common_random_numbers:
+                pairs = zip(*(reader.blocks([output], range(at, at + 1)) for at in (cell, null)), strict=True)
+                both = sum(
+                    (beyond(a.values[0], points[0][cell]) & beyond(b.values[0], points[0][cell]))[
+                        ~(a.failed | b.failed)
+                    ].sum(axis=0)
+                    for a, b in pairs
+                )
+                variance[cell] -= 2 * slope[cell] * (both / used[cell] - rate[cell] * size[cell]) / null_used[cell]
+    known = null_used > 0
+    return Estimate(np.where(known, rate, np.nan), np.where(known, np.sqrt(np.maximum(variance, 0)), np.nan), used)
+
+
 _Selector: TypeAlias = tuple[int, slice, int, Callable[[NDArray[np.int64]], Floats]]
 
 

@@ -4,6 +4,7 @@ import contextlib
 import dataclasses
 import json
 import os
+import re
 import shutil
 import time
 import uuid
@@ -122,12 +123,14 @@ class RunFolder:
         finally:
             temporary.unlink(missing_ok=True)
 
-    def inventory(self, identity: str, skip: tuple[str, str] | None = None) -> Inventory:
-        """`skip` is (prefix, exception): pieces with that prefix are not read, unless they have the other."""
+    def inventory(self, identity: str, ignore: re.Pattern[str] | None = None) -> Inventory:
         paths = sorted(path for path in self.pieces_path.glob("*.h5") if not path.name.startswith("."))
-        if skip:
-            paths = [path for path in paths if not path.name.startswith(skip[0]) or path.name.startswith(skip[1])]
-        return Inventory(identity, paths, self.archive_path)
+        return Inventory(identity, [p for p in paths if not (ignore and ignore.match(p.name))], self.archive_path)
+
+    def is_merged(self, plan: Plan, inventory: Inventory) -> bool:
+        """Whether a sound draws.h5 holds the whole plan."""
+        sound = inventory.archive if self.archive_path not in inventory.damaged else None
+        return sound is not None and _holds(sound.manifest.plan, plan)
 
     def check_space(self, rows: int, shapes: Shapes) -> None:
         needed, free = rows * (8 * max(width(shapes), 1) + 1), shutil.disk_usage(self.path).free
@@ -139,10 +142,8 @@ class RunFolder:
 
     def merge(self, manifest: Manifest, inventory: Inventory) -> None:
         """Write draws.h5 from a complete inventory, unless it already holds all that is asked."""
-        current = inventory.archive
-        sound = current is not None and self.archive_path not in inventory.damaged
-        if current is not None and sound and _holds(current.manifest.plan, manifest.plan):
-            self._tidy(current.manifest.plan, inventory)
+        if inventory.archive is not None and self.is_merged(manifest.plan, inventory):
+            self._tidy(inventory.archive.manifest.plan, inventory)
             return
         plan = _with_stored_cells(manifest.plan, inventory)
         self.check_space(len(plan.cells) * plan.replications, inventory.shapes)

@@ -79,6 +79,10 @@ class Inventory:
         for key, start, stop, offset in source.spans:
             self._holdings[key].append(_Holding(start, stop, offset, source))
 
+    def is_current(self) -> bool:
+        """False if a merge has since taken pieces away, or may have replaced draws.h5."""
+        return self.archive is None and all(source.path.exists() for source in self.sources)
+
     def _cover(self, key: str, start: int, stop: int) -> Iterator[tuple[int, int, _Holding | None]]:
         """Cut start .. stop - 1 into ranges, each with a file that holds it, or None."""
         holdings = self._holdings.get(key, [])

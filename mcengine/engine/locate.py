@@ -37,7 +37,7 @@ def find_study(reference: str, folder: Path) -> Study:
     if place.endswith(".py"):
         module = _execute((folder / place).resolve())
     else:
-        _search(folder.resolve(), first=False)
+        _search(folder.resolve())
         try:
             module = importlib.import_module(place)
         except Exception as error:
@@ -59,9 +59,9 @@ def reference_to(study: Study) -> str | None:
     return f"{Path(file).resolve()}:{study.name}" if file and Path(file).is_file() else None
 
 
-def _search(folder: Path, first: bool) -> None:
+def _search(folder: Path) -> None:
     if str(folder) not in sys.path:
-        sys.path.insert(0 if first else len(sys.path), str(folder))
+        sys.path.append(str(folder))
 
 
 def _execute(path: Path) -> types.ModuleType:
@@ -71,7 +71,7 @@ def _execute(path: Path) -> types.ModuleType:
     module = types.ModuleType("study_file_" + path.stem.replace(".", "_"))
     module.__file__ = str(path)
     sys.modules[module.__name__] = module
-    _search(path.parent, first=True)
+    sys.path.insert(0, str(path.parent))
     token = _loading.set(True)
     try:
         exec(compile(path.read_bytes(), str(path), "exec"), vars(module))
@@ -83,4 +83,7 @@ def _execute(path: Path) -> types.ModuleType:
         raise InputError(f"cannot load {path}{where}: {one_line(error)}") from error
     finally:
         _loading.reset(token)
+        # From now on it comes last, so that a file there cannot hide a library from the engine.
+        sys.path.remove(str(path.parent))
+        _search(path.parent)
     return module

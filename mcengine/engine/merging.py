@@ -1,18 +1,24 @@
 """From a folder that has every replication to draws.h5 and summary.csv."""
 
+import os
 import warnings
 
-from mcengine.engine.archive import Archive
+from mcengine.engine.archive import Archive, Slab
 from mcengine.engine.files import replacing
 from mcengine.engine.folder import RunFolder
 from mcengine.engine.inventory import Inventory
 from mcengine.engine.manifest import Manifest
 from mcengine.engine.result import Result
-from mcengine.errors import ResultWarning
+from mcengine.engine.signals import interruptible
+from mcengine.engine.status import status_of
+from mcengine.errors import InputError, ResultWarning, StudyError
 
 
 def finish(folder: RunFolder, manifest: Manifest, inventory: Inventory) -> Result:
     """summary.csv always describes draws.h5, which may hold more than the result that was asked for."""
+    if not inventory.shapes:
+        first = inventory.gather(manifest.plan, Slab(range(1), range(1))).first_failure()
+        raise StudyError(f"study {manifest.study} failed in every replication; first: {first}")
     folder.merge(manifest, inventory)
     result = Result(folder.archive_path, manifest.plan)
     stored = Archive(folder.archive_path).manifest.plan
@@ -21,6 +27,31 @@ def finish(folder: RunFolder, manifest: Manifest, inventory: Inventory) -> Resul
         whole = result if same else Result(folder.archive_path, stored)
         whole.summary().to_csv(temporary, index=False, lineterminator="\n")
     return result
+
+
+def merge(folder: str | os.PathLike[str]) -> Result:
+    """Join a sharded run's pieces into draws.h5 and summary.csv, or say which are missing."""
+    run_folder = RunFolder(folder)
+    manifest, inventory = _complete_inventory(run_folder)  # before the lock, to name shards still at work
+    with run_folder.held(), interruptible():
+        if not inventory.is_current():
+            manifest, inventory = _complete_inventory(run_folder)
+        result = finish(run_folder, manifest, inventory)
+    warn_of_failures(result)
+    return result
+
+
+def _complete_inventory(folder: RunFolder) -> tuple[Manifest, Inventory]:
+    manifest = folder.manifest()
+    inventory = folder.inventory(manifest.identity)
+    found = status_of(folder, manifest, inventory)
+    if found.missing:
+        damage = f"; damaged: {'; '.join(found.damaged[:3])}" if found.damaged else ""
+        raise InputError(
+            f"cannot merge {folder.path}: {found.total - found.done:,} replications are missing "
+            f"({found.describe_missing()}){damage}"
+        )
+    return manifest, inventory
 
 
 def warn_of_failures(result: Result) -> None:

@@ -5,13 +5,13 @@ import itertools
 import json
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, TypeAlias
 
 import numpy as np
 
-from mcengine.checks import whole_number
+from mcengine.checks import one_of, whole_number
 from mcengine.engine.study import Study
 from mcengine.errors import InputError
 
@@ -46,6 +46,18 @@ class Plan:
     def describe(self, cell: int) -> str:
         values = ", ".join(f"{name}={value!r}" for name, value in self.cells[cell].items())
         return f"cell {cell} ({values})" if values else f"cell {cell}"
+
+    def counterparts(self, changes: Mapping[str, Any]) -> list[int]:
+        """For each cell, the number of the cell that differs from it only by having these values."""
+        if not isinstance(changes, Mapping) or not changes:
+            raise InputError(f'expected grid parameters with their values, such as {{"effect": 0}}, got {changes!r}')
+        values = {one_of("grid parameter", name, self.names): _scalar(name, value) for name, value in changes.items()}
+        position = {key: cell for cell, key in enumerate(self.keys)}
+        keys = replace(self, cells=[cell | values for cell in self.cells]).keys
+        for cell, key in enumerate(keys):
+            if key not in position:
+                raise InputError(f"the grid has no cell like {self.describe(cell)} with {values}")
+        return [position[key] for key in keys]
 
     def to_json(self) -> dict[str, Any]:
         return {

@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +11,7 @@ import pandas as pd
 
 from mcengine.checks import number_between, one_of, whole_number
 from mcengine.engine.archive import Archive
-from mcengine.engine.estimates import Estimate, Floats, mean_of, quantiles_of, rate_of
+from mcengine.engine.estimates import Estimate, Floats, mean_of, quantiles_of, rate_of, size_adjusted_rate
 from mcengine.engine.folder import RunFolder
 from mcengine.engine.pieces import Damaged
 from mcengine.engine.plan import Plan
@@ -119,6 +119,45 @@ class Result:
         labels = self._labels(output)
         rows = {"output": np.repeat(labels, len(levels)), "probability": np.tile(levels, len(labels))}
         return self._frame(rows, Estimate(found.value, found.se, found.used))
+
+    def bias(self, output: str, truth: Any) -> pd.DataFrame:
+        """The mean of output - truth. `truth` is a number, an array like the output, or a parameter's name."""
+        true = self._by_cell("truth", truth, output)
+        return self._table(output, mean_of(self._reader, [output], lambda block: block.values[0] - true[block.cells]))
+
+    def rmse(self, output: str, truth: Any) -> pd.DataFrame:
+        """The root mean squared error; its standard error is by the delta method."""
+        true = self._by_cell("truth", truth, output)
+        mse, se, used = mean_of(self._reader, [output], lambda block: (block.values[0] - true[block.cells]) ** 2)
+        with np.errstate(invalid="ignore", divide="ignore"):
+            return self._table(output, Estimate(np.sqrt(mse), np.where(se == 0, 0, se / (2 * np.sqrt(mse))), used))
+
+    def coverage(self, lower: str, upper: str, truth: Any) -> pd.DataFrame:
+        """How often the interval between two outputs, ends included, holds `truth`."""
+        true = self._by_cell("truth", truth, lower)
+        if self._reader.elements(upper) != self._reader.elements(lower):
+            raise InputError(f"outputs {lower} and {upper} must have one shape")
+
+        def covers(block: Block) -> Any:
+            if ((block.values[0] > block.values[1]).any(axis=2) & ~block.failed).any():
+                raise InputError(f"{lower} is above {upper} in some replications; give the lower end first")
+            return (block.values[0] <= true[block.cells]) & (true[block.cells] <= block.values[1])
+
+        labels = [f"{low} to {high}" for low, high in zip(self._labels(lower), self._labels(upper), strict=True)]
+        return self._frame({"output": labels}, rate_of(self._reader, [lower, upper], covers))
+
+    def size_adjusted_power(
+        self, output: str, null: Mapping[str, Any], level: float = 0.05, tail: str = "upper"
+    ) -> pd.DataFrame:
+        """The rejection rate at the critical value simulated in each cell's null cell.
+
+        A cell's null cell is the same cell with the parameters in `null`, such as {"effect": 0}. `tail` is
+        "upper" for a statistic that rejects when large, and "lower" for a p-value. The standard error
+        includes that of the critical value.
+        """
+        upper = one_of("tail", tail, ("upper", "lower")) == "upper"
+        nulls, level = self._plan.counterparts(null), number_between("level", level, 0, 1)
+        return self._table(output, size_adjusted_rate(self._reader, output, nulls, level, upper))
 
     def _labels(self, output: str) -> list[str]:
         shape = self._reader.shapes[output]

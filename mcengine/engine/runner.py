@@ -7,14 +7,18 @@ import weakref
 from collections.abc import Mapping
 from typing import Any
 
-from mcengine.engine.execution import Execution
+from mcengine.engine.execution import Execution, deadline_after
 from mcengine.engine.folder import RunFolder
-from mcengine.engine.inventory import whole_plan
+from mcengine.engine.inventory import count, whole_plan
 from mcengine.engine.locate import reference_to, stop_if_loading
 from mcengine.engine.merging import finish, warn_of_failures
 from mcengine.engine.plan import Grid
+from mcengine.engine.precision import Target
 from mcengine.engine.request import Request, StudyOrSpec, make_request
 from mcengine.engine.result import Result
+from mcengine.engine.shards import Shard, parse_shard
+from mcengine.engine.signals import interruptible
+from mcengine.errors import InputError
 
 
 def run(
@@ -27,9 +31,14 @@ def run(
     common_random_numbers: bool | None = None,
     out: str | os.PathLike[str] | None = None,
     jobs: int | None = None,
+    scheduler: Any = None,
+    max_time: float | str | None = None,
+    target_se: float | None = None,
+    target_output: str | None = None,
+    max_replications: int | None = None,
     progress: bool = True,
 ) -> Result:
-    """Run a study over a grid, or finish a run that is already in `out`.
+    """Run a study over a grid. A run that is already in `out` is resumed or extended.
 
     Parameters
     ----------
@@ -47,20 +56,66 @@ def run(
         The run's folder. Without it the draws go to a temporary one, which lasts as long as the result.
     jobs
         Worker processes; by default one for each allotted core.
+    scheduler
+        A Dask scheduler's address, or a client, whose workers then do the work.
+    max_time
+        Seconds, or text such as "90m" or "01:30:00". After it no task is started, and `Unfinished` is raised.
+    target_se, target_output, max_replications
+        Add replications until that output (by default each) has a standard error below `target_se` in
+        every cell, up to the cap (by default a million).
     """
     stop_if_loading()
+    execution = Execution(jobs, progress, deadline=deadline_after(max_time), scheduler=scheduler)
+    if max_time is not None and out is None:
+        raise InputError("max_time needs out, the folder to resume from")
+    if target_se is None and (target_output is not None or max_replications is not None):
+        raise InputError("target_output and max_replications apply only with target_se")
     request = make_request(
         study, grid=grid, fixed=fixed, replications=replications, seed=seed, common_random_numbers=common_random_numbers
     )
-    return run_request(request, out, Execution(jobs, progress))
+    size = request.plan.replications
+    target = None if target_se is None else Target.checked(target_se, target_output, max_replications, size)
+    return run_request(request, out, execution, target)
 
 
-def run_request(request: Request, out: str | os.PathLike[str] | None, execution: Execution) -> Result:
+def run_shard(
+    study: StudyOrSpec,
+    shard: str | tuple[int, int],
+    *,
+    out: str | os.PathLike[str],
+    jobs: int | None = None,
+    scheduler: Any = None,
+    max_time: float | str | None = None,
+    progress: bool = True,
+    **settings: Any,
+) -> int:
+    """Compute shard "I/N" of a run, counted from 0, and return how many replications are its share.
+
+    `settings` are `run`'s grid, fixed, replications, seed and common_random_numbers, and must be the same
+    for all shards. `merge` then joins them.
+    """
+    stop_if_loading()
+    execution = Execution(jobs, progress, deadline=deadline_after(max_time), scheduler=scheduler)
+    return run_request_shard(make_request(study, **settings), out, execution, parse_shard(shard))
+
+
+def run_request_shard(request: Request, out: str | os.PathLike[str], execution: Execution, shard: Shard) -> int:
+    folder, manifest = RunFolder(out), request.manifest
+    spans = shard.spans(manifest)
+    with folder.held(shared=True), folder.claimed(manifest, reference_to(request.study)):
+        inventory = folder.inventory(manifest.identity, shard.ignores(manifest))
+        execution.complete(request, folder, inventory, spans, shard.label(manifest))
+    return count(spans)
+
+
+def run_request(
+    request: Request, out: str | os.PathLike[str] | None, execution: Execution, target: Target | None = None
+) -> Result:
     if out is not None:
-        return _run_in(RunFolder(out), request, execution)
+        return _run_in(RunFolder(out), request, execution, target)
     scratch = tempfile.mkdtemp(prefix="mcengine-")
     try:
-        result = _run_in(RunFolder(scratch), request, execution)
+        result = _run_in(RunFolder(scratch), request, execution, target)
     except BaseException:
         shutil.rmtree(scratch, ignore_errors=True)
         raise
@@ -68,11 +123,18 @@ def run_request(request: Request, out: str | os.PathLike[str] | None, execution:
     return result
 
 
-def _run_in(folder: RunFolder, request: Request, execution: Execution) -> Result:
-    manifest = request.manifest
-    with folder.held(), folder.claimed(manifest, reference_to(request.study)):
-        inventory = folder.inventory(manifest.identity)
-        execution.complete(request, folder, inventory, whole_plan(request.plan))
-        result = finish(folder, manifest, inventory)
+def _run_in(folder: RunFolder, request: Request, execution: Execution, target: Target | None) -> Result:
+    with folder.held():
+        while True:
+            manifest = request.manifest
+            with folder.claimed(manifest, reference_to(request.study)):
+                inventory = folder.inventory(manifest.identity)
+                execution.complete(request, folder, inventory, whole_plan(request.plan))
+                with interruptible():
+                    result = finish(folder, manifest, inventory)
+            size = target.next_size(result) if target else None
+            if size is None:
+                break
+            request = request.with_replications(size)
     warn_of_failures(result)
     return result

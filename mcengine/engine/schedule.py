@@ -23,7 +23,7 @@ class Schedule:
         self._held_back: list[Span] = []
         self._issued: dict[int, list[Span]] = {}
         self._rows_waiting = count(self._waiting)
-        self._block, self._workers, self._proven = block, workers, proven
+        self._block, self.workers, self._proven = block, workers, proven
         self._trial = _TRIAL_REPLICATIONS if block == 1 else _TRIAL_BLOCKS * block
         self._tried: dict[int, int] = {}
         self._rows_a_second = 0.0
@@ -38,7 +38,7 @@ class Schedule:
     def take(self) -> tuple[int, list[Span]] | None:
         """The next task; None if there is none, or if results come faster than they are stored."""
         with self._lock:
-            if not self._waiting or len(self._issued) >= 4 * self._workers + 4:
+            if not self._waiting or len(self._issued) >= 4 * self.workers + 4:
                 return None
             rows = self._task_rows()
             spans: list[Span] = []
@@ -51,7 +51,7 @@ class Schedule:
 
     def _task_rows(self) -> int:
         # Tasks shrink towards the end, so that the workers finish together.
-        share = self._rows_waiting / (2 * self._workers) if self._workers > 1 else self._rows_waiting
+        share = self._rows_waiting / (2 * self.workers) if self.workers > 1 else self._rows_waiting
         rows = min(self._rows_a_second * _TASK_SECONDS, max(share, self._rows_a_second * _SHORTEST_TASK_SECONDS))
         return max(1, int(min(rows, self._ceiling, _MOST_ROWS)))
 

@@ -21,6 +21,7 @@ class Segment:
     failed: NDArray[np.bool_]
     outputs: dict[str, NDArray[np.float64]]
     errors: dict[int, str] = field(default_factory=dict)
+    raised_at: str = ""  # the study's line, for the first row; not stored
 
     def __len__(self) -> int:
         return len(self.failed)

@@ -1,27 +1,35 @@
-"""Where tasks run: in this process, or in joblib's worker processes."""
+"""Where tasks run: in this process, in joblib's worker processes, or on a Dask cluster."""
 
 import contextlib
 import os
+import pickle
 import signal
 import sys
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from concurrent.futures import CancelledError
 from dataclasses import dataclass
+from typing import Any
 
 import cloudpickle
 import joblib
+from joblib.externals.loky.process_executor import BrokenProcessPool
 
-from mcengine.checks import one_line, whole_number
-from mcengine.engine.compute import Job
+from mcengine.checks import missing_extra, one_line, whole_number
+from mcengine.engine.compute import Job, installation
 from mcengine.engine.fingerprint import Fingerprint
-from mcengine.errors import StudyError
+from mcengine.errors import InputError, StudyError, Unfinished
+
+_CONNECT_SECONDS = 10
 
 
 @dataclass(frozen=True)
 class Workers:
     count: int
     in_process: bool
+    deaths: tuple[type[BaseException], ...] = (BrokenProcessPool,)  # how lost work shows itself
+    recount: Callable[[], int] | None = None  # for a cluster, which can grow
 
 
 def allotted_cores() -> int:
@@ -49,6 +57,39 @@ def local_workers(jobs: int | None, calls: int) -> Iterator[Workers]:
         yield Workers(count, in_process=False)
 
 
+@contextlib.contextmanager
+def dask_workers(scheduler: Any) -> Iterator[Workers]:
+    try:
+        import distributed
+    except ImportError as error:
+        raise missing_extra("a Dask scheduler", "cluster") from error
+    with contextlib.ExitStack() as stack:
+        client = scheduler
+        if not isinstance(scheduler, distributed.Client):
+            try:
+                client = stack.enter_context(
+                    distributed.Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
+                )
+            except (OSError, ValueError, TypeError) as error:
+                raise InputError(f"cannot reach a Dask scheduler at {scheduler}: {one_line(error)}") from error
+
+        def threads() -> int:
+            try:
+                return int(sum(client.nthreads().values()))
+            except Exception as error:
+                raise Unfinished(
+                    "the Dask scheduler has gone; finished work is stored, and the same command resumes"
+                ) from error
+
+        if not threads():  # on a cluster they may wait in a queue for hours
+            print("Waiting for the scheduler's first worker; Ctrl-C stops.", file=sys.stderr, flush=True)
+            while not threads():
+                time.sleep(0.2)
+        deaths = (distributed.KilledWorker, CancelledError, distributed.comm.CommClosedError)
+        with joblib.parallel_config("dask", client=client, wait_for_workers_timeout=0):
+            yield Workers(max(threads(), 2), False, deaths, lambda: max(threads(), 2))
+
+
 def _start_worker(driver: int, path: tuple[str, ...]) -> None:
     sys.path[:] = path
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the driver's to handle
@@ -69,7 +110,7 @@ def pack(job: Job, code: Fingerprint) -> bytes:
     for module in modules:
         cloudpickle.register_pickle_by_value(module)
     try:
-        return bytes(cloudpickle.dumps(job))
+        return pickle.dumps((installation(), cloudpickle.dumps(job)))
     except Exception as error:
         raise StudyError(f"the study cannot be sent to workers ({one_line(error)}); use one job") from error
     finally:

@@ -3,19 +3,20 @@
 import json
 import os
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from mcengine.checks import whole_number
-from mcengine.engine.execution import Execution
+from mcengine.engine.execution import Execution, deadline_after
 from mcengine.engine.files import write_file
 from mcengine.engine.folder import RunFolder
 from mcengine.engine.request import make_request
 from mcengine.engine.result import Result
-from mcengine.engine.runner import run_request
+from mcengine.engine.runner import run_request, run_request_shard
+from mcengine.engine.shards import parse_shard
 from mcengine.errors import InputError
 from mcengine.papers.catalogue import select
 from mcengine.papers.paper import Paper, Table
@@ -38,6 +39,8 @@ class Reproduction:
         return {paper: {name: int((found == name).sum()) for name in VERDICTS} for paper, found in papers}
 
     def __repr__(self) -> str:
+        if not self.tables:
+            return f"Written to {self.folder}"
         counts = [[paper, *map(str, row.values())] for paper, row in self.scoreboard().items()]
         score = TextTable(["paper", *VERDICTS], counts, notes=[f"Written to {self.folder}"])
         return "\n".join(table.plain() for table in (*self.tables, score)).rstrip()
@@ -50,13 +53,19 @@ def reproduce(
     replications: int | None = None,
     seed: int | None = None,
     jobs: int | None = None,
+    shard: str | tuple[int, int] | None = None,
+    scheduler: Any = None,
+    max_time: float | str | None = None,
     progress: bool = True,
 ) -> Reproduction:
     """Reproduce papers' tables and figures under `out`, resuming what is already there.
 
     `targets` are "PAPER" or "PAPER/TABLE"; by default all. `replications` and `seed` replace the specs'.
+    With `shard`, only that share of each simulation is computed; a last call without it merges the shards
+    and writes the tables. The other arguments are as for `run`.
     """
-    folder = Path(out)
+    folder, share = Path(out), None if shard is None else parse_shard(shard)
+    execution = Execution(jobs, progress, deadline=deadline_after(max_time), scheduler=scheduler)
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file, not a folder")
     if replications is not None:
@@ -71,7 +80,10 @@ def reproduce(
         work.append((paper, table, request))
     rows, tables = [], []
     for paper, table, request in work:
-        execution = Execution(jobs, progress, f"{paper.name}/{table.name}")
+        execution = replace(execution, title=f"{paper.name}/{table.name}")
+        if share is not None:
+            run_request_shard(request, folder / paper.name / table.name, execution, share)
+            continue
         result = run_request(request, folder / paper.name / table.name, execution)
         cells = judge(paper, table, table.entries(result)) if table.entries else []
         tables += _write(folder / paper.name, paper, table, result, cells)

@@ -1,0 +1,98 @@
+"""Running one stored replication again, alone and in this process."""
+
+import os
+import traceback
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mcengine.checks import one_line, whole_number
+from mcengine.engine.archive import Slab
+from mcengine.engine.compute import as_outputs
+from mcengine.engine.fingerprint import fingerprint, forgiving_side_effects
+from mcengine.engine.folder import RunFolder
+from mcengine.engine.inventory import Span
+from mcengine.engine.locate import as_study, find_study
+from mcengine.engine.request import Request
+from mcengine.engine.segment import Segment
+from mcengine.engine.streams import Streams, stream_key
+from mcengine.errors import InputError, ResultWarning
+
+
+@dataclass(frozen=True)
+class Replay:
+    """`error` is the exception, ready for `pdb.post_mortem`. `matches` is None if nothing is stored yet."""
+
+    cell: int
+    replication: int
+    parameters: dict[str, Any]
+    outputs: dict[str, Any]
+    error: BaseException | None
+    matches: bool | None
+
+    @property
+    def traceback(self) -> str | None:
+        return None if self.error is None else "".join(traceback.format_exception(self.error))
+
+    def __repr__(self) -> str:
+        values = ", ".join(f"{name}={value!r}" for name, value in self.parameters.items())
+        lines = [f"cell {self.cell} ({values}), replication {self.replication}"]
+        lines += [f"{name} = {value}" for name, value in self.outputs.items()]
+        verdicts = {None: "Not stored yet.", True: "The same as stored.", False: "NOT the same as stored."}
+        return "\n".join([*lines, *filter(None, [self.traceback]), verdicts[self.matches]])
+
+
+def replay(
+    folder: str | os.PathLike[str], cell: int, replication: int, study: Callable[..., Any] | str | None = None
+) -> Replay:
+    """Recompute one replication of a run, finished or not; for a batch study, its whole block.
+
+    Cells and replications count from 0, as in draws.h5. `study`, a function or "file.py:name", is needed
+    if the run came from a notebook or its file has moved. Changed code is run, with a warning.
+    """
+    run_folder = RunFolder(folder)
+    manifest = run_folder.manifest()
+    inventory = run_folder.inventory(manifest.identity)
+    if inventory.archive is not None and run_folder.is_merged(manifest.plan, inventory):
+        manifest = inventory.archive.manifest
+    plan = manifest.plan
+    cell = whole_number("cell", cell, 0, len(plan.cells) - 1)
+    replication = whole_number("replication", replication, 0, plan.replications - 1)
+    source = study or run_folder.study_reference()
+    if source is None:
+        raise InputError(f"{folder} does not record a file for study {manifest.study}; pass the study itself")
+    found = find_study(source, Path.cwd()) if isinstance(source, str) else as_study(source)
+    request = Request(found, plan, fingerprint(found))
+    if differences := request.manifest.differences(manifest):
+        warnings.warn(f"since the run, {'; '.join(differences)}", ResultWarning, stacklevel=2)
+    with forgiving_side_effects(found, request.code):
+        outputs, error = _call(request, cell, replication)
+    matches = None
+    if not inventory.missing(plan, [Span(cell, replication, replication + 1)]):
+        stored = inventory.gather(plan, Slab(range(cell, cell + 1), range(replication, replication + 1)))
+        matches = _same(stored, outputs, error)
+    return Replay(cell, replication, plan.parameters(cell), outputs, error, matches)
+
+
+def _call(request: Request, cell: int, replication: int) -> tuple[dict[str, Any], BaseException | None]:
+    plan, job = request.plan, request.job
+    stream, row = divmod(replication, job.block)
+    rng = next(Streams().each(stream_key(plan.seed, plan.keys[cell], plan.common_random_numbers), stream, stream + 1))
+    try:
+        with job.threads.limit(limits=1):
+            outputs = as_outputs(job.bind(plan.cells[cell])(rng), (job.block,) if job.batch else ())
+    except (Exception, SystemExit) as error:
+        return {}, error
+    return {name: values[row] if job.batch else values[()] for name, values in outputs.items()}, None
+
+
+def _same(stored: Segment, outputs: dict[str, Any], error: BaseException | None) -> bool:
+    if error is not None or stored.errors:
+        return error is not None and bool(stored.errors) and one_line(error).startswith(stored.errors[0])
+    return outputs.keys() == stored.outputs.keys() and all(
+        np.array_equal(values[0], outputs[name], equal_nan=True) for name, values in stored.outputs.items()
+    )

@@ -1,0 +1,61 @@
+"""What a run folder has, lacks, and holds in damaged form."""
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+
+from mcengine.engine.folder import RunFolder
+from mcengine.engine.inventory import Inventory, Span, count, whole_plan
+from mcengine.engine.manifest import Manifest
+from mcengine.engine.shards import unfinished_shards
+
+_LISTED = 10
+
+
+@dataclass(frozen=True)
+class Status:
+    """Counts are of replications over all cells. `missing` has (cell, start, stop), `stop` excluded."""
+
+    folder: Path
+    title: str
+    total: int
+    done: int
+    missing: list[Span]
+    missing_shards: list[str]
+    damaged: list[str]
+    merged: bool
+
+    def describe_missing(self) -> str:
+        ranges = [f"cell {cell} replications {start}-{stop - 1}" for cell, start, stop in self.missing[:_LISTED]]
+        more = f", and {len(self.missing) - _LISTED:,} more ranges" if len(self.missing) > _LISTED else ""
+        shards = self.missing_shards[: 5 * _LISTED] + ["..."] * (len(self.missing_shards) > 5 * _LISTED)
+        owners = f"shard{'s' * (len(shards) > 1)} {', '.join(shards)}: " if shards else ""
+        return owners + ", ".join(ranges) + more
+
+    def __repr__(self) -> str:
+        state = "finished" if self.merged else "unfinished" if self.missing else "complete, ready to merge"
+        lines = [f"{self.title}: {state}", f"done: {self.done:,} of {self.total:,} replications"]
+        lines += [f"missing: {self.total - self.done:,}" + (f"; {self.describe_missing()}" if self.missing else "")]
+        return "\n".join(lines + [f"damaged: {problem}" for problem in self.damaged])
+
+
+def status_of(folder: RunFolder, manifest: Manifest, inventory: Inventory) -> Status:
+    plan = manifest.plan
+    missing, total = inventory.missing(plan, whole_plan(plan)), len(plan.cells) * plan.replications
+    return Status(
+        folder.path,
+        f"{manifest.study} in {folder.path}",
+        total,
+        total - count(missing),
+        missing,
+        [str(shard) for shard in unfinished_shards(manifest, missing, folder.pieces_path.glob("*.h5"))],
+        list(inventory.damaged.values()),
+        folder.is_merged(plan, inventory) and folder.summary_path.exists(),
+    )
+
+
+def status(folder: str | os.PathLike[str]) -> Status:
+    """Check every stored file of a run, which may be under way. Nothing is changed."""
+    run_folder = RunFolder(folder)
+    manifest = run_folder.manifest()
+    return status_of(run_folder, manifest, run_folder.inventory(manifest.identity))

@@ -1,0 +1,166 @@
+"""A real Dask cluster and a real Slurm, both on loopback."""
+
+import contextlib
+import getpass
+import os
+import shutil
+import socket
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import pytest
+
+import mcengine
+from tests.engine.processes import call, calls_in, contents, finish, free_port, pieces, start, wait_for, write_study
+
+
+@contextlib.contextmanager
+def daemon(*command, **options):
+    process = subprocess.Popen(list(map(str, command)), stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, **options)
+    try:
+        yield process
+    finally:
+        process.terminate()
+        try:
+            process.wait(10)
+        except subprocess.TimeoutExpired:
+            process.kill()
+            process.wait()
+
+
+@pytest.fixture
+def dask(tmp_path):
+    """The address, the scheduler and two workers, which run in an empty folder and log their calls."""
+    port, home = free_port(), tmp_path / "elsewhere"
+    home.mkdir()
+    address, loopback = (
+        f"tcp://127.0.0.1:{port}",
+        ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"),
+    )
+    options = {"cwd": home, "env": os.environ | {"PAUSE": "0.01", "CALLS": str(tmp_path / "calls")}}
+    with contextlib.ExitStack() as stack:
+        scheduler = stack.enter_context(
+            daemon(sys.executable, "-m", "dask", "scheduler", "--port", port, *loopback, **options)
+        )
+        worker = (sys.executable, "-m", "dask", "worker", address, "--no-nanny", "--nthreads", 1, *loopback)
+        yield address, scheduler, [stack.enter_context(daemon(*worker, **options)) for _ in range(2)]
+
+
+def test_dask_workers_need_no_files_and_one_may_die(dask, spec, tmp_path, unbroken):
+    address, _, workers = dask
+    process = start("run", spec, "--out", tmp_path / "run", "--scheduler", address)
+    wait_for(lambda: (tmp_path / "run" / "run.json").exists())
+    shutil.rmtree(spec.parent)
+    wait_for(
+        lambda: set(calls_in(tmp_path / "calls")) == {worker.pid for worker in workers} and pieces(tmp_path / "run")
+    )
+    workers[0].kill()
+    assert process.poll() is None
+    status, _, err = finish(process)
+    assert status == 0 and "Traceback" not in err, err
+    assert contents(tmp_path / "run") == unbroken
+
+
+def test_a_lost_scheduler_leaves_a_folder_that_resumes(dask, spec, tmp_path, unbroken):
+    address, scheduler, _ = dask
+    process = start("run", spec, "--out", tmp_path / "run", "--scheduler", address)
+    wait_for(lambda: pieces(tmp_path / "run"))
+    scheduler.kill()
+    status, _, err = finish(process)
+    assert status == 3 and "Traceback" not in err, err
+    assert call("run", spec, "--out", tmp_path / "run", "--jobs", 1)[0] == 0 and contents(tmp_path / "run") == unbroken
+
+
+SLURM_CONF = """
+ClusterName=test
+SlurmctldHost={host}(127.0.0.1)
+SlurmctldPort={ports[0]}
+SlurmdPort={ports[1]}
+CommunicationParameters=NoCtldInAddrAny,NoInAddrAny
+SlurmUser={user}
+SlurmdUser={user}
+AuthInfo=socket={home}/munge.socket
+StateSaveLocation={home}/state
+SlurmdSpoolDir={home}/spool
+SlurmctldPidFile={home}/slurmctld.pid
+SlurmdPidFile={home}/slurmd.pid
+SlurmctldLogFile={home}/slurmctld.log
+SlurmdLogFile={home}/slurmd.log
+ProctrackType=proctrack/linuxproc
+TaskPlugin=task/none
+MpiDefault=none
+MailProg=/bin/true
+SelectType=select/cons_tres
+SelectTypeParameters=CR_CPU
+SlurmdParameters=config_overrides
+SchedulerParameters=sched_interval=1,batch_sched_delay=0
+NodeName={host} NodeAddr=127.0.0.1 CPUs=2
+PartitionName=main Nodes=ALL Default=YES State=UP
+"""
+
+
+@pytest.fixture
+def slurm(monkeypatch):
+    monkeypatch.setenv("PATH", os.environ["PATH"] + os.pathsep + "/usr/sbin")
+    if not all(map(shutil.which, ("slurmctld", "slurmd", "sbatch", "munged"))):
+        pytest.skip("Slurm is not installed (Debian: slurmctld slurmd slurm-client munge)")
+    with tempfile.TemporaryDirectory() as name, contextlib.ExitStack() as stack:
+        home = Path(name)
+        for folder in ("state", "spool"):
+            (home / folder).mkdir()
+        (home / "munge.key").write_bytes(os.urandom(128))
+        (home / "munge.key").chmod(0o600)
+        settings = {
+            "host": socket.gethostname().split(".")[0],
+            "user": getpass.getuser(),
+            "ports": (free_port(), free_port()),
+        }
+        (home / "slurm.conf").write_text(SLURM_CONF.format(home=home, **settings))
+        monkeypatch.setenv("SLURM_CONF", str(home / "slurm.conf"))
+        files = [f"--{kind}-file={home}/munge.{kind}" for kind in ("key", "pid", "seed", "log")]
+        stack.enter_context(daemon("munged", "--foreground", "--force", f"--socket={home}/munge.socket", *files))
+        wait_for((home / "munge.socket").exists)
+        stack.enter_context(daemon("slurmctld", "-D"))
+        stack.enter_context(daemon("slurmd", "-D"))
+        wait_for(
+            lambda: subprocess.run(["sinfo", "-ho", "%t"], capture_output=True, text=True).stdout.strip() == "idle"
+        )
+        yield
+
+
+def test_slurm_runs_the_array_and_then_the_merge(slurm, tmp_path, unbroken):
+    awkward = tmp_path / 'it\'s a $(touch pwned); `x` "run"'
+    spec, out = write_study(awkward), awkward / "out 50%j"
+    status, _, err = call(
+        "slurm", spec, "--out", out, "--shards", 3, "--sbatch=--comment=two words", "--submit", cwd=awkward
+    )
+    assert status == 0, err
+    wait_for(lambda: not subprocess.run(["squeue", "-h"], capture_output=True, check=True).stdout)
+    assert contents(out) == unbroken
+    assert len(list((out / "slurm").glob("*.log"))) == 4 and not list(tmp_path.rglob("pwned"))
+    status, _, err = call("slurm", spec, "--out", out, "--shards", 3, "--sbatch=--partition=none", "--submit")
+    assert status == 2 and "sbatch refused" in err
+
+
+def test_slurm_scripts_run_without_slurm(spec, tmp_path, unbroken):
+    jobs = mcengine.slurm(spec, out=tmp_path / "a b'c", shards=2)
+    for script, task in ((jobs.array_script, "1"), (jobs.array_script, "0"), (jobs.merge_script, "")):
+        subprocess.run(["sh", script], env=os.environ | {"SLURM_ARRAY_TASK_ID": task}, check=True, capture_output=True)
+    assert contents(tmp_path / "a b'c") == unbroken
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        (["run", "--shard", "4/4"], "count from 0"),
+        (["run", "--shard", "half"], "I/N"),
+        (["run", "--shard", "0/2", "--target-se", "0.1"], "whole run"),
+        (["run", "--max-time", "soon"], "max_time must read"),
+        (["slurm", "--shards", "0"], "shards must be at least 1"),
+        (["slurm", "--shards", "2", "--sbatch", "--time=1\nrm -rf x"], "sbatch option"),
+    ],
+)
+def test_bad_cluster_options(spec, tmp_path, refused, arguments, words):
+    assert words in refused(*arguments, spec, "--out", tmp_path / "run")
