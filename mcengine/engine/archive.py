@@ -90,12 +90,22 @@ def write_archive(path: Path, manifest: Manifest, shapes: Shapes, gather: Callab
                 dataset[slab.slices] = values
                 _extend_checksums(checksums[:, column], slab, values)
             _append_errors(file["errors"], slab, rows.errors)
+        file["errors"].attrs["checksum"] = _errors_checksum(file)
         file.create_dataset("checksums", data=checksums, **checked)
 
 
 def _extend_checksums(checksums: NDArray[np.uint32], slab: Slab, values: NDArray[Any]) -> None:
     for cell, row in zip(slab.cells, values, strict=True):
         checksums[cell] = zlib.crc32(row.data, int(checksums[cell]))
+
+
+def _errors_checksum(file: h5py.File) -> int:
+    checksum = 0
+    for name in ("cell", "replication", "message"):
+        dataset = file["errors"][name]
+        for first in range(0, len(dataset), 2**16):
+            checksum = zlib.crc32(dataset[first : first + 2**16].tobytes(), checksum)
+    return checksum
 
 
 def _write_description(file: h5py.File, manifest: Manifest) -> None:
@@ -180,9 +190,8 @@ class Archive:
                         _extend_checksums(found[:, column], slab, dataset[slab.slices])
                     except OSError:
                         sound[slab.slices[0]] &= self._check_singly(dataset, slab, found[:, column])
-            for dataset in file["errors"].values():
-                for first in range(0, len(dataset), 2**16):
-                    dataset[first : first + 2**16]
+            if _errors_checksum(file) != file["errors"].attrs["checksum"]:
+                raise Damaged(f"{self.path} has altered error texts")
         sound &= (found == expected).all(axis=1)
         count = plan.replications
         self.spans = [(plan.keys[cell], 0, count, cell * count) for cell in np.flatnonzero(sound).tolist()]

@@ -13,7 +13,7 @@ MOST_SUMMARY_ROWS = 5_000_000
 _MOST_VALUES_WAITING = 1_000_000
 # Work waits until it is 1% of all done so far, within these limits in seconds a worker. That bounds
 # what a kill can lose, and keeps a long run from writing a file a second.
-_LEAST_WAIT, _LONGEST_WAIT = 0.1, 30.0
+_LEAST_WAIT, _LONGEST_WAIT = 0.4, 30.0
 
 
 class Collector:

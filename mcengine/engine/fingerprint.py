@@ -6,6 +6,7 @@ comments, docstrings, layout and file names. Installed libraries count by name o
 
 import contextlib
 import dis
+import functools
 import hashlib
 import importlib
 import importlib.util
@@ -72,6 +73,7 @@ def _code_objects(code: types.CodeType) -> Iterator[types.CodeType]:
             yield from _code_objects(constant)
 
 
+@functools.lru_cache(maxsize=1024)
 def _instructions(code: types.CodeType) -> list[tuple[str, Any]]:
     """Operations with their operands' values; jumps count operations, which layout does not move."""
     listing = list(dis.get_instructions(code))
@@ -87,6 +89,8 @@ def _instructions(code: types.CodeType) -> list[tuple[str, Any]]:
             return position.get(instruction.argval)
         if instruction.opcode in dis.hasconst:
             value = code.co_consts[instruction.arg or 0]
+            if isinstance(value, frozenset):  # its order changes from process to process
+                return sorted(map(repr, value))
             return "code" if isinstance(value, types.CodeType) else value
         return instruction.argval
 
@@ -180,7 +184,7 @@ class _Walk:
                 self._add_imported(name, names)
         for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
             self._add(cell, name, _contents(cell), names)
-        return self._digest((listings, function.__defaults__, function.__kwdefaults__))
+        return self._digest((repr(listings), function.__defaults__, function.__kwdefaults__))
 
     def _add_imported(self, name: str, attributes: list[str]) -> None:
         try:

@@ -136,8 +136,8 @@ class RunFolder:
         needed, free = rows * (8 * max(width(shapes), 1) + 1), shutil.disk_usage(self.path).free
         if needed > free:
             raise InputError(
-                f"the run needs at least {needed / 1e9:,.2f} GB in {self.path} (its pieces, then draws.h5), "
-                f"and {free / 1e9:,.2f} GB are free"
+                f"the run needs at least {needed / 1e6:,.0f} MB in {self.path} (its pieces, then draws.h5), "
+                f"and {free / 1e6:,.0f} MB are free"
             )
 
     def merge(self, manifest: Manifest, inventory: Inventory) -> None:

@@ -67,7 +67,7 @@ class Inventory:
 
     def _open(self, path: Path, is_archive: bool) -> Source:
         if not is_archive:
-            return Piece(path)
+            return Piece.verified(path)
         archive = Archive(path)
         if cells := archive.verify():
             self.damaged[path] = f"{path} is altered in {len(cells):,} cell(s), from cell {cells[0]}"

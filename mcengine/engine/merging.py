@@ -8,6 +8,7 @@ from mcengine.engine.files import replacing
 from mcengine.engine.folder import RunFolder
 from mcengine.engine.inventory import Inventory
 from mcengine.engine.manifest import Manifest
+from mcengine.engine.reader import explaining_damage
 from mcengine.engine.result import Result
 from mcengine.engine.signals import interruptible
 from mcengine.engine.status import status_of
@@ -19,7 +20,8 @@ def finish(folder: RunFolder, manifest: Manifest, inventory: Inventory) -> Resul
     if not inventory.shapes:
         first = inventory.gather(manifest.plan, Slab(range(1), range(1))).first_failure()
         raise StudyError(f"study {manifest.study} failed in every replication; first: {first}")
-    folder.merge(manifest, inventory)
+    with explaining_damage():
+        folder.merge(manifest, inventory)
     result = Result(folder.archive_path, manifest.plan)
     stored = Archive(folder.archive_path).manifest.plan
     same = (stored.replications, stored.cells) == (manifest.plan.replications, manifest.plan.cells)

@@ -3,6 +3,7 @@
 import hashlib
 import io
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 import h5py
@@ -45,33 +46,39 @@ def write_piece(folder: Path, label: str, identity: str, shapes: Shapes, segment
     content = image.getvalue()
     path = folder / f"{label}-{_checksum(content)}.h5"
     write_file(path, content)
-    return Piece(path, content)
+    spans = [(s.key, s.start, s.start + len(s), offset) for s, offset in zip(segments, offsets.tolist(), strict=False)]
+    return Piece(path, identity, shapes, spans)
 
 
+def _open(path: Path) -> h5py.File:
+    content = path.read_bytes()
+    if _checksum(content) != path.stem.rpartition("-")[2]:
+        raise Damaged(f"{path} is cut short or altered")
+    return h5py.File(io.BytesIO(content), "r")
+
+
+@dataclass(frozen=True, eq=False)
 class Piece:
     """A verified piece. `spans` lists (cell key, start, stop, offset of its first row)."""
 
-    def __init__(self, path: Path, just_written: bytes | None = None) -> None:
-        self.path = path
-        with self._open(just_written) as file:
-            check_format_version(path, int(file.attrs["format_version"]))
-            self.identity = str(file.attrs["identity"])
-            self.shapes: Shapes = {name: values.shape[1:] for name, values in file["draws"].items()}
-            starts, counts = file["start"][:], file["count"][:]
-            keys, offsets = file["cell"][:].astype(str), np.cumsum(counts) - counts
-            columns = (keys, starts, starts + counts, offsets)
-            self.spans: list[tuple[str, int, int, int]] = list(zip(*(c.tolist() for c in columns), strict=True))
+    path: Path
+    identity: str
+    shapes: Shapes
+    spans: list[tuple[str, int, int, int]]
 
-    def _open(self, content: bytes | None = None) -> h5py.File:
-        if content is None:
-            content = self.path.read_bytes()
-            if _checksum(content) != self.path.stem.rpartition("-")[2]:
-                raise Damaged(f"{self.path} is cut short or altered")
-        return h5py.File(io.BytesIO(content), "r")
+    @classmethod
+    def verified(cls, path: Path) -> "Piece":
+        with _open(path) as file:
+            check_format_version(path, int(file.attrs["format_version"]))
+            starts, counts = file["start"][:], file["count"][:]
+            columns = (file["cell"][:].astype(str), starts, starts + counts, np.cumsum(counts) - counts)
+            shapes = {name: values.shape[1:] for name, values in file["draws"].items()}
+            spans = list(zip(*(column.tolist() for column in columns), strict=True))
+            return cls(path, str(file.attrs["identity"]), shapes, spans)
 
     def read(self, ranges: Sequence[tuple[int, int]]) -> Iterator[Segment]:
         """The rows of each (offset, count), without their cell."""
-        with self._open() as file:
+        with _open(self.path) as file:
             failed = file["failed"][:].astype(bool)
             outputs = {name: values[:] for name, values in file["draws"].items()}
             error_rows, texts = file["error_row"][:], file["error_text"][:]

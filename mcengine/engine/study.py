@@ -36,9 +36,9 @@ class Study:
         parameters = list(inspect.signature(getattr(function, "py_func", function)).parameters.values())
         leading = ("rng", "size") if batch else ("rng",)
         positional = [p for p in parameters if p.kind in (p.POSITIONAL_ONLY, p.POSITIONAL_OR_KEYWORD)]
-        if len(positional) < len(leading):
+        if len(positional) < len(leading) and not any(p.kind == p.VAR_POSITIONAL for p in parameters):
             raise InputError(f"study {self.name} must take ({', '.join(leading)}, ...)")
-        rest = parameters[len(leading) :]
+        rest = parameters[min(len(leading), len(positional)) :]
         self._takes_any = any(p.kind == p.VAR_KEYWORD for p in rest)
         self._parameters = {p.name: p for p in rest if p.kind not in (p.VAR_KEYWORD, p.VAR_POSITIONAL)}
 

@@ -133,7 +133,7 @@ def split_maximum(
 
     The Ito form is exact on any grid. `literal` sums the paper's n-step discretisation in its place.
     """
-    weights, points = as_floats("weights", weights, 1), np.unique(np.asarray(splits))
+    weights, points = as_floats("weights", weights, 1), np.sort(np.ravel(splits))
     require(len(weights) and np.isfinite(weights).all(), "weights must be one or more finite numbers")
     require(points.dtype.kind in "iu" and len(points), "splits must be one or more whole numbers")
     require(points[0] > 0 and points[-1] < n, f"splits must lie between 1 and {n - 1}")

@@ -136,7 +136,7 @@ def test_failures_are_recorded_counted_and_left_out():
         ({"grid": GRID, "fixed": {"n": 5}}, "both fixed and in the grid"),
         ({"grid": GRID, "replications": None}, "replications is not set"),
         ({"grid": GRID, "replications": 1.5}, "whole number"),
-        ({"grid": GRID, "replications": 10**12}, "GB are free"),
+        ({"grid": GRID, "replications": 10**12}, "MB are free"),
         ({"grid": GRID, "seed": True}, "whole number"),
     ],
 )
