@@ -6,13 +6,20 @@ PAPERS := hoogerheide hansen-timmermann
 OPTIONS = --out "$(OUT)" $(if $(JOBS),--jobs $(JOBS)) $(if $(REPLICATIONS),--replications $(REPLICATIONS)) \
 	$(if $(SEED),--seed $(SEED))
 
-.PHONY: tables $(PAPERS) test lint bench clean
+.PHONY: tables $(PAPERS) empirical critical-values test lint bench clean
 
 tables: $(READY)
-	$(BIN)/mcengine reproduce $(OPTIONS)
+	$(BIN)/mcengine reproduce --only simulated $(OPTIONS)
 
 $(PAPERS): $(READY)
-	$(BIN)/mcengine reproduce $@ $(OPTIONS)
+	$(BIN)/mcengine reproduce $@ $(if $(DATA),--data "$(DATA)",--only simulated) $(OPTIONS)
+
+# Without DATA, on open substitutes.
+empirical: $(READY)
+	$(BIN)/mcengine reproduce --only empirical $(if $(DATA),--data "$(DATA)") $(OPTIONS)
+
+critical-values: $(READY)
+	$(BIN)/mcengine critical-value-tables $(OPTIONS) --out "$(OUT)/critical-values"
 
 test: $(READY)
 	$(BIN)/pytest
@@ -31,5 +38,5 @@ clean:
 
 $(READY): pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --constraint constraints.txt --editable ".[dev]"
+	$(BIN)/pip install --quiet --constraint constraints.txt --editable ".[cluster,data,dev]"
 	touch $@

@@ -1,6 +1,9 @@
 # The public names, in one place: type checkers read this file, and so does the lazy loader.
 from . import kernels as kernels
 from ._version import __version__ as __version__
+from .data.examples import example as example
+from .data.reader import read_table as read_table
+from .data.transforms import transform as transform
 from .engine.merging import merge as merge
 from .engine.replay import replay as replay
 from .engine.result import Result as Result
@@ -17,7 +20,12 @@ from .errors import Interrupted as Interrupted
 from .errors import ResultWarning as ResultWarning
 from .errors import StudyError as StudyError
 from .errors import Unfinished as Unfinished
+from .methods.critical_values import critical_values as critical_values
+from .methods.split import split as split
+from .methods.split import split_forecasts as split_forecasts
 from .papers.catalogue import list_tables as list_tables
+from .report.critical_tables import critical_value_tables as critical_value_tables
+from .report.figures.methods import plot as plot
 from .report.reproduction import reproduce as reproduce
 from .report.summaries import format_table as format_table
 from .report.summaries import plot_power as plot_power

@@ -31,6 +31,16 @@ def number_between(name: str, value: Any, low: float = -math.inf, high: float = 
     return float(value)
 
 
+def tail_probability(name: str, value: Any) -> float:
+    """A VaR's level, which people often give as a confidence level or in per cent."""
+    level = number_between(name, value, 0)
+    if level > 0.5:
+        share = level / 100 if level >= 1 else level
+        guess = f"; did you mean {min(share, 1 - share):.6g}?" if share < 1 else ""
+        raise InputError(f"{name} is the tail probability, at most 0.5, got {level:g}{guess}")
+    return level
+
+
 def one_of(kind: str, value: Any, choices: Iterable[str]) -> str:
     known = list(choices)
     if isinstance(value, str) and value in known:

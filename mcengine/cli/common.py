@@ -1,6 +1,7 @@
 """Options that several commands share, and printing."""
 
 import contextlib
+import dataclasses
 import functools
 import json
 import math
@@ -12,6 +13,9 @@ from typing import Any
 
 import click
 
+import mcengine
+from mcengine.errors import InputError
+
 PATH = click.Path(path_type=Path)
 
 jobs = click.option("--jobs", type=int, metavar="N", help="Worker processes.  [default: all allotted cores]")
@@ -22,6 +26,9 @@ seed = click.option("--seed", type=int, metavar="S", help="The seed, in place of
 shard = click.option("--shard", metavar="I/N", help="Compute only share I of N, counted from 0.")
 scheduler = click.option("--scheduler", metavar="ADDRESS", help="A Dask scheduler, whose workers do the work.")
 max_time = click.option("--max-time", metavar="T", help="Start no work after this long: 90, 45s, 30m, 2h, 01:30:00.")
+method_seed = click.option("--seed", type=int, metavar="S", help="The seed of the simulation.  [default: 0]")
+simulations = click.option("--simulations", type=int, metavar="N", help="Draws behind each simulated p-value.")
+plot = click.option("--plot", type=PATH, metavar="FILE", help="Draw a picture: .png, .pdf or .svg.")
 run_folder = click.argument("folder", type=PATH, metavar="DIR")
 
 
@@ -43,6 +50,26 @@ def command(name: str, example: str) -> Callable[[Callable[..., tuple[Any, ...]]
     return decorate
 
 
+def given(options: dict[str, Any]) -> dict[str, Any]:
+    """The options that the user set, so that the Python function's defaults are the only ones."""
+    return {name: value for name, value in options.items() if value is not None and value is not False and value != ()}
+
+
+def refuse(options: dict[str, Any], names: tuple[str, ...], when: str) -> None:
+    for name in names:
+        if name in options:
+            raise InputError(f"--{name.replace('_', '-')} does not apply {when}")
+
+
+def save(result: Any, picture: Path | None, frame: Any = None, out: Path | None = None) -> None:
+    if picture is not None:
+        mcengine.plot(result, picture)
+    if out is not None:
+        from mcengine.report.markup import write_csv
+
+        write_csv(frame, out)
+
+
 @contextlib.contextmanager
 def _output_to_stderr() -> Iterator[None]:
     """Standard output is for the result: what a study prints, here or in a worker, goes to standard error."""
@@ -60,7 +87,9 @@ def _output_to_stderr() -> Iterator[None]:
 
 def _plain(value: Any) -> Any:
     """As strict JSON, in which NaN and infinity are null."""
-    if hasattr(value, "columns"):
+    if dataclasses.is_dataclass(value):
+        value = vars(value)
+    elif hasattr(value, "columns"):
         value = value.to_dict("records")
     elif hasattr(value, "tolist"):
         value = value.tolist()
@@ -70,4 +99,4 @@ def _plain(value: Any) -> Any:
         return [_plain(item) for item in value]
     if isinstance(value, float):
         return value if math.isfinite(value) else None
-    return value if value is None or isinstance(value, int | str) else str(value)
+    return value if value is None or isinstance(value, int | str) else str(value).removesuffix(" 00:00:00")

@@ -23,6 +23,10 @@ def list_tables() -> tuple[str, Any]:
 @common.command("reproduce", "mcengine reproduce hoogerheide/table1 --replications 200 --out quick")
 @click.argument("targets", nargs=-1, metavar="[PAPER[/TABLE]]...")
 @click.option("--out", type=common.PATH, default="results", show_default=True, metavar="DIR", help="Where to write.")
+@click.option(
+    "--data", type=common.PATH, metavar="DIR", help="The empirical tables' files.  [default: open substitutes]"
+)
+@click.option("--only", type=click.Choice(["simulated", "empirical"]), help="Only the tables without, or with, data.")
 @common.replications
 @common.seed
 @common.jobs
@@ -37,7 +41,7 @@ def reproduce(**options: Any) -> tuple[str, Any]:
     """
     done = mcengine.reproduce(**options)
     cells = done.cells.assign(printed=[float(text) if text else None for text in done.cells["printed"]])
-    return repr(done), {"out": done.folder, "scoreboard": done.scoreboard(), "cells": cells}
+    return repr(done), {"out": done.folder, "scoreboard": done.scoreboard(), "cells": cells, "skipped": done.skipped}
 
 
 COMMANDS = [list_tables, reproduce]

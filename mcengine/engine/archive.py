@@ -2,6 +2,7 @@
 
 import contextlib
 import errno
+import functools
 import importlib.metadata
 import json
 import platform
@@ -108,16 +109,21 @@ def _errors_checksum(file: h5py.File) -> int:
     return checksum
 
 
+@functools.cache
+def versions() -> dict[str, str]:
+    libraries = {name: importlib.metadata.version(name) for name in ("numpy", "scipy", "numba", "h5py")}
+    return {"mcengine": __version__, "python": platform.python_version(), **libraries}
+
+
 def _write_description(file: h5py.File, manifest: Manifest) -> None:
     spec = json.dumps(manifest.to_json())
-    libraries = {name: importlib.metadata.version(name) for name in ("numpy", "scipy", "numba", "h5py")}
     file.attrs.update(
         format_version=FORMAT_VERSION,
         spec=spec,
         spec_checksum=zlib.crc32(spec.encode()),
         seed=manifest.plan.seed,
         fingerprint=digest(manifest.code),
-        versions=json.dumps({"mcengine": __version__, "python": platform.python_version(), **libraries}),
+        versions=json.dumps(versions()),
     )
     grid = file.create_group("grid", track_order=True)
     for name in manifest.plan.names:

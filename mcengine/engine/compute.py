@@ -6,6 +6,7 @@ import math
 import pickle
 import random
 import sys
+import threading
 import time
 import traceback
 import zlib
@@ -123,7 +124,8 @@ def installation() -> str:
 
 def _global_generators() -> Any:
     state: Any = np.random.get_state(legacy=False)  # noqa: NPY002
-    return pickle.dumps(state), random.getstate()
+    # A Dask worker runs tasks in a side thread, and its own main thread uses Python's generator.
+    return pickle.dumps(state), threading.current_thread() is threading.main_thread() and random.getstate()
 
 
 def _replicate(job: Job, order: Order, streams: Streams, until: float, room: int) -> Segment:

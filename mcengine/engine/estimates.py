@@ -81,19 +81,26 @@ def quantiles_of(reader: Reader, output: str, probabilities: Floats, cells: Sequ
     points, se, used = np.full((3, *shape), np.nan), np.full(shape, np.nan), np.zeros(shape[0], np.int64)
     for cell, elements, count, select in _selectors(reader, output, cells):
         used[cell] = count
-        if not count:
-            continue
-        spread = np.sqrt(probabilities * (1 - probabilities) / count)
-        levels = np.clip(probabilities + _Z * spread * np.array([[0], [-1], [1]]), 0, 1)
-        position = levels * (count - 1)
-        ranks = np.stack([np.floor(position), np.ceil(position)]).astype(np.int64)
-        below, above = np.moveaxis(select(ranks.ravel()).reshape(*ranks.shape, -1), -1, -2)
-        with np.errstate(invalid="ignore"):
-            found = np.where(above > below, below + (above - below) * (position % 1)[:, None], below)
-            points[:, cell, elements] = found
-            if count > 1:
-                se[cell, elements] = (found[2] - found[1]) / (levels[2] - levels[1]) * spread
+        if count:
+            points[:, cell, elements], se[cell, elements] = _interpolate(select, count, probabilities)
     return Quantiles(points[0], se, points[1], points[2], used)
+
+
+def sample_quantiles(draws: Floats, probabilities: Floats) -> tuple[Floats, Floats]:
+    """The same quantiles and standard errors, of one column in memory."""
+    points, se = _interpolate(np.sort(draws)[:, None].__getitem__, len(draws), probabilities)
+    return points[0, 0], se[0]
+
+
+def _interpolate(select: Callable[[Any], Floats], count: int, probabilities: Floats) -> tuple[Floats, Floats]:
+    spread = np.sqrt(probabilities * (1 - probabilities) / count)
+    levels = np.clip(probabilities + _Z * spread * np.array([[0], [-1], [1]]), 0, 1)
+    position = levels * (count - 1)
+    ranks = np.stack([np.floor(position), np.ceil(position)]).astype(np.int64)
+    below, above = np.moveaxis(select(ranks.ravel()).reshape(*ranks.shape, -1), -1, -2)
+    with np.errstate(invalid="ignore"):
+        found = np.where(above > below, below + (above - below) * (position % 1)[:, None], below)
+        return found, (found[2] - found[1]) / (levels[2] - levels[1]) * (spread if count > 1 else np.nan)
 
 
 def size_adjusted_rate(reader: Reader, output: str, nulls: list[int], level: float, upper: bool) -> Estimate:

@@ -1,6 +1,7 @@
 """Where tasks run: in this process, in joblib's worker processes, or on a Dask cluster."""
 
 import contextlib
+import logging
 import os
 import pickle
 import signal
@@ -65,6 +66,9 @@ def dask_workers(scheduler: Any) -> Iterator[Workers]:
         raise missing_extra("a Dask scheduler", "cluster") from error
     with contextlib.ExitStack() as stack:
         client = scheduler
+        log = logging.getLogger("distributed")  # its tracebacks say no more than our one line
+        stack.callback(log.setLevel, log.level)
+        log.setLevel(logging.CRITICAL)
         if not isinstance(scheduler, distributed.Client):
             try:
                 client = stack.enter_context(

@@ -4,9 +4,10 @@ They release the GIL, compute in float64, and draw only from the generator that 
 """
 
 from mcengine.kernels.arch import fit_arch, simulate_arch
-from mcengine.kernels.autoregression import fit_ar, simulate_ar
+from mcengine.kernels.autoregression import filter_var, fit_ar, simulate_ar
 from mcengine.kernels.brownian import brownian_paths, split_maximum
 from mcengine.kernels.coverage import coverage_law, coverage_statistics
+from mcengine.kernels.nested_limits import nested_limit
 from mcengine.kernels.random import standard_normal
 from mcengine.kernels.regression import least_squares, recursive_errors
 from mcengine.kernels.revision import revision_null, revision_statistic
@@ -15,9 +16,11 @@ __all__ = [
     "brownian_paths",
     "coverage_law",
     "coverage_statistics",
+    "filter_var",
     "fit_ar",
     "fit_arch",
     "least_squares",
+    "nested_limit",
     "recursive_errors",
     "revision_null",
     "revision_statistic",

@@ -105,3 +105,29 @@ def fit_ar(y: ArrayLike, order: int = 1) -> ARFit:
     estimates = from_lanes(parameters, len(y))
     estimates[:, 0] += mean * (1 - estimates[:, 1:].sum(axis=1))
     return ARFit(estimates, from_lanes(variances, len(y)))
+
+
+@kernel
+def _vector_recursion(paths: Floats, slopes: Floats) -> None:
+    z = packed(paths)
+    order, width = slopes.shape[:2]
+    for group in range(len(z)):
+        for t in range(order, z.shape[1]):
+            for i in range(width):
+                value = z[group, t, i]
+                for lag in range(order):
+                    for j in range(width):
+                        value = value + slopes[lag, i, j] * z[group, t - 1 - lag, j]
+                z[group, t, i] = value
+
+
+def filter_var(shocks: ArrayLike, slopes: ArrayLike) -> Floats:
+    """Paths of z_t = shocks_t + sum of slopes[l] z_(t-1-l), shaped as `shocks`: (size, length, variables).
+
+    The first len(slopes) rows of `shocks` are the starting values.
+    """
+    shocks, slopes = as_floats("shocks", shocks, 3), as_floats("slopes", slopes, 3)
+    require(slopes.shape[1:] == (shocks.shape[2],) * 2, "slopes must be shaped (lags, variables, variables)")
+    paths = to_lanes(shocks)
+    _vector_recursion(paths, slopes)
+    return from_lanes(paths, len(shocks))

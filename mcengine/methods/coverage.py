@@ -12,6 +12,7 @@ TESTS = ("uc", "ind", "cc")
 
 # The laws are discrete and ties carry much of the size, so rounding must not split them.
 TIE = 1e-9
+MOST_DAYS = 10**6
 
 
 class CoverageLaw:
@@ -20,7 +21,7 @@ class CoverageLaw:
     def __init__(self, test: str, days: int, level: float) -> None:
         one_of("coverage test", test, TESTS)
         probabilities, statistics = kernels.coverage_law(
-            whole_number("days", days, 2), number_between("level", level, 0, 1)
+            whole_number("the number of days", days, 2, MOST_DAYS), number_between("level", level, 0, 1)
         )
         order = np.argsort(getattr(statistics, test))
         self._values: Floats = getattr(statistics, test)[order]

@@ -15,6 +15,7 @@ from mcengine import kernels
 from mcengine.checks import one_of, whole_number
 from mcengine.errors import InputError
 from mcengine.kernels.layout import Floats
+from mcengine.methods.monte_carlo import simulated_p_value
 
 MODELS = ("ar", "arch")
 
@@ -99,12 +100,3 @@ class FittedModels:
         """The strict test's p-value for AR with normal errors. For ARCH it is far too small."""
         design = self.design
         return np.asarray(special.fdtrc(design.horizon, design.length - design.train - design.horizon, statistic))
-
-
-def simulated_p_value(observed: float, simulated: Floats) -> Floats:
-    """(1 + simulated values at or above the observed one) / (1 + simulated values), down the first axis.
-
-    A simulated series on which the statistic does not exist is not counted. The observed one has a
-    statistic, so this is the p-value given that there is one.
-    """
-    return np.asarray((1 + (simulated >= observed).sum(axis=0)) / (1 + (~np.isnan(simulated)).sum(axis=0)))

@@ -15,8 +15,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from mcengine import kernels
 from mcengine.checks import number_between
+from mcengine.engine.threads import simulate
 from mcengine.errors import InputError
+from mcengine.kernels.layout import Floats
+from mcengine.methods.monte_carlo import simulation_count
 from mcengine.methods.quadratic_form import QuadraticForm
 
 
@@ -34,7 +38,7 @@ def trimmed_splits(n: int, trim: float) -> NDArray[np.int64]:
 
 def standardise(statistic: ArrayLike, split: ArrayLike, weights: ArrayLike) -> Any:
     """S from T."""
-    return (statistic - np.log(split) * np.sum(weights)) / np.sqrt(1 - np.asarray(split))
+    return (statistic - np.log(split) * np.sum(weights, axis=-1, keepdims=True)) / np.sqrt(1 - np.asarray(split))
 
 
 def null_law(weights: ArrayLike) -> QuadraticForm:
@@ -53,3 +57,28 @@ def local_law(weights: ArrayLike, drift: ArrayLike, split: float) -> QuadraticFo
 def local_power(level: ArrayLike, drift: float, split: float) -> Any:
     """The power at one split of the test with one extra regressor."""
     return local_law(1.0, drift, split).sf(null_law([1.0]).isf(level))
+
+
+def simulate_maxima(
+    n: int,
+    splits: NDArray[np.int64],
+    weights: Floats,
+    option: str,
+    count: int | None,
+    most: int,
+    seed: int,
+    jobs: int | None,
+) -> Floats:
+    """Null draws of the largest S over `splits`: `count` of them, as the user's `option` says, or a default."""
+    count = simulation_count(option, count, (len(splits) + 20) * len(weights), most)
+
+    def draw(rng: np.random.Generator, size: int) -> Floats:
+        return kernels.split_maximum(rng, size, n, splits, weights).maximum[:, -1]
+
+    return np.asarray(simulate(draw, count, seed, 1000, jobs))
+
+
+def smallest_p_quantiles(weights: ArrayLike, points: ArrayLike, errors: ArrayLike) -> tuple[Any, Any]:
+    """Upper points of the largest S, with their standard errors, as lower points of the smallest p-value."""
+    law = null_law(weights)
+    return law.sf(points), law.pdf(points) * errors

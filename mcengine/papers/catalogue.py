@@ -10,15 +10,21 @@ from mcengine.papers.paper import Paper, Table
 PAPERS = {paper.name: paper for paper in (hoogerheide.PAPER, hansen_timmermann.PAPER)}
 
 
-def select(targets: Iterable[str]) -> list[tuple[Paper, Table]]:
+def select(targets: Iterable[str], only: str | None = None) -> list[tuple[Paper, Table]]:
     """The tables that "PAPER" and "PAPER/TABLE" name, in the papers' order; all of them if none is named."""
     chosen = set()
+    kinds = (True, False) if only is None else (one_of("kind", only, ("simulated", "empirical")) == "empirical",)
     for target in list(targets) or PAPERS:
         name, _, table_name = str(target).partition("/")
         names = [table.name for table in PAPERS[one_of("paper", name, PAPERS)].tables]
         wanted = [one_of(f"table of {name}", table_name, names)] if table_name else names
         chosen |= {(name, table) for table in wanted}
-    return [(paper, table) for paper in PAPERS.values() for table in paper.tables if (paper.name, table.name) in chosen]
+    return [
+        (paper, table)
+        for paper in PAPERS.values()
+        for table in paper.tables
+        if (paper.name, table.name) in chosen and table.empirical in kinds
+    ]
 
 
 def list_tables() -> dict[str, dict[str, object]]:
@@ -26,7 +32,14 @@ def list_tables() -> dict[str, dict[str, object]]:
     return {
         paper.name: {
             "citation": paper.citation,
-            "tables": {table.name: {"title": table.title, "spec": str(paper.spec(table))} for table in paper.tables},
+            "tables": {
+                table.name: {
+                    "title": table.title,
+                    "spec": None if table.compute else str(paper.spec(table)),
+                    "empirical": table.empirical,
+                }
+                for table in paper.tables
+            },
         }
         for paper in PAPERS.values()
     }

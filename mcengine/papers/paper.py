@@ -3,12 +3,13 @@
 import csv
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from mcengine.engine.result import Result
+    from mcengine.papers.sources import Inputs
 
 
 @dataclass(frozen=True)
@@ -28,18 +29,42 @@ class Entry:
 
 
 @dataclass(frozen=True)
+class Findings:
+    """What a table computes without the engine. `source` names its data, and `drawn` is for its figure."""
+
+    entries: list[Entry]
+    source: str = ""
+    substitute: bool = False
+    drawn: Any = None
+
+
+@dataclass(frozen=True)
 class Table:
-    """A table or figure, whose spec is NAME.toml. Explanations are keyed by (row, column)."""
+    """A table or figure: either simulated from the spec NAME.toml and read by `entries`, or made by `compute`.
+
+    Explanations are keyed by (row, column). `other_data` explains any other disagreement of an empirical table.
+    Without `printed_decimals`, each printed figure is rounded as it is written.
+    """
 
     name: str
     title: str
-    entries: Callable[["Result"], list[Entry]] | None
+    entries: Callable[["Result"], list[Entry]] | None = None
     decimals: int = 4
-    printed_decimals: int = 3
+    printed_decimals: int | None = None
     paper_replications: float = math.inf
     errata: Mapping[tuple[str, str], str] = field(default_factory=dict)
     differences: Mapping[tuple[str, str], str] = field(default_factory=dict)
     single_draw: bool = False  # an illustration, which --replications leaves alone
+    compute: Callable[["Inputs"], Findings] | None = None
+    empirical: bool = False
+    other_data: str = ""
+    transposed: bool = False  # shown with its columns down the side
+
+
+def experiments() -> Path:
+    package = Path(__file__).parents[1]
+    in_wheel = package / "experiments"
+    return in_wheel if in_wheel.is_dir() else package.parent / "experiments"
 
 
 @dataclass(frozen=True)
@@ -50,9 +75,7 @@ class Paper:
 
     @property
     def folder(self) -> Path:
-        package = Path(__file__).parents[1]
-        in_wheel = package / "experiments"
-        return (in_wheel if in_wheel.is_dir() else package.parent / "experiments") / self.name
+        return experiments() / self.name
 
     def spec(self, table: Table) -> Path:
         return self.folder / f"{table.name}.toml"
@@ -68,3 +91,8 @@ def entry_from(estimate: Any, row: str, column: str, note: str = "") -> Entry:
     if estimate.failures:
         note = f"{estimate.failures} of {estimate.replications} replications failed and are left out. {note}"
     return Entry(row, column, estimate.value, estimate.se, note.strip())
+
+
+def drawn_only(compute: Callable[["Inputs"], Findings]) -> Callable[["Inputs"], Findings]:
+    """A table's computation, for the figure that shows it."""
+    return lambda inputs: replace(compute(inputs), entries=[])

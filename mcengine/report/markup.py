@@ -6,6 +6,10 @@ import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from mcengine.engine.files import write_file
 
 _LATEX = {
     "\\": r"\textbackslash{}",
@@ -86,3 +90,11 @@ class TextTable:
         text = io.StringIO()
         csv.writer(text, lineterminator="\n").writerows(map(csv_text, row) for row in (self.header, *self.rows))
         return text.getvalue()
+
+
+def write_csv(frame: Any, path: Path, index: bool = True) -> None:
+    """A DataFrame at full precision, with its names and text kept from being run as formulas."""
+    frame = frame.reset_index() if index else frame.copy()
+    for name in frame.select_dtypes(["object", "string"]):
+        frame[name] = [csv_text(value) if isinstance(value, str) else value for value in frame[name]]
+    write_file(path, frame.rename(columns=lambda name: csv_text(str(name))).to_csv(index=False, lineterminator="\n"))

@@ -34,22 +34,37 @@ def update_cells(path: Path, paper: Paper, table: Table, rows: list[dict[str, An
 
 
 def estimate_text(cell: dict[str, Any], decimals: int) -> str:
+    if cell["se"] == 0 and cell["value"].is_integer() and "." not in cell["printed"]:
+        return str(int(cell["value"]))
     text = number_text(cell["value"], decimals)
     return f"{text} ({number_text(cell['se'], decimals)})" if cell["se"] > 0 else text
 
 
-def lay_out(paper: Paper, table: Table, cells: list[dict[str, Any]]) -> TextTable:
+def arrange(table: Table, cells: list[dict[str, Any]]) -> tuple[list[str], dict[str, list[dict[str, Any] | None]]]:
+    """The columns' names, and each row's cells."""
+    down, across = ("column", "row") if table.transposed else ("row", "column")
+    columns = list(dict.fromkeys(cell[across] for cell in cells))
+    by_place = {(cell[down], cell[across]): cell for cell in cells}
+    return columns, {cell[down]: [by_place.get((cell[down], column)) for column in columns] for cell in cells}
+
+
+def source_text(record: dict[str, Any]) -> str:
+    if record.get("data"):
+        return f"{'Open substitute data' if record['substitute'] else 'Data'}: {record['data']}."
+    return f"{record['replications']:,} replications, seed {record['seed']}." if "seed" in record else ""
+
+
+def lay_out(paper: Paper, table: Table, cells: list[dict[str, Any]], record: dict[str, Any]) -> TextTable:
     """Each row of ours, with the paper's beneath it where there is one."""
-    columns = list(dict.fromkeys(cell["column"] for cell in cells))
-    by_place = {(cell["row"], cell["column"]): cell for cell in cells}
+    columns, lines = arrange(table, cells)
     rows = []
-    for name in dict.fromkeys(cell["row"] for cell in cells):
-        line = [by_place.get((name, column)) for column in columns]
+    for name, line in lines.items():
         rows.append([name, *(estimate_text(cell, table.decimals) if cell else "" for cell in line)])
         printed = [f"{cell['printed']} {MARKS.get(cell['verdict'], '')}".strip() if cell else "" for cell in line]
         if any(printed):
             rows.append(["(printed)", *printed])
-    notes = ["Monte Carlo standard errors are in brackets."] if any(cell["se"] > 0 for cell in cells) else []
+    errors = " Monte Carlo standard errors are in brackets." * any(cell["se"] > 0 for cell in cells)
+    notes = list(filter(None, [(source_text(record) + errors).strip()]))
     notes += dict.fromkeys(
         f"{MARKS[cell['verdict']]}, {cell['verdict']}: {cell['note']}" for cell in cells if cell["verdict"] in MARKS
     )

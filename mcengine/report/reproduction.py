@@ -10,16 +10,17 @@ from typing import Any
 import pandas as pd
 
 from mcengine.checks import whole_number
+from mcengine.engine.archive import versions
 from mcengine.engine.execution import Execution, deadline_after
 from mcengine.engine.files import write_file
 from mcengine.engine.folder import RunFolder
-from mcengine.engine.request import make_request
-from mcengine.engine.result import Result
+from mcengine.engine.request import Request, make_request
 from mcengine.engine.runner import run_request, run_request_shard
 from mcengine.engine.shards import parse_shard
 from mcengine.errors import InputError
 from mcengine.papers.catalogue import select
-from mcengine.papers.paper import Paper, Table
+from mcengine.papers.paper import Findings, Paper, Table
+from mcengine.papers.sources import Inputs, Unavailable
 from mcengine.papers.verdicts import COLUMNS, VERDICTS, judge
 from mcengine.report.figures import draw_figures
 from mcengine.report.markup import TextTable
@@ -33,23 +34,25 @@ class Reproduction:
     folder: Path
     cells: pd.DataFrame
     tables: list[TextTable]
+    skipped: dict[str, str]
 
     def scoreboard(self) -> dict[str, dict[str, int]]:
         papers = self.cells.groupby("paper", sort=False)["verdict"]
         return {paper: {name: int((found == name).sum()) for name in VERDICTS} for paper, found in papers}
 
     def __repr__(self) -> str:
-        if not self.tables:
-            return f"Written to {self.folder}"
         counts = [[paper, *map(str, row.values())] for paper, row in self.scoreboard().items()]
-        score = TextTable(["paper", *VERDICTS], counts, notes=[f"Written to {self.folder}"])
-        return "\n".join(table.plain() for table in (*self.tables, score)).rstrip()
+        tables = [*self.tables, TextTable(["paper", *VERDICTS], counts)] if counts else []
+        skipped = [f"skipped {name}: {reason}" for name, reason in self.skipped.items()]
+        return "\n".join([*(table.plain() for table in tables), *skipped, f"Written to {self.folder}"])
 
 
 def reproduce(
     targets: str | Iterable[str] = (),
     *,
     out: str | os.PathLike[str] = "results",
+    data: str | os.PathLike[str] | None = None,
+    only: str | None = None,
     replications: int | None = None,
     seed: int | None = None,
     jobs: int | None = None,
@@ -60,46 +63,81 @@ def reproduce(
 ) -> Reproduction:
     """Reproduce papers' tables and figures under `out`, resuming what is already there.
 
-    `targets` are "PAPER" or "PAPER/TABLE"; by default all. `replications` and `seed` replace the specs'.
-    With `shard`, only that share of each simulation is computed; a last call without it merges the shards
-    and writes the tables. The other arguments are as for `run`.
+    `targets` are "PAPER" or "PAPER/TABLE"; by default all, or `only` the "simulated" or "empirical" ones.
+    `data` is the folder of the empirical tables' files; without it they use open substitutes or are
+    skipped. `replications` and `seed` replace the specs'. With `shard`, only that share of each simulation
+    is computed; a last call without it merges the shards and writes the tables. The rest is as for `run`.
     """
     folder, share = Path(out), None if shard is None else parse_shard(shard)
     execution = Execution(jobs, progress, deadline=deadline_after(max_time), scheduler=scheduler)
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file, not a folder")
+    if data is not None and not Path(data).is_dir():
+        raise InputError(f"the data folder {data} does not exist")
+    chosen = select([targets] if isinstance(targets, str) else targets, only)
+    requests = _requests(chosen, folder, replications, seed)
+    rows, tables, skipped = [], [], {}
+    for paper, table in chosen:
+        name = f"{paper.name}/{table.name}"
+        execution = replace(execution, title=name)
+        if share is not None:
+            if name in requests:
+                run_request_shard(requests[name], folder / name, execution, share)
+            continue
+        try:
+            if table.compute is not None:
+                findings = table.compute(Inputs(None if data is None else Path(data), jobs))
+                record: dict[str, Any] = {
+                    "data": findings.source,
+                    "substitute": findings.substitute,
+                    "versions": versions(),
+                }
+            else:
+                result = run_request(requests[name], folder / name, execution)
+                findings = Findings(table.entries(result) if table.entries else [], drawn=result)
+                record = {"seed": result.seed, "replications": result.replications, "versions": result.versions}
+        except Unavailable as reason:
+            skipped[name] = str(reason)
+            if not (folder / f"{name}.json").exists():  # earlier results stay
+                _write_record(folder / f"{name}.json", {"skipped": str(reason)})
+            continue
+        cells = judge(paper, table, findings)
+        tables += _write(folder / paper.name, paper, table, findings, cells, record)
+        rows += [{"paper": paper.name} | cell for cell in cells]
+    return Reproduction(folder, pd.DataFrame(rows, columns=["paper", *COLUMNS]), tables, skipped)
+
+
+def _requests(
+    chosen: list[tuple[Paper, Table]], folder: Path, replications: int | None, seed: int | None
+) -> dict[str, Request]:
+    """Refuse now whatever would be refused after minutes of other tables."""
     if replications is not None:
         whole_number("replications", replications, 2)  # a standard error needs two
-    work = []
-    for paper, table in select([targets] if isinstance(targets, str) else targets):
-        request = make_request(paper.spec(table), replications=None if table.single_draw else replications, seed=seed)
-        # Refuse now what would be refused after minutes of other tables.
-        RunFolder(folder / paper.name / table.name).check(request.manifest)
-        if (folder / paper.name / "cells.csv").exists():
+    requests = {}
+    for paper, table in chosen:
+        if (folder / paper.name / "cells.csv").exists() and table is next(t for p, t in chosen if p is paper):
             read_cells(folder / paper.name / "cells.csv")
-        work.append((paper, table, request))
-    rows, tables = [], []
-    for paper, table, request in work:
-        execution = replace(execution, title=f"{paper.name}/{table.name}")
-        if share is not None:
-            run_request_shard(request, folder / paper.name / table.name, execution, share)
-            continue
-        result = run_request(request, folder / paper.name / table.name, execution)
-        cells = judge(paper, table, table.entries(result)) if table.entries else []
-        tables += _write(folder / paper.name, paper, table, result, cells)
-        rows += [{"paper": paper.name} | cell for cell in cells]
-    return Reproduction(folder, pd.DataFrame(rows, columns=["paper", *COLUMNS]), tables)
+        if table.compute is None:
+            name, size = f"{paper.name}/{table.name}", None if table.single_draw else replications
+            requests[name] = make_request(paper.spec(table), replications=size, seed=seed)
+            RunFolder(folder / name).check(requests[name].manifest)
+    return requests
 
 
-def _write(folder: Path, paper: Paper, table: Table, result: Result, cells: list[dict[str, Any]]) -> list[TextTable]:
-    draw_figures(paper, table, result, folder)
-    laid_out = [lay_out(paper, table, cells)] if cells else []
-    # Runs of different tables may share the paper's folder.
-    with RunFolder(folder).held(patience=60):
+def _write_record(path: Path, record: dict[str, Any]) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    write_file(path, json.dumps(record, indent=1) + "\n")
+
+
+def _write(
+    folder: Path, paper: Paper, table: Table, findings: Findings, cells: list[dict[str, Any]], record: dict[str, Any]
+) -> list[TextTable]:
+    laid_out = [lay_out(paper, table, cells, record)] if cells else []
+    with RunFolder(folder).held(patience=60):  # runs of different tables may share the paper's folder
+        draw_figures(paper, table, findings if table.compute else findings.drawn, folder)
         update_cells(folder / "cells.csv", paper, table, cells)
         for text in laid_out:
             write_file(folder / f"{table.name}.md", text.markdown())
             write_file(folder / f"{table.name}.tex", text.latex())
-    record = {"seed": result.seed, "replications": result.replications, "versions": result.versions}
-    write_file(folder / f"{table.name}.json", json.dumps(record, indent=1) + "\n")
+        _write_record(folder / f"{table.name}.json", record)
     return laid_out

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from mcengine import kernels
-from mcengine.methods.revision import FittedModels, RevisionDesign, simulated_p_value
+from mcengine.methods.monte_carlo import simulated_p_value
+from mcengine.methods.revision import FittedModels, RevisionDesign
 from tests import twins
 from tests.statistical import Z, assert_rate
 

@@ -3,7 +3,7 @@ import pytest
 from scipy import integrate, special
 
 from mcengine import kernels
-from mcengine.methods.nested import nested_errors, split_statistics
+from mcengine.methods.nested import SplitDesign, nested_errors
 from mcengine.methods.split_law import local_law, null_law, splits_between, trimmed_splits
 from tests import twins
 from tests.statistical import assert_rate
@@ -40,4 +40,4 @@ def test_statistic_at_every_split(rng):
     x, y, splits = rng.normal(size=(1, 60, 3)), rng.normal(size=(1, 60)), np.arange(10, 51)
     small, large = (twins.recursive_errors(x[0, :, :columns], y[0], 2) for columns in (1, 3))
     expected = [np.sum(small[m:] ** 2 - large[m:] ** 2) / np.mean(large[10:] ** 2) for m in splits]
-    np.testing.assert_allclose(split_statistics(*nested_errors(x, y, 1, 2), splits)[0], expected, atol=1e-10)
+    np.testing.assert_allclose(SplitDesign(splits).statistics(*nested_errors(x, y, 1, 2))[0], expected, atol=1e-10)

@@ -25,9 +25,9 @@ def assert_near_printed(cells, paper_replications):
 
 
 def test_every_table_runs_and_fills_its_printed_cells(tmp_path):
-    done = mcengine.reproduce(out=tmp_path, replications=16, jobs=1, progress=False)
+    done = mcengine.reproduce(out=tmp_path, replications=16, jobs=1, only="simulated", progress=False)
     assert np.isfinite(done.cells[["value", "se"]].to_numpy(float)).all()
-    for paper, table in select([]):
+    for paper, table in select([], "simulated"):
         ours = done.cells.query("paper == @paper.name and table == @table.name")
         assert set(paper.printed(table)) <= set(zip(ours["row"], ours["column"], strict=True))
         assert ((ours["printed"] != "") == (ours["verdict"] != "")).all()
@@ -36,7 +36,11 @@ def test_every_table_runs_and_fills_its_printed_cells(tmp_path):
 
 
 def test_specs_have_the_papers_sizes():
-    plans = {(p.name, t.name): make_request(p.spec(t)).plan for p, t in select([]) if t.name in ("table1", "table2")}
+    plans = {
+        (p.name, t.name): make_request(p.spec(t)).plan
+        for p, t in select([])
+        if t.name in ("table1", "table2") and not t.compute
+    }
     for table in ("table1", "table2"):
         revision, split = plans["hoogerheide", table], plans["hansen-timmermann", table]
         assert (revision.replications, revision.fixed["simulations"], revision.fixed["test"]) == (1000, 1000, 500)
@@ -88,10 +92,10 @@ def test_agreement_is_three_joint_standard_errors_plus_rounding():
     table = Table("t", "", None, printed_decimals=2, paper_replications=2500)  # the paper's s.e. is 0.01 at 0.5
     reach = 3 * np.hypot(0.01, 0.02) + 0.005
     entry = Entry("r", "c", 0.5 + reach - 1e-9, 0.02)
-    assert agrees(entry, 0.5, table)
-    assert not agrees(dataclasses.replace(entry, value=0.5 + reach + 1e-9), 0.5, table)
-    assert agrees(Entry("r", "c_lower_bound", 0.9, 0.0), 0.5, table)
-    assert not agrees(Entry("r", "c_lower_bound", 0.4, 0.0), 0.5, table)
+    assert agrees(entry, "0.5", table)
+    assert not agrees(dataclasses.replace(entry, value=0.5 + reach + 1e-9), "0.5", table)
+    assert agrees(Entry("r", "c_lower_bound", 0.9, 0.0), "0.5", table)
+    assert not agrees(Entry("r", "c_lower_bound", 0.4, 0.0), "0.5", table)
 
 
 def test_one_table_leaves_the_others_in_cells_csv(tmp_path, cli):

@@ -13,7 +13,10 @@ from mcengine.checks import number_between, whole_number
 from mcengine.engine.study import study
 from mcengine.errors import InputError
 from mcengine.kernels.layout import Floats
-from mcengine.methods.nested import nested_errors, split_statistics
+from mcengine.methods.monte_carlo import simulated_p_value
+from mcengine.methods.nested import SplitDesign, nested_errors
+from mcengine.methods.split import split_design
+from mcengine.methods.split_bootstrap import NullModel, pivotal_maximum
 from mcengine.methods.split_law import splits_between, standardise, trimmed_splits
 
 _FINE_GRID = 10**9
@@ -78,6 +81,24 @@ def recursive_forecasts(
     predictors, y = predictive_samples(rng, size, n, q, c, persistence, correlation)
     x = np.concatenate((np.ones((size, n, 1)), predictors[:, :-1]), axis=2)
     splits, weights = trimmed_splits(n, trim), np.ones(q)
-    path = standardise(split_statistics(*nested_errors(x, y, 1), splits), splits / n, weights)
+    path = standardise(SplitDesign(splits).statistics(*nested_errors(x, y, 1)), splits / n, weights)
     limit = kernels.split_maximum(rng, size * _LIMIT_PATHS, n, splits, weights).maximum[:, -1]
     return {"middle": path[:, n // 2 - splits[0]], "maximum": path.max(axis=1), "limit": limit.reshape(size, -1)}
+
+
+def _check_bootstrap(bootstrap: int, **given: Any) -> None:
+    whole_number("bootstrap", bootstrap, 19)
+    check_sample(q=1, trim=0.1, **given)
+
+
+@study(check=_check_bootstrap)
+def bootstrap_test(
+    rng: np.random.Generator, n: int, c: float, persistence: float, correlation: float, bootstrap: int
+) -> dict[str, float]:
+    """Both p-values of `split` with its defaults, each from `bootstrap` draws."""
+    predictor, future = predictive_samples(rng, 1, n, 1, c, persistence, correlation)
+    design = split_design(n)
+    observed = pivotal_maximum(np.dstack((np.ones((1, n)), predictor[:, :-1])), future, 1, design)[0]
+    limit = kernels.split_maximum(rng, bootstrap, n, design.splits, [1.0]).maximum[:, 0]
+    null = NullModel(predictor[0], np.r_[rng.normal(), future[0]], 0, design).draw(rng, bootstrap)
+    return {"p_asymptotic": simulated_p_value(observed, limit), "p_bootstrap": simulated_p_value(observed, null)}

@@ -9,8 +9,9 @@ import numpy as np
 
 from mcengine.engine.estimates import binomial_se
 from mcengine.engine.result import Result
-from mcengine.methods.split_law import local_power, null_law
-from mcengine.papers.paper import Entry, Paper, Table, entry_from
+from mcengine.methods.split_law import local_power, null_law, smallest_p_quantiles
+from mcengine.papers.hansen_timmermann import empirical
+from mcengine.papers.paper import Entry, Paper, Table, drawn_only, entry_from
 
 _LEVELS = (0.20, 0.10, 0.05, 0.01)
 _PAPER_PATHS = 10_000
@@ -43,11 +44,10 @@ def _table2(result: Result) -> list[Entry]:
     quantiles = result.quantiles("maximum", [1 - level for level in _LEVELS])
     for index, point in enumerate(quantiles.itertuples()):
         q, level = index // len(_LEVELS) + 1, _LEVELS[index % len(_LEVELS)]
-        law = null_law(np.ones(q))
-        se = law.pdf(point.value) * point.se
+        value, se = smallest_p_quantiles(np.ones(q), point.value, point.se)
         paper_se = se * math.sqrt(result.replications / _PAPER_PATHS)
         note = "The paper's 0.001 is the smallest value that it searched." if level == 0.01 else ""
-        entries.append(Entry(f"q={q}", f"alpha={level:.2f}", law.sf(point.value), se, note, paper_se))
+        entries.append(Entry(f"q={q}", f"alpha={level:.2f}", value, se, note, paper_se))
     return entries
 
 
@@ -115,7 +115,17 @@ def _finite_sample(result: Result) -> list[Entry]:
     return entries
 
 
-_TEXT: dict[str, Any] = {"printed_decimals": 2, "paper_replications": _PAPER_PATHS}
+def _bootstrap(result: Result) -> list[Entry]:
+    return [
+        entry_from(
+            rate, f"persistence={rate.persistence:g} correlation={rate.correlation:g} n={rate.n} c={rate.c:g}", test
+        )
+        for test in ("asymptotic", "bootstrap")
+        for rate in result.rejection_rate(f"p_{test}", below=0.05).itertuples()
+    ]
+
+
+_TEXT: dict[str, Any] = {"paper_replications": _PAPER_PATHS}
 
 PAPER = Paper(
     "hansen-timmermann",
@@ -133,6 +143,7 @@ PAPER = Paper(
             "Split-adjusted critical values of the smallest p-value",
             _table2,
             decimals=5,
+            printed_decimals=3,
             errata={(f"q={q}", "alpha=0.01"): _SEARCH_FLOOR for q in range(1, 6)}
             | {(f"q={q}", "alpha=0.05"): _SEARCH_FLOOR for q in (3, 4, 5)},
         ),
@@ -141,8 +152,33 @@ PAPER = Paper(
         Table("section3.1_power", "Local power at 5%, exact and simulated", _power, **_TEXT),
         Table("discretisation", "Table 1 by the paper's literal sums and by the exact Ito form", _discretisation),
         Table("finite_sample", "Size (c = 0) and power at 5% with recursive OLS", _finite_sample),
+        Table("bootstrap", "Size (c = 0) and power at 5% of the adjusted test and its bootstrap", _bootstrap),
+        Table(
+            "section5.1",
+            "Stock returns and the default spread or the dividend yield",
+            compute=empirical.stocks,
+            empirical=True,
+            transposed=True,
+            errata={
+                ("default_spread", "last_split_yyyymm"): "90% of the sample ends in August 2000; see docs/errata.md."
+            },
+            other_data="The paper names neither its data nor its conventions; this is the closest reading found.",
+        ),
+        Table(
+            "section5.2",
+            "Inflation and four principal components",
+            compute=empirical.inflation,
+            empirical=True,
+            transposed=True,
+            other_data="The paper names neither its CPI vintage nor its scaling. "
+            "With scaled components its conclusion reverses.",
+        ),
         Table("figure1", "Distribution of the smallest p-value", _minimum_cdf),
         Table("figure2", "Location of the smallest p-value", _locations),
-        Table("figure3", "Distribution of the p-value under local alternatives", None),
+        Table("figure3", "Distribution of the p-value under local alternatives"),
+        Table(
+            "figure4", "Stock returns: the test at every split", compute=drawn_only(empirical.stocks), empirical=True
+        ),
+        Table("figure5", "Inflation: the test at every split", compute=drawn_only(empirical.inflation), empirical=True),
     ),
 )

@@ -4,10 +4,10 @@ import importlib
 from pathlib import Path
 
 from mcengine.engine.result import Result
-from mcengine.papers.paper import Paper, Table
+from mcengine.papers.paper import Findings, Paper, Table
 
 
-def draw_figures(paper: Paper, table: Table, result: Result, folder: Path) -> None:
+def draw_figures(paper: Paper, table: Table, result: Result | Findings, folder: Path) -> None:
     """A table named figureN is drawn by the function of that name in the paper's module here."""
     if table.name.startswith("figure"):
         from mcengine.report.figures.style import save

@@ -9,6 +9,8 @@ from mcengine.engine.estimates import binomial_se
 from mcengine.engine.result import Result
 from mcengine.methods.split_law import local_power, null_law
 from mcengine.papers.hansen_timmermann.tables import location_shares
+from mcengine.papers.paper import Findings
+from mcengine.report.figures.methods import split_paths
 from mcengine.report.figures.style import BLACK, BLUE, GREY, line_style, marker, panels
 
 
@@ -60,3 +62,11 @@ def figure3(result: Result) -> Figure:
             panel.set(xlabel=r"Nominal level $\alpha$", ylabel=r"$P(p_\lambda \leq \alpha)$", title=f"c = {c:g}")
     axes[0].legend(frameon=False, title="Lines exact, points simulated", loc="lower right")
     return figure
+
+
+def figure4(findings: Findings) -> Figure:
+    return split_paths(findings.drawn, "US stock returns" + " (open substitute data)" * findings.substitute)
+
+
+def figure5(findings: Findings) -> Figure:
+    return split_paths(findings.drawn, "US inflation: four principal components added to an AR(2)")

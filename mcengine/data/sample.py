@@ -1,0 +1,80 @@
+"""Choosing and checking rows by their dates."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mcengine.checks import whole_number
+from mcengine.data.dates import date_span, instants, label
+from mcengine.errors import InputError
+
+
+def sort_by_date(data: Any, note: Callable[[str], None], what: str) -> Any:
+    if instants(data.index) is None or data.index.is_monotonic_increasing:
+        return data
+    order = "newest first" if data.index.is_monotonic_decreasing else "out of order"
+    note(f"{what} are {order}; the rows are sorted by date")
+    return data.sort_index(kind="stable")
+
+
+def rows_up_to(index: pd.Index, end: Any, option: str) -> int:
+    """How many rows begin on or before the date `end`; without dates, `end` is a row's number."""
+    if (times := instants(index)) is not None:
+        return int((times <= date_span(end, option)[1]).sum())
+    number = _row_number(end, option)
+    return int((index <= number).sum()) if index.name == "row" else min(number, len(index))
+
+
+def _row_number(value: Any, option: str) -> int:
+    value = int(value) if isinstance(value, str) and value.strip().isdecimal() else value
+    return whole_number(f"the data have no dates, so {option}", value)
+
+
+def select_rows(data: Any, start: Any, end: Any) -> Any:
+    first, times = 0, instants(data.index)
+    if start is not None and times is not None:
+        first = int((times < date_span(start, "--from")[0]).sum())
+    elif start is not None:
+        first = _row_number(start, "--from") - 1
+    chosen = data.iloc[first : None if end is None else rows_up_to(data.index, end, "--to")]
+    if not len(chosen):
+        raise InputError(
+            f"--from and --to leave no rows; the data run from {label(data.index[0])} to {label(data.index[-1])}"
+        )
+    return chosen
+
+
+def _days_between(index: pd.Index) -> Any:
+    times = instants(index)
+    return np.array([]) if times is None else np.diff(times.to_numpy()) / np.timedelta64(1, "D")
+
+
+def is_daily(index: pd.Index) -> bool:
+    """Or weekly, or finer: spacing in which holidays leave gaps."""
+    days = _days_between(index)
+    return bool(len(days)) and bool(np.median(days) < 25)
+
+
+def skipped_period(index: pd.Index) -> int | None:
+    """The first row that follows a skipped month, quarter or year; in daily data, two skipped weeks."""
+    days = _days_between(index)
+    if len(days) < 3:
+        return None
+    usual = np.median(days)
+    long = days > (usual + 14 if is_daily(index) else 1.7 * usual)
+    return int(long.argmax()) + 1 if long.any() else None
+
+
+def on_index(frame: pd.DataFrame, index: pd.Index, name: str) -> pd.DataFrame:
+    """The rows of `frame` that `index` has too, relabelled as there: 1959-01 and 1/1/1959 are one month."""
+    own, wanted = frame.index, index
+    if isinstance(own, pd.PeriodIndex) and isinstance(wanted, pd.DatetimeIndex):
+        wanted = wanted.to_period(own.freq)
+    elif isinstance(own, pd.DatetimeIndex) and isinstance(wanted, pd.PeriodIndex):
+        own = own.to_period(wanted.freq)
+    places = own.get_indexer(wanted) if own.is_unique and wanted.is_unique else np.array([-1])
+    if (places < 0).all():
+        raise InputError(f"{name} does not have the same dates, at the same frequency")
+    return frame.iloc[places[places >= 0]].set_axis(index[places >= 0])

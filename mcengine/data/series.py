@@ -1,0 +1,116 @@
+"""Arrays, lists and pandas objects as one aligned table of floats that keeps the dates."""
+
+import datetime
+import warnings
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mcengine.data.dates import BadDate, instants, label, looks_like_dates, parse_dates
+from mcengine.data.sample import is_daily, skipped_period, sort_by_date
+from mcengine.errors import InputError, ResultWarning
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, ResultWarning, stacklevel=3)
+
+
+def as_frame(name: str, values: Any) -> pd.DataFrame:
+    """Unnamed columns take the argument's name."""
+    if isinstance(values, dict):
+        values = pd.DataFrame(values)
+    try:
+        if isinstance(values, pd.Series):
+            frame = values.to_frame(name if values.name is None else values.name)
+        elif isinstance(values, pd.DataFrame):
+            frame = values
+        else:
+            array = np.ma.filled(values.astype(float), np.nan) if np.ma.isMaskedArray(values) else np.asarray(values)
+            frame = pd.DataFrame(array[:, None] if array.ndim == 1 else array)
+            frame.columns = [name] if frame.shape[1] == 1 else [f"{name}{i + 1}" for i in range(frame.shape[1])]
+        if any(kind.kind in "cMm" for kind in frame.dtypes):
+            raise TypeError
+        frame = frame.astype(float).rename(columns=str)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must be real numbers, in one row an observation") from error
+    if frame.empty:
+        raise InputError(f"{name} is empty")
+    if np.isinf(frame.to_numpy()).any():
+        row, column = np.argwhere(np.isinf(frame.to_numpy()))[0]
+        raise InputError(f"{frame.columns[column]} is infinite at {label(frame.index[row])}")
+    return frame.set_axis(_dated(frame.index))
+
+
+def _dated(index: pd.Index) -> pd.Index:
+    """Dates that were left as text or objects, as `read_csv` leaves them."""
+    if instants(index) is None and isinstance(index[0], str | datetime.date):
+        texts = [str(value) for value in index]
+        try:
+            return parse_dates(texts, None, False).rename(index.name) if looks_like_dates(texts[:25]) else index  # type: ignore[union-attr]
+        except BadDate as bad:
+            raise InputError(f"the index entry {texts[bad.position]!r} {bad.problem}") from None
+    return index
+
+
+def align(given: dict[str, Any], drop_gaps: bool = False, ragged: tuple[str, ...] = ()) -> dict[str, pd.DataFrame]:
+    """Each argument that is not None as a DataFrame, all on one index.
+
+    pandas objects are matched by their index, and arrays by position. Rows at the ends with a missing value
+    are left out; one inside is an error unless `drop_gaps`. Arguments in `ragged` may keep their NaN.
+    """
+    frames = {name: as_frame(name, values) for name, values in given.items() if values is not None}
+    labelled = [name for name in frames if isinstance(given[name], pd.Series | pd.DataFrame | dict)]
+    model = (labelled or list(frames))[0]
+    for name, frame in frames.items():
+        if name not in labelled and len(frame) != len(frames[model]):
+            raise InputError(f"{name} has {len(frame):,} rows, but {model} has {len(frames[model]):,}")
+        frames[name] = frame if name in labelled else frame.set_axis(frames[model].index)
+    for name in labelled:
+        if (repeats := frames[name].index.duplicated()).any():
+            raise InputError(f"{name} has the date or label {label(frames[name].index[repeats][0])} more than once")
+        if frames[name].index.hasnans:
+            raise InputError(f"{name} has a row without a date or label")
+    index = _shared_index(frames, model)
+    needed = pd.concat([frame.reindex(index) for name, frame in frames.items() if name not in ragged], axis=1)
+    absent = needed.isna().to_numpy()
+    complete = np.flatnonzero(~absent.any(axis=1))
+    if not len(complete):
+        raise InputError(f"{' and '.join(frames)} have no row with values in common; check their dates")
+    if not drop_gaps and complete[-1] - complete[0] >= len(complete):
+        row, column = np.argwhere(absent[complete[0] :])[0]
+        raise InputError(f"{needed.columns[column]} is missing at {label(index[complete[0] + row])}, inside the sample")
+    used = index[complete]
+    if len(used) < len(index):
+        warn(
+            f"{len(index) - len(used):,} row(s) lack a value and are left out; "
+            f"{len(used):,} rows from {label(used[0])} to {label(used[-1])} are used"
+        )
+    return {name: frame.reindex(used) for name, frame in frames.items()}
+
+
+def _shared_index(frames: dict[str, pd.DataFrame], model: str) -> pd.Index:
+    index = frames[model].index
+    for name, frame in frames.items():
+        if not frame.index.equals(index):
+            same_kind = getattr(frame.index.dtype, "tz", None) == getattr(index.dtype, "tz", None) and (
+                frame.index.dtype == index.dtype or frame.index.dtype.kind == index.dtype.kind in "Mi"
+            )
+            if not same_kind:
+                raise InputError(
+                    f"{name} is indexed by {frame.index.dtype} and {model} by {index.dtype}; make them alike"
+                )
+            index = index.union(frame.index)
+    return sort_by_date(pd.Series(0, index=index), warn, "the dates").index
+
+
+def single(name: str, frame: pd.DataFrame) -> pd.Series:
+    if frame.shape[1] != 1:
+        raise InputError(f"{name} must be one series, got {frame.shape[1]} columns")
+    return frame.iloc[:, 0]
+
+
+def check_regular(index: pd.Index) -> None:
+    """For methods in which a row's distance from another stands for time."""
+    if not is_daily(index) and (at := skipped_period(index)) is not None:
+        warn(f"the dates jump from {label(index[at - 1])} to {label(index[at])}; the rows are treated as consecutive")

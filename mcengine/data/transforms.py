@@ -1,0 +1,35 @@
+"""Making series stationary: FRED-MD's transformation codes (McCracken and Ng, 2016), and returns from prices."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from mcengine.checks import one_of, whole_number
+from mcengine.data.dates import label
+from mcengine.errors import InputError
+
+
+def logarithm(series: pd.Series) -> pd.Series:
+    if (bad := (series <= 0).to_numpy()).any():
+        at = int(bad.argmax())
+        raise InputError(f"{series.name} is {series.iloc[at]:g} at {label(series.index[at])}, so it has no logarithm")
+    return np.log(series)
+
+
+def transform(frame: pd.DataFrame, codes: Mapping[str, int] | None = None) -> pd.DataFrame:
+    """Apply transformation codes by column; by default those that `read_table` found in the file.
+
+    1 is the level, 2 and 3 its first and second difference, 4 the log, 5 and 6 its first and second
+    difference, and 7 the difference of the growth rate. Columns without a code are left as they are.
+    """
+    codes = frame.attrs.get("codes", {}) if codes is None else codes
+    columns = dict(frame.items())
+    for name, code in codes.items():
+        series = columns[one_of("column", name, columns)]
+        code = whole_number(f"the transformation code of {name}", code, 1, 7)
+        series = series / series.shift() - 1 if code == 7 else logarithm(series) if code > 3 else series
+        for _ in range(1 if code == 7 else (code - 1) % 3):
+            series = series.diff()
+        columns[name] = series
+    return pd.DataFrame(columns)
