@@ -4,7 +4,7 @@ import importlib
 import os
 import sys
 
-SECTIONS = ("workloads", "alternatives", "scale")
+SECTIONS = ("workloads", "alternatives", "refits", "scale")
 
 
 def main() -> None:

@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 import statsmodels.api as sm
 from arch import arch_model
+from arch.univariate import EWMAVariance, ZeroMean
 
+import mcengine
 from benchmarks.measure import best_of
 from mcengine import kernels
 from mcengine.report.markup import TextTable
@@ -45,7 +47,30 @@ def revision(rng: np.random.Generator) -> tuple[str, float, float]:
     return "ARCH revision path: arch + statsmodels", theirs / 50, mine / 100_000
 
 
-COMPARISONS = (revision,)
+def ewma_refits(rng: np.random.Generator) -> tuple[str, float, float]:
+    """Daily refits after 2,010 days. arch is timed on every 41st, each started from the estimate before it."""
+    y, ends = mcengine.EWMA("normal").simulate(rng, 1, 3732, {"A": 0.03})[0], np.arange(2010, 3733, 41)
+
+    def with_arch() -> list[float]:
+        decays = [0.94]
+        for end in ends:
+            model = ZeroMean(y[:end], volatility=EWMAVariance(None), rescale=False)
+            decays.append(
+                model.fit(disp="off", backcast=y[:250].var(ddof=1), starting_values=np.array(decays[-1:])).params.iloc[
+                    0
+                ]
+            )
+        return decays[1:]
+
+    def with_mcengine() -> Any:
+        return mcengine.ewma(y, "normal", train_end=2010, refit=1).estimates["A"].to_numpy()
+
+    np.testing.assert_allclose(with_arch(), 1 - with_mcengine()[ends - 2010], atol=2e-4)
+    theirs, ours = best_of(with_arch, with_mcengine)
+    return "EWMA refit: arch", theirs / len(ends), ours / 1723
+
+
+COMPARISONS = (revision, ewma_refits)
 
 
 def tables() -> Iterator[TextTable]:

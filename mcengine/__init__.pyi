@@ -20,7 +20,13 @@ from .errors import Interrupted as Interrupted
 from .errors import ResultWarning as ResultWarning
 from .errors import StudyError as StudyError
 from .errors import Unfinished as Unfinished
+from .methods.backtest import backtest as backtest
 from .methods.critical_values import critical_values as critical_values
+from .methods.ewma import compare_schemes as compare_schemes
+from .methods.ewma import ewma as ewma
+from .methods.ewma_model import EWMA as EWMA
+from .methods.revision import revision as revision
+from .methods.revision import revision_forecasts as revision_forecasts
 from .methods.split import split as split
 from .methods.split import split_forecasts as split_forecasts
 from .papers.catalogue import list_tables as list_tables

@@ -128,3 +128,55 @@ def literal_path(z, splits, weights):
 def ito_path(at_splits, at_one, fractions, weights):
     """S from B at the splits (q, splits) and at 1."""
     return weights @ (at_one[:, None] ** 2 - at_splits**2 / fractions) / np.sqrt(1 - fractions)
+
+
+def ewma(y, scheme, first, second=None, on_sd=False):
+    """Lucas and Zhang's recursions: each day's variance, shape and log density, one step at a time."""
+    from math import exp, lgamma, log, pi, sqrt
+
+    variance, up, down = np.var(y[:250], ddof=1), np.maximum(y[:250], 0).mean(), np.maximum(-y[:250], 0).mean()
+    shape, rows = {"skew-laplace": second, "t": second, "t5": 5, "dynamic-t": 5}.get(scheme, 0.5), []
+    for value in y.tolist():
+        if scheme == "dynamic-skew-laplace":
+            shape = 1 / (1 + sqrt(up / down))
+            up, down = (1 - second) * up + second * max(value, 0), (1 - second) * down + second * max(-value, 0)
+        z, sd, nu, p = value**2 / variance, sqrt(variance), shape, shape
+        if scheme == "normal":
+            rows.append((variance, shape, -0.5 * (log(2 * pi * variance) + z)))
+            variance += first * (value**2 - variance)
+        elif "laplace" in scheme:
+            k = sqrt(p**2 + (1 - p) ** 2)
+            g = k * abs(value) / (1 - p if value > 0 else p)
+            rows.append((variance, shape, log(k / sd) - g / sd))
+            variance = ((1 - first) * sd + first * g) ** 2 if on_sd else (1 - first) * variance + first * sd * g
+        else:
+            constant = lgamma((nu + 1) / 2) - lgamma(nu / 2) - log((nu - 2) * pi * variance) / 2
+            rows.append((variance, shape, constant - (nu + 1) / 2 * log(1 + z / (nu - 2))))
+            variance += first * (1 + 3 / nu) * ((nu + 1) / (nu - 2 + z) * value**2 - variance)
+        if scheme == "dynamic-t":
+            gradient = special.digamma((nu + 1) / 2) - special.digamma(nu / 2) - 1 / (nu - 2) - log(1 + z / (nu - 2))
+            gradient += (nu + 1) / (nu - 2) * z / (nu - 2 + z)
+            curvature = special.zeta(2, (nu + 1) / 2) - special.zeta(2, nu / 2)
+            curvature += 2 * (nu + 4) * (nu - 3) / ((nu + 1) * (nu + 3) * (nu - 2) ** 2)
+            shape = 2 + exp(min(max(log(nu - 2) - second * 2 / (nu - 2) * gradient / curvature, -7), log(98)))
+    return np.array(rows).T
+
+
+def garch_variances(y, parameters, first):
+    variances = [first]
+    for value in y:
+        variances.append(parameters[0] + parameters[1] * value**2 + parameters[2] * variances[-1])
+    return np.array(variances)
+
+
+def garch_f(y, parameters, train, horizon, first):
+    one_step, t = garch_variances(y, parameters, first), np.arange(train, len(y))
+    f = {}
+    for h in range(1, horizon + 1):
+        variance = one_step[t - h + 1]
+        for _ in range(h - 1):
+            variance = parameters[0] + (parameters[1] + parameters[2]) * variance
+        f[h] = np.sqrt(variance)
+    regressors = np.column_stack([np.ones(len(t)), f[horizon], *(f[j] - f[j + 1] for j in range(2, horizon))])
+    _, explained, residual = wls(regressors, f[1] - f[2], 1 / one_step[t - 1])
+    return (explained / horizon) / (residual / (len(t) - horizon))

@@ -55,6 +55,26 @@ def given(options: dict[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in options.items() if value is not None and value is not False and value != ()}
 
 
+def train_end(default: str = "") -> Any:
+    text = f"The training sample's last date; without dates, its last row.  {default}"
+    return click.option("--train-end", required=not default, metavar="DATE", help=text)
+
+
+def typed(text: str) -> Any:
+    """A number or a boolean if the text is one."""
+    for kind in (int, float):
+        with contextlib.suppress(ValueError):
+            return kind(text)
+    return {"true": True, "false": False}.get(text.lower(), text)
+
+
+def assignments(option: str, texts: tuple[str, ...]) -> dict[str, Any]:
+    for text in texts:
+        if "=" not in text:
+            raise InputError(f"{option} must read NAME=VALUE, got {text!r}")
+    return {name: typed(value) for name, _, value in (text.rpartition("=") for text in texts)}
+
+
 def refuse(options: dict[str, Any], names: tuple[str, ...], when: str) -> None:
     for name in names:
         if name in options:

@@ -36,10 +36,10 @@ class DataFile:
     path: Path
     options: dict[str, Any]
 
-    def read(self, columns: Sequence[str], same_unit: bool = False, **options: Any) -> Any:
+    def read(self, columns: Sequence[str], same_unit: Sequence[str] = (), **options: Any) -> Any:
         frame = mcengine.read_table(self.path, columns, **self.options | options)
-        signed = frame.attrs["percent"]
-        if same_unit and signed and (plain := [name for name in columns if name not in signed]):
+        signed = [name for name in same_unit if name in frame.attrs["percent"]]
+        if signed and (plain := [name for name in same_unit if name not in signed]):
             raise InputError(
                 f"{self.path}: column {signed[0]} has percent signs and {plain[0]} has none; "
                 "say --percent keep if both are in per cent, or --percent fraction"

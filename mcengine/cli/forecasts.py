@@ -97,7 +97,7 @@ def _from_forecasts(file: DataFile, options: dict[str, Any]) -> Any:
                 "the number of observations before the first forecast"
             )
     names = [options.pop(name) for name in ("target", "benchmark_forecast", "forecast")]
-    frame = file.read(names, same_unit=True)
+    frame = file.read(names, same_unit=names)
     return mcengine.split_forecasts(*(frame[name] for name in names), **options)
 
 
@@ -106,7 +106,7 @@ def _from_predictors(file: DataFile, options: dict[str, Any]) -> Any:
     if "factors" not in options:
         common.refuse(options, ("panel", "unscaled"), "without --factors")
     target, extra, benchmark = options.pop("target"), list(options.pop("extra", ())), list(options.pop("benchmark", ()))
-    codes = dict(_code(text) for text in options.pop("code", ()))
+    codes = common.assignments("--code", options.pop("code", ()))
     names, panel_path = [target, *benchmark, *extra], options.pop("panel", None)
     frame = file.read(names, others="factors" in options and panel_path is None)
     own = {name: code for name, code in frame.attrs["codes"].items() if name in names}
@@ -135,13 +135,6 @@ def _from_predictors(file: DataFile, options: dict[str, Any]) -> Any:
     return mcengine.split(
         data[target], data[extra] if extra else None, data[benchmark] if benchmark else None, **options
     )
-
-
-def _code(text: str) -> tuple[str, int]:
-    name, _, code = text.rpartition("=")
-    if not name or not code.strip().isdecimal():
-        raise InputError(f"--code must read COL=K, such as CPIAUCSL=5; got {text!r}")
-    return name, int(code)
 
 
 def _panel(file: DataFile, index: Any) -> Any:

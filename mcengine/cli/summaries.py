@@ -1,6 +1,5 @@
 """The command that summarises a stored run."""
 
-import contextlib
 from pathlib import Path
 from typing import Any
 
@@ -22,13 +21,6 @@ _MEASURES = {
 }
 
 
-def _value(text: str) -> Any:
-    for kind in (int, float):
-        with contextlib.suppress(ValueError):
-            return kind(text)
-    return {"true": True, "false": False}.get(text.lower(), text)
-
-
 def _measure(result: Any, measure: str, outputs: tuple[str, ...], options: dict[str, Any]) -> Any:
     import pandas as pd
 
@@ -38,9 +30,9 @@ def _measure(result: Any, measure: str, outputs: tuple[str, ...], options: dict[
     given = {name: value for name, value in options.items() if value not in (None, ())}
     for name in set(needed) ^ (given.keys() - set(allowed)):
         raise InputError(f"--measure {measure} {'needs' if name in needed else 'does not take'} --{name}")
-    given |= {name: _value(given[name]) for name in ("truth", "above", "below") if name in given}
+    given |= {name: common.typed(given[name]) for name in ("truth", "above", "below") if name in given}
     if "null" in given:
-        given["null"] = {name: _value(text) for name, _, text in (item.partition("=") for item in given["null"])}
+        given["null"] = common.assignments("--null", given["null"])
     if "probability" in given:
         given["probabilities"] = given.pop("probability")
     chosen = [one_of("output", output, result.outputs) for output in outputs]

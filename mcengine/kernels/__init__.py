@@ -3,7 +3,7 @@
 They release the GIL, compute in float64, and draw only from the generator that they are given.
 """
 
-from mcengine.kernels.arch import fit_arch, simulate_arch
+from mcengine.kernels.arch import fit_arch, garch_variance_path, simulate_arch
 from mcengine.kernels.autoregression import filter_var, fit_ar, simulate_ar
 from mcengine.kernels.brownian import brownian_paths, split_maximum
 from mcengine.kernels.coverage import coverage_law, coverage_statistics
@@ -19,6 +19,7 @@ __all__ = [
     "filter_var",
     "fit_ar",
     "fit_arch",
+    "garch_variance_path",
     "least_squares",
     "nested_limit",
     "recursive_errors",

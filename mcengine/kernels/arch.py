@@ -2,6 +2,9 @@
 
 Parameters are (w, a_1, ..., a_q). The likelihood and the forecasts need only the squares of y, so the
 building blocks work on squares and take no root.
+
+With `garch`, the variance also has b times its last value, and b is the last parameter. `first` is then
+the variance of the last starting value.
 """
 
 from typing import NamedTuple
@@ -45,44 +48,56 @@ class ARCHFit(NamedTuple):
 
 
 @inlined
-def arch_recursion(x: Packs, length: int, parameters: Packs, start: Packs, order: int) -> None:
+def arch_recursion(x: Packs, length: int, parameters: Packs, start: Packs, order: int, garch: int, first: Pack) -> None:
     """Turn the shocks in `x` into the squares of a path whose first `order` squares are `start`."""
     lags, slopes = registers(order), registers(order)
-    constant = parameters[0]
+    constant, variance = parameters[0], first
+    memory = parameters[order + garch]
     for i in range(order):
         x[i] = start[i]
         lags[i], slopes[i] = start[order - 1 - i], parameters[1 + i]
     for t in range(order, length):
         shock = x[t] * x[t]
-        value = shock * constant
+        base = constant + memory * variance if garch else constant
+        variance, value = base, shock * base
         for i in range(order - 1, -1, -1):  # multiplied out: only one multiply-add waits for the newest lag
             value = value + (shock * slopes[i]) * lags[i]
+            variance = variance + slopes[i] * lags[i]
         x[t] = value
         push(lags, value, order)
 
 
 @inlined
-def _deviance(x: Packs, length: int, order: int, parameters: Packs, exact: Pack, system: Packs) -> Pack:
+def _deviance(
+    x: Packs, length: int, order: int, garch: int, first: Pack, parameters: Packs, exact: Pack, system: Packs
+) -> Pack:
     """Sum of log v + x / v. Fills `system` with its curvature and, in the last row, minus its gradient.
 
     The curvature is the Hessian in the lanes where `exact` is 1, and its expectation where it is 0.
     """
-    size = plus(order, 1)
+    size = plus(plus(order, garch), 1)
     sums, gradient, row, theta = register_matrix(size), registers(size), registers(size), registers(size)
-    for i in range(order + 1):
+    bend = registers(size)  # the derivative of `row` in the memory
+    for i in range(size):
         theta[i] = parameters[i]
-    row[0] = 1.0
-    product, exponents, ratios = broadcast(1.0), broadcast(0.0), broadcast(0.0)
+    product, exponents, ratios, variance = broadcast(1.0), broadcast(0.0), broadcast(0.0), first
     for t in range(order, length):
-        variance = theta[0]
-        for i in range(1, order + 1):
-            row[i] = x[t - i]
-            variance = variance + theta[i] * row[i]
+        # `row` is the variance's gradient, which under GARCH follows the same recursion as the variance.
+        memory, last = theta[size - 1], variance
+        variance = theta[0] + memory * last if garch else theta[0]
+        for i in range(size):
+            driver = broadcast(1.0) if i == 0 else x[t - i] if i <= order else last
+            if 0 < i <= order:
+                variance = variance + theta[i] * driver
+            bend[i] = memory * bend[i] + (2.0 if i == size - 1 else 1.0) * row[i]
+            row[i] = driver + memory * row[i] if garch else driver
         precision = 1.0 / variance
         surprise = x[t] * precision - 1.0
         ratios += surprise
-        for i in range(order + 1):
+        for i in range(size):
             gradient[i] += surprise * precision * row[i]
+            if garch:
+                sums[size - 1, i] -= exact * surprise * precision * bend[i]
         add_products(sums, row, precision * precision * (1.0 + 2.0 * exact * surprise), size)
         # One logarithm of a product replaces a thousand; moving its exponent aside stops overflow.
         product *= variance
@@ -119,13 +134,13 @@ def _newton_step(system: Packs, size: int, parameters: Packs, step: Packs) -> tu
 
 
 @inlined
-def arch_ml(x: Packs, length: int, order: int, parameters: Packs) -> Pack:
+def arch_ml(x: Packs, length: int, order: int, garch: int, first: Pack, parameters: Packs) -> Pack:
     """Maximise the likelihood of the first `length` squares from `parameters`, which are overwritten.
 
     Returns the deviance. A step that raises it is halved, and Fisher scoring stands in where the Hessian
     is not definite. Each lane stops by itself, so its result does not depend on its neighbours.
     """
-    size = plus(order, 1)
+    size = plus(plus(order, garch), 1)
     system = register_matrix(plus(size, 1))
     trial, step, proposal = registers(size), registers(size), registers(size)
     best, exact = broadcast(np.inf), broadcast(1.0)
@@ -133,8 +148,13 @@ def arch_ml(x: Packs, length: int, order: int, parameters: Packs) -> Pack:
     for _ in range(_MOST_PASSES):
         for i in range(size):
             trial[i] = larger(parameters[i] + step[i], _lower_bound(i))
-        deviance = _deviance(x, length, order, trial, exact, system)
+        deviance = _deviance(x, length, order, garch, first, trial, exact, system)
         accepted = running & (deviance <= best + 1e-9)
+        if garch:  # with no reaction to news the memory is not identified, so it is held where it is
+            inert = (trial[1] <= 0.0) & (system[size, 1] < 0.0)
+            for i in range(size + 1):
+                row, column = max(i, size - 1), min(i, size - 1)
+                system[row, column] = where(inert, 1.0 if row == column else 0.0, system[row, column])
         definite, gain = _newton_step(system, size, trial, proposal)
         converged = accepted & definite & (gain < where(exact > 0.0, _CONVERGED_GAIN, _CONVERGED_GAIN**2))
         for i in range(size):
@@ -151,39 +171,59 @@ def arch_ml(x: Packs, length: int, order: int, parameters: Packs) -> Pack:
     return where(running, np.nan, best)
 
 
+@inlined
+def garch_variances(x: Packs, length: int, parameters: Packs, first: Pack, out: Packs) -> None:
+    """GARCH(1,1): out[t] is the variance of the next value, given x[0] .. x[t]."""
+    constant, slope, memory, variance = parameters[0], parameters[1], parameters[2], first
+    for t in range(length):
+        variance = (constant + slope * x[t]) + memory * variance
+        out[t] = variance
+
+
 @kernel
-def _simulate(state: NDArray[np.uint64], parameters: Floats, order: int, work: Floats, out: Floats) -> None:
+def _simulate(state: NDArray[np.uint64], parameters: Floats, order: int, garch: int, work: Floats, out: Floats) -> None:
     x, paths, start = packed(work), packed(out), registers(order)
     length = paths.shape[1]
     for group in range(len(paths)):
         fill_normals(packed(state), x, len(x))
         for t in range(length):
             paths[group, t] = where(x[len(x) - length + t] < 0.0, -1.0, 1.0)
-        arch_recursion(x, len(x), packed(parameters), start, order)
+        arch_recursion(x, len(x), packed(parameters), start, order, garch, broadcast(0.0))
         for t in range(length):
             paths[group, t] *= sqrt(x[len(x) - length + t])
 
 
 @kernel
-def _fit(squares: Floats, order: int, parameters: Floats, deviances: Floats) -> None:
+def _fit(squares: Floats, order: int, garch: int, firsts: Floats, parameters: Floats, deviances: Floats) -> None:
     x, estimates, out = packed(squares), packed(parameters), packed(deviances)
     for group in range(len(x)):
-        out[group] = arch_ml(x[group], x.shape[1], order, estimates[group])
+        out[group] = arch_ml(x[group], x.shape[1], order, garch, packed(firsts)[group], estimates[group])
 
 
 def simulate_arch(
-    rng: np.random.Generator, size: int, length: int, constant: float, coefficients: ArrayLike, burn_in: int = 500
+    rng: np.random.Generator,
+    size: int,
+    length: int,
+    constant: float,
+    coefficients: ArrayLike,
+    burn_in: int = 500,
+    memory: float = 0.0,
 ) -> Floats:
-    """`size` Gaussian ARCH(q) paths, shaped (size, length). Each starts at zero, `burn_in` steps earlier."""
+    """`size` Gaussian ARCH(q) paths, shaped (size, length). Each starts at zero, `burn_in` steps earlier.
+
+    `memory` is the coefficient of the last variance, which makes it GARCH.
+    """
     slopes = as_floats("coefficients", np.atleast_1d(coefficients), 1)
     require(len(slopes) and np.isfinite(slopes).all(), "coefficients must be one or more finite numbers")
-    require((slopes >= 0).all(), f"coefficients must not be negative, got {slopes.tolist()}")
+    require(
+        (slopes >= 0).all() and memory >= 0, f"coefficients must not be negative, got {slopes.tolist()} and {memory}"
+    )
     require(0 < constant < np.inf, f"constant must be positive, got {constant}")
     require(min(size, length, burn_in) >= 0, "size, length and burn_in must not be negative")
-    parameters = np.repeat(np.r_[constant, slopes][:, None], LANES, axis=1)
+    parameters = np.repeat(np.r_[constant, slopes, memory][:, None], LANES, axis=1)
     out = lane_array(groups_for(size), length)
     work = normal_buffer(len(slopes) + burn_in + length)
-    _simulate(lane_states(rng), parameters, Static(len(slopes)), work, out)
+    _simulate(lane_states(rng), parameters, Static(len(slopes)), Static(memory > 0), work, out)
     return from_lanes(out, size)
 
 
@@ -194,24 +234,45 @@ def typical_square(y: Floats) -> Floats:
     return np.exp(2 * logs / np.maximum(moving.sum(axis=1), 1))
 
 
-def fit_arch(y: ArrayLike, order: int = 1) -> ARCHFit:
+def fit_arch(y: ArrayLike, order: int = 1, garch: bool = False) -> ARCHFit:
     """Fit ARCH(`order`) to each row of `y` by Gaussian maximum likelihood, given its first `order` values.
 
     The coefficients may be zero, and may sum to more than one. The best of three starts is kept.
+    `garch` fits GARCH(1,1), whose first variance is the mean square.
     """
     y = as_floats("y", y, 2)
     require(order >= 1, f"order must be at least 1, got {order}")
     require(y.shape[1] > 2 * order + 1, f"ARCH({order}) needs over {2 * order + 1} values, got {y.shape[1]}")
+    require(order == 1 or not garch, "GARCH must have order 1")
     scale = typical_square(y)
     lanes = to_lanes(y * y / scale[:, None])
-    best, estimates = np.full(len(y), np.nan), np.full((len(y), order + 1), np.nan)
-    for persistence in (0.4, 0.02, 0.95):
-        # The mean of a chi-square(1) is 3.56 times its geometric mean.
-        start = np.r_[3.56 * (1 - 0.7 * persistence), np.full(order, persistence / order)]
+    best, estimates = np.full(len(y), np.nan), np.full((len(y), order + 1 + garch), np.nan)
+    starts = (
+        [[0.08, 0.9], [0.2, 0.5], [0.02, 0.97]] if garch else [[total / order] * order for total in (0.4, 0.02, 0.8)]
+    )
+    for slopes in starts:
+        start = np.r_[3.56 * (1 - sum(slopes)), slopes]  # a chi-square(1) has 3.56 times its geometric mean
         parameters, deviances = to_lanes(np.tile(start, (len(y), 1))), lane_array(len(lanes))
-        _fit(lanes, Static(order), parameters, deviances)
+        _fit(lanes, Static(order), Static(garch), lanes.mean(axis=1), parameters, deviances)
         deviance = from_lanes(deviances, len(y))
         better = (deviance < best - _CONVERGED_GAIN) | np.isnan(best)
         best[better], estimates[better] = deviance[better], from_lanes(parameters, len(y))[better]
     estimates[:, 0] *= scale
     return ARCHFit(estimates, -0.5 * (best + (y.shape[1] - order) * np.log(2 * np.pi * scale)))
+
+
+@kernel
+def _variance_path(shocks: Floats, constant: float, slope: float, memory: float, out: Floats) -> None:
+    variance = constant / (1.0 - slope - memory)
+    for t in range(len(shocks)):
+        out[t] = variance
+        variance = constant + (slope * shocks[t] ** 2 + memory) * variance
+
+
+def garch_variance_path(shocks: ArrayLike, constant: float, slope: float, memory: float) -> Floats:
+    """The variances of one stationary GARCH(1,1) path with the caller's own shocks, starting at their mean."""
+    require(constant > 0 and min(slope, memory) >= 0 and slope + memory < 1, "the GARCH model must be stationary")
+    shocks = as_floats("shocks", shocks, 1)
+    out = np.empty(len(shocks))
+    _variance_path(shocks, float(constant), float(slope), float(memory), out)
+    return out

@@ -1,4 +1,4 @@
-"""The two decorators that compile kernels, and the disk cache behind them."""
+"""The decorators that compile kernels, and the disk cache behind them."""
 
 import contextlib
 import functools
@@ -18,11 +18,17 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # "contract" allows fused multiply-adds and, unlike full fast-math, keeps NaN meaningful.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper": True}
+INLINED = _OPTIONS | {"forceinline": True, "no_cpython_wrapper": True}
+
+
+def subroutine(function: Function) -> Function:
+    """Compile a part of a kernel that is too large to copy into each caller."""
+    return cast(Function, numba.njit(function, no_cpython_wrapper=True, **_OPTIONS))
 
 
 def inlined(function: Function) -> Function:
     """Compile a building block into the kernels that call it. Python cannot call it."""
-    return cast(Function, numba.njit(function, forceinline=True, no_cpython_wrapper=True, **_OPTIONS))
+    return cast(Function, numba.njit(function, **INLINED))
 
 
 def kernel(function: Function) -> Function:

@@ -26,12 +26,12 @@ def _gain(count: float, expected: float) -> float:
 
 
 @inlined
-def _unconditional(n: int, hits: int, level: float) -> float:
+def unconditional(n: int, hits: int, level: float) -> float:
     return max(_gain(hits, n * level) + _gain(n - hits, n * (1.0 - level)), 0.0)
 
 
 @inlined
-def _independence(n: int, hits: int, repeats: int, first: int, last: int) -> float:
+def independence(n: int, hits: int, repeats: int, first: int, last: int) -> float:
     """From the number of hits, of hits that follow a hit, and the first and last day's states."""
     pairs = n - 1.0
     from_hit, to_hit = float(hits - last), float(hits - first)
@@ -53,8 +53,8 @@ def _statistics(hits: NDArray[np.uint8], level: float, uc: Floats, ind: Floats) 
         for t in range(1, n):
             count += np.int64(hits[r, t])
             repeats += np.int64(hits[r, t] & hits[r, t - 1])
-        uc[r] = _unconditional(n, int(count), level)
-        ind[r] = _independence(n, int(count), int(repeats), int(hits[r, 0] > 0), int(hits[r, n - 1] > 0))
+        uc[r] = unconditional(n, int(count), level)
+        ind[r] = independence(n, int(count), int(repeats), int(hits[r, 0] > 0), int(hits[r, n - 1] > 0))
 
 
 @inlined
@@ -66,8 +66,11 @@ def _log_compositions(log_factorial: Floats, total: int, parts: int) -> float:
 
 
 @kernel
-def _law(n: int, level: float, log_smallest: float, out: Floats) -> int:
-    """Fill `out` with rows (probability, UC, independence) while there is room; returns how many exist."""
+def _law(n: int, level: float, log_smallest: float, out: Floats, cuts: Floats, tails: Floats) -> int:
+    """Fill `out` with rows (probability, UC, independence) while there is room; returns how many exist.
+
+    `tails` gets the probability that UC, independence and CC reach their `cuts`.
+    """
     log_factorial = np.empty(n + 1)
     for i in range(n + 1):
         log_factorial[i] = math.lgamma(i + 1.0)
@@ -76,18 +79,20 @@ def _law(n: int, level: float, log_smallest: float, out: Floats) -> int:
         log_sequence = hits * math.log(level) + (n - hits) * math.log1p(-level)
         if log_sequence + log_factorial[n] - log_factorial[hits] - log_factorial[n - hits] < log_smallest:
             continue
-        uc = _unconditional(n, hits, level)
+        uc = unconditional(n, hits, level)
         for runs in range(min(hits, n - hits + 1) + 1):
             log_runs = log_sequence + _log_compositions(log_factorial, hits, runs)
             for ends in range(3):  # how many of the first and last day are hits
                 log_probability = log_runs + _log_compositions(log_factorial, n - hits, runs + 1 - ends)
                 if log_probability < log_smallest:
                     continue
+                # Reversing time swaps the two ends and leaves the statistic as it is.
+                probability = math.exp(log_probability) * (2.0 if ends == 1 else 1.0)
+                ind = independence(n, hits, hits - runs, min(ends, 1), ends // 2)
+                for test, value in enumerate((uc, ind, uc + ind)):
+                    tails[test] += probability if value >= cuts[test] else 0.0
                 if count < len(out):
-                    # Reversing time swaps the two ends and leaves the statistic as it is.
-                    out[count, 0] = math.exp(log_probability) * (2.0 if ends == 1 else 1.0)
-                    out[count, 1] = uc
-                    out[count, 2] = _independence(n, hits, hits - runs, min(ends, 1), ends // 2)
+                    out[count, 0], out[count, 1], out[count, 2] = probability, uc, ind
                 count += 1
     return count
 
@@ -114,6 +119,17 @@ def coverage_law(n: int, level: float, smallest: float = 1e-30) -> tuple[Floats,
     """
     _check(n, level)
     arguments = int(n), float(level), math.log(smallest)
-    rows = np.empty((_law(*arguments, np.empty((0, 3))), 3))
-    _law(*arguments, rows)
+    rows = np.empty((_law(*arguments, np.empty((0, 3)), *np.zeros((2, 3))), 3))
+    _law(*arguments, rows, *np.zeros((2, 3)))
     return rows[:, 0], Coverage(rows[:, 1], rows[:, 2], rows[:, 1] + rows[:, 2])
+
+
+def coverage_tails(n: int, level: float, cuts: ArrayLike) -> Floats:
+    """The probabilities that UC, independence and CC are at or above their `cuts`, accurate far into the tail."""
+    _check(n, level)
+    for smallest in (1e-25, 1e-305):
+        tails = np.zeros(3)
+        _law(int(n), float(level), math.log(smallest), np.empty((0, 3)), np.array(cuts, dtype=float).reshape(3), tails)
+        if tails.min() > 1e12 * smallest:
+            break
+    return np.minimum(tails, 1.0)

@@ -69,6 +69,21 @@ def fill_normals(state: Packs, out: Packs, count: int) -> None:
     state[0], state[1], state[2], state[3] = a, b, c, counter
 
 
+@inlined
+def fill_shocks(state: Packs, pool: Floats, work: Floats, count: int) -> None:
+    """As `fill_normals`, or draws from `pool` with replacement if it is not empty."""
+    out = packed(work)
+    if not len(pool):
+        fill_normals(state, out, count)
+        return
+    for t in range(count):
+        word, state[0], state[1], state[2], state[3] = sfc64(state[0], state[1], state[2], state[3])
+        out[t] = one_to_two(word) - 1.0
+    for t in range(count):
+        for lane in range(LANES):
+            work[t, lane] = pool[int(work[t, lane] * len(pool))]
+
+
 def normal_buffer(count: int) -> Floats:
     """Room for `fill_normals` to write `count` draws a lane."""
     return lane_array(count + count % 2)

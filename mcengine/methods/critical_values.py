@@ -11,9 +11,11 @@ from mcengine.checks import number_between, one_of, tail_probability, whole_numb
 from mcengine.engine.estimates import sample_quantiles
 from mcengine.engine.threads import simulate
 from mcengine.errors import InputError
+from mcengine.kernels.coverage import coverage_tails
 from mcengine.kernels.layout import Floats
 from mcengine.kernels.nested_limits import draws_a_path
 from mcengine.methods import nested_law
+from mcengine.methods.coverage import TESTS as COVERAGE_TESTS
 from mcengine.methods.coverage import TIE, CoverageLaw
 from mcengine.methods.monte_carlo import p_value_and_se, simulation_count
 from mcengine.methods.split_law import null_law, simulate_maxima, smallest_p_quantiles, trimmed_splits
@@ -24,7 +26,7 @@ MOST_REGRESSORS = 200
 _NESTED_OPTIONS = {"q", "weights", "split", "scheme", "replications", "seed"}
 _OPTIONS = dict.fromkeys(nested_law.TESTS, _NESTED_OPTIONS) | {
     "min-p": {"q", "weights", "trim", "splits", "observations", "replications", "seed"},
-    **{test: {"observations", "level"} for test in ("uc", "ind", "cc")},
+    **{test: {"observations", "level", "seed"} for test in COVERAGE_TESTS},
 }
 
 
@@ -62,7 +64,7 @@ class CriticalValues:
         for key, value in self.critical_values.items():
             detail = "" if self.exact else f"  (s.e. {self.standard_errors[key]:.2g})"
             if self.sizes:
-                detail = f"  (size {self.sizes[key]:.4f}; at or above it, {self.sizes_at_or_above[key]:.4f})"
+                detail += f"  (size {self.sizes[key]:.4f}; at or above it, {self.sizes_at_or_above[key]:.4f})"
             lines.append(f"  {key:<6} {value:>10.{6 if self.exact else 4}g}{detail}")
         if self.p_value is not None:
             lines.append(
@@ -213,20 +215,28 @@ def _smallest_p(
 
 
 def _coverage(
-    test: str, alphas: Floats, statistic: float | None, observations: int = 250, level: float = 0.01
+    test: str, alphas: Floats, statistic: float | None, observations: int = 250, level: float = 0.01, seed: int = 0
 ) -> CriticalValues:
-    law = CoverageLaw(test, whole_number("observations", observations, 2), tail_probability("level", level))
+    days, level = whole_number("observations", observations, 2), tail_probability("level", level)
+    law = CoverageLaw(test, days, level, seed)
     values = [law.quantile(1 - alpha) for alpha in alphas]
+    p_value: tuple[float | None, float | None] = (None, None)
+    if statistic is not None:
+        # A statistic copied from printed output has been rounded, which must not move it past its own atom.
+        cut = statistic - 5e-6 * max(1, statistic / 10)
+        if law.draws is None:
+            p_value = float(coverage_tails(days, level, np.full(3, cut))[COVERAGE_TESTS.index(test)]), 0.0
+        else:
+            p_value = p_value_and_se(cut, law.draws)
     return CriticalValues(
         test,
-        {"observations": observations, "level": level},
+        {"observations": days, "level": level},
         _keyed(alphas, values),
-        _keyed(alphas, 0),
-        None,
+        _keyed(alphas, 0 if law.draws is None else sample_quantiles(law.draws, 1 - alphas)[1]),
+        None if law.draws is None else _enough(len(law.draws), alphas),
         statistic,
-        # A statistic copied from printed output has been rounded, which must not move it past its own atom.
-        None if statistic is None else law.p_value(statistic - 5e-6 * max(1, statistic / 10)),
-        None if statistic is None else 0.0,
+        p_value[0],
+        p_value[1],
         _keyed(alphas, [law.p_value(value + 2 * TIE) for value in values]),
         _keyed(alphas, [law.p_value(value) for value in values]),
     )

@@ -5,9 +5,10 @@ from collections.abc import Iterable
 from mcengine.checks import one_of
 from mcengine.papers.hansen_timmermann import tables as hansen_timmermann
 from mcengine.papers.hoogerheide import tables as hoogerheide
+from mcengine.papers.lucas_zhang import tables as lucas_zhang
 from mcengine.papers.paper import Paper, Table
 
-PAPERS = {paper.name: paper for paper in (hoogerheide.PAPER, hansen_timmermann.PAPER)}
+PAPERS = {paper.name: paper for paper in (hoogerheide.PAPER, hansen_timmermann.PAPER, lucas_zhang.PAPER)}
 
 
 def select(targets: Iterable[str], only: str | None = None) -> list[tuple[Paper, Table]]:
@@ -35,7 +36,7 @@ def list_tables() -> dict[str, dict[str, object]]:
             "tables": {
                 table.name: {
                     "title": table.title,
-                    "spec": None if table.compute else str(paper.spec(table)),
+                    "spec": str(paper.spec(table)),
                     "empirical": table.empirical,
                 }
                 for table in paper.tables

@@ -2,10 +2,11 @@
 
 import csv
 import math
+import tomllib
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 if TYPE_CHECKING:
     from mcengine.engine.result import Result
@@ -38,9 +39,22 @@ class Findings:
     drawn: Any = None
 
 
+Settings: TypeAlias = dict[str, Any]
+Compute: TypeAlias = Callable[["Inputs", Settings], Findings]
+
+
+@dataclass(frozen=True)
+class View:
+    """Part of a table in another layout. `place` maps a cell's (row, column) to its place there, or to None."""
+
+    name: str
+    title: str
+    place: Callable[[str, str], tuple[str, str] | None]
+
+
 @dataclass(frozen=True)
 class Table:
-    """A table or figure: either simulated from the spec NAME.toml and read by `entries`, or made by `compute`.
+    """A table or figure: simulated from NAME.toml and read by `entries`, or made by `compute` from its settings.
 
     Explanations are keyed by (row, column). `other_data` explains any other disagreement of an empirical table.
     Without `printed_decimals`, each printed figure is rounded as it is written.
@@ -55,10 +69,12 @@ class Table:
     errata: Mapping[tuple[str, str], str] = field(default_factory=dict)
     differences: Mapping[tuple[str, str], str] = field(default_factory=dict)
     single_draw: bool = False  # an illustration, which --replications leaves alone
-    compute: Callable[["Inputs"], Findings] | None = None
+    compute: Compute | None = None
     empirical: bool = False
     other_data: str = ""
     transposed: bool = False  # shown with its columns down the side
+    views: tuple[View, ...] = ()
+    remarks: Callable[[list[dict[str, Any]]], list[str]] = lambda cells: []
 
 
 def experiments() -> Path:
@@ -80,6 +96,9 @@ class Paper:
     def spec(self, table: Table) -> Path:
         return self.folder / f"{table.name}.toml"
 
+    def settings(self, table: Table) -> Settings:
+        return tomllib.loads(self.spec(table).read_text(encoding="utf-8"))
+
     def printed(self, table: Table) -> dict[tuple[str, str], str]:
         with (self.folder / "printed.csv").open(encoding="utf-8", newline="") as file:
             rows = [row for row in csv.DictReader(file) if row["table"] == table.name]
@@ -93,6 +112,6 @@ def entry_from(estimate: Any, row: str, column: str, note: str = "") -> Entry:
     return Entry(row, column, estimate.value, estimate.se, note.strip())
 
 
-def drawn_only(compute: Callable[["Inputs"], Findings]) -> Callable[["Inputs"], Findings]:
+def drawn_only(compute: Compute) -> Compute:
     """A table's computation, for the figure that shows it."""
-    return lambda inputs: replace(compute(inputs), entries=[])
+    return lambda inputs, settings: replace(compute(inputs, settings), entries=[])

@@ -1,5 +1,6 @@
 """A paper's cells, laid out as its tables and kept in its cells.csv."""
 
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -7,7 +8,7 @@ import pandas as pd
 
 from mcengine.engine.files import write_file
 from mcengine.errors import InputError
-from mcengine.papers.paper import Paper, Table
+from mcengine.papers.paper import Paper, Table, View
 from mcengine.papers.verdicts import COLUMNS
 from mcengine.report.markup import TextTable, number_text
 
@@ -34,18 +35,41 @@ def update_cells(path: Path, paper: Paper, table: Table, rows: list[dict[str, An
 
 
 def estimate_text(cell: dict[str, Any], decimals: int) -> str:
-    if cell["se"] == 0 and cell["value"].is_integer() and "." not in cell["printed"]:
+    if cell["se"] == 0 and cell["value"].is_integer() and "." not in cell["printed"] and decimals > 1:
         return str(int(cell["value"]))
     text = number_text(cell["value"], decimals)
     return f"{text} ({number_text(cell['se'], decimals)})" if cell["se"] > 0 else text
 
 
-def arrange(table: Table, cells: list[dict[str, Any]]) -> tuple[list[str], dict[str, list[dict[str, Any] | None]]]:
-    """The columns' names, and each row's cells."""
-    down, across = ("column", "row") if table.transposed else ("row", "column")
-    columns = list(dict.fromkeys(cell[across] for cell in cells))
-    by_place = {(cell[down], cell[across]): cell for cell in cells}
-    return columns, {cell[down]: [by_place.get((cell[down], column)) for column in columns] for cell in cells}
+@dataclass(frozen=True)
+class Sheet:
+    """Cells in rows and columns, with what the reader should know about them."""
+
+    title: str
+    columns: list[str]
+    rows: dict[str, list[dict[str, Any] | None]]
+    notes: list[str]
+
+
+def sheets(table: Table, cells: list[dict[str, Any]]) -> dict[str, Sheet]:
+    """The whole table, then its other views, by file name."""
+    whole = View("", table.title, lambda row, column: (column, row) if table.transposed else (row, column))
+    found = {}
+    for view in (whole, *table.views):
+        placed = {place: cell for cell in cells if (place := view.place(cell["row"], cell["column"]))}
+        rows, columns = (list(dict.fromkeys(place[side] for place in placed)) for side in (0, 1))
+        if view is not whole:  # grouped by all but the last word, as the papers' panels are
+            panels = list(dict.fromkeys(row.rpartition(" ")[0] for row in rows))
+            rows.sort(key=lambda row: panels.index(row.rpartition(" ")[0]))
+        reasons = dict.fromkeys(
+            f"{MARKS[c['verdict']]}, {c['verdict']}: {c['note']}" for c in placed.values() if c["verdict"] in MARKS
+        )
+        if placed:
+            grid = {row: [placed.get((row, column)) for column in columns] for row in rows}
+            found[f"{table.name}-{view.name}".rstrip("-")] = Sheet(
+                view.title, columns, grid, [*table.remarks(cells), *reasons]
+            )
+    return found
 
 
 def source_text(record: dict[str, Any]) -> str:
@@ -54,18 +78,20 @@ def source_text(record: dict[str, Any]) -> str:
     return f"{record['replications']:,} replications, seed {record['seed']}." if "seed" in record else ""
 
 
-def lay_out(paper: Paper, table: Table, cells: list[dict[str, Any]], record: dict[str, Any]) -> TextTable:
+def lay_out(paper: Paper, table: Table, sheet: Sheet, record: dict[str, Any]) -> TextTable:
     """Each row of ours, with the paper's beneath it where there is one."""
-    columns, lines = arrange(table, cells)
     rows = []
-    for name, line in lines.items():
+    for name, line in sheet.rows.items():
         rows.append([name, *(estimate_text(cell, table.decimals) if cell else "" for cell in line)])
         printed = [f"{cell['printed']} {MARKS.get(cell['verdict'], '')}".strip() if cell else "" for cell in line]
         if any(printed):
             rows.append(["(printed)", *printed])
-    errors = " Monte Carlo standard errors are in brackets." * any(cell["se"] > 0 for cell in cells)
-    notes = list(filter(None, [(source_text(record) + errors).strip()]))
-    notes += dict.fromkeys(
-        f"{MARKS[cell['verdict']]}, {cell['verdict']}: {cell['note']}" for cell in cells if cell["verdict"] in MARKS
+    simulated = any(cell and cell["se"] > 0 for line in sheet.rows.values() for cell in line)
+    source = (source_text(record) + " Monte Carlo standard errors are in brackets." * simulated).strip()
+    return TextTable(
+        ["", *sheet.columns],
+        rows,
+        1,
+        f"{paper.name}/{table.name}: {sheet.title}",
+        list(filter(None, [source, *sheet.notes])),
     )
-    return TextTable(["", *columns], rows, 1, f"{paper.name}/{table.name}: {table.title}", notes)

@@ -24,7 +24,7 @@ from mcengine.papers.sources import Inputs, Unavailable
 from mcengine.papers.verdicts import COLUMNS, VERDICTS, judge
 from mcengine.report.figures import draw_figures
 from mcengine.report.markup import TextTable
-from mcengine.report.paper_tables import lay_out, read_cells, update_cells
+from mcengine.report.paper_tables import lay_out, read_cells, sheets, update_cells
 
 
 @dataclass(frozen=True)
@@ -86,7 +86,7 @@ def reproduce(
             continue
         try:
             if table.compute is not None:
-                findings = table.compute(Inputs(None if data is None else Path(data), jobs))
+                findings = table.compute(Inputs(None if data is None else Path(data), jobs), paper.settings(table))
                 record: dict[str, Any] = {
                     "data": findings.source,
                     "substitute": findings.substitute,
@@ -132,12 +132,12 @@ def _write_record(path: Path, record: dict[str, Any]) -> None:
 def _write(
     folder: Path, paper: Paper, table: Table, findings: Findings, cells: list[dict[str, Any]], record: dict[str, Any]
 ) -> list[TextTable]:
-    laid_out = [lay_out(paper, table, cells, record)] if cells else []
+    laid_out = {name: lay_out(paper, table, sheet, record) for name, sheet in sheets(table, cells).items()}
     with RunFolder(folder).held(patience=60):  # runs of different tables may share the paper's folder
         draw_figures(paper, table, findings if table.compute else findings.drawn, folder)
         update_cells(folder / "cells.csv", paper, table, cells)
-        for text in laid_out:
-            write_file(folder / f"{table.name}.md", text.markdown())
-            write_file(folder / f"{table.name}.tex", text.latex())
+        for name, text in laid_out.items():
+            write_file(folder / f"{name}.md", text.markdown())
+            write_file(folder / f"{name}.tex", text.latex())
         _write_record(folder / f"{table.name}.json", record)
-    return laid_out
+    return list(laid_out.values())[-1:]  # the most compact view

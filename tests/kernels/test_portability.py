@@ -10,7 +10,9 @@ import pytest
 
 
 def sample():
-    from mcengine import kernels
+    from mcengine import EWMA, kernels
+    from mcengine.kernels.hits import null_berkowitz, null_hit_statistics
+    from mcengine.methods.quadratic_form import QuadraticForm
 
     rng = np.random.default_rng(8)
     y = kernels.simulate_arch(rng, 9, 121, 0.5, [0.5, 0.2], burn_in=3)
@@ -25,6 +27,15 @@ def sample():
         *kernels.split_maximum(rng, 8, 101, np.arange(10, 91), [1.0, 2.0, 3.0]),
         *kernels.split_maximum(rng, 8, 101, np.arange(10, 91), [1.0, 2.0], literal=True),
         *kernels.coverage_statistics(y < -1, 0.1),
+        kernels.revision_null(rng, 8, [0.1, 0.4, 0.5], [1.0], 200, 251, "garch", shocks=rng.normal(size=99)),
+        *kernels.nested_limit(rng, 8, "rolling", 0.3),
+        *kernels.nested_limit(rng, 8, "recursive", 0.3),
+        kernels.filter_var(x, [[[0.5, 0.1], [0.0, 0.3]]]),
+        null_hit_statistics(rng, 5, 1 + rng.random(60), 0.1, 3),
+        null_berkowitz(rng, 5, 60, 0.1),
+        QuadraticForm([3.0, -1.0], [1, 2], [0.5, 0]).sf([-4.0, 9.0]),
+        EWMA("dynamic-t").simulate(rng, 9, 50, {"A": 0.05, "A_nu": 0.005}),
+        EWMA("normal").fit(y[0]).log_likelihood,
     ]
     return np.concatenate([np.ravel(part) for part in parts])
 

@@ -1,9 +1,14 @@
+import json
+
 import numpy as np
 import pytest
+from arch import arch_model
+from scipy import optimize
 
+import mcengine
 from mcengine import kernels
 from mcengine.methods.monte_carlo import simulated_p_value
-from mcengine.methods.revision import FittedModels, RevisionDesign
+from mcengine.methods.revision_models import FittedModels, RevisionDesign
 from tests import twins
 from tests.statistical import Z, assert_rate
 
@@ -35,3 +40,82 @@ def test_adjusted_test_keeps_its_size(rng, model):
 
 def test_simulated_p_value_counts_ties_and_skips_missing_statistics():
     assert simulated_p_value(2.0, np.array([1.0, 2.0, 3.0, np.nan])) == 3 / 4
+
+
+def test_garch_fit_forecasts_and_statistic(rng):
+    y = kernels.simulate_arch(rng, 8, 1300, 0.1, [0.15], memory=0.75)
+    fits = FittedModels(y, RevisionDesign("garch", 1000, 1300, horizon=4))
+    for row, theta, statistic, forecast in zip(y, fits.parameters, fits.statistic(), fits.forecast(1), strict=True):
+        first = np.mean(row[:1000] ** 2)
+        variances = twins.garch_variances(row, theta, first)
+        model = arch_model(row[1:1000], mean="Zero", p=1, q=1)
+        backcast = (theta[1] * row[0] ** 2 + theta[2] * first) / (theta[1] + theta[2])  # gives arch our first variance
+        np.testing.assert_allclose(theta, model.fit(disp="off", backcast=backcast, tol=1e-12).params, atol=3e-3)
+        np.testing.assert_allclose(forecast, variances[1000:-1], rtol=1e-10)
+        assert statistic == pytest.approx(twins.garch_f(row, theta, 1000, 4, first), rel=1e-7)
+
+
+def test_garch_null_statistics_equal_simulating_fitting_and_testing_in_turn():
+    theta = np.array([0.1, 0.25, 0.65])
+    ours = kernels.revision_null(np.random.default_rng(2), 8, theta, [0.7], 600, 700, "garch", first_variance=1.3)
+    for found, shocks in zip(ours[:3], twins.Normals(np.random.default_rng(2)).take(700), strict=False):
+        y, variance = [0.7], 1.3
+        for shock in shocks[1:]:
+            variance = theta @ [1, y[-1] ** 2, variance]
+            y.append(shock * np.sqrt(variance))
+
+        def deviance(parameters, y=np.array(y[:600])):  # noqa: B008
+            variances = twins.garch_variances(y, parameters, 1.3)[1:-1]
+            return np.sum(np.log(variances) + y[1:] ** 2 / variances)
+
+        refit = optimize.minimize(deviance, theta, method="Nelder-Mead", bounds=[(1e-6, 2)] * 3, tol=1e-8).x
+        np.testing.assert_allclose(found, [twins.garch_f(y, p, 600, 3, 1.3) for p in (theta, refit)], rtol=1e-4)
+
+
+def test_resampled_errors_keep_the_size_when_tails_are_fat(rng):
+    y = np.array([twins.arch_path(rng.standard_t(6, 1000) / np.sqrt(1.5), 0.5, [0.4], [0.0]) for _ in range(1000)])
+    sizes = [
+        np.nanmean(FittedModels(y, RevisionDesign("arch", 700, 1000, resampled=flag)).test(rng, 39)[2] <= 0.05)
+        for flag in (True, False)
+    ]
+    assert sizes[0] < 0.05 + Z * np.sqrt(0.05 * 0.95 / 1000) < sizes[1]
+
+
+@pytest.mark.parametrize("model", ["ar", "arch", "garch"])
+def test_a_users_series_in_any_unit(rng, model, tmp_path, cli):
+    y = (
+        kernels.simulate_ar(rng, 1, 900, [0.4, 0.3])[0]
+        if model == "ar"
+        else kernels.simulate_arch(rng, 1, 900, 0.2, 0.3, memory=0.5)[0]
+    )
+    np.savetxt(tmp_path / "y.csv", 1e4 * y, header="y", comments="")
+    found = json.loads(
+        cli(
+            "revision",
+            tmp_path / "y.csv",
+            "--column",
+            "y",
+            "--model",
+            model,
+            "--train",
+            600,
+            "--simulations",
+            499,
+            "--json",
+        )[1]
+    )
+    expected = mcengine.revision(y, model, train=600, simulations=499)
+    assert [found[key] for key in ("statistic", "p_strict", "p_adjusted")] == pytest.approx(
+        [expected.statistic, expected.p_strict, expected.p_adjusted]
+    )
+    assert found["coverage"]["var_0.05"]["hits"] == expected.coverage["var_0.05"].hits
+    assert model != "ar" or expected.p_adjusted < 0.05
+
+
+def test_no_arch_effect_is_reported_as_not_identified(rng):
+    found = mcengine.revision(np.tile([2.0, 0.1], 200) * rng.normal(size=400), "arch", train=300)
+    assert (
+        np.isnan(found.p_adjusted)
+        and "not identified" in repr(found)
+        and found.coverage["var_0.05"].observations == 100
+    )

@@ -1,7 +1,6 @@
 """The paper's section 5. It leaves its conventions open; these are the closest readings found."""
 
 import warnings
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,7 +12,7 @@ from mcengine.methods.factors import factor_errors
 from mcengine.methods.nested import nested_errors
 from mcengine.methods.split import split, split_design
 from mcengine.methods.split_result import Comparison, SplitTest
-from mcengine.papers.paper import Entry, Findings
+from mcengine.papers.paper import Entry, Findings, Settings
 from mcengine.papers.sources import DataSet, Inputs, monthly
 
 GOYAL_WELCH = DataSet("goyal_welch_monthly.csv", "the monthly sheet of PredictorData, from Amit Goyal's web page")
@@ -22,7 +21,6 @@ LUDVIGSON_NG = DataSet(
 )
 FRED_MD = DataSet("fred_md.csv", "a monthly FRED-MD vintage, from the Federal Reserve Bank of St. Louis")
 
-_AS_IN_PAPER: dict[str, Any] = {"weights": "unit", "nw_lags": 4}
 _FACTORS = 4
 
 
@@ -53,7 +51,7 @@ def _summary(row: str, test: SplitTest, columns: dict[str, str]) -> list[Entry]:
     return [*entries, Entry(row, columns.get("adjusted_p", "adjusted_p"), test.p_adjusted, test.p_adjusted_se)]
 
 
-def stocks(inputs: Inputs) -> Findings:
+def stocks(inputs: Inputs, settings: Settings) -> Findings:
     pairs, source, substitute = _stock_data(inputs)
     bounds = {
         "default_spread": {"adjusted_p": "adjusted_p_lower_bound"},
@@ -63,8 +61,8 @@ def stocks(inputs: Inputs) -> Findings:
     for name, (y, x) in pairs.items():
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", ResultWarning)  # persistence, which the last row answers
-            tests[name] = split(y, x, jobs=inputs.jobs, **_AS_IN_PAPER)
-        robust = split(y, x, nw_lags=4, bootstrap=1999, jobs=inputs.jobs)
+            tests[name] = split(y, x, jobs=inputs.jobs, **settings)
+        robust = split(y, x, nw_lags=settings["nw_lags"], bootstrap=1999, jobs=inputs.jobs)
         entries += _summary(name, tests[name], bounds[name])
         row = f"{name}, estimated weight"
         entries += [*_summary(row, robust, {})[2:], Entry(row, "weight", robust.weights[0])]
@@ -83,7 +81,7 @@ def stocks(inputs: Inputs) -> Findings:
     return Findings(entries, source, substitute, {"Default spread": spread})
 
 
-def inflation(inputs: Inputs) -> Findings:
+def inflation(inputs: Inputs, settings: Settings) -> Findings:
     """The components are extracted from 1960 on, and the targets start in 1970."""
     panel = transform(LUDVIGSON_NG.read(inputs.data)).loc["1960-01":"2007-12"]
     prices = on_index(
@@ -93,7 +91,7 @@ def inflation(inputs: Inputs) -> Findings:
     origins = panel.loc["1969-12":].index[:-1]
     x = np.column_stack([np.ones(len(origins)), rate[origins], rate.shift()[origins]])
     y, dates = rate.shift(-1)[origins].to_numpy(), origins + 1
-    design = split_design(len(y), variance="window", **_AS_IN_PAPER)
+    design = split_design(len(y), **settings)
     benchmark = nested_errors(x[None], y[None], 3)[0][0]
     entries, tests = [], {}
     for row, name, scale in (

@@ -6,13 +6,13 @@ import numpy as np
 from scipy import special
 
 from mcengine import kernels
-from mcengine.checks import number_between, whole_number
+from mcengine.checks import number_between, one_of, whole_number
 from mcengine.engine.study import study
 from mcengine.errors import InputError
 from mcengine.kernels.layout import Floats
 from mcengine.kernels.simd import LANES
 from mcengine.methods.coverage import TIE, coverage_quantile
-from mcengine.methods.revision import FittedModels, RevisionDesign
+from mcengine.methods.revision_models import FittedModels, RevisionDesign
 
 SIGNIFICANCE = 0.05
 VAR_LEVELS = {"95": 0.05, "99": 0.01}
@@ -21,7 +21,7 @@ VAR_LEVELS = {"95": 0.05, "99": 0.01}
 def _check_design(
     model: str, phi0: float, phi1: float, phi2: float, train: int, test: int, horizon: int, simulations: int, **_: Any
 ) -> None:
-    RevisionDesign(model, train, train + whole_number("test", test), horizon=horizon)
+    RevisionDesign(one_of("model", model, ("ar", "arch")), train, train + whole_number("test", test), horizon=horizon)
     whole_number("simulations", simulations, 19)  # with fewer, no p-value reaches 5%
     for name, value in (("phi0", phi0), ("phi1", phi1), ("phi2", phi2)):
         number_between(name, value)
@@ -62,7 +62,11 @@ def revision_backtest(
         y = kernels.simulate_ar(rng, size, train + test, [phi1, phi2], intercept=phi0)
     else:
         y = kernels.simulate_arch(rng, size, train + test, phi0, [phi1, phi2])
-    fits = FittedModels(y, RevisionDesign(model, train, train + test, 1, horizon, weighted))
+    return _test(rng, y, RevisionDesign(model, train, train + test, 1, horizon, weighted), simulations)
+
+
+def _test(rng: np.random.Generator, y: Floats, design: RevisionDesign, simulations: int) -> dict[str, Any]:
+    fits, model, train = FittedModels(y, design), design.model, design.train
     statistic, p_simulated, p_adjusted = fits.test(rng, simulations)
     p_strict = fits.f_distribution_p_value(statistic) if model == "ar" else p_simulated
     return {
@@ -93,3 +97,25 @@ def arch_example(rng: np.random.Generator, phi0: float, phi1: float, train: int,
     coefficients = kernels.least_squares(regressors, one - two, weights).coefficients[0]
     errors = (one - two - regressors @ coefficients)[0]
     return {"y": y[0, train:], "one_day": one[0], "two_day": two[0], "errors": errors}
+
+
+def _check_garch(alpha1: float, alpha2: float, beta: float, train: int, test: int, simulations: int) -> None:
+    RevisionDesign("garch", train, train + whole_number("test", test))
+    whole_number("simulations", simulations, 19)
+    if not (min(alpha1, alpha2, beta) >= 0 and alpha1 + alpha2 + beta < 1):
+        raise InputError(f"alpha1, alpha2 and beta must be from 0, with a sum below 1; got {alpha1}, {alpha2}, {beta}")
+
+
+@study(batch=True, block=LANES, check=_check_garch)
+def garch_backtest(
+    rng: np.random.Generator,
+    size: int,
+    alpha1: float,
+    alpha2: float,
+    beta: float,
+    train: int,
+    test: int,
+    simulations: int,
+) -> dict[str, Any]:
+    y = kernels.simulate_arch(rng, size, train + test, 1 - alpha1 - alpha2 - beta, [alpha1, alpha2], memory=beta)
+    return _test(rng, y, RevisionDesign("garch", train, train + test), simulations)

@@ -15,7 +15,7 @@ _WEIGHTS = (
 
 def _rejection_rates(result: Result, tests: tuple[str, ...] = _REVISION + _COVERAGE) -> list[Entry]:
     return [
-        entry_from(rate, f"phi2={rate.phi2}", test)
+        entry_from(rate, " ".join(f"{name}={getattr(rate, name)}" for name in result.grid), test)
         for test in tests
         for rate in result.rejection_rate(test).itertuples()
     ]
@@ -57,6 +57,7 @@ PAPER = Paper(
             3,
         ),
         Table("nominal_size", "Size of the coverage tests on independent hits", _nominal_size, paper_replications=1e5),
+        Table("garch", "Rejection rates at 5% of GARCH(1,1); alpha2 = 0 is the size", _rejection_rates, 3),
         Table("figure1", "The test regression on one ARCH(1) data set", None, single_draw=True),
     ),
 )

@@ -1,0 +1,135 @@
+"""Commands for Value-at-Risk."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+import mcengine
+from mcengine.cli import common
+from mcengine.cli.files import DataFile, data_file
+from mcengine.errors import InputError
+
+_SCHEMES = ["normal", "laplace", "skew-laplace", "dynamic-skew-laplace", "t5", "t", "dynamic-t", "all"]
+_prices = click.option("--prices", is_flag=True, help="The column holds prices; use 100 times their log differences.")
+
+
+def _levels(default: str) -> Any:
+    return click.option(
+        "--level",
+        type=float,
+        multiple=True,
+        metavar="A",
+        help=f"The VaR's tail probability; may be repeated.  {default}",
+    )
+
+
+@common.command("ewma", "mcengine ewma prices.csv --column close --prices --scheme t --train-end 2018 --out var.csv")
+@data_file()
+@click.option("--column", required=True, metavar="COL", help="The returns, or prices.")
+@_prices
+@click.option("--scheme", type=click.Choice(_SCHEMES), required=True, help="all compares the seven.")
+@common.train_end("[default: the last]")
+@_levels("[default: 0.01]")
+@click.option("--refit", type=int, metavar="N", help="Refit on all earlier returns every N days.")
+@click.option("--form", type=click.Choice(["variance", "sd"]), help="What a Laplace scheme smooths.")
+@click.option("--parameter", "parameters", multiple=True, metavar="NAME=X", help="Use this value; estimate nothing.")
+@common.jobs
+@common.plot
+@click.option("--out", type=common.PATH, metavar="CSV", help="Write the forecasts after --train-end, for backtest.")
+def ewma(
+    file: DataFile, column: str, scheme: str, plot: Path | None, out: Path | None, **options: Any
+) -> tuple[str, Any]:
+    """Forecast volatility, VaR and expected shortfall with a score-driven EWMA."""
+    options, series = common.given(options), file.read([column])[column]
+    if scheme == "all":
+        common.refuse(options, ("form", "parameters"), "with --scheme all")
+        found: Any = mcengine.compare_schemes(series, **options)
+        data = {"comparison": found.table, "schemes": {name: _described(one) for name, one in found.results.items()}}
+    else:
+        options.pop("jobs", None)
+        if "parameters" in options:
+            options["parameters"] = common.assignments("--parameter", options["parameters"])
+        found = mcengine.ewma(series, scheme, **options)
+        data = _described(found)
+    if out is not None and not len(found.forecasts):
+        raise InputError("--out writes the days after --train-end, and there are none")
+    common.save(found, plot, found.forecasts, out)
+    return repr(found), data
+
+
+def _described(found: Any) -> dict[str, Any]:
+    sizes = {
+        "training_observations": len(found.in_sample),
+        "forecasts": len(found.forecasts),
+        "fits": len(found.estimates),
+    }
+    hits = {f"{level:g}": int(found.hits(level).sum()) for level in found.levels}
+    return (
+        {name: value for name, value in vars(found).items() if not hasattr(value, "columns")} | sizes | {"hits": hits}
+    )
+
+
+@common.command("backtest", "mcengine backtest var.csv --returns return --var var --level 0.01 --pit pit")
+@data_file()
+@click.option("--returns", required=True, metavar="COL", help="The returns, or profit and loss.")
+@click.option("--var", multiple=True, required=True, metavar="COL", help="The VaR for the same row; may be repeated.")
+@click.option(
+    "--level", type=float, multiple=True, required=True, metavar="A", help="The tail probability: one, or one a --var."
+)
+@click.option("--pit", multiple=True, metavar="COL", help="Probability transforms, for Berkowitz: one, or one a --var.")
+@click.option("--var-as", type=click.Choice(["loss", "quantile"]), help="The VaR's sign.  [default: loss, positive]")
+@click.option("--dq-lags", type=int, metavar="L", help="Lagged hits in the DQ test.  [default: 4]")
+@common.simulations
+@common.method_seed
+@common.jobs
+def backtest(
+    file: DataFile, returns: str, var: tuple[str, ...], pit: tuple[str, ...], **options: Any
+) -> tuple[str, Any]:
+    """Backtest VaR from any source, with finite-sample p-values."""
+    frame = file.read([returns, *var, *pit], same_unit=[returns, *var])
+    found = mcengine.backtest(
+        frame[returns], frame[list(var)], pit=frame[list(pit)] if pit else None, **common.given(options)
+    )
+    return repr(found), _by_column(found)
+
+
+def _by_column(tests: Any) -> dict[str, Any]:
+    return {
+        name: vars(test) | {"rejected_by": test.rejected_by, "verdict": test.verdict} for name, test in tests.items()
+    }
+
+
+@common.command("revision", "mcengine revision prices.csv --column close --prices --model garch --train 1000")
+@data_file()
+@click.option("--column", metavar="COL", help="The series.")
+@_prices
+@click.option("--model", type=click.Choice(["ar", "arch", "garch"]))
+@click.option("--train", type=int, metavar="N", help="Fit to the first N values, and test on the rest.")
+@click.option("--order", type=int, metavar="P", help="Of AR or ARCH.  [default: 1]")
+@click.option("--horizon", type=int, metavar="H", help="The longest forecast horizon.  [default: 3]")
+@click.option(
+    "--errors", type=click.Choice(["normal", "resampled"]), help="Of the simulated series.  [default: normal]"
+)
+@click.option("--unweighted", is_flag=True, help="Do not weight the ARCH or GARCH test regression.")
+@_levels("[default: 0.05 0.01]")
+@click.option("--forecast", multiple=True, metavar="COL", help="Test your own forecasts: repeat for horizons 1, 2, ...")
+@common.simulations
+@common.method_seed
+@common.jobs
+def revision(file: DataFile, **options: Any) -> tuple[str, Any]:
+    """Test whether a model's forecast revisions are predictable."""
+    options = common.given(options)
+    if names := list(options.pop("forecast", ())):
+        common.refuse(options, tuple(options), "with --forecast")
+        plain = mcengine.revision_forecasts(file.read(names, same_unit=names)[names])
+        return repr(plain), plain
+    for name in ("column", "model", "train"):
+        if name not in options:
+            raise InputError(f"Missing option '--{name}'; or give your own forecasts with --forecast")
+    column, weighted = options.pop("column"), not options.pop("unweighted", False)
+    found = mcengine.revision(file.read([column])[column], weighted=weighted, **options)
+    return repr(found), vars(found) | {"coverage": _by_column(found.coverage), "verdict": found.verdict}
+
+
+COMMANDS = [ewma, backtest, revision]

@@ -1,0 +1,159 @@
+"""Filtering and simulating a score-driven EWMA. Lanes hold parameter values, or simulated paths.
+
+`start` is (variance, mean gain, mean loss) before the first return, for returns in units near 1.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numba.extending import overload
+from numpy.typing import ArrayLike, NDArray
+
+from mcengine.kernels.compiler import INLINED, inlined, kernel, subroutine
+from mcengine.kernels.ewma_schemes import SCHEMES, degrees_of_freedom_score
+from mcengine.kernels.layout import Floats, as_floats, from_lanes, lane_array, require, to_lanes
+from mcengine.kernels.simd import LANES, Pack, Static, broadcast, larger, packed, sqrt
+
+SMALLEST_VARIANCE = 1e-16  # a long run of zeros would otherwise underflow
+
+_LISTED = tuple(SCHEMES.values())
+
+
+class Filtered(NamedTuple):
+    """For each day, and then the day after the last, for which there is no density."""
+
+    variance: Floats
+    shape: Floats
+    log_density: Floats
+
+
+def _part(name: str, find: Any) -> Any:
+    """A function of (scheme number, *arguments) that is resolved to the scheme's own when it is compiled."""
+
+    def call(scheme: int, *arguments: Any) -> Any:
+        return find(_LISTED[scheme])(*arguments)
+
+    call.__name__ = call.__qualname__ = name
+
+    @overload(call, prefer_literal=True, jit_options=INLINED)
+    def resolve(scheme, *arguments):  # type: ignore[no-untyped-def]
+        own = find(_LISTED[scheme.literal_value])
+        return lambda scheme, *arguments: own(*arguments)
+
+    return call
+
+
+_score = _part("score", lambda scheme: scheme.distribution.score)
+_draw = _part("draw", lambda scheme: scheme.distribution.draw)
+_move_shape = _part("move_shape", lambda scheme: scheme.shape)
+
+
+@inlined
+def _begin(scheme: int, second: Pack, start: Floats) -> Any:
+    zero = broadcast(0.0)
+    shape, up, down = _move_shape(scheme, second, broadcast(5.0), broadcast(start[1]), broadcast(start[2]), zero, zero)
+    return broadcast(start[0]), shape, up, down
+
+
+@inlined
+def _advance(scheme: int, on_sd: bool, weight: Pack, second: Pack, state: Any, y: Pack) -> tuple[Pack, Any]:
+    variance, shape, up, down = state
+    density, score = _score(scheme, y, variance, shape)
+    moved = variance + weight * score
+    if on_sd:
+        moved = moved * moved / variance
+    shape, up, down = _move_shape(scheme, second, shape, up, down, y, variance)
+    return density, (larger(moved, SMALLEST_VARIANCE), shape, up, down)
+
+
+@subroutine
+def log_likelihoods(scheme: int, on_sd: bool, y: Floats, start: Floats, points: Floats) -> None:
+    """Rows 0 and 1 of `points` hold eight parameter pairs, and row 2 gets their log-likelihoods."""
+    lanes = packed(points)
+    weight, second = lanes[0], lanes[1]
+    state, total = _begin(scheme, second, start), broadcast(0.0)
+    for t in range(len(y)):
+        density, state = _advance(scheme, on_sd, weight, second, state, broadcast(y[t]))
+        total = total + density
+    lanes[2] = total
+
+
+@kernel
+def _filter(
+    scheme: int,
+    on_sd: bool,
+    y: Floats,
+    start: Floats,
+    parameters: Floats,
+    firsts: NDArray[np.int64],
+    work: Floats,
+    out: Floats,
+) -> None:
+    """Parameter row i is run from the first day, and reported from day firsts[i] to firsts[i + 1]."""
+    theta, path, rows = packed(parameters), packed(work), len(firsts) - 1
+    for group in range(len(theta)):
+        weight, second = theta[group, 0], theta[group, 1]
+        state = _begin(scheme, second, start)
+        for t in range(firsts[min((group + 1) * LANES, rows)]):
+            path[t, 0], path[t, 1] = state[0], state[1]
+            path[t, 2], state = _advance(scheme, on_sd, weight, second, state, broadcast(y[t]))
+        for row in range(group * LANES, min((group + 1) * LANES, rows)):
+            for t in range(firsts[row], firsts[row + 1]):
+                for part in range(3):
+                    out[part, t] = work[t, part, row % LANES]
+
+
+@kernel
+def _simulate(scheme: int, on_sd: bool, start: Floats, parameters: Floats, cosines: Floats, out: Floats) -> None:
+    """`out` comes filled with uniform numbers."""
+    paths, angles = packed(out), packed(cosines)
+    weight, second = broadcast(parameters[0]), broadcast(parameters[1])
+    for group in range(len(paths)):
+        state = _begin(scheme, second, start)
+        for t in range(paths.shape[1]):
+            paths[group, t] = sqrt(state[0]) * _draw(scheme, paths[group, t], angles[group, t], state[1])
+            state = _advance(scheme, on_sd, weight, second, state, paths[group, t])[1]
+
+
+@kernel
+def _news_impact(values: Floats, nu: float) -> None:
+    lanes = packed(values)
+    for group in range(len(lanes)):
+        lanes[group] = degrees_of_freedom_score(lanes[group], broadcast(nu))
+
+
+def news_impact(squares: ArrayLike, nu: float) -> Floats:
+    """The change in log(nu - 2), for A_nu = 1, after each squared standardised return."""
+    lanes = to_lanes(as_floats("squares", squares, 1))
+    _news_impact(lanes, float(nu))
+    return from_lanes(lanes, np.size(squares))
+
+
+def scheme_number(name: str) -> Static:
+    require(name in SCHEMES, f"scheme must be one of {', '.join(SCHEMES)}; got {name!r}")
+    return Static(list(SCHEMES).index(name))
+
+
+def filter_ewma(
+    scheme: str, on_sd: bool, y: Floats, start: Floats, parameters: Floats, firsts: ArrayLike = (0,)
+) -> Filtered:
+    """Day t is filtered with the last row of `parameters` (rows, 2) whose entry in `firsts` is at most t."""
+    padded = np.r_[as_floats("y", y, 1), 0.0]
+    bounds = np.r_[firsts, len(padded)].astype(np.int64)
+    require(bounds[0] == 0 and (np.diff(bounds) >= 0).all(), "firsts must rise from 0 to at most the number of days")
+    require(
+        np.shape(parameters) == (len(bounds) - 1, 2) and len(start) == 3,
+        "parameters must have a row for each first day",
+    )
+    out = np.empty((3, len(padded)))
+    _filter(scheme_number(scheme), on_sd, padded, start, to_lanes(parameters), bounds, lane_array(len(padded), 3), out)
+    return Filtered(out[0], out[1], out[2, :-1])
+
+
+def simulate_ewma(
+    rng: np.random.Generator, size: int, length: int, scheme: str, on_sd: bool, parameters: Floats
+) -> Floats:
+    """Paths that start from unit variance and equal mean gains and losses."""
+    out, cosines = to_lanes(1 - rng.random((size, length))), to_lanes(np.cos(np.pi * rng.random((size, length))))
+    _simulate(scheme_number(scheme), on_sd, np.array([1.0, 0.125**0.5, 0.125**0.5]), parameters, cosines, out)
+    return from_lanes(out, size)

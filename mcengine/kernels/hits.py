@@ -1,0 +1,148 @@
+"""The dynamic quantile and Berkowitz statistics, and null draws of all the backtests.
+
+Hits are rare, so a sequence is held as the list of its days, and a draw costs in proportion to its hits.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import special
+
+from mcengine.kernels.compiler import kernel, subroutine
+from mcengine.kernels.coverage import independence, unconditional
+from mcengine.kernels.layout import Floats
+
+
+@subroutine
+def _dynamic_quantile(
+    days: NDArray[np.int64], var: Floats, moving: float, level: float, gram: Floats
+) -> tuple[float, int]:
+    """Regress hit - level on a constant, the centred unit-length `var`, and lagged hits: DQ and the rank.
+
+    `gram` has a row and column for each regressor, and last for the hits themselves.
+    """
+    size, n = len(gram) - 1, len(var)
+    lags = size - 2
+    gram[:] = 0.0
+    gram[0, 0], gram[1, 1] = n - lags, moving
+    for i in range(len(days)):
+        for lag in range(max(lags - days[i], 0), min(lags + 1, n - days[i])):
+            row = 1 + lag if lag else size
+            gram[row, 0] += 1.0
+            gram[row, 1] += var[days[i] + lag]
+            gram[row, row] += 1.0
+            for earlier in range(i - 1, -1, -1):
+                other = lag + days[i] - days[earlier]
+                if other > lags:
+                    break
+                gram[max(row, 1 + other), min(row, 1 + other)] += 1.0
+    for j in range(size):
+        gram[size, j] -= level * gram[j, 0]
+    explained, rank = 0.0, 0
+    for j in range(size):
+        if gram[j, j] > 1e-9:  # the entries are counts, so anything less is a repeated column
+            explained, rank = explained + gram[size, j] ** 2 / gram[j, j], rank + 1
+            for i in range(j + 1, size + 1):
+                for k in range(j + 1, i + 1):
+                    gram[i, k] -= gram[i, j] * gram[k, j] / gram[j, j]
+    return explained / (level * (1.0 - level)), rank
+
+
+@kernel
+def _statistics(
+    days: NDArray[np.int64], offsets: NDArray[np.int64], var: Floats, level: float, lags: int, out: Floats
+) -> None:
+    gram, n = np.empty((lags + 3, lags + 3)), len(var)
+    moving = 1.0 if var.any() else 0.0
+    for row in range(len(out)):
+        own = days[offsets[row] : offsets[row + 1]]
+        repeats = 0
+        for i in range(1, len(own)):
+            repeats += own[i] == own[i - 1] + 1
+        first, last = int(len(own) > 0 and own[0] == 0), int(len(own) > 0 and own[-1] == n - 1)
+        out[row, 0], out[row, 1] = unconditional(n, len(own), level), independence(n, len(own), repeats, first, last)
+        out[row, 2], out[row, 3] = _dynamic_quantile(own, var, moving, level, gram)
+
+
+def _hit_statistics(days: NDArray[np.int64], counts: NDArray[np.int64], var: Floats, level: float, lags: int) -> Floats:
+    centred = (var - var[lags:].mean()) / (np.abs(var).max() or 1.0)
+    moving = np.ptp(centred[lags:]) > 1e-12
+    out = np.empty((len(counts), 4))
+    unit = centred / np.linalg.norm(centred[lags:]) if moving else np.zeros(len(var))
+    _statistics(days.astype(np.int64), np.r_[0, np.cumsum(counts)].astype(np.int64), unit, float(level), int(lags), out)
+    return out
+
+
+def hit_statistics(hits: NDArray[np.bool_], var: Floats, level: float, lags: int) -> Floats:
+    """UC, independence, DQ and DQ's rank, for one sequence."""
+    return np.asarray(_hit_statistics(np.flatnonzero(hits), np.array([hits.sum()]), var, level, lags)[0])
+
+
+def null_hit_statistics(rng: np.random.Generator, size: int, var: Floats, level: float, lags: int) -> Floats:
+    """The same, one row for each of `size` independent sequences, cut from one long one with geometric gaps."""
+    n, days = len(var), np.array([-1])
+    while days[-1] < size * n:
+        gaps = np.floor(rng.standard_exponential(int(size * n * level * 1.02) + 50) / -math.log1p(-level)) + 1
+        days = np.r_[days, days[-1] + np.cumsum(np.minimum(gaps, size * n + 1).astype(np.int64))]
+    rows, days = np.divmod(days[1 : np.searchsorted(days, size * n)], n)
+    return _hit_statistics(days, np.bincount(rows, minlength=size), var, level, lags)
+
+
+@subroutine
+def _censored(count: float, total: float, squares: float, n: int, mean: float, precision: float) -> tuple[float, float]:
+    """The log-likelihood of tail values measured from the cut, and the hazard at the cut.
+
+    In Olsen's parameters, mean / sd and 1 / sd, it is concave.
+    """
+    if mean < -30.0:
+        log_above = -0.5 * mean**2 - math.log(-mean * math.sqrt(2 * math.pi)) - 1 / mean**2
+    else:
+        log_above = math.log(0.5 * math.erfc(-mean / math.sqrt(2.0)))
+    tail = count * math.log(precision) - 0.5 * (precision**2 * squares - 2 * precision * mean * total + count * mean**2)
+    return tail + (n - count) * log_above, math.exp(-0.5 * mean**2 - log_above) / math.sqrt(2 * math.pi)
+
+
+@kernel
+def _berkowitz(sums: Floats, n: int, cut: float, out: Floats) -> None:
+    for row in range(len(out)):
+        count, total, squares = sums[0, row], sums[1, row], sums[2, row]
+        mean, precision = -cut, 1.0
+        null, hazard = _censored(count, total, squares, n, mean, precision)
+        best = null if count else 0.0  # with no value in the tail, the supremum is at infinity
+        for _ in range(200 if count else 0):
+            g0, g1 = (
+                precision * total - count * mean + (n - count) * hazard,
+                count / precision - precision * squares + mean * total,
+            )
+            a, c = count + (n - count) * hazard * (hazard + mean), count / precision**2 + squares
+            d0, d1 = (c * g0 + total * g1) / (a * c - total**2), (a * g1 + total * g0) / (a * c - total**2)
+            if not g0 * d0 + g1 * d1 > 1e-11:
+                break
+            step = 1.0
+            while step > 1e-12:
+                if precision + step * d1 > 0:
+                    value, moved = _censored(count, total, squares, n, mean + step * d0, precision + step * d1)
+                    if value >= best:
+                        best, hazard, mean, precision = value, moved, mean + step * d0, precision + step * d1
+                        break
+                step *= 0.5
+        out[row] = 2.0 * (best - null)
+
+
+def _berkowitz_statistics(tail: Floats, rows: NDArray[np.int64], size: int, n: int, level: float) -> Floats:
+    cut, out = float(special.ndtri(level)), np.empty(size)
+    depth = special.ndtri(np.maximum(tail, 1e-300)) - cut
+    _berkowitz(np.array([np.bincount(rows, depth**power, size) for power in range(3)], dtype=float), int(n), cut, out)
+    return out
+
+
+def berkowitz(transforms: Floats, level: float) -> float:
+    """The likelihood ratio of a free mean and variance against (0, 1), censored above the `level` quantile."""
+    tail = transforms[transforms < level]
+    return float(_berkowitz_statistics(tail, np.zeros(len(tail), np.int64), 1, len(transforms), level)[0])
+
+
+def null_berkowitz(rng: np.random.Generator, size: int, n: int, level: float) -> Floats:
+    rows = np.repeat(np.arange(size), rng.binomial(n, level, size))
+    return _berkowitz_statistics(level * rng.random(len(rows)), rows, size, n, level)
