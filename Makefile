@@ -2,7 +2,7 @@ PYTHON ?= python3
 OUT ?= results
 BIN := .venv/bin
 READY := .venv/ready
-PAPERS := hoogerheide hansen-timmermann lucas-zhang
+PAPERS := hoogerheide hansen-timmermann flavin lucas-zhang granger-white-kamstra
 OPTIONS = --out "$(OUT)" $(if $(JOBS),--jobs $(JOBS)) $(if $(REPLICATIONS),--replications $(REPLICATIONS)) \
 	$(if $(SEED),--seed $(SEED))
 

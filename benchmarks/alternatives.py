@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
+import gx2
 import numpy as np
 import statsmodels.api as sm
 from arch import arch_model
@@ -70,7 +71,29 @@ def ewma_refits(rng: np.random.Generator) -> tuple[str, float, float]:
     return "EWMA refit: arch", theirs / len(ends), ours / 1723
 
 
-COMPARISONS = (revision, ewma_refits)
+def quadratic_forms(rng: np.random.Generator) -> tuple[str, float, float]:
+    """Distribution functions at three points of each of five forms; gx2 picks its own method."""
+    forms = [
+        ([6, 3, 1], [1, 1, 1], [0, 0, 0]),
+        ([6, 3, 1], [6, 4, 2], [0, 0, 0]),
+        ([7, 3], [6, 2], [6, 2]),
+        ([7, 3, -7, -3], [6, 2, 1, 1], [6, 2, 6, 2]),
+        (rng.normal(size=50), np.ones(50), np.zeros(50)),
+    ]
+    cases = [(mcengine.QuadraticForm(*form).ppf([0.05, 0.5, 0.95]), *map(np.array, form)) for form in forms]
+
+    def with_gx2() -> list[Any]:
+        return [gx2.cdf(*case, 0, 0) for case in cases]
+
+    def with_mcengine() -> list[Any]:
+        return [mcengine.QuadraticForm(*form).cdf(points) for points, *form in cases]
+
+    np.testing.assert_allclose(with_gx2(), with_mcengine(), rtol=0, atol=1e-8)
+    theirs, ours = best_of(with_gx2, with_mcengine)
+    return "quadratic form's distribution function: gx2", theirs / 15, ours / 15
+
+
+COMPARISONS = (revision, ewma_refits, quadratic_forms)
 
 
 def tables() -> Iterator[TextTable]:

@@ -21,10 +21,13 @@ from .errors import ResultWarning as ResultWarning
 from .errors import StudyError as StudyError
 from .errors import Unfinished as Unfinished
 from .methods.backtest import backtest as backtest
+from .methods.bounds import bounds as bounds
 from .methods.critical_values import critical_values as critical_values
 from .methods.ewma import compare_schemes as compare_schemes
 from .methods.ewma import ewma as ewma
 from .methods.ewma_model import EWMA as EWMA
+from .methods.intervals import intervals as intervals
+from .methods.quadratic_form import QuadraticForm as QuadraticForm
 from .methods.revision import revision as revision
 from .methods.revision import revision_forecasts as revision_forecasts
 from .methods.split import split as split

@@ -9,7 +9,7 @@ from typing import Any, NoReturn
 import click
 
 from mcengine._version import __version__
-from mcengine.cli import files, forecasts, papers, risk, runs, summaries
+from mcengine.cli import files, forecasts, papers, risk, runs, series, summaries
 from mcengine.errors import InputError, Interrupted, ResultWarning, Unfinished
 
 BAD_INPUT, UNFINISHED = 2, 3
@@ -24,7 +24,15 @@ _THREAD_VARIABLES = (
 
 
 @click.group(
-    commands=[*papers.COMMANDS, *runs.COMMANDS, summaries.summary, *forecasts.COMMANDS, *risk.COMMANDS, files.example],
+    commands=[
+        *papers.COMMANDS,
+        *runs.COMMANDS,
+        summaries.summary,
+        *forecasts.COMMANDS,
+        *risk.COMMANDS,
+        *series.COMMANDS,
+        files.example,
+    ],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     epilog="Example: mcengine reproduce hoogerheide/table1",
 )

@@ -81,9 +81,9 @@ def refuse(options: dict[str, Any], names: tuple[str, ...], when: str) -> None:
             raise InputError(f"--{name.replace('_', '-')} does not apply {when}")
 
 
-def save(result: Any, picture: Path | None, frame: Any = None, out: Path | None = None) -> None:
+def save(result: Any, picture: Path | None, frame: Any = None, out: Path | None = None, **options: Any) -> None:
     if picture is not None:
-        mcengine.plot(result, picture)
+        mcengine.plot(result, picture, **options)
     if out is not None:
         from mcengine.report.markup import write_csv
 

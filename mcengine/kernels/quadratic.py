@@ -93,19 +93,33 @@ def _integrate(x: float, w: Floats, h: Floats, d: Floats, saddle: float, step: f
     return scale, scale * density / tail, abs(2.0 * coarse / tail - 1.0)
 
 
+@inlined
+def _near_the_end(distance: float, w: Floats, h: Floats, d: Floats) -> tuple[float, float]:
+    """Next to the end of the support the saddle point would overflow, and the tail is a power."""
+    power, constant = 0.0, 0.0
+    for j in range(len(w)):
+        power, constant = power + 0.5 * h[j], constant - 0.5 * (d[j] + h[j] * math.log(-2.0 * w[j]))
+    slope = 0.0 if power == 1 else (power - 1) * np.log(distance)
+    density = math.exp(constant + slope - math.lgamma(power))
+    return math.exp(constant + power * np.log(distance) - math.lgamma(power + 1)), density
+
+
 @kernel
 def upper_tail(points: Floats, w: Floats, h: Floats, d: Floats, tails: Floats, densities: Floats) -> None:
     """P(Q > x) and the density at finite points at or above the mean, for max |w| = 1. NaN on failure."""
     for i in range(len(points)):
         x = points[i]
         tails[i] = densities[i] = 0.0
-        if w.max() <= 0 <= x or x > 1e12 * (h.sum() + d.sum()):
+        if w.max() < 0 and 1e-40 * w.max() < x <= 0:
+            tails[i], densities[i] = _near_the_end(-x, w, h, d)
+            continue
+        if w.max() < 0 < x or x > 1e12 * (h.sum() + d.sum()):
             continue
         saddle, step = _saddle(x, w, h, d), _FIRST_STEP
         tails[i] = densities[i] = np.nan
         for _ in range(_REFINEMENTS):
             tail, density, change = _integrate(x, w, h, d, saddle, step)
             if change < 3e-7:  # halving the step nearly squares the error
-                tails[i], densities[i] = tail, density
+                tails[i], densities[i] = tail, np.inf if x == 0 and h.sum() <= 2 else density
                 break
             step *= 0.5

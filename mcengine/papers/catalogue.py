@@ -3,12 +3,23 @@
 from collections.abc import Iterable
 
 from mcengine.checks import one_of
+from mcengine.papers.flavin import tables as flavin
+from mcengine.papers.granger_white_kamstra import tables as granger_white_kamstra
 from mcengine.papers.hansen_timmermann import tables as hansen_timmermann
 from mcengine.papers.hoogerheide import tables as hoogerheide
 from mcengine.papers.lucas_zhang import tables as lucas_zhang
 from mcengine.papers.paper import Paper, Table
 
-PAPERS = {paper.name: paper for paper in (hoogerheide.PAPER, hansen_timmermann.PAPER, lucas_zhang.PAPER)}
+PAPERS = {
+    paper.name: paper
+    for paper in (
+        hoogerheide.PAPER,
+        hansen_timmermann.PAPER,
+        flavin.PAPER,
+        lucas_zhang.PAPER,
+        granger_white_kamstra.PAPER,
+    )
+}
 
 
 def select(targets: Iterable[str], only: str | None = None) -> list[tuple[Paper, Table]]:
@@ -24,7 +35,7 @@ def select(targets: Iterable[str], only: str | None = None) -> list[tuple[Paper,
         (paper, table)
         for paper in PAPERS.values()
         for table in paper.tables
-        if (paper.name, table.name) in chosen and table.empirical in kinds
+        if {(paper.name, table.name), (paper.name, table.listed_as)} & chosen and table.empirical in kinds
     ]
 
 

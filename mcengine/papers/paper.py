@@ -13,6 +13,9 @@ if TYPE_CHECKING:
     from mcengine.papers.sources import Inputs
 
 
+INPUT = "An input, not a result."
+
+
 @dataclass(frozen=True)
 class Entry:
     """One computed figure. `se` is 0 when it is exact.
@@ -27,6 +30,7 @@ class Entry:
     se: float = 0.0
     note: str = ""
     paper_se: float | None = None
+    claimed_exact: bool = False  # the printed figure is not a rounded one
 
 
 @dataclass(frozen=True)
@@ -73,8 +77,17 @@ class Table:
     empirical: bool = False
     other_data: str = ""
     transposed: bool = False  # shown with its columns down the side
+    as_list: bool = False  # shown with one cell a line
+    significant: bool = False  # shown to `decimals` + 1 significant digits
+    same_data: tuple[str, ...] = ()  # how the rows begin that `other_data` does not cover
+    otherwise: str = "No cause is known; rerun with more replications or another seed."
+    part_of: tuple[str, tuple[str, ...]] | None = None  # the printed table, and its rows, that this one fills
     views: tuple[View, ...] = ()
     remarks: Callable[[list[dict[str, Any]]], list[str]] = lambda cells: []
+
+    @property
+    def listed_as(self) -> str:
+        return self.part_of[0] if self.part_of else self.name
 
 
 def experiments() -> Path:
@@ -97,11 +110,23 @@ class Paper:
         return self.folder / f"{table.name}.toml"
 
     def settings(self, table: Table) -> Settings:
-        return tomllib.loads(self.spec(table).read_text(encoding="utf-8"))
+        settings = tomllib.loads(self.spec(table).read_text(encoding="utf-8"))
+        return (
+            tomllib.loads((self.folder / settings["like"]).read_text(encoding="utf-8"))
+            if "like" in settings
+            else settings
+        )
+
+    def owner(self, cell: Mapping[str, Any]) -> str:
+        """The name of the table that computes a row of cells.csv or printed.csv."""
+        parts = (
+            t.name for t in self.tables if t.part_of and t.listed_as == cell["table"] and cell["row"] in t.part_of[1]
+        )
+        return next(parts, str(cell["table"]))
 
     def printed(self, table: Table) -> dict[tuple[str, str], str]:
         with (self.folder / "printed.csv").open(encoding="utf-8", newline="") as file:
-            rows = [row for row in csv.DictReader(file) if row["table"] == table.name]
+            rows = [row for row in csv.DictReader(file) if self.owner(row) == table.name]
         return {(row["row"], row["column"]): row["value"] for row in rows}
 
 

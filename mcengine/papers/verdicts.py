@@ -1,10 +1,12 @@
 """Setting computed figures beside printed ones. Nothing computed depends on what is printed."""
 
 import math
+from collections import Counter
+from collections.abc import Iterable, Mapping
 from decimal import Decimal
 from typing import Any
 
-from mcengine.papers.paper import Entry, Findings, Paper, Table
+from mcengine.papers.paper import INPUT, Entry, Findings, Paper, Table
 
 COLUMNS = ("table", "row", "column", "value", "se", "printed", "verdict", "note")
 VERDICTS = ("agrees", "erratum", "other-data", "differs")
@@ -13,15 +15,17 @@ VERDICTS = ("agrees", "erratum", "other-data", "differs")
 def agrees(entry: Entry, text: str, table: Table) -> bool:
     """Within three standard errors, ours and the paper's together, plus the printed rounding."""
     printed, paper_se = float(text), entry.paper_se
+    if entry.value == printed:  # a consol's infinite term too
+        return True
     decimals = table.printed_decimals or -int(Decimal(text).as_tuple().exponent)
     if paper_se is None:
         paper_se = math.sqrt(abs(printed * (1 - printed)) / table.paper_replications)
     noise = 3 * math.hypot(entry.se, paper_se)
-    if entry.column.endswith("_lower_bound"):
+    if entry.column.endswith(("_lower_bound", "_exceeds")):
         return entry.value + noise >= printed
-    if entry.column.endswith("_upper_bound"):
+    if entry.column.endswith(("_upper_bound", "_below")):
         return entry.value - noise <= printed
-    return abs(entry.value - printed) <= noise + 0.5 * 10.0**-decimals * (1 + 1e-9)
+    return abs(entry.value - printed) <= noise + (0 if entry.claimed_exact else 0.5 * 10.0**-decimals * (1 + 1e-9))
 
 
 def judge(paper: Paper, table: Table, findings: Findings) -> list[dict[str, Any]]:
@@ -36,14 +40,18 @@ def judge(paper: Paper, table: Table, findings: Findings) -> list[dict[str, Any]
                 verdict = "agrees"
             elif place in table.errata:
                 verdict, reason = "erratum", table.errata[place]
-            elif table.other_data and place not in table.differences:
+            elif table.other_data and not entry.row.startswith(table.same_data):
                 verdict, reason = "other-data", "" if findings.substitute else table.other_data
             else:
                 verdict = "differs"
-                reason = table.differences.get(
-                    place, "No cause is known; rerun with more replications or another seed."
-                )
+                reason = table.differences.get(place, table.otherwise)
         note = " ".join(filter(None, (label, entry.note, reason)))
-        values = (table.name, *place, float(entry.value), float(entry.se), printed.get(place, ""), verdict, note)
+        values = (table.listed_as, *place, float(entry.value), float(entry.se), printed.get(place, ""), verdict, note)
         rows.append(dict(zip(COLUMNS, values, strict=True)))
     return rows
+
+
+def tally(cells: Iterable[Mapping[str, Any]]) -> dict[str, int]:
+    """How many results have each verdict. Inputs that a table merely repeats do not count."""
+    found = Counter(cell["verdict"] for cell in cells if cell["note"] != INPUT)
+    return {verdict: found[verdict] for verdict in VERDICTS}

@@ -8,7 +8,7 @@ import pandas as pd
 
 from mcengine.engine.files import write_file
 from mcengine.errors import InputError
-from mcengine.papers.paper import Paper, Table, View
+from mcengine.papers.paper import INPUT, Paper, Table, View
 from mcengine.papers.verdicts import COLUMNS
 from mcengine.report.markup import TextTable, number_text
 
@@ -26,15 +26,20 @@ def read_cells(path: Path) -> pd.DataFrame:
 
 def update_cells(path: Path, paper: Paper, table: Table, rows: list[dict[str, Any]]) -> None:
     """Replace one table's rows, and keep the others'."""
-    kept = [row for row in read_cells(path).to_dict("records") if row["table"] != table.name] if path.exists() else []
+    kept = (
+        [row for row in read_cells(path).to_dict("records") if paper.owner(row) != table.name] if path.exists() else []
+    )
     position = {known.name: index for index, known in enumerate(paper.tables)}
-    ordered = sorted(kept + rows, key=lambda row: position.get(row["table"], len(position)))
+    ordered = sorted(kept + rows, key=lambda row: position.get(paper.owner(row), len(position)))
     write_file(
         path, pd.DataFrame(ordered, columns=COLUMNS).to_csv(index=False, lineterminator="\n", float_format="%.10g")
     )
 
 
-def estimate_text(cell: dict[str, Any], decimals: int) -> str:
+def estimate_text(cell: dict[str, Any], table: Table) -> str:
+    decimals = table.decimals
+    if table.significant or cell["note"] == INPUT:
+        return f"{cell['value']:.{decimals + 1}g}"
     if cell["se"] == 0 and cell["value"].is_integer() and "." not in cell["printed"] and decimals > 1:
         return str(int(cell["value"]))
     text = number_text(cell["value"], decimals)
@@ -53,7 +58,11 @@ class Sheet:
 
 def sheets(table: Table, cells: list[dict[str, Any]]) -> dict[str, Sheet]:
     """The whole table, then its other views, by file name."""
-    whole = View("", table.title, lambda row, column: (column, row) if table.transposed else (row, column))
+
+    def in_full(row: str, column: str) -> tuple[str, str]:
+        return (f"{row} {column}", "value") if table.as_list else (column, row) if table.transposed else (row, column)
+
+    whole = View("", table.title, in_full)
     found = {}
     for view in (whole, *table.views):
         placed = {place: cell for cell in cells if (place := view.place(cell["row"], cell["column"]))}
@@ -82,7 +91,7 @@ def lay_out(paper: Paper, table: Table, sheet: Sheet, record: dict[str, Any]) ->
     """Each row of ours, with the paper's beneath it where there is one."""
     rows = []
     for name, line in sheet.rows.items():
-        rows.append([name, *(estimate_text(cell, table.decimals) if cell else "" for cell in line)])
+        rows.append([name, *(estimate_text(cell, table) if cell else "" for cell in line)])
         printed = [f"{cell['printed']} {MARKS.get(cell['verdict'], '')}".strip() if cell else "" for cell in line]
         if any(printed):
             rows.append(["(printed)", *printed])

@@ -21,7 +21,7 @@ from mcengine.errors import InputError
 from mcengine.papers.catalogue import select
 from mcengine.papers.paper import Findings, Paper, Table
 from mcengine.papers.sources import Inputs, Unavailable
-from mcengine.papers.verdicts import COLUMNS, VERDICTS, judge
+from mcengine.papers.verdicts import COLUMNS, VERDICTS, judge, tally
 from mcengine.report.figures import draw_figures
 from mcengine.report.markup import TextTable
 from mcengine.report.paper_tables import lay_out, read_cells, sheets, update_cells
@@ -37,8 +37,7 @@ class Reproduction:
     skipped: dict[str, str]
 
     def scoreboard(self) -> dict[str, dict[str, int]]:
-        papers = self.cells.groupby("paper", sort=False)["verdict"]
-        return {paper: {name: int((found == name).sum()) for name in VERDICTS} for paper, found in papers}
+        return {paper: tally(rows.to_dict("records")) for paper, rows in self.cells.groupby("paper", sort=False)}
 
     def __repr__(self) -> str:
         counts = [[paper, *map(str, row.values())] for paper, row in self.scoreboard().items()]

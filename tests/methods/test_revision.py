@@ -50,7 +50,9 @@ def test_garch_fit_forecasts_and_statistic(rng):
         variances = twins.garch_variances(row, theta, first)
         model = arch_model(row[1:1000], mean="Zero", p=1, q=1)
         backcast = (theta[1] * row[0] ** 2 + theta[2] * first) / (theta[1] + theta[2])  # gives arch our first variance
-        np.testing.assert_allclose(theta, model.fit(disp="off", backcast=backcast, tol=1e-12).params, atol=3e-3)
+        theirs = model.fit(disp="off", backcast=backcast, tol=1e-12)
+        # The two likelihoods treat the start differently, which is worth one observation in a thousand.
+        assert (np.abs(theta - theirs.params) < 0.2 * theirs.std_err).all()
         np.testing.assert_allclose(forecast, variances[1000:-1], rtol=1e-10)
         assert statistic == pytest.approx(twins.garch_f(row, theta, 1000, 4, first), rel=1e-7)
 

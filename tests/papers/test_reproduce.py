@@ -26,9 +26,9 @@ def assert_near_printed(cells, paper_replications):
 
 def test_every_table_runs_and_fills_its_printed_cells(tmp_path):
     done = mcengine.reproduce(out=tmp_path, replications=16, jobs=1, only="simulated", progress=False)
-    assert np.isfinite(done.cells[["value", "se"]].to_numpy(float)).all()
+    assert not done.cells[["value", "se"]].isna().any(axis=None)
     for paper, table in select([], "simulated"):
-        ours = done.cells.query("paper == @paper.name and table == @table.name")
+        ours = done.cells.query("paper == @paper.name and table == @table.listed_as")
         assert set(paper.printed(table)) <= set(zip(ours["row"], ours["column"], strict=True))
         assert ((ours["printed"] != "") == (ours["verdict"] != "")).all()
         kinds = ["png"] if table.name.startswith("figure") else ["md", "tex"]

@@ -1,0 +1,216 @@
+"""The paper's tables, which are exact, and their confirmation by simulation."""
+
+import math
+from typing import Any
+
+from scipy import special
+
+from mcengine.engine.result import Result
+from mcengine.methods.bounds import HoldingPeriod, bounds
+from mcengine.methods.bounds_law import BoundsModel, EstimatorLaw
+from mcengine.methods.variance_estimators import PREWHITENING, WINDOW
+from mcengine.papers.flavin import empirical
+from mcengine.papers.paper import INPUT, Entry, Findings, Paper, Settings, Table, drawn_only, entry_from
+from mcengine.papers.sources import Inputs
+
+_SYMBOLS = {"bound": "Vstar", "variance": "V", "difference": "D"}
+_PROOF = " See docs/errata.md."
+_ROUNDED_INPUTS = (
+    "Computed from the inputs as printed; the paper's figure comes from Shiller's unrounded ones, or from a rounded k."
+)
+_OTHER_YIELDS = "The Salomon Brothers yields are not available; these are McCulloch and Kwon's and Ibbotson's."
+
+
+def _setup(inputs: Inputs, settings: Settings) -> Findings:
+    model = BoundsModel(**settings["model"])
+    values = {
+        "rho": model.rho,
+        "n": model.term,
+        "T": model.observations,
+        "innovation_variance": model.innovation_variance,
+    }
+    values |= {"prewhitening": PREWHITENING, "window_width": len(WINDOW)}
+    return Findings([Entry("model", name, value, note=INPUT) for name, value in values.items()])
+
+
+def _table1(inputs: Inputs, settings: Settings) -> Findings:
+    moments = BoundsModel(**settings["model"]).asymptotic()
+    columns = {"mean": "mean", "asymptotic_sd": "sd"}
+    return Findings(
+        [
+            Entry(symbol, column, moments[name][key])
+            for name, symbol in _SYMBOLS.items()
+            for column, key in columns.items()
+        ]
+    )
+
+
+def _holding_periods(settings: Settings) -> dict[str, HoldingPeriod]:
+    return {
+        name: HoldingPeriod.from_moments(given["sigma_H"], given["sigma_r"], given["gamma_n"], given["rho"], given["T"])
+        for name, given in settings["samples"].items()
+    }
+
+
+def _table2(inputs: Inputs, settings: Settings) -> Findings:
+    entries = []
+    for row, held in _holding_periods(settings).items():
+        entries += [Entry(row, column, value, note=INPUT) for column, value in settings["samples"][row].items()]
+        values = {
+            "a_sigma_r": held.bound,
+            "k": held.k,
+            "corrected_bound": held.corrected_bound,
+            "sigma_m": held.lowest_sd,
+        }
+        entries += [Entry(row, column, value) for column, value in values.items()]
+    return Findings(entries)
+
+
+def _text(inputs: Inputs, settings: Settings) -> Findings:
+    found = bounds(**settings["model"])
+    a, b, c, d = (found[name] for name in ("known-mean", "sample-mean", "terminal-value", "spectral"))
+    limit = found.model.asymptotic()["bound"]
+    margins = [
+        100 * (held.lowest_sd / held.corrected_bound - 1) for held in _holding_periods(PAPER.settings(_TABLE2)).values()
+    ]
+    values: dict[str, dict[str, Any]] = {
+        "asymptotic_Vstar": {"prob_negative_exceeds": special.ndtr(-limit["mean"] / limit["sd"])},
+        **{
+            f"a_{symbol}": {"prob_below_mean": (law := getattr(a, name)).cdf(law.mean)}
+            for name, symbol in _SYMBOLS.items()
+        },
+        "b_V": {
+            "mean": b.variance.mean,
+            "population_mean": a.variance.mean,
+            "sd_ratio": math.sqrt(b.variance.mean / a.variance.mean),
+        },
+        "b_Vstar": {"mean": b.bound.mean},
+        "b_D": {"mean": b.mean_difference, "prob_negative": b.p_violation},
+        "c_Vstar": {
+            "mean": c.bound.mean,
+            "prob_above_1.1": c.bound.sf(1.1),
+            "prob_above_third_of_population": c.bound.sf(a.bound.mean / 3),
+        },
+        "c_D": {"mean": c.mean_difference, "prob_negative": c.p_violation},
+        "d_Vstar": {"mean": d.bound.mean},
+        "d_V": {"mean": d.variance.mean},
+        "d_D": {"mean": d.mean_difference, "prob_negative": d.p_violation},
+        "table2_excess": {"min_percent": min(m for m in margins if m > 0), "max_percent": max(margins)},
+    }
+    values["a_D"]["prob_negative"] = a.p_violation
+    # The paper says that those two tails are zero, not that they round to it.
+    return Findings(
+        [
+            Entry(row, column, value, claimed_exact="above" in column)
+            for row, own in values.items()
+            for column, value in own.items()
+        ]
+    )
+
+
+def _simulation(result: Result) -> list[Entry]:
+    entries, model = [], BoundsModel(**result.fixed)
+    for cell, name in enumerate(result.grid["estimator"]):
+        law = EstimatorLaw(name, model)
+        for output, symbol in _SYMBOLS.items():
+            form = getattr(law, output)
+            checks = {
+                f"mean {symbol}": (form.mean, result.bias(output, 0)),
+                f"P({symbol} < mean)": (form.cdf(form.mean), result.rejection_rate(output, below=form.mean)),
+            }
+            if output == "difference":
+                checks["P(D < 0)"] = law.p_violation, result.rejection_rate(output, below=0)
+            for column, (exact, simulated) in checks.items():
+                entries += [Entry(name, column, exact), entry_from(simulated.iloc[cell], f"{name} simulated", column)]
+    return entries
+
+
+def _sweep(inputs: Inputs, settings: Settings) -> Findings:
+    rates = {
+        name: {
+            size: [EstimatorLaw(name, BoundsModel(settings["term"], rho, size)).p_violation for rho in settings["rho"]]
+            for size in settings["observations"]
+        }
+        for name in settings["estimators"]
+    }
+    entries = [
+        Entry(f"{name} T={size}", f"rho={rho}", value)
+        for name, by_size in rates.items()
+        for size, values in by_size.items()
+        for rho, value in zip(settings["rho"], values, strict=True)
+    ]
+    return Findings(entries, drawn=(settings["term"], settings["rho"], rates))
+
+
+_TABLE2 = Table(
+    "table2", "The holding-period bound, corrected for bias", decimals=3, compute=_table2, otherwise=_ROUNDED_INPUTS
+)
+
+PAPER = Paper(
+    "flavin",
+    "Flavin (1983), Excess volatility in the financial markets: a reassessment of the empirical evidence",
+    (
+        Table("setup", "The model behind the exact laws", compute=_setup, transposed=True),
+        Table(
+            "table1",
+            "Means and asymptotic standard deviations",
+            compute=_table1,
+            errata={
+                ("V", "asymptotic_sd"): "The printed figure is the variance; the root was not taken." + _PROOF,
+                ("D", "asymptotic_sd"): "It cannot be less than 4.619 - 0.387; a cross product was left out." + _PROOF,
+            },
+        ),
+        _TABLE2,
+        Table(
+            "text",
+            "The exact figures quoted in the text",
+            compute=_text,
+            as_list=True,
+            errata={("c_D", "prob_negative"): "Every eigenvalue is negative, so it is exactly 1." + _PROOF}
+            | {
+                ("c_Vstar", f"prob_above_{point}"): "No upper tail of a positive form is zero." + _PROOF
+                for point in ("1.1", "third_of_population")
+            },
+            differences={
+                (row, "prob_below_mean"): "The printed figure is truncated, not rounded." for row in ("a_V", "a_D")
+            }
+            | {("table2_excess", f"{end}_percent"): "The paper's range is rounded to fives." for end in ("min", "max")}
+            | {
+                (
+                    "d_D",
+                    "prob_negative",
+                ): "The spectral window at frequency zero is not specified; this is the closest of 144 variants."
+            },
+        ),
+        Table("simulation", "The exact laws, and the estimators on simulated paths", _simulation, transposed=True),
+        Table(
+            "table3", "Noncentral second moments", compute=empirical.table3, empirical=True, other_data=_OTHER_YIELDS
+        ),
+        Table(
+            "text_data",
+            "The figures in the text that rest on data",
+            compute=empirical.text,
+            empirical=True,
+            as_list=True,
+            other_data=_OTHER_YIELDS,
+            part_of=("text", ("bill_ar1", "short_rate", "10_year", "20_year")),
+        ),
+        Table(
+            "figure1",
+            "Small-sample distributions",
+            compute=lambda inputs, settings: Findings([], drawn=bounds(**settings["model"])),
+        ),
+        Table(
+            "figure2",
+            "The short, long and perfect-foresight rates",
+            compute=drawn_only(empirical.table3),
+            empirical=True,
+        ),
+        Table(
+            "figure_sweep",
+            "The chance of a false violation, by persistence and sample length",
+            decimals=3,
+            compute=_sweep,
+        ),
+    ),
+)

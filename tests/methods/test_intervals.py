@@ -1,0 +1,151 @@
+import itertools
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.api as sm
+from scipy import stats
+
+import mcengine
+from mcengine import InputError, ResultWarning, kernels
+from mcengine.methods.interval_tests import evaluate, low_in_high
+from mcengine.methods.quantile_regression import quantile_regression
+from mcengine.papers.catalogue import PAPERS
+from mcengine.papers.granger_white_kamstra.tables import WRONG_LIH
+from tests import twins
+from tests.statistical import Z, assert_rate
+
+pytestmark = pytest.mark.filterwarnings("ignore::mcengine.ResultWarning")
+
+
+@pytest.fixture
+def levels(rng):
+    changes = twins.ar_path(kernels.simulate_arch(rng, 1, 330, 0.6, [0.4])[0], 0, [0.4], [0])
+    return pd.Series(90 + changes.cumsum(), pd.period_range("1990-01", periods=330, freq="M"), name="x")
+
+
+@pytest.mark.parametrize("scale", [1e-6, 1, 1e6])
+def test_quantile_regression_is_the_best_fit_through_any_points(rng, scale):
+    x, y = np.c_[np.ones(25), scale * rng.normal(size=25)], scale * rng.normal(size=25)
+    errors = [y - x @ np.linalg.solve(x[list(pair)], y[list(pair)]) for pair in itertools.combinations(range(25), 2)]
+    assert quantile_regression(x, y, 0.2).loss == pytest.approx(
+        min(np.mean(e * (0.2 - (e < 0))) for e in errors), rel=1e-10, abs=0
+    )
+
+
+def test_its_standard_errors_match_the_spread(rng):
+    x = np.c_[np.ones(500), rng.uniform(1, 3, 500)]
+    fits = [quantile_regression(x, x[:, 1] * rng.normal(size=500), 0.25) for _ in range(300)]
+    ratio = np.mean([fit.standard_errors for fit in fits], axis=0) / np.std([fit.coefficients for fit in fits], axis=0)
+    assert ratio == pytest.approx([1, 1], abs=Z / np.sqrt(600))
+
+
+def slow_model(changes, train):
+    """The mean and standard deviation of changes[24:], by statsmodels."""
+
+    def pruned(series, skip):
+        x, y = twins.lagged(series, 12), series[12:]
+        first = sm.OLS(y[skip:][:train], x[skip:][:train]).fit(cov_type="HC0")
+        keep = np.r_[True, np.abs(first.tvalues[1:]) > 1]
+        return x[:, keep] @ sm.OLS(y[skip:][:train], x[skip:][:train][:, keep]).fit().params
+
+    mean = pruned(changes, 12)
+    squares = (changes[12:] - mean) ** 2
+    return mean[12:], np.sqrt(np.maximum(pruned(squares, 0), 0.01 * squares[12:][:train].mean()))
+
+
+def test_estimators_against_the_formulas(levels):
+    found, x = mcengine.intervals(levels, train_end=levels.index[224], coverage=0.8), levels.to_numpy()
+    for names, changes, back in (
+        (("z2", "z4"), np.diff(x), lambda q: q),
+        (("z3", "z5"), np.diff(np.log(x)), lambda q: x[24:-1] * np.expm1(q)),
+    ):
+        mean, sd = slow_model(changes, 200)
+        for name, point in zip(
+            names, (stats.norm.ppf(0.1), np.sort(((changes[24:] - mean) / sd)[:200])[19]), strict=True
+        ):
+            np.testing.assert_allclose(found[0.8][name].lower[:-1], back(mean + point * sd), atol=1e-9)
+    assert found[0.8]["z6"].upper[0] == np.sort(np.diff(x)[24:224])[179]
+    for name in ("combined", "z1_adjusted"):  # no minimiser has more than n p in a tail
+        assert 17 <= found[0.8][name].in_sample.low <= 20 and 17 <= found[0.8][name].in_sample.high <= 20
+
+
+def test_the_next_interval_is_what_a_later_run_forecasts_and_units_do_not_matter(levels):
+    whole, cut = (mcengine.intervals(series, train_end="2008") for series in (1e-4 * levels, levels[:-1]))
+    for name, interval in cut[0.5].items():
+        later = whole[0.5][name]
+        assert interval.next_level == pytest.approx(
+            levels.iloc[-2] + 1e4 * np.array([later.lower[-2], later.upper[-2]])
+        )
+        assert (interval.in_sample.low, interval.in_sample.high) == (later.in_sample.low, later.in_sample.high)
+
+
+def test_both_tests_have_their_degrees_of_freedom(rng):
+    limit = np.full(400, stats.norm.ppf(0.75))
+    found = [evaluate(y, -limit, limit, 0.25, 0) for y in rng.normal(size=(4000, 400))]
+    assert_rate([(one.lih_p_value <= 0.05, one.autocorrelation_p_value <= 0.05) for one in found], 0.05)
+    assert evaluate(np.tile([0.0, 9.0], 200), -limit, limit, 0.25, 0).autocorrelation_df == 1
+
+
+def test_ties_are_not_split_by_rounding(levels):
+    with pytest.warns(ResultWarning, match="exactly on a limit"):
+        tenths = mcengine.intervals(levels.round() / 10, coverage=0.5)[0.5]["z6"].in_sample
+    whole = mcengine.intervals(levels.round(), coverage=0.5)[0.5]["z6"].in_sample
+    assert (tenths.low, tenths.inside, tenths.ties) == (whole.low, whole.inside, whole.ties) and whole.ties > 50
+
+
+def test_awkward_series_are_handled_and_reported(levels):
+    with pytest.warns(ResultWarning, match="not always positive"):
+        assert {"z3", "z5"}.isdisjoint(mcengine.intervals(levels - levels.mean())[0.5])
+    jumped = levels + 60 * (np.arange(330) > 300)
+    with pytest.warns(ResultWarning) as caught:
+        found = mcengine.intervals(jumped, train_end="2008", coverage=0.1)[0.1]
+    assert all(any(words in str(w.message) for w in caught) for words in ("raised to a floor", "limits cross"))
+    assert all((one.lower <= one.upper).all() for one in found.values())
+    for series, words in ((np.arange(300.0), "exact rule"), (levels[:40], "needs 30")):
+        with pytest.raises(InputError, match=words):
+            mcengine.intervals(series)
+
+
+def test_command_line(levels, tmp_path, cli):
+    levels.to_csv(tmp_path / "x.csv")
+    options = (
+        "--column",
+        "x",
+        "--train-end",
+        "2008-12",
+        "--coverage",
+        0.8,
+        "--plot",
+        tmp_path / "fan.png",
+        "--out",
+        tmp_path / "o.csv",
+    )
+    found = json.loads(cli("intervals", tmp_path / "x.csv", *options, "--json")[1])["0.8"]
+    rows = pd.read_csv(tmp_path / "o.csv").query("not in_sample")
+    for name in ("z2", "z3", "z4", "z5", "z6", "combined"):
+        seen = found[name]["out_of_sample"]
+        assert (
+            seen["low"] == (rows["change"] < rows[f"{name}_0.8_lower"]).sum()
+            and seen["low"] + seen["in"] + seen["high"] == 102
+        )
+
+
+def test_the_listed_errata_are_the_statistics_that_contradict_their_counts():
+    paper, wrong = PAPERS["granger-white-kamstra"], set()
+    printed = paper.printed(paper.tables[0]) | paper.printed(paper.tables[1])
+    for (row, column), text in printed.items():
+        if column.startswith("lih"):
+            counts = [float(printed[row, f"{part}{column[3:]}"]) for part in ("low", "in", "high")]
+            if abs(low_in_high(np.array(counts), (1 - int(row[3:5]) / 100) / 2) - float(text)) > 0.05:
+                wrong.add((row, column))
+    assert wrong == set(WRONG_LIH)
+
+
+def test_the_papers_tables_against_an_independent_prototype(external, tmp_path):
+    cells = mcengine.reproduce("granger-white-kamstra", only="empirical", data=external / "data", out=tmp_path).cells
+    values = cells.set_index(["row", "column"])["value"]
+    assert values["UE_50_Z4+Z5"][["low_out", "in_out", "high_out"]].tolist() == [17, 91, 25]
+    assert [values[f"UE_q{p}", "objective"] for p in ("0.25", "0.90")] == pytest.approx([0.058031, 0.036646], abs=1e-6)
+    assert values["TB_q0.10", "objective"] == pytest.approx(0.086901e-3, abs=1e-9)
