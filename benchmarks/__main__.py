@@ -4,7 +4,7 @@ import importlib
 import os
 import sys
 
-SECTIONS = ("workloads", "alternatives", "refits", "scale")
+SECTIONS = ("workloads", "hot_loops", "alternatives", "refits", "scale", "waiting")
 
 
 def main() -> None:

@@ -8,6 +8,7 @@ import numpy as np
 import statsmodels.api as sm
 from arch import arch_model
 from arch.univariate import EWMAVariance, ZeroMean
+from scipy import stats
 
 import mcengine
 from benchmarks.measure import best_of
@@ -93,7 +94,51 @@ def quadratic_forms(rng: np.random.Generator) -> tuple[str, float, float]:
     return "quadratic form's distribution function: gx2", theirs / 15, ours / 15
 
 
-COMPARISONS = (revision, ewma_refits, quadratic_forms)
+def normal_draws(rng: np.random.Generator) -> tuple[str, float, float]:
+    size, rounds = 50_000, 200
+    generators = [np.random.Generator(bits(1)) for bits in (np.random.SFC64, np.random.PCG64, np.random.PCG64DXSM)]
+    draws = [generator.standard_normal for generator in generators] + [
+        lambda count: kernels.standard_normal(rng, count)
+    ]
+    *theirs, ours = best_of(*(lambda draw=draw: [draw(size).size for _ in range(rounds)] for draw in draws))
+    return (
+        "1,000 normal draws: NumPy's fastest generator",
+        min(theirs) / (size * rounds / 1000),
+        ours / (size * rounds / 1000),
+    )
+
+
+def split_paths(rng: np.random.Generator) -> tuple[str, float, float]:
+    splits = np.arange(1000, 9001)
+    u = splits[::-1] / 10_000
+    steps = np.sqrt(np.diff(np.r_[0, 1, 1 / u]))
+
+    def with_numpy(paths: int) -> Any:
+        norms = np.cumsum(np.cumsum(steps * rng.standard_normal((paths, 5, len(steps))), axis=2) ** 2, axis=1)
+        return ((norms[:, :, :1] - u * norms[:, :, 1:]) / np.sqrt(1 - u)).max(axis=2)
+
+    def with_mcengine(paths: int) -> Any:
+        return kernels.split_maximum(rng, paths, 10_000, splits, np.ones(5)).maximum
+
+    assert stats.ks_2samp(np.vstack([with_numpy(10) for _ in range(100)]), with_mcengine(10_000)).pvalue.min() > 1e-4
+    theirs, ours = best_of(lambda: [with_numpy(10) for _ in range(50)], lambda: with_mcengine(10_000))
+    return "split path: vectorised NumPy", theirs / 500, ours / 10_000
+
+
+def recursive_ols(rng: np.random.Generator) -> tuple[str, float, float]:
+    x, y = rng.normal(size=(40, 1000, 5)), rng.normal(size=(40, 1000))
+
+    def with_statsmodels() -> Any:
+        return np.array(
+            [sm.RecursiveLS(target, own).filter().forecasts_error[0] for own, target in zip(x, y, strict=True)]
+        )
+
+    np.testing.assert_allclose(with_statsmodels()[:, 10:], kernels.recursive_errors(x, y)[:, 10:, -1], atol=1e-6)
+    theirs, ours = best_of(with_statsmodels, lambda: kernels.recursive_errors(x, y))
+    return "recursive OLS, 1,000 x 5: RecursiveLS", theirs / len(y), ours / len(y)
+
+
+COMPARISONS = (normal_draws, revision, split_paths, recursive_ols, ewma_refits, quadratic_forms)
 
 
 def tables() -> Iterator[TextTable]:

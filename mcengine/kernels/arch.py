@@ -49,7 +49,7 @@ class ARCHFit(NamedTuple):
 
 @inlined
 def arch_recursion(x: Packs, length: int, parameters: Packs, start: Packs, order: int, garch: int, first: Pack) -> None:
-    """Turn the shocks in `x` into the squares of a path whose first `order` squares are `start`."""
+    """Turn the squared shocks in `x` into the squares of a path whose first `order` squares are `start`."""
     lags, slopes = registers(order), registers(order)
     constant, variance = parameters[0], first
     memory = parameters[order + garch]
@@ -57,7 +57,7 @@ def arch_recursion(x: Packs, length: int, parameters: Packs, start: Packs, order
         x[i] = start[i]
         lags[i], slopes[i] = start[order - 1 - i], parameters[1 + i]
     for t in range(order, length):
-        shock = x[t] * x[t]
+        shock = x[t]
         base = constant + memory * variance if garch else constant
         variance, value = base, shock * base
         for i in range(order - 1, -1, -1):  # multiplied out: only one multiply-add waits for the newest lag
@@ -143,8 +143,8 @@ def arch_ml(x: Packs, length: int, order: int, garch: int, first: Pack, paramete
     size = plus(plus(order, garch), 1)
     system = register_matrix(plus(size, 1))
     trial, step, proposal = registers(size), registers(size), registers(size)
-    best, exact = broadcast(np.inf), broadcast(1.0)
-    running = exact > 0.0
+    best, exact = broadcast(np.inf), broadcast(0.0)  # a first step by scoring lands nearer than Newton's
+    running = best > 0.0
     for _ in range(_MOST_PASSES):
         for i in range(size):
             trial[i] = larger(parameters[i] + step[i], _lower_bound(i))
@@ -188,6 +188,8 @@ def _simulate(state: NDArray[np.uint64], parameters: Floats, order: int, garch: 
         fill_normals(packed(state), x, len(x))
         for t in range(length):
             paths[group, t] = where(x[len(x) - length + t] < 0.0, -1.0, 1.0)
+        for t in range(len(x)):
+            x[t] *= x[t]
         arch_recursion(x, len(x), packed(parameters), start, order, garch, broadcast(0.0))
         for t in range(length):
             paths[group, t] *= sqrt(x[len(x) - length + t])

@@ -41,14 +41,22 @@ def _paths(state: NDArray[np.uint64], steps: Floats, work: Floats, out: Floats) 
 
 
 @inlined
-def _keep_maximum(best: Packs, best_split: Packs, j: int, value: Pack, split: float) -> None:
-    best_split[j] = where(value > best[j], split, best_split[j])
+def _keep_maximum(best: Packs, best_split: Packs, j: int, value: Pack, split: float, locate: int) -> None:
+    if locate:
+        best_split[j] = where(value > best[j], split, best_split[j])
     best[j] = larger(value, best[j])
 
 
 @kernel
 def _ito_maximum(
-    state: NDArray[np.uint64], splits: Floats, weights: Floats, drift: Floats, q: int, work: Floats, out: Floats
+    state: NDArray[np.uint64],
+    splits: Floats,
+    weights: Floats,
+    drift: Floats,
+    q: int,
+    locate: int,
+    work: Floats,
+    out: Floats,
 ) -> None:
     """Walk from the latest split to the earliest: W(1 / u) = B(u) / u is itself a Brownian motion."""
     z, results = packed(work), packed(out)
@@ -74,7 +82,7 @@ def _ito_maximum(
                 for j in range(q):
                     w[j] += step * z[i * q + j]
                     norm = norm + weights[j] * w[j] * w[j]
-                    _keep_maximum(best, best_split, j, (end[j] - split * norm) * scale, split)
+                    _keep_maximum(best, best_split, j, (end[j] - split * norm) * scale, split, locate)
         for j in range(q):
             results[group, 0, j], results[group, 1, j] = best[j], best_split[j]
 
@@ -108,7 +116,7 @@ def _literal_maximum(
             results[group, 0, j] = -np.inf
             for i in range(len(splits)):
                 statistic[i] += weights[j] * (gain - z[splits[i] - 1] - logs[i]) * scales[i]
-                _keep_maximum(results[group, 0], results[group, 1], j, statistic[i], splits[i] / n)
+                _keep_maximum(results[group, 0], results[group, 1], j, statistic[i], splits[i] / n, 1)
 
 
 def brownian_paths(rng: np.random.Generator, size: int, times: ArrayLike) -> Floats:
@@ -128,8 +136,9 @@ def split_maximum(
     weights: ArrayLike,
     drift: ArrayLike = 0.0,
     literal: bool = False,
+    locate: bool = False,
 ) -> SplitMaximum:
-    """The maximum of S(m / n) over the whole numbers m in `splits`, and the m / n where it falls.
+    """The maximum of S(m / n) over the whole numbers m in `splits`, and if `locate` the m / n where it falls.
 
     The Ito form is exact on any grid. `literal` sums the paper's n-step discretisation in its place.
     """
@@ -143,6 +152,6 @@ def split_maximum(
     if literal:
         _literal_maximum(state, points, int(n), weights, drift, normal_buffer(n), lane_array(len(points)), out)
     else:
-        _ito_maximum(state, points[::-1] / n, weights, drift, Static(q), normal_buffer(_CHUNK * q), out)
+        _ito_maximum(state, points[::-1] / n, weights, drift, Static(q), Static(locate), normal_buffer(_CHUNK * q), out)
     rows = from_lanes(out, size)
-    return SplitMaximum(rows[:, 0], rows[:, 1])
+    return SplitMaximum(rows[:, 0], rows[:, 1] if locate else np.full((size, q), np.nan))

@@ -16,6 +16,7 @@ _ONE = np.float64(1.0).view(np.uint64)
 _MANTISSA = np.uint64(2**52 - 1)
 _TWO_TO_52 = np.float64(2.0**52).view(np.uint64)
 LOG_TWO = math.log(2.0)
+_HALVED_EXPONENT = np.uint64(0x5FE6EB50C7B537A9)
 _ROUNDER = 1.5 * 2.0**52
 
 
@@ -53,6 +54,18 @@ def sin_cos_pi(x: Pack) -> tuple[Pack, Pack]:
         (0.23533058831317874 - 0.025806531975921563 * z) + z2 * (0.0019278700526981333 - 0.0001004164642205389 * z)
     )
     return x * sine, cosine
+
+
+@inlined
+def inverse_root(value: Pack) -> Pack:
+    """1 / sqrt(value) to rounding, for a positive normal number, on the multiply-add units.
+
+    Halving the exponent in the bits gives a start within 4%, and each Newton step doubles the digits.
+    """
+    root, half = from_bits(_HALVED_EXPONENT - (to_bits(value) >> 1)), 0.5 * value
+    for _ in range(4):
+        root = root * (1.5 - half * root * root)
+    return root
 
 
 @inlined

@@ -31,13 +31,13 @@ def to_lanes(rows: ArrayLike) -> Floats:
     if size % LANES:
         rows = rows[np.minimum(np.arange(groups * LANES), size - 1)]
     lanes = lane_array(groups, *rows.shape[1:])
-    lanes[...] = np.moveaxis(rows.reshape(groups, LANES, *rows.shape[1:]), 1, -1)
+    lanes[...] = rows.reshape(groups, LANES, *rows.shape[1:]).transpose(0, *range(2, rows.ndim + 1), 1)
     return lanes
 
 
 def from_lanes(lanes: Floats, size: int) -> Floats:
     """(groups, ..., LANES) to (size, ...)."""
-    return np.moveaxis(lanes, -1, 1).reshape(len(lanes) * LANES, *lanes.shape[1:-1])[:size]
+    return lanes.transpose(0, -1, *range(1, lanes.ndim - 1)).reshape(len(lanes) * LANES, *lanes.shape[1:-1])[:size]
 
 
 def as_floats(name: str, values: Any, dimensions: int) -> Floats:

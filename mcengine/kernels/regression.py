@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mcengine.kernels.compiler import inlined, kernel
-from mcengine.kernels.layout import Floats, as_floats, from_lanes, lane_array, require, to_lanes
+from mcengine.kernels.layout import Floats, as_floats, from_lanes, groups_for, lane_array, require, to_lanes
 from mcengine.kernels.linear import back_substitute, explained
 from mcengine.kernels.simd import LANES, Pack, Packs, broadcast, packed, where
 
@@ -98,7 +98,9 @@ def _rows(x: ArrayLike, y: ArrayLike) -> Floats:
     x, y = as_floats("x", x, 3), as_floats("y", y, 2)
     require(x.shape[:2] == y.shape, f"x must be (size, n, k) and y (size, n), got {x.shape} and {y.shape}")
     require(np.isfinite(x).all() and np.isfinite(y).all(), "x and y must be finite")
-    return to_lanes(np.concatenate((x, y[:, :, None]), axis=2))
+    rows = lane_array(groups_for(len(y)), x.shape[1], x.shape[2] + 1)
+    rows[:, :, :-1], rows[:, :, -1] = to_lanes(x), to_lanes(y)
+    return rows
 
 
 def least_squares(x: ArrayLike, y: ArrayLike, weights: ArrayLike | None = None) -> LeastSquares:

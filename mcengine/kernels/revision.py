@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 from mcengine.kernels.arch import arch_ml, arch_recursion, garch_variances, typical_square
 from mcengine.kernels.autoregression import ar_ols, ar_recursion
 from mcengine.kernels.compiler import inlined, kernel
+from mcengine.kernels.elementary import inverse_root
 from mcengine.kernels.layout import Floats, as_floats, from_lanes, groups_for, lane_array, require, to_lanes
 from mcengine.kernels.linear import add_products, copy_lower, eliminate, explained
 from mcengine.kernels.random import fill_shocks, lane_states, normal_buffer
@@ -80,16 +81,22 @@ def _f_statistic(
     # f_H barely moves when persistence is low, so its level is taken out before it is squared.
     level = sqrt(loadings[horizon - 1, 0])
     row[0] = 1.0
+    weight = 1.0 / _forecast(x, first - 2, loadings, 1, order) if weighted else broadcast(1.0)
     for t in range(first, stop):
         for h in range(1, horizon + 1):
             moment = _forecast(x, t - h, loadings, h, order)
             f[h] = sqrt(moment) if roots else moment
+        # The divider is the bottleneck. One inverse root, off it, gives f_1 and the next row's weight.
+        inverse = inverse_root(_forecast(x, t - 1, loadings, 1, order))
+        if roots:
+            f[1] = inverse * _forecast(x, t - 1, loadings, 1, order)
         row[1] = f[horizon] - level if roots else f[horizon]
         for h in range(2, horizon):
             row[h] = f[h] - f[h + 1]
         row[horizon] = f[1] - f[2]
-        weight = 1.0 / _forecast(x, t - 2, loadings, 1, order) if weighted else broadcast(1.0)
         add_products(sums, row, weight, size)
+        if weighted:
+            weight = inverse * inverse
     copy_lower(sums, factors, size)
     floor = _NOISE * sums[0, 0] * level * level
     identified = eliminate(factors, horizon)
@@ -153,7 +160,7 @@ class _Null(NamedTuple):
 def _ar_null(state: NDArray[np.uint64], null: _Null, order: int, horizon: int, work: Floats, out: Floats) -> None:
     y, theta, statistics, refit = packed(work), packed(null.parameters), packed(out), registers(plus(order, 1))
     for group in range(len(statistics)):
-        fill_shocks(packed(state), null.pool, work, null.length)
+        fill_shocks(packed(state), null.pool, work, null.length, 0)
         ar_recursion(y, null.length, theta, packed(null.start), order)
         ar_ols(y, null.train, order, refit)
         statistics[group, 0] = _f_statistic(y, null.train, null.length, theta, order, horizon, _AR, 0)
@@ -175,7 +182,7 @@ def _arch_null(
     x, theta, statistics, refit = packed(work), packed(null.parameters), packed(out), registers(plus(order, 2))
     first, model = broadcast(null.first_variance), plus(garch, _ARCH)
     for group in range(len(statistics)):
-        fill_shocks(packed(state), null.pool, work, null.length)
+        fill_shocks(packed(state), null.pool, work, null.length, 1)
         arch_recursion(x, null.length, theta, packed(null.start), order, garch, first)
         for i in range(len(theta)):
             refit[i] = theta[i]

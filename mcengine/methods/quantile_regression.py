@@ -23,6 +23,8 @@ def tick_loss(errors: Floats, probability: float) -> float:
 
 
 def independent_columns(x: Floats) -> list[int]:
+    if (np.abs(np.diag(np.asarray(np.linalg.qr(x, mode="r")))) > 1e-9 * np.linalg.norm(x, axis=0)).all():
+        return list(range(x.shape[1]))
     kept: list[int] = []
     for column in range(x.shape[1]):
         if abs(np.asarray(np.linalg.qr(x[:, [*kept, column]], mode="r"))[-1, -1]) > 1e-9 * np.linalg.norm(x[:, column]):

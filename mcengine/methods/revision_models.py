@@ -136,9 +136,11 @@ class FittedModels:
     def test(self, rng: np.random.Generator, simulations: int) -> tuple[Floats, Floats, Floats]:
         """F, and its simulated strict and adjusted p-values."""
         statistics = self.statistic()
-        p_values = np.full((len(statistics), 2), np.nan)
+        null = np.full((simulations, len(statistics), 2), np.nan, order="F")
         for row in np.flatnonzero(np.isfinite(statistics)).tolist():
-            p_values[row] = simulated_p_value(statistics[row], self.null_statistics(rng, row, simulations))
+            null[:, row] = self.null_statistics(rng, row, simulations)
+        p_values = simulated_p_value(statistics[:, None], null)
+        p_values[~np.isfinite(statistics)] = np.nan
         return statistics, p_values[:, 0], p_values[:, 1]
 
     def f_distribution_p_value(self, statistic: Floats) -> Floats:

@@ -7,6 +7,7 @@ The VAR is fitted under the null, given the target's errors. Fitted alone, it wo
 persistence in just the samples with the largest statistics, and the test would still over-reject.
 """
 
+import math
 from typing import Any
 
 import numpy as np
@@ -153,9 +154,7 @@ class NullModel:
 
 def _own_lag(x: Floats, target: Floats) -> int | None:
     for lag in range(min(25, len(x) // 4)):
-        if np.allclose(x[lag : lag + 12], target[:12][: len(x) - lag]) and np.allclose(
-            x[lag:], target[: len(x) - lag], 1e-9, 0
-        ):
+        if math.isclose(x[-1], target[-1 - lag]) and np.allclose(x[lag:], target[: len(x) - lag], 1e-9, 0):
             return lag
     return None
 

@@ -25,7 +25,7 @@ def assert_maxima(found, lane, splits, n, path_for):
 
 def test_literal_form_equals_the_papers_sums():
     n, splits = 200, np.arange(20, 181)
-    found = kernels.split_maximum(np.random.default_rng(1), 8, n, splits, WEIGHTS, DRIFT, literal=True)
+    found = kernels.split_maximum(np.random.default_rng(1), 8, n, splits, WEIGHTS, DRIFT, literal=True, locate=True)
     normals = twins.Normals(np.random.default_rng(1))
     draws = np.stack([normals.take(n) + drift / np.sqrt(n) for drift in DRIFT], axis=1)
     for lane, z in enumerate(draws):
@@ -34,7 +34,7 @@ def test_literal_form_equals_the_papers_sums():
 
 def test_ito_form_equals_its_formula():
     n, splits = 200, np.arange(20, 181)
-    found = kernels.split_maximum(np.random.default_rng(1), 8, n, splits, WEIGHTS, DRIFT)
+    found = kernels.split_maximum(np.random.default_rng(1), 8, n, splits, WEIGHTS, DRIFT, locate=True)
     normals, u = twins.Normals(np.random.default_rng(1)), splits[::-1] / n
     ends = normals.take(3)[:, :3] + DRIFT
     steps = normals.take(3 * len(u))[:, : 3 * len(u)].reshape(8, -1, 3) * np.sqrt(np.diff(np.r_[1, 1 / u]))[:, None]

@@ -22,7 +22,7 @@ def uncached(function):
 def words_from(state, out):
     a, b, c, counter = packed(state)[0], packed(state)[1], packed(state)[2], packed(state)[3]
     for i in range(len(out)):
-        word, a, b, c, counter = sfc64(a, b, c, counter)
+        word, a, b, c, counter = sfc64(a, b, c, counter, packed(state)[4])
         packed(out)[i] = word
 
 

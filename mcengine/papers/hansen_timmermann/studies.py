@@ -40,7 +40,9 @@ def split_search(
 
 @study(batch=True, check=_check_search)
 def best_split(rng: np.random.Generator, size: int, n: int, first: float, last: float, c: float) -> dict[str, Floats]:
-    return {"split": kernels.split_maximum(rng, size, n, splits_between(n, first, last), [1.0], c).split[:, 0]}
+    return {
+        "split": kernels.split_maximum(rng, size, n, splits_between(n, first, last), [1.0], c, locate=True).split[:, 0]
+    }
 
 
 @study(batch=True, check=lambda c, split: (number_between("c", c), number_between("split", split, 1e-9, 1 - 1e-9)))

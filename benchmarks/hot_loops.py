@@ -1,0 +1,151 @@
+"""Each hot loop alone: whether it is packed, and how far it is from the processor's limit.
+
+The limit is the longer of two times for the loop's own instructions: its divisions and roots on the divider,
+and its multiplications on the multiply-add units. Both rates are measured here, on packs.
+"""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+import numba
+import numpy as np
+
+from benchmarks.measure import best_of
+from mcengine import kernels
+from mcengine.kernels import arch, autoregression, brownian, random, revision
+from mcengine.kernels.layout import lane_array, to_lanes
+from mcengine.kernels.simd import LANES, Static, broadcast, packed, register_matrix, registers, sqrt
+from mcengine.report.markup import TextTable
+
+_STEPS, _REPEATS = 1000, 400
+_ONE, _THREE, _FIVE = Static(1), Static(3), Static(5)
+# Compiled afresh, because cached code cannot be inspected.
+compiled = numba.njit(fastmath={"contract"}, error_model="numpy")
+
+
+def _unit_rate(operation: Callable[..., Any], chains: int) -> float:
+    """Nanoseconds for one operation on a pack, with enough independent chains to hide its latency."""
+    step = numba.njit(operation, fastmath={"contract"}, error_model="numpy", forceinline=True)
+
+    @compiled
+    def run(data: Any, count: int) -> None:
+        values, memory = registers(count), packed(data)
+        for i in range(count):
+            values[i] = memory[i]
+        for _ in range(_STEPS * _REPEATS):
+            for i in range(count):
+                values[i] = step(values[i], memory[0])
+        for i in range(count):
+            memory[i + 1] = values[i]
+
+    data = lane_array(16) + 0.9
+    run(data, Static(chains))
+    return 1e9 * best_of(lambda: run(data, Static(chains)), rounds=9)[0] / (_STEPS * _REPEATS * chains)
+
+
+@compiled
+def _normals(x: Any, work: Any, state: Any, theta: Any, p: int, h: int) -> None:
+    for _ in range(_REPEATS):
+        random.fill_normals(packed(state), packed(work), len(x))
+
+
+@compiled
+def _ar_recursion(x: Any, work: Any, state: Any, theta: Any, p: int, h: int) -> None:
+    for _ in range(_REPEATS):
+        autoregression.ar_recursion(packed(work), len(x), packed(theta), packed(x), p)
+
+
+@compiled
+def _ar_fit(x: Any, work: Any, state: Any, theta: Any, p: int, h: int) -> None:
+    for _ in range(_REPEATS):
+        autoregression.ar_ols(packed(x), len(x), p, packed(work))
+
+
+@compiled
+def _ar_f(x: Any, work: Any, state: Any, theta: Any, p: int, h: int) -> None:
+    for i in range(_REPEATS):
+        packed(work)[i] = revision._f_statistic(packed(x), 3, len(x), packed(theta), p, h, 0, 0)
+
+
+@compiled
+def _arch_pass(x: Any, work: Any, state: Any, theta: Any, p: int, h: int) -> None:
+    system, one = register_matrix(h), broadcast(theta[0, 0] * 2)
+    for i in range(_REPEATS):
+        packed(work)[i] = arch._deviance(packed(x), len(x), p, 0, one, packed(theta), one, system)
+        for j in range(3):
+            packed(work)[i] += system[j, 0] + system[j, 1]
+
+
+@compiled
+def _arch_f(x: Any, work: Any, state: Any, theta: Any, p: int, h: int) -> None:
+    for i in range(_REPEATS):
+        packed(work)[i] = revision._f_statistic(packed(x), 3, len(x), packed(theta), p, h, 1, 1)
+
+
+class Loop(NamedTuple):
+    """The counts are of operations on packs in one step, from the source."""
+
+    name: str
+    function: Any
+    multiplies: float
+    divisions: float = 0
+    roots: float = 0
+
+
+_LOOPS = (
+    Loop("normal draws", _normals, 15.5, 0.5, 0.5),
+    Loop("AR recursion", _ar_recursion, 1),
+    Loop("AR fit", _ar_fit, 3),
+    Loop("AR F statistic", _ar_f, 9),
+    Loop("ARCH likelihood pass", _arch_pass, 11, 1),
+    Loop("ARCH F statistic", _arch_f, 27, 0, 2),
+)
+
+
+def _packed_share(function: Any) -> str:
+    """Of the floating-point arithmetic in the function's assembly, on x86 or ARM."""
+    kinds: Counter[str] = Counter()
+    for line in function.inspect_asm(function.signatures[0]).splitlines():
+        if x86 := re.match(r"\s+v?(?:add|sub|mul|div|sqrt|fn?m(?:add|sub)\d+)([ps])d\s", line):
+            kinds[x86[1]] += 1
+        elif re.match(r"\s+f(?:add|sub|mul|div|sqrt|ml[as]|n?madd|n?msub)\s", line):
+            kinds["p" if ".2d" in line else "s"] += 1
+    return f"{kinds['p']} of {kinds.total()}"
+
+
+def tables() -> Iterator[TextTable]:
+    rng = np.random.Generator(np.random.SFC64(1))
+    multiply = min(_unit_rate(lambda value, other: value * other + other, chains) for chains in (3, 6, 12))
+    divide, root = (
+        _unit_rate(lambda value, other: other / value, 6),
+        _unit_rate(lambda value, other: sqrt(value + other), 6),
+    )
+    x, state = to_lanes(kernels.simulate_arch(rng, LANES, _STEPS, 0.5, [0.5]) ** 2)[0], random.lane_states(rng)
+    arguments = x, lane_array(_STEPS), state, np.full((2, LANES), 0.5), _ONE, _THREE
+    split = compiled(brownian._ito_maximum.py_func)  # type: ignore[attr-defined]
+    path = (
+        state,
+        np.linspace(0.9, 0.1, _STEPS),
+        np.ones(5),
+        np.zeros(5),
+        _FIVE,
+        Static(0),
+        lane_array(320),
+        lane_array(_REPEATS, 2, 5),
+    )
+    rows = []
+    for loop in (*_LOOPS, Loop("split step, q = 5, with its draws", split, 102.5, 2.5, 2.5)):
+        own = path if loop.function is split else arguments
+        loop.function(*own)
+        time = 1e9 * best_of(lambda loop=loop, own=own: loop.function(*own), rounds=15)[0] / (_STEPS * _REPEATS)
+        limit, unit = max(
+            (loop.multiplies * multiply, "multiply-add"), (loop.divisions * divide + loop.roots * root, "divider")
+        )
+        rows.append(
+            [loop.name, unit, _packed_share(loop.function), f"{time:.2f}", f"{limit:.2f}", f"{time / limit:.1f}"]
+        )
+    rates = f"A pack takes {multiply:.2f} ns to multiply and add, {divide:.2f} to divide and {root:.2f} for a root."
+    header = ["loop", "limited by", "packed instructions", "ns a step", "limit", "ratio"]
+    yield TextTable(header, rows, 2, f"Hot loops, for {LANES} replications", [rates])
