@@ -10,13 +10,16 @@ OPTIONS = --out "$(OUT)" $(if $(JOBS),--jobs $(JOBS)) $(if $(REPLICATIONS),--rep
 
 tables: $(READY)
 	$(BIN)/mcengine reproduce --only simulated $(OPTIONS)
+	$(BIN)/mcengine report "$(OUT)"
 
 $(PAPERS): $(READY)
 	$(BIN)/mcengine reproduce $@ $(if $(DATA),--data "$(DATA)",--only simulated) $(OPTIONS)
+	$(BIN)/mcengine report "$(OUT)"
 
 # Without DATA, on open substitutes.
 empirical: $(READY)
 	$(BIN)/mcengine reproduce --only empirical $(if $(DATA),--data "$(DATA)") $(OPTIONS)
+	$(BIN)/mcengine report "$(OUT)"
 
 critical-values: $(READY)
 	$(BIN)/mcengine critical-value-tables $(OPTIONS) --out "$(OUT)/critical-values"

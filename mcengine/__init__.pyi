@@ -35,6 +35,7 @@ from .methods.split import split_forecasts as split_forecasts
 from .papers.catalogue import list_tables as list_tables
 from .report.critical_tables import critical_value_tables as critical_value_tables
 from .report.figures.methods import plot as plot
+from .report.html import write_report as write_report
 from .report.reproduction import reproduce as reproduce
 from .report.summaries import format_table as format_table
 from .report.summaries import plot_power as plot_power

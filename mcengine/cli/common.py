@@ -27,7 +27,9 @@ shard = click.option("--shard", metavar="I/N", help="Compute only share I of N, 
 scheduler = click.option("--scheduler", metavar="ADDRESS", help="A Dask scheduler, whose workers do the work.")
 max_time = click.option("--max-time", metavar="T", help="Start no work after this long: 90, 45s, 30m, 2h, 01:30:00.")
 method_seed = click.option("--seed", type=int, metavar="S", help="The seed of the simulation.  [default: 0]")
-simulations = click.option("--simulations", type=int, metavar="N", help="Draws behind each simulated p-value.")
+simulations = click.option(
+    "--simulations", "--replications", type=int, metavar="N", help="Draws behind each simulated value."
+)
 plot = click.option("--plot", type=PATH, metavar="FILE", help="Draw a picture: .png, .pdf or .svg.")
 run_folder = click.argument("folder", type=PATH, metavar="DIR")
 
@@ -85,9 +87,9 @@ def save(result: Any, picture: Path | None, frame: Any = None, out: Path | None 
     if picture is not None:
         mcengine.plot(result, picture, **options)
     if out is not None:
-        from mcengine.report.markup import write_csv
+        from mcengine.engine.csv_files import write_csv
 
-        write_csv(frame, out)
+        write_csv(frame.reset_index(allow_duplicates=True), out)
 
 
 @contextlib.contextmanager

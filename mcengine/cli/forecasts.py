@@ -16,9 +16,7 @@ from mcengine.errors import InputError, ResultWarning
 @common.command("critical-values", "mcengine critical-values enc-new --q 3 --split 0.4 --statistic 2.8")
 @click.argument("test", type=click.Choice(["mse-f", "mse-t", "enc-new", "enc-t", "min-p", "uc", "ind", "cc"], False))
 @click.option("--q", type=int, metavar="Q", help="Extra regressors in the larger model.  [default: 1]")
-@click.option(
-    "--weight", "weights", type=float, multiple=True, metavar="W", help="Their weights, one each.  [default: 1]"
-)
+@click.option("--weights", type=float, multiple=True, metavar="W", help="Their weights, one each.  [default: 1]")
 @click.option("--split", type=float, metavar="LAMBDA", help="The share before the first forecast.  [default: 0.5]")
 @click.option("--scheme", type=click.Choice(["recursive", "rolling", "fixed"]), help="[default: recursive]")
 @click.option("--trim", type=float, metavar="G", help="min-p: the share left out at each end.  [default: 0.1]")
@@ -27,7 +25,7 @@ from mcengine.errors import InputError, ResultWarning
 @click.option("--level", type=float, metavar="A", help="uc, ind, cc: the VaR's tail probability.  [default: 0.01]")
 @click.option("--alpha", type=float, multiple=True, metavar="P", help="Significance levels.  [default: 0.1 0.05 0.01]")
 @click.option("--statistic", type=float, metavar="X", help="Also give this value's p-value.")
-@click.option("--replications", type=int, metavar="N", help="Simulated paths.  [default: a second or two's worth]")
+@common.simulations
 @common.method_seed
 @common.jobs
 def critical_values(test: str, **options: Any) -> tuple[str, Any]:

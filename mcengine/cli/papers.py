@@ -1,5 +1,6 @@
 """Commands for the papers."""
 
+from pathlib import Path
 from typing import Any
 
 import click
@@ -44,4 +45,12 @@ def reproduce(**options: Any) -> tuple[str, Any]:
     return repr(done), {"out": done.folder, "scoreboard": done.scoreboard(), "cells": cells, "skipped": done.skipped}
 
 
-COMMANDS = [list_tables, reproduce]
+@common.command("report", "mcengine report results")
+@common.run_folder
+def report(folder: Path) -> tuple[str, Any]:
+    """Write DIR/report.html, for the papers or for a run of your own."""
+    path = mcengine.write_report(folder)
+    return f"Wrote {path}", {"report": path}
+
+
+COMMANDS = [list_tables, reproduce, report]

@@ -17,7 +17,7 @@ _MEASURES = {
     "bias": ("bias", ("truth",), ()),
     "rmse": ("rmse", ("truth",), ()),
     "coverage": ("coverage", ("truth",), ()),
-    "size-adjusted-power": ("size_adjusted_power", ("null",), ("level", "tail")),
+    "size-adjusted-power": ("size_adjusted_power", ("null",), ("alpha", "tail")),
 }
 
 
@@ -58,7 +58,7 @@ def _measure(result: Any, measure: str, outputs: tuple[str, ...], options: dict[
 @click.option("--probability", type=float, multiple=True, metavar="P", help="quantile: may be repeated.")
 @click.option("--truth", metavar="X", help="bias, rmse, coverage: a number or a parameter.")
 @click.option("--null", multiple=True, metavar="NAME=VALUE", help="size-adjusted-power: the null's parameters.")
-@click.option("--level", type=float, metavar="A", help="size-adjusted-power: the size.  [default: 0.05]")
+@click.option("--alpha", type=float, metavar="P", help="size-adjusted-power: the size.  [default: 0.05]")
 @click.option("--tail", type=click.Choice(["upper", "lower"]), help="size-adjusted-power: lower for a p-value.")
 @click.option("--rows", multiple=True, metavar="NAME", help="A parameter down the side; may be repeated.")
 @click.option("--columns", multiple=True, metavar="NAME", help="A parameter across the top; may be repeated.")

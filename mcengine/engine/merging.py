@@ -4,7 +4,7 @@ import os
 import warnings
 
 from mcengine.engine.archive import Archive, Slab
-from mcengine.engine.files import replacing
+from mcengine.engine.csv_files import write_csv
 from mcengine.engine.folder import RunFolder
 from mcengine.engine.inventory import Inventory
 from mcengine.engine.manifest import Manifest
@@ -25,9 +25,7 @@ def finish(folder: RunFolder, manifest: Manifest, inventory: Inventory) -> Resul
     result = Result(folder.archive_path, manifest.plan)
     stored = Archive(folder.archive_path).manifest.plan
     same = (stored.replications, stored.cells) == (manifest.plan.replications, manifest.plan.cells)
-    with replacing(folder.summary_path) as temporary:
-        whole = result if same else Result(folder.archive_path, stored)
-        whole.summary().to_csv(temporary, index=False, lineterminator="\n")
+    write_csv((result if same else Result(folder.archive_path, stored)).summary(), folder.summary_path)
     return result
 
 

@@ -147,7 +147,7 @@ class Result:
         return self._frame({"output": labels}, rate_of(self._reader, [lower, upper], covers))
 
     def size_adjusted_power(
-        self, output: str, null: Mapping[str, Any], level: float = 0.05, tail: str = "upper"
+        self, output: str, null: Mapping[str, Any], alpha: float = 0.05, tail: str = "upper"
     ) -> pd.DataFrame:
         """The rejection rate at the critical value simulated in each cell's null cell.
 
@@ -156,8 +156,8 @@ class Result:
         includes that of the critical value.
         """
         upper = one_of("tail", tail, ("upper", "lower")) == "upper"
-        nulls, level = self._plan.counterparts(null), number_between("level", level, 0, 1)
-        return self._table(output, size_adjusted_rate(self._reader, output, nulls, level, upper))
+        nulls, alpha = self._plan.counterparts(null), number_between("alpha", alpha, 0, 1)
+        return self._table(output, size_adjusted_rate(self._reader, output, nulls, alpha, upper))
 
     def _labels(self, output: str) -> list[str]:
         shape = self._reader.shapes[output]

@@ -27,13 +27,23 @@ def _phi(s: complex, x: float, w: Floats, h: Floats, d: Floats) -> tuple[complex
     """phi and its first two derivatives, in the upper half plane."""
     inverse = 1.0 / s
     value, slope, curvature = -s * x - cmath.log(s), -x - inverse, inverse * inverse
+    product, turns = 1.0 + 0j, 0
     for j in range(len(w)):
         factor = 1.0 - 2.0 * w[j] * s
         size = factor.real * factor.real + factor.imag * factor.imag
         ratio = w[j] / size * factor.conjugate()
         shifted = d[j] / size * factor.conjugate()
-        # Each factor's own logarithm: that of their product would jump between branches.
-        value += d[j] * ratio * s - 0.5 * h[j] * complex(0.5 * math.log(size), math.atan2(factor.imag, factor.real))
+        value += d[j] * ratio * s
+        # Factors with equal degrees of freedom share one logarithm. Each turns the product by less than
+        # half a circle, in a known direction, so crossings of the branch cut can be counted.
+        was_below, product = product.imag < 0, product * factor
+        if was_below != (product.imag < 0) and was_below == (w[j] > 0):
+            turns += -1 if was_below else 1
+        magnitude = product.real * product.real + product.imag * product.imag
+        if j + 1 == len(w) or h[j + 1] != h[j] or not 1e-30 < magnitude < 1e30:
+            angle = math.atan2(product.imag + 0.0, product.real) + 2 * math.pi * turns
+            value -= 0.5 * h[j] * complex(0.5 * math.log(magnitude), angle)
+            product, turns = 1.0 + 0j, 0
         slope += ratio * (h[j] + shifted)
         curvature += 2.0 * ratio * ratio * (h[j] + 2.0 * shifted)
     return value, slope, curvature

@@ -226,7 +226,7 @@ def backtest_arrays(
     n, hits, lags = len(y), y < -var, whole_number("dq_lags", dq_lags, 0, 100)
     if n < 2 * lags + 2:
         raise InputError(f"{n} day(s) are too few for a backtest with {lags} DQ lags")
-    count = simulation_count("simulations", simulations, 300 * n * level + 100 * lags**2, 20_000)
+    count = simulation_count(simulations, 300 * n * level + 100 * lags**2, 20_000)
     block = null_block(n, level)
 
     def outcome(statistic: float, df: int, null: Floats) -> Outcome:

@@ -34,7 +34,7 @@ class CoverageLaw:
             probabilities, statistics = kernels.coverage_law(days, level)
             values = getattr(statistics, test)
         else:
-            count, flat = simulation_count("", None, 40 * days * level, 200_000), np.zeros(days)
+            count, flat = simulation_count(None, 40 * days * level, 200_000), np.zeros(days)
             uc, ind = simulate(
                 lambda rng, size: null_hit_statistics(rng, size, flat, level, 0), count, seed, null_block(days, level)
             ).T[:2]

@@ -23,9 +23,9 @@ from mcengine.methods.split_law import null_law, simulate_maxima, smallest_p_qua
 ALPHAS = (0.10, 0.05, 0.01)
 MOST_REGRESSORS = 200
 
-_NESTED_OPTIONS = {"q", "weights", "split", "scheme", "replications", "seed"}
+_NESTED_OPTIONS = {"q", "weights", "split", "scheme", "simulations", "seed"}
 _OPTIONS = dict.fromkeys(nested_law.TESTS, _NESTED_OPTIONS) | {
-    "min-p": {"q", "weights", "trim", "splits", "observations", "replications", "seed"},
+    "min-p": {"q", "weights", "trim", "splits", "observations", "simulations", "seed"},
     **{test: {"observations", "level", "seed"} for test in COVERAGE_TESTS},
 }
 
@@ -46,7 +46,7 @@ class CriticalValues:
     settings: dict[str, Any]
     critical_values: dict[str, float]
     standard_errors: dict[str, float]
-    replications: int | None = None
+    simulations: int | None = None
     statistic: float | None = None
     p_value: float | None = None
     p_value_se: float | None = None
@@ -55,11 +55,11 @@ class CriticalValues:
 
     @property
     def exact(self) -> bool:
-        return self.replications is None
+        return self.simulations is None
 
     def __repr__(self) -> str:
         settings = ", ".join(f"{name} = {value}" for name, value in self.settings.items())
-        method = "exact" if self.exact else f"{self.replications:,} simulated paths"
+        method = "exact" if self.exact else f"{self.simulations:,} simulated paths"
         lines = [f"{self.test} ({settings}): {method}", f"Reject {'below' if self.test == 'min-p' else 'above'}:"]
         for key, value in self.critical_values.items():
             detail = "" if self.exact else f"  (s.e. {self.standard_errors[key]:.2g})"
@@ -100,7 +100,7 @@ def critical_values(
         are searched (10,000), or a number of equally spaced splits.
     observations, level
         For coverage: the number of days (250) and the VaR's tail probability (0.01).
-    replications, seed
+    simulations, seed
         For simulated values; by default as many paths as take a second or two, and seed 0.
     """
     test = one_of("test", test.lower() if isinstance(test, str) else test, _OPTIONS)
@@ -140,7 +140,7 @@ def _enough(count: int, alphas: Floats) -> int:
     tail = np.minimum(alphas, 1 - alphas).min()
     if count * tail < 5:
         raise InputError(
-            f"{count:,} replications are too few for alpha = {tail:g}; ask for {math.ceil(5 / tail):,} or more"
+            f"{count:,} simulations are too few for alpha = {tail:g}; ask for {math.ceil(5 / tail):,} or more"
         )
     return count
 
@@ -154,7 +154,7 @@ def _nested(
     weights: Any = None,
     split: float = 0.5,
     scheme: str = "recursive",
-    replications: int | None = None,
+    simulations: int | None = None,
     seed: int = 0,
 ) -> CriticalValues:
     weights, settings = _weights(q, weights)
@@ -167,9 +167,7 @@ def _nested(
         return CriticalValues(
             test, settings, _keyed(alphas, law.isf(alphas)), _keyed(alphas, 0), None, statistic, *p_value
         )
-    count = _enough(
-        simulation_count("replications", replications, (draws_a_path(scheme, split) + 60) * len(weights), 10**6), alphas
-    )
+    count = _enough(simulation_count(simulations, (draws_a_path(scheme, split) + 60) * len(weights), 10**6), alphas)
     draws = simulate(
         lambda rng, size: nested_law.draw_nested(rng, size, test, scheme, split, weights), count, seed, 2000, jobs
     )
@@ -189,7 +187,7 @@ def _smallest_p(
     trim: float = 0.1,
     observations: int | None = None,
     splits: int | None = None,
-    replications: int | None = None,
+    simulations: int | None = None,
     seed: int = 0,
 ) -> CriticalValues:
     weights, settings = _weights(q, weights)
@@ -207,7 +205,7 @@ def _smallest_p(
     else:
         raise InputError("give observations or splits, not both")
     settings |= {"trim": trim, "splits": len(points)}
-    maxima = simulate_maxima(n, points, weights, "replications", replications, 10**6, seed, jobs)
+    maxima = simulate_maxima(n, points, weights, simulations, 10**6, seed, jobs)
     values, errors = smallest_p_quantiles(weights, *sample_quantiles(maxima, 1 - alphas))
     p_value = (None, None) if statistic is None else p_value_and_se(null_law(weights).isf(statistic), maxima)
     count = _enough(len(maxima), alphas)

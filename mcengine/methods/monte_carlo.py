@@ -25,8 +25,8 @@ def p_value_and_se(observed: float, simulated: Any) -> tuple[float, float]:
     return p_value, float(binomial_se(p_value, max(1, (~np.isnan(simulated)).sum())))
 
 
-def simulation_count(name: str, given: int | None, draws_each: float, most: int) -> int:
+def simulation_count(given: int | None, draws_each: float, most: int) -> int:
     """The user's number, or as many as take a second or two, in thousands between 2,000 and `most`."""
     if given is not None:
-        return whole_number(name, given, 19, MOST_SIMULATIONS)
+        return whole_number("simulations", given, 19, MOST_SIMULATIONS)
     return int(np.clip(_DRAWS_FOR_AN_ANSWER / draws_each // 1000 * 1000, 2000, most))

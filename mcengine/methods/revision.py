@@ -105,9 +105,7 @@ def revision(
         whole_number("horizon", horizon, 2, 60),
     )
     design, levels = RevisionDesign(model, *sizes, weighted, resampled), checked_levels(level)
-    count = simulation_count(
-        "simulations", simulations, len(y) * (20 + design.horizon**2 + 5 * design.order**2), 10_000
-    )
+    count = simulation_count(simulations, len(y) * (20 + design.horizon**2 + 5 * design.order**2), 10_000)
     fit = FittedModels(y.to_numpy()[None], design)
     if not np.isfinite(fit.parameters).all():
         raise InputError(

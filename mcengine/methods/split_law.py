@@ -63,14 +63,13 @@ def simulate_maxima(
     n: int,
     splits: NDArray[np.int64],
     weights: Floats,
-    option: str,
     count: int | None,
     most: int,
     seed: int,
     jobs: int | None,
 ) -> Floats:
-    """Null draws of the largest S over `splits`: `count` of them, as the user's `option` says, or a default."""
-    count = simulation_count(option, count, (len(splits) + 20) * len(weights), most)
+    """Null draws of the largest S over `splits`: `count` of them, or by default at most `most`."""
+    count = simulation_count(count, (len(splits) + 20) * len(weights), most)
 
     def draw(rng: np.random.Generator, size: int) -> Floats:
         return kernels.split_maximum(rng, size, n, splits, weights).maximum[:, -1]

@@ -121,7 +121,7 @@ class Comparison:
         weights = self.design.weights(self.eigenvalues, self.large)
         statistics, standardised = self._path(splits, weights)
         p_values = null_law(weights).sf(standardised)
-        maxima = simulate_maxima(n, splits, weights, "simulations", simulations, 100_000, seed, jobs)
+        maxima = simulate_maxima(n, splits, weights, simulations, 100_000, seed, jobs)
         half = [None, None]
         if n // 2 >= splits[0]:
             half = self._at(n // 2, weights)

@@ -6,10 +6,8 @@ import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from pathlib import Path
-from typing import Any
 
-from mcengine.engine.files import write_file
+from mcengine.engine.csv_files import csv_text
 
 _LATEX = {
     "\\": r"\textbackslash{}",
@@ -32,12 +30,6 @@ def latex_text(text: str) -> str:
 def markdown_text(text: str) -> str:
     # An underscore inside a word is no emphasis, and names are easier to read without the backslash.
     return re.sub(r"([\\`*<>|&$~]|\](?=\()|(?<![^\W_])_|_(?![^\W_]))", r"\\\1", " ".join(text.split()))
-
-
-def csv_text(text: str) -> str:
-    """A leading apostrophe stops a spreadsheet from running the text as a formula."""
-    is_number = re.fullmatch(r"[-+]?([\d.]+([eE][-+]?\d+)?|inf)( \(.*\))?", text)
-    return "'" + text if text[:1] in ("=", "+", "-", "@", "\t", "\r") and not is_number else text
 
 
 def number_text(value: float, decimals: int) -> str:
@@ -90,11 +82,3 @@ class TextTable:
         text = io.StringIO()
         csv.writer(text, lineterminator="\n").writerows(map(csv_text, row) for row in (self.header, *self.rows))
         return text.getvalue()
-
-
-def write_csv(frame: Any, path: Path, index: bool = True) -> None:
-    """A DataFrame at full precision, with its names and text kept from being run as formulas."""
-    frame = frame.reset_index() if index else frame.copy()
-    for name in frame.select_dtypes(["object", "string"]):
-        frame[name] = [csv_text(value) if isinstance(value, str) else value for value in frame[name]]
-    write_file(path, frame.rename(columns=lambda name: csv_text(str(name))).to_csv(index=False, lineterminator="\n"))

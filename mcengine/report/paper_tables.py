@@ -1,6 +1,7 @@
 """A paper's cells, laid out as its tables and kept in its cells.csv."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -54,6 +55,17 @@ class Sheet:
     columns: list[str]
     rows: dict[str, list[dict[str, Any] | None]]
     notes: list[str]
+
+    def is_printed(self, column: int) -> bool:
+        return column in self._printed_columns
+
+    @property
+    def has_printed(self) -> bool:
+        return bool(self._printed_columns)
+
+    @cached_property
+    def _printed_columns(self) -> set[int]:
+        return {column for line in self.rows.values() for column, cell in enumerate(line) if cell and cell["printed"]}
 
 
 def sheets(table: Table, cells: list[dict[str, Any]]) -> dict[str, Sheet]:

@@ -14,6 +14,7 @@ from mcengine.errors import InputError
 from mcengine.report.markup import TextTable, number_text
 
 FORMATS = ("plain", "csv", "markdown", "latex")
+MOST_LINES = 28
 
 
 class _Summary:
@@ -100,7 +101,7 @@ def plot_power(
     (x,) = table.resolve(along)
     others = table.varying([x])
     lines = list(summary.groupby(others, sort=False)) if others else [((), summary)]
-    if len(lines) > 28:
+    if len(lines) > MOST_LINES:
         raise InputError(f"{len(lines):,} lines are too many to read; choose some rows of the summary first")
     figure, (panel,) = style.panels(1, 1, 4.2, 7.5)
     for index, (values, line) in enumerate(lines):
@@ -116,7 +117,7 @@ def plot_power(
             label=style.literal(_caption(others, values)),
             **style.line_style(index),
         )
-    panel.set(xlabel=style.literal(along), ylabel=f"{style.literal(label)}, ± 2 s.e.")
+    panel.set(xlabel=style.literal(along.removeprefix(GRID_PREFIX)), ylabel=f"{style.literal(label)}, ± 2 s.e.")
     if others:
         figure.legend(loc="outside right upper", frameon=False)
     if path is not None:

@@ -55,10 +55,10 @@ def test_closed_forms():
 
 
 def test_one_split_needs_no_adjustment_and_threads_change_nothing():
-    found = mcengine.critical_values("min-p", q=2, splits=1, statistic=0.03, replications=50_000, jobs=1)
+    found = mcengine.critical_values("min-p", q=2, splits=1, statistic=0.03, simulations=50_000, jobs=1)
     assert abs(found.critical_values["0.05"] - 0.05) < Z * found.standard_errors["0.05"]
     assert abs(found.p_value - 0.03) < Z * found.p_value_se
-    assert found == mcengine.critical_values("min-p", q=2, splits=1, statistic=0.03, replications=50_000, jobs=2)
+    assert found == mcengine.critical_values("min-p", q=2, splits=1, statistic=0.03, simulations=50_000, jobs=2)
 
 
 def test_coverage_from_the_command_line(cli):
@@ -74,7 +74,7 @@ def test_coverage_from_the_command_line(cli):
     [
         ("mse-f --split 1", "between 0 and 1"),
         ("mse-f --q 0", "q must be at least 1"),
-        ("mse-f --q 3 --weight 1", "there are 1 weights"),
+        ("mse-f --q 3 --weights 1", "there are 1 weights"),
         ("mse-f --trim 0.2", "does not take trim"),
         ("min-p --scheme rolling", "does not take scheme"),
         ("min-p --trim 0.5", "trim must be"),

@@ -1,0 +1,68 @@
+"""Rules for the whole package."""
+
+import ast
+import graphlib
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import mcengine
+from mcengine.cli.application import mcengine as application
+
+PACKAGE = Path(mcengine.__file__).parent
+LAYERS = ["__main__", "cli", "report", "papers", "methods", "engine", "data", "kernels", "checks", "errors", "_version"]
+
+
+def imports():
+    """For each module, the modules of ours that it imports, inside functions too."""
+    modules = {
+        ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts).removesuffix(".__init__"): path
+        for path in PACKAGE.rglob("*.py")
+    }
+    for name, path in modules.items():
+        found = set()
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.ImportFrom):
+                found |= {
+                    f"{node.module}.{a.name}" if f"{node.module}.{a.name}" in modules else node.module
+                    for a in node.names
+                }
+            elif isinstance(node, ast.Import):
+                found |= {alias.name for alias in node.names}
+        yield name, found & modules.keys()
+
+
+def test_imports_point_one_way():
+    graph = dict(imports())
+    for name, found in graph.items():
+        for other in found:
+            own, theirs = name.split(".")[1], [*other.split("."), "cli"][1]  # the public names are for the command line
+            assert LAYERS.index(theirs) >= LAYERS.index(own), f"{name} imports {other}"
+            assert own != "kernels" or theirs == "kernels", f"{name} imports {other}"
+    graphlib.TopologicalSorter(graph).prepare()  # raises on a cycle
+
+
+@pytest.mark.parametrize(
+    "code", ["import mcengine", "from mcengine.cli import main\ntry: main(['--help'])\nexcept SystemExit: pass"]
+)
+def test_starting_loads_no_heavy_library(code):
+    probe = code + "\nimport sys; assert not {'numba', 'matplotlib', 'numpy', 'pandas'} & set(sys.modules)"
+    subprocess.run([sys.executable, "-c", probe], check=True, capture_output=True)
+
+
+@pytest.mark.parametrize("name", application.commands)
+def test_every_command_has_an_example_json_and_a_python_function(cli, name):
+    status, out, _ = cli(name, "--help")
+    assert status == 0 and f"Example:\n    mcengine {name}" in out and "--json" in out
+    function = {"list": "list_tables", "report": "write_report", "summary": "format_table"}.get(
+        name, name.replace("-", "_")
+    )
+    assert callable(getattr(mcengine, function))
+
+
+def test_every_public_name_is_in_the_manual():
+    page = (PACKAGE.parent / "docs" / "python.md").read_text()
+    names = [name for name in (*mcengine.__all__, *mcengine.kernels.__all__) if not name.startswith("_")]
+    assert [name for name in names if f"`{name}" not in page and f"mcengine.{name}`" not in page] == []
