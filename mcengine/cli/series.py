@@ -47,7 +47,9 @@ def bounds(file: DataFile | None, plot: Path | None, out: Path | None, **options
         "asymptotic": found.model.asymptotic(),
     }
     return repr(found), data | (
-        {"noncentral": found.noncentral, "holding_period": found.holding_period} if file else {}
+        {"noncentral": found.noncentral, "holding_period": found.holding_period, "high_rho": found.high_rho}
+        if file
+        else {}
     )
 
 

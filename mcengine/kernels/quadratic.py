@@ -17,7 +17,7 @@ import numpy as np
 from mcengine.kernels.compiler import inlined, kernel
 from mcengine.kernels.layout import Floats
 
-_FIRST_STEP = 0.125
+_FIRST_STEP = 0.1
 _REFINEMENTS = 7
 _FARTHEST = 16.0
 
@@ -97,7 +97,7 @@ def _integrate(x: float, w: Floats, h: Floats, d: Floats, saddle: float, step: f
         density += (term * s).imag
         if node % 2 == 0:
             coarse += term.imag
-        if abs(term) < 1e-16 * tail and (abs(term * s) < 1e-16 * density or abs(s) > 1e60 * saddle):
+        if abs(term) < 1e-13 * tail and (abs(term * s) < 1e-13 * density or abs(s) > 1e60 * saddle):
             break
     scale = math.exp(peak.real + math.log(step * tail / math.pi))
     return scale, scale * density / tail, abs(2.0 * coarse / tail - 1.0)
@@ -114,22 +114,36 @@ def _near_the_end(distance: float, w: Floats, h: Floats, d: Floats) -> tuple[flo
     return math.exp(constant + power * np.log(distance) - math.lgamma(power + 1)), density
 
 
+@inlined
+def _upper_tail(x: float, w: Floats, h: Floats, d: Floats) -> tuple[float, float]:
+    """P(Q > x) and the density, at or above the mean. NaN on failure."""
+    if w.max() < 0 and 1e-40 * w.max() < x <= 0:
+        return _near_the_end(-x, w, h, d)
+    if w.max() < 0 < x or x > 1e12 * (h.sum() + d.sum()):
+        return 0.0, 0.0
+    saddle, step = _saddle(x, w, h, d), _FIRST_STEP
+    for _ in range(_REFINEMENTS):
+        tail, density, change = _integrate(x, w, h, d, saddle, step)
+        if change < 3e-7:  # halving the step raises the error to the power 1.6
+            return tail, np.inf if x == 0 and h.sum() <= 2 else density
+        step *= 0.5
+    return np.nan, np.nan
+
+
 @kernel
-def upper_tail(points: Floats, w: Floats, h: Floats, d: Floats, tails: Floats, densities: Floats) -> None:
-    """P(Q > x) and the density at finite points at or above the mean, for max |w| = 1. NaN on failure."""
+def distribution(points: Floats, scale: float, w: Floats, h: Floats, d: Floats, out: Floats) -> int:
+    """Fill the rows of `out` with the upper tail, lower tail and density of scale * Q, where max |w| = 1.
+
+    Returns the number of points that failed.
+    """
+    mean, negated, failures = 0.0, w.copy(), 0
+    for j in range(len(w)):
+        mean, negated[j] = mean + w[j] * (h[j] + d[j]), -w[j]
     for i in range(len(points)):
-        x = points[i]
-        tails[i] = densities[i] = 0.0
-        if w.max() < 0 and 1e-40 * w.max() < x <= 0:
-            tails[i], densities[i] = _near_the_end(-x, w, h, d)
-            continue
-        if w.max() < 0 < x or x > 1e12 * (h.sum() + d.sum()):
-            continue
-        saddle, step = _saddle(x, w, h, d), _FIRST_STEP
-        tails[i] = densities[i] = np.nan
-        for _ in range(_REFINEMENTS):
-            tail, density, change = _integrate(x, w, h, d, saddle, step)
-            if change < 3e-7:  # halving the step nearly squares the error
-                tails[i], densities[i] = tail, np.inf if x == 0 and h.sum() <= 2 else density
-                break
-            step *= 0.5
+        x, tail, density = points[i] / scale, np.nan, np.nan
+        below = x < mean  # the lower tail of Q is the upper tail of -Q
+        if not math.isnan(x):
+            tail, density = _upper_tail(-x if below else x, negated if below else w, h, d)
+            failures += math.isnan(tail)
+        out[int(below), i], out[1 - int(below), i], out[2, i] = tail, 1.0 - tail, density / scale
+    return failures

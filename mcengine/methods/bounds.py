@@ -1,5 +1,6 @@
 """Variance bounds on long interest rates, with their small-sample laws (Flavin, 1983)."""
 
+import dataclasses
 import math
 from dataclasses import dataclass
 from typing import Any
@@ -40,7 +41,10 @@ class HoldingPeriod:
 
 @dataclass(frozen=True)
 class Observed:
-    """One estimator on data. Small p-values speak of excess volatility; `p_value` is the ratio's."""
+    """One estimator on data. Small p-values speak of excess volatility; `p_value` is the ratio's.
+
+    `p_value_high_rho` is the same at the upper end of rho's confidence interval, if rho was estimated.
+    """
 
     variance: float
     bound: float
@@ -49,11 +53,12 @@ class Observed:
     p_variance: float
     p_bound: float
     p_difference: float
+    p_value_high_rho: float | None = None
 
 
 @dataclass(frozen=True)
 class VarianceBounds:
-    """Indexed by estimator, it gives that one's laws. The last four fields need data."""
+    """Indexed by estimator, it gives that one's laws. All but `model` and `laws` need data."""
 
     model: BoundsModel
     laws: dict[str, EstimatorLaw]
@@ -61,6 +66,7 @@ class VarianceBounds:
     rates: pd.DataFrame | None = None
     noncentral: dict[str, float] | None = None
     holding_period: HoldingPeriod | None = None
+    high_rho: float | None = None
 
     def __getitem__(self, estimator: str) -> EstimatorLaw:
         return self.laws[estimator]
@@ -80,12 +86,13 @@ class VarianceBounds:
             "Asymptotic mean (s.d.): " + ", ".join(f"{name} {m['mean']:.4g} ({m['sd']:.4g})" for name, m in limits)
         )
         if self.noncentral and (held := self.holding_period):
-            lines.append(f"\n{'Observed':<16}{'V':>11}{'V*':>11}{'D':>11}{'p-value':>11}")
+            lines.append(
+                f"\n{'Observed':<16}{'V':>11}{'V*':>11}{'D':>11}{'p-value':>11}"
+                + (f"  at rho = {self.high_rho:.3f}" if self.high_rho else "")
+            )
             for name, seen in self.observed.items():
-                lines.append(
-                    f"{name:<16}"
-                    + "".join(f"{v:>11.4g}" for v in (seen.variance, seen.bound, seen.difference, seen.p_value))
-                )
+                shown = seen.variance, seen.bound, seen.difference, seen.p_value, seen.p_value_high_rho
+                lines.append(f"{name:<16}" + "".join(f"{value:>11.4g}" for value in shown if value is not None))
             lines += [
                 "Mean squares: short {short:.4g}, perfect foresight {foresight:.4g}, long {long:.4g}".format(
                     **self.noncentral
@@ -159,11 +166,14 @@ def bounds(
         for name, law in laws.items()
         if name != "known-mean" or mean is not None
     }
+    high_rho = None
+    if rho is None:
+        high_rho, observed = _at_high_persistence(model, len(r), observed)
     weights = (1 + discount) ** -np.arange(term, dtype=float)
     gamma = 1 - 1 / weights.sum()
     yields = (big_r - gamma * big_r.shift(-1)) / (1 - gamma)
     held = HoldingPeriod.from_moments(float(yields.std()), float(r.iloc[:-1].std()), gamma, model.rho, len(r) - 1)
-    return VarianceBounds(model, laws, observed, *noncentral_moments(r, big_r, term, discount), held)
+    return VarianceBounds(model, laws, observed, *noncentral_moments(r, big_r, term, discount), held, high_rho)
 
 
 def _fitted_model(short: pd.Series, long: pd.Series, term: int, rho: float | None, size: int) -> BoundsModel:
@@ -181,6 +191,26 @@ def _fitted_model(short: pd.Series, long: pd.Series, term: int, rho: float | Non
             )
     variance = float(np.var(values[1:] - number_between("rho", rho, -1, 1) * values[:-1], ddof=2))
     return BoundsModel(term, rho, size, variance)
+
+
+def _at_high_persistence(
+    model: BoundsModel, rows: int, observed: dict[str, Observed]
+) -> tuple[float, dict[str, Observed]]:
+    """The long rate's rational variance is very sensitive to rho, which OLS underestimates by (1 + 3 rho) / n."""
+    rho = model.rho
+    high = dataclasses.replace(
+        model, rho=min(rho + (1 + 3 * rho) / rows + 1.96 * math.sqrt((1 - rho**2) / rows), max(0.999, rho))
+    )
+    checked = {
+        name: dataclasses.replace(seen, p_value_high_rho=EstimatorLaw(name, high).ratio_cdf(seen.bound / seen.variance))
+        for name, seen in observed.items()
+    }
+    if fragile := [name for name, seen in checked.items() if seen.p_value <= 0.05 < (seen.p_value_high_rho or 0)]:
+        warn(
+            f"the rejection by {', '.join(fragile)} rests on rho = {rho:.3f}, and is gone at "
+            f"{high.rho:.3f}, which the data also allow"
+        )
+    return high.rho, checked
 
 
 def _observe(estimator: Estimator, law: EstimatorLaw, short: pd.Series, long: pd.Series) -> Observed:

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from mcengine.errors import InputError
 from mcengine.kernels.layout import Floats
-from mcengine.kernels.quadratic import upper_tail
+from mcengine.kernels.quadratic import distribution
 
 
 class QuadraticForm:
@@ -29,7 +29,7 @@ class QuadraticForm:
             raise InputError("df must be positive, and noncentrality must not be negative")
         self.weights, self.df, self.noncentrality = w[w != 0], h[w != 0], d[w != 0]
         self._scale = float(np.abs(w).max())
-        unit = self.weights / self._scale
+        unit = self._unit = self.weights / self._scale
         self.mean = self._scale * float(unit @ (self.df + self.noncentrality))
         self.std = self._scale * math.sqrt(2 * unit**2 @ (self.df + 2 * self.noncentrality))
 
@@ -55,22 +55,13 @@ class QuadraticForm:
         """The x with P(Q <= x) = probability."""
         return self._invert(probability, upper=False)
 
-    def _evaluate(self, x: ArrayLike) -> tuple[Floats, Floats, Floats]:
-        points = np.asarray(x, dtype=float)
-        upper, lower, density = (np.full(points.shape, np.nan) for _ in range(3))
-        # The lower tail of Q is the upper tail of -Q.
-        for sign, side, near, far in ((1, points >= self.mean, upper, lower), (-1, points < self.mean, lower, upper)):
-            if side.any():
-                tails, densities = np.empty((2, side.sum()))
-                with np.errstate(over="ignore"):
-                    scaled = sign * points[side] / self._scale
-                upper_tail(scaled, sign * self.weights / self._scale, self.df, self.noncentrality, tails, densities)
-                if np.isnan(tails).any():
-                    raise ArithmeticError(
-                        f"the tail of {self!r} did not converge at {points[side][np.isnan(tails)][0]}"
-                    )
-                near[side], far[side], density[side] = tails, 1 - tails, densities / self._scale
-        return upper, lower, density
+    def _evaluate(self, x: ArrayLike) -> Floats:
+        """The upper tail, the lower tail and the density."""
+        points = np.array(x, dtype=float, order="C")
+        out = np.empty((3, points.size))
+        if failures := distribution(points.ravel(), self._scale, self._unit, self.df, self.noncentrality, out):
+            raise ArithmeticError(f"the tail of {self!r} did not converge at {failures} point(s)")
+        return out.reshape(3, *points.shape)
 
     def _invert(self, probability: ArrayLike, upper: bool) -> Any:
         p = np.asarray(probability, dtype=float)

@@ -43,8 +43,11 @@ def estimate_text(cell: dict[str, Any], table: Table) -> str:
         return f"{cell['value']:.{decimals + 1}g}"
     if cell["se"] == 0 and cell["value"].is_integer() and "." not in cell["printed"] and decimals > 1:
         return str(int(cell["value"]))
-    text = number_text(cell["value"], decimals)
-    return f"{text} ({number_text(cell['se'], decimals)})" if cell["se"] > 0 else text
+    if cell["se"] > 0:
+        return f"{number_text(cell['value'], decimals)} ({number_text(cell['se'], decimals)})"
+    if decimals < 2:  # test statistics, for which a tiny value is as good as zero
+        return f"{cell['value']:.{max(decimals, len(cell['printed'].partition('.')[2]))}f}"
+    return number_text(cell["value"], decimals)
 
 
 @dataclass(frozen=True)

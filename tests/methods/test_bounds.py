@@ -127,3 +127,12 @@ def test_flavins_errata_are_the_proven_ones(tmp_path):
     assert cells.query("verdict == 'erratum'")["row"].tolist() == ["V", "D", "c_Vstar", "c_Vstar", "c_D"]
     mcengine.reproduce("flavin/text", out=tmp_path, only="simulated")
     assert {"a_V", "bill_ar1"} <= set(pd.read_csv(tmp_path / "flavin/cells.csv").query("table == 'text'")["row"])
+
+
+def test_a_rejection_that_rests_on_the_estimated_persistence_is_flagged(tmp_path):
+    rates = mcengine.read_table(mcengine.example("monthly", tmp_path))  # rational, with rho = 0.95
+    with pytest.warns(mcengine.ResultWarning, match="rejection by spectral rests on rho"):
+        mcengine.bounds(rates["short_rate"], rates["long_rate"], term=120)
+    assert (
+        mcengine.bounds(rates["short_rate"], rates["long_rate"], term=120, rho=0.95).observed["spectral"].p_value > 0.05
+    )
