@@ -60,11 +60,14 @@ def is_number(text: str) -> bool:
 def decimal_shown(texts: Iterable[str]) -> str | None:
     """The decimal mark that most of the first numbers that can be read only one way use; None if none can."""
     votes = {".": 0, ",": 0}
+    undecided = set()  # a long column of numbers such as 1.234 repeats itself
     for text in texts:
-        if "." in text or "," in text:
+        if ("." in text or "," in text) and text not in undecided:
             fits = [decimal for decimal in votes if parse_number(text, decimal) is not None]
-            if len(fits) == 1:
-                votes[fits[0]] += 1
-                if votes[fits[0]] == 50:
-                    break
+            if len(fits) != 1:
+                undecided.add(text)
+                continue
+            votes[fits[0]] += 1
+            if votes[fits[0]] == 50:
+                break
     return max(votes, key=votes.__getitem__) if any(votes.values()) else None

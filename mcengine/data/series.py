@@ -39,6 +39,9 @@ def as_frame(name: str, values: Any) -> pd.DataFrame:
     if np.isinf(frame.to_numpy()).any():
         row, column = np.argwhere(np.isinf(frame.to_numpy()))[0]
         raise InputError(f"{frame.columns[column]} is infinite at {label(frame.index[row])}")
+    for column, size in frame.abs().max().items():
+        if size > 1e30 or 0 < size < 1e-30:  # fourth powers must neither overflow nor vanish
+            raise InputError(f"{column} has values of the size {size:.0e}; rescale it")
     return frame.set_axis(_dated(frame.index))
 
 

@@ -10,6 +10,7 @@ import functools
 import hashlib
 import importlib
 import importlib.util
+import itertools
 import pickle
 import random
 import sys
@@ -177,9 +178,13 @@ class _Walk:
         listings = [_instructions(code) for code in _code_objects(function.__code__)]
         operations = [operation for listing in listings for operation in listing]
         names = [name for code in _code_objects(function.__code__) for name in code.co_names]
-        for operation, name in operations:
+        for position, (operation, name) in enumerate(operations):
             if operation in ("LOAD_GLOBAL", "LOAD_NAME") and name in function.__globals__:
-                self._add(function.__globals__, name, function.__globals__[name], names)
+                chain = itertools.takewhile(
+                    lambda step: step[0] in ("LOAD_ATTR", "LOAD_METHOD"), operations[position + 1 :]
+                )
+                # A module that is passed around whole may have any of the names taken from it.
+                self._add(function.__globals__, name, function.__globals__[name], [step[1] for step in chain] or names)
             elif operation == "IMPORT_NAME":
                 self._add_imported(name, names)
         for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):

@@ -1,6 +1,8 @@
 """Where tasks run: in this process, in joblib's worker processes, or on a Dask cluster."""
 
 import contextlib
+import functools
+import io
 import logging
 import os
 import pickle
@@ -107,6 +109,23 @@ def _start_worker(driver: int, path: tuple[str, ...]) -> None:
         threading.Thread(target=leave_with_driver, daemon=True).start()
 
 
+class _Pickler(cloudpickle.Pickler):
+    """cloudpickle would send a function under `functools.cache` by its name, which a worker cannot look up."""
+
+    def __init__(self, file: io.BytesIO, own_modules: set[str]) -> None:
+        super().__init__(file)
+        self._own_modules = own_modules
+
+    def reducer_override(self, value: Any) -> Any:
+        if isinstance(value, type(functools.cache(len))) and value.__module__ in self._own_modules:
+            return _cached, (value.__wrapped__, value.cache_parameters())
+        return super().reducer_override(value)
+
+
+def _cached(function: Callable[..., Any], options: dict[str, Any]) -> Any:
+    return functools.lru_cache(**options)(function)
+
+
 def pack(job: Job, code: Fingerprint) -> bytes:
     """The user's code travels by value: workers may lack its files, and the files may be edited."""
     registered = cloudpickle.list_registry_pickle_by_value()
@@ -114,7 +133,9 @@ def pack(job: Job, code: Fingerprint) -> bytes:
     for module in modules:
         cloudpickle.register_pickle_by_value(module)
     try:
-        return pickle.dumps((installation(), cloudpickle.dumps(job)))
+        image = io.BytesIO()
+        _Pickler(image, {"__main__", *(module.__name__ for module in code.own_modules)}).dump(job)
+        return pickle.dumps((installation(), image.getvalue()))
     except Exception as error:
         raise StudyError(f"the study cannot be sent to workers ({one_line(error)}); use one job") from error
     finally:

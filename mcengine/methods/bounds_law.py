@@ -77,6 +77,9 @@ class EstimatorLaw:
         self._long = estimator.long(long_rate_slope(model.rho, model.term) * model.root)
         self._foresight = estimator.foresight(model.root)
 
+    def __repr__(self) -> str:
+        return f"EstimatorLaw(mean_difference={self.mean_difference:.6g}, p_violation={self.p_violation:.6g})"
+
     def _form(self, bound: float, variance: float) -> QuadraticForm:
         """The law of bound * V* + variance * V."""
         parts = [(weight, rows) for weight, rows in ((bound, self._foresight), (variance, self._long)) if weight]

@@ -111,11 +111,12 @@ def _requests(
 ) -> dict[str, Request]:
     """Refuse now whatever would be refused after minutes of other tables."""
     if replications is not None:
-        whole_number("replications", replications, 2)  # a standard error needs two
+        whole_number("replications", replications)
+    for path in {folder / paper.name / "cells.csv" for paper, _ in chosen}:
+        if path.exists():
+            read_cells(path)
     requests = {}
     for paper, table in chosen:
-        if (folder / paper.name / "cells.csv").exists() and table is next(t for p, t in chosen if p is paper):
-            read_cells(folder / paper.name / "cells.csv")
         if table.compute is None:
             name, size = f"{paper.name}/{table.name}", None if table.single_draw else replications
             requests[name] = make_request(paper.spec(table), replications=size, seed=seed)

@@ -16,7 +16,7 @@ from mcengine import InputError, ResultWarning, StudyError
 from mcengine.engine import streams
 from mcengine.engine.request import make_request
 from mcengine.engine.shards import Shard
-from tests.engine.processes import TOTAL, calls_in, contents, pieces
+from tests.engine.processes import TOTAL, call, calls_in, contents, pieces
 from tests.engine.studies import fragile, normal, normals
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*replications failed:mcengine.ResultWarning")
@@ -253,6 +253,53 @@ def test_a_script_without_a_main_guard_runs_a_numba_study_and_replays(tmp_path):
     result = runpy.run_path(str(tmp_path / "script.py"), run_name="__main__")["result"]
     replayed = mcengine.replay(tmp_path / "run", 0, 299)
     assert replayed.matches and replayed.outputs["total"] == result.draws("total")[0, 299]
+
+
+EVERYDAY = """
+from __future__ import annotations
+import dataclasses, enum, functools, logging
+import numba, pandas as pd, mcengine
+from scipy import stats
+
+LAW, TABLE, NAMES, log = stats.t(5), pd.DataFrame({"a": [1.0], "b": ["x"]}), {"p", "q", "r"}, logging.getLogger("x")
+
+class Kind(enum.Enum):
+    ONE = 1
+
+@dataclasses.dataclass(frozen=True)
+class Model:
+    scale: float = 2.0
+
+@numba.njit(cache=True)
+def total(x):
+    return x.sum()
+
+@numba.vectorize
+def double(x):
+    return 2 * x
+
+@functools.cache
+def factorial(n):
+    return n * factorial(n - 1) if n else 1
+
+@mcengine.study
+def everyday(rng, n: int, kind: str):
+    log.debug("drawing")
+    x = double(LAW.rvs(size=n, random_state=rng)) + mcengine.kernels.standard_normal(rng, n)
+    shift = factorial(n) + TABLE["a"].sum() + len(NAMES) + Kind.ONE.value
+    return {"x": total(x) * Model().scale + shift, "known": kind in {"u", "v"}}
+"""
+
+
+def test_everyday_python_travels_to_workers_and_keeps_its_fingerprint(tmp_path):
+    (tmp_path / "everyday.py").write_text(EVERYDAY)
+    (tmp_path / "s.toml").write_text('study = "everyday.py:everyday"\n[grid]\nn = [3]\nkind = ["u", "w"]')
+    for out, size, jobs in (("a", 20, 2), ("a", 40, 2), ("b", 40, 1)):
+        status, _, err = call(
+            "run", tmp_path / "s.toml", "--out", tmp_path / out, "--replications", size, "--jobs", jobs
+        )
+        assert status == 0 and "warning" not in err, err
+    assert contents(tmp_path / "a") == contents(tmp_path / "b")
 
 
 def test_format_version_1_opens_whole():

@@ -124,6 +124,25 @@ def test_a_long_run_of_zeros_stays_finite_and_is_reported(returns, scheme):
     assert np.isfinite(found.forecasts).all(axis=None)
 
 
+def test_failed_fits_are_reported(returns, monkeypatch):
+    from mcengine.methods import ewma_model
+
+    real, failing = ewma_model.fit_ewma, [2]
+
+    def fit(*arguments):
+        found = real(*arguments)
+        found[failing[0]] = np.nan
+        return found
+
+    monkeypatch.setattr(ewma_model, "fit_ewma", fit)
+    with pytest.warns(ResultWarning, match="1 refit.* did not converge"):
+        estimates = mcengine.ewma(returns, "normal", train_end=returns.index[599], refit=20).estimates["A"]
+    assert estimates.iloc[0] != estimates.iloc[1] == estimates.iloc[2] != estimates.iloc[3]
+    failing[0] = 0
+    with pytest.raises(InputError, match="did not converge"):
+        mcengine.ewma(returns, "normal")
+
+
 def test_prices_and_dates(returns):
     prices = 50 * np.exp(returns.cumsum() / 100)
     expected = mcengine.ewma(returns[1:], "normal").tomorrow

@@ -144,6 +144,7 @@ def test_persistence_with_endogeneity_is_warned_of(rng, recwarn):
         (lambda f: f.assign(b=3.0), "b is constant"),
         (lambda f: f.assign(b=(np.arange(160) > 50) * 1.0), "b is constant in the first 16 rows"),
         (lambda f: f.assign(b=f["y"].shift(-1, fill_value=0)), "without error"),
+        (lambda f: f.assign(b=1e200 * f["b"]), "b has values of the size"),
         (lambda f: f.assign(y=1.0), "y is constant"),
         (lambda f: f.assign(a=f["a"].mask(f.index == "1995-03")), "a is missing at 1995-03"),
         (lambda f: f.iloc[:25], "leaves 3 observations for 4"),
