@@ -1,6 +1,7 @@
 """The three paper workloads through `mcengine reproduce`, against plain Numba.
 
 Start-up is set aside by timing a small and a large run, and dividing the difference by the extra paths.
+Every time is the shortest of its rounds, since other work on the machine only ever adds to it.
 """
 
 import json
@@ -60,11 +61,11 @@ def measure(workload: Workload) -> tuple[dict[str, float], float, float, float]:
             plain[name].append(baseline())
         for (jobs, size), usages in runs.items():
             usages.append(fresh("reproduce", workload.target, "--replications", size, "--jobs", jobs))
-    time = {key: statistics.median(usage.seconds for usage in usages) for key, usages in runs.items()}
+    time = {key: min(usage.seconds for usage in usages) for key, usages in runs.items()}
     paths = (workload.large - workload.small) * workload.paths_a_replication
     one, two = (1e6 * (time[jobs, workload.large] - time[jobs, workload.small]) / paths for jobs in (1, 2))
     peak = max(usage.megabytes for usages in runs.values() for usage in usages)
-    return {name: statistics.median(times) for name, times in plain.items()}, one, two, peak
+    return {name: min(times) for name, times in plain.items()}, one, two, peak
 
 
 def tables() -> Iterator[TextTable]:
