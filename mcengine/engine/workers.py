@@ -92,8 +92,13 @@ def dask_workers(scheduler: Any) -> Iterator[Workers]:
             while not threads():
                 time.sleep(0.2)
         deaths = (distributed.KilledWorker, CancelledError, distributed.comm.CommClosedError)
-        with joblib.parallel_config("dask", client=client, wait_for_workers_timeout=0):
-            yield Workers(max(threads(), 2), False, deaths, lambda: max(threads(), 2))
+
+        def slots() -> int:
+            return max(threads(), 2)  # told of a single thread, joblib would run the tasks here instead
+
+        with joblib.parallel_config("dask", client=client) as config:
+            config["backend"].effective_n_jobs = lambda requested: slots()
+            yield Workers(slots(), False, deaths, slots)
 
 
 def _start_worker(driver: int, path: tuple[str, ...]) -> None:

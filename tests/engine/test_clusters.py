@@ -63,6 +63,15 @@ def test_dask_workers_need_no_files_and_one_may_die(dask, spec, tmp_path, unbrok
     assert contents(tmp_path / "run") == unbroken
 
 
+def test_a_single_dask_thread_still_does_the_work(dask, spec, tmp_path, unbroken):
+    address, _, workers = dask
+    workers[0].kill()
+    status, _, err = call("run", spec, "--out", tmp_path / "run", "--scheduler", address)
+    assert status == 0, err
+    assert set(calls_in(tmp_path / "calls")) == {workers[1].pid}
+    assert contents(tmp_path / "run") == unbroken
+
+
 def test_a_lost_scheduler_leaves_a_folder_that_resumes(dask, spec, tmp_path, unbroken):
     address, scheduler, _ = dask
     process = start("run", spec, "--out", tmp_path / "run", "--scheduler", address)

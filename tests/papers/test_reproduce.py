@@ -24,6 +24,7 @@ def assert_near_printed(cells, paper_replications):
     assert len(cells) and (np.abs(cells["value"] - printed) <= Z * se + 0.0005).all()
 
 
+@pytest.mark.filterwarnings("ignore:16 replications are too few")
 def test_every_table_runs_and_fills_its_printed_cells(tmp_path):
     done = mcengine.reproduce(out=tmp_path, replications=16, jobs=1, only="simulated", progress=False)
     assert not done.cells[["value", "se"]].isna().any(axis=None)
