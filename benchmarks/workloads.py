@@ -31,9 +31,9 @@ class Workload(NamedTuple):
 
 
 WORKLOADS = (
-    Workload("revision-ar", "hoogerheide/table1", 4000, 40, 1040, plain_numba.revision_ar, 150_000),
-    Workload("revision-arch", "hoogerheide/table2", 4000, 40, 560, plain_numba.revision_arch, 80_000),
-    Workload("split", "hansen-timmermann/table1", 1, 10_000, 260_000, plain_numba.split, 8_000),
+    Workload("revision-ar", "hoogerheide/table1", 4000, 40, 2040, plain_numba.revision_ar, 150_000),
+    Workload("revision-arch", "hoogerheide/table2", 4000, 40, 1080, plain_numba.revision_arch, 80_000),
+    Workload("split", "hansen-timmermann/table1", 1, 10_000, 510_000, plain_numba.split, 8_000),
 )
 
 
