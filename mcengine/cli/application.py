@@ -69,8 +69,9 @@ def main(arguments: list[str] | None = None) -> None:
     except Unfinished as error:
         _fail(str(error), UNFINISHED)
     except click.Abort as abort:
-        cause = abort.__cause__ if isinstance(abort.__cause__, Interrupted) else Interrupted(signal.SIGINT)
-        _fail(str(cause) if cause is abort.__cause__ else "stopped", 128 + cause.signal_number)
+        if isinstance(abort.__cause__, Interrupted):
+            _fail(str(abort.__cause__), 128 + abort.__cause__.signal_number)
+        _fail("stopped", 128 + signal.SIGINT)
     except OSError as error:
         _fail(f"{error.filename}: {error.strerror}" if error.filename and error.strerror else str(error), BAD_INPUT)
     sys.exit(status or 0)

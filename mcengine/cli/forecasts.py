@@ -124,7 +124,7 @@ def _from_predictors(file: DataFile, options: dict[str, Any]) -> Any:
         panel = (
             data.drop(columns=names) if panel_path is None else _panel(DataFile(panel_path, file.options), data.index)
         )
-        options |= {"panel": panel, "scale": not options.pop("unscaled", False)}
+        options["scale"] = not options.pop("unscaled", False)
         # Differencing empties the first rows of many columns; better to lose those rows than the columns.
         present = panel.notna().sum(axis=1)
         rows &= (present >= present.iloc[:3].max()).cummax().reindex(rows.index, fill_value=False)

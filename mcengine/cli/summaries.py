@@ -27,7 +27,7 @@ def _measure(result: Any, measure: str, outputs: tuple[str, ...], options: dict[
     from mcengine.checks import one_of
 
     method, needed, allowed = _MEASURES[measure]
-    given = {name: value for name, value in options.items() if value not in (None, ())}
+    given = common.given(options)
     for name in set(needed) ^ (given.keys() - set(allowed)):
         raise InputError(f"--measure {measure} {'needs' if name in needed else 'does not take'} --{name}")
     given |= {name: common.typed(given[name]) for name in ("truth", "above", "below") if name in given}

@@ -15,7 +15,7 @@ from mcengine.checks import one_of
 from mcengine.data.cells import fold, readings
 from mcengine.data.dates import BadDate, label, looks_like_dates, parse_dates
 from mcengine.data.layout import Layout, find_layout
-from mcengine.data.numbers import MISSING_MARKS, decimal_shown, parse_number
+from mcengine.data.numbers import MISSING_MARKS, decimal_shown, is_missing, is_number, parse_number
 from mcengine.data.sample import is_daily, select_rows, skipped_period, sort_by_date
 from mcengine.errors import InputError, ResultWarning
 
@@ -193,8 +193,8 @@ class _Table:
         return f"row {self._row_numbers[position]}, column {self._layout.header[column] or column + 1}"
 
     def _is_numeric(self, place: int) -> bool:
-        texts = [text for text in self._layout.texts(place) if text.lower() not in MISSING_MARKS][:50]
-        return sum(any(parse_number(text, mark) is not None for mark in ".,") for text in texts) > len(texts) / 2
+        texts = [text for text in self._layout.texts(place) if not is_missing(text)][:50]
+        return sum(map(is_number, texts)) > len(texts) / 2
 
     def _decimal(self, place: int, texts: list[str]) -> str:
         layout = self._layout

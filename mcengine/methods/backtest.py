@@ -22,6 +22,7 @@ from mcengine.kernels.coverage import coverage_tails
 from mcengine.kernels.hits import berkowitz, hit_statistics, null_berkowitz, null_hit_statistics
 from mcengine.kernels.layout import Floats
 from mcengine.methods.coverage import LONGEST_EXACT, TIE, null_block
+from mcengine.methods.loss import tick_loss
 from mcengine.methods.monte_carlo import p_value_and_se, simulation_count
 from mcengine.methods.returns import warn_if_prices
 
@@ -181,6 +182,13 @@ def backtest(
     return Backtests(found)
 
 
+def checked_levels(level: float | Sequence[float]) -> list[float]:
+    levels = list(dict.fromkeys(tail_probability("level", value) for value in np.ravel(level).tolist()))
+    if not levels:
+        raise InputError("give at least one level")
+    return levels
+
+
 def _one_each(name: str, values: list[Any], columns: pd.DataFrame) -> list[Any]:
     if len(values) not in (1, columns.shape[1]):
         raise InputError(f"give one {name}, or one for each of the {columns.shape[1]} VaR column(s); got {len(values)}")
@@ -248,7 +256,6 @@ def backtest_arrays(
             2,
             simulate(lambda rng, size: null_berkowitz(rng, size, n, level), count, seed, block, jobs),
         )
-    tick_loss = float(np.mean((level - hits) * (y + var)))
     return Backtest(
         level,
         n,
@@ -260,7 +267,7 @@ def backtest_arrays(
         outcome(dq, int(rank), null[2]),
         tail,
         _traffic_light(hits, level),
-        tick_loss,
+        tick_loss(y + var, level),
     )
 
 

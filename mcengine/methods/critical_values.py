@@ -9,7 +9,6 @@ import numpy as np
 
 from mcengine.checks import number_between, one_of, tail_probability, whole_number
 from mcengine.engine.estimates import sample_quantiles
-from mcengine.engine.threads import simulate
 from mcengine.errors import InputError
 from mcengine.kernels.coverage import coverage_tails
 from mcengine.kernels.layout import Floats
@@ -168,9 +167,7 @@ def _nested(
             test, settings, _keyed(alphas, law.isf(alphas)), _keyed(alphas, 0), None, statistic, *p_value
         )
     count = _enough(simulation_count(simulations, (draws_a_path(scheme, split) + 60) * len(weights), 10**6), alphas)
-    draws = simulate(
-        lambda rng, size: nested_law.draw_nested(rng, size, test, scheme, split, weights), count, seed, 2000, jobs
-    )
+    draws = nested_law.simulate_nested(test, scheme, split, weights, count, seed, jobs)
     values, errors = sample_quantiles(draws, 1 - alphas)
     p_simulated = (None, None) if statistic is None else p_value_and_se(statistic, draws)
     return CriticalValues(

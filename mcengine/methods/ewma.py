@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mcengine.checks import tail_probability, whole_number
+from mcengine.checks import whole_number
 from mcengine.data.dates import label
 from mcengine.data.sample import rows_up_to
 from mcengine.data.series import warn
 from mcengine.engine.threads import in_threads
 from mcengine.errors import InputError
 from mcengine.kernels.ewma_schemes import SCHEMES, Laplace, Student
-from mcengine.methods.backtest import backtest_arrays
+from mcengine.methods.backtest import backtest_arrays, checked_levels
 from mcengine.methods.ewma_model import EWMA, EWMAFit, Start
 from mcengine.methods.returns import as_returns
 
@@ -40,7 +40,7 @@ class EWMAResult(EWMAFit):
     estimates: pd.DataFrame
 
     def column(self, name: str, level: float) -> str:
-        return name if len(self.levels) == 1 else f"{name}_{level:g}"
+        return _column(name, level, self.levels)
 
     def hits(self, level: float) -> pd.Series:
         return self.forecasts["return"] < -self.forecasts[self.column("var", level)]
@@ -72,11 +72,8 @@ class EWMAResult(EWMAFit):
         return "\n".join(lines)
 
 
-def checked_levels(level: float | Sequence[float]) -> list[float]:
-    levels = list(dict.fromkeys(tail_probability("level", value) for value in np.ravel(level).tolist()))
-    if not levels:
-        raise InputError("give at least one level")
-    return levels
+def _column(name: str, level: float, levels: list[float]) -> str:
+    return name if len(levels) == 1 else f"{name}_{level:g}"
 
 
 def ewma(
@@ -137,8 +134,8 @@ def _forecast(
         )
     columns = {"volatility": found.volatility}
     for value in levels:
-        suffix = "" if len(levels) == 1 else f"_{value:g}"
-        columns |= {f"var{suffix}": found.value_at_risk(value), f"es{suffix}": found.expected_shortfall(value)}
+        columns[_column("var", value, levels)] = found.value_at_risk(value)
+        columns[_column("es", value, levels)] = found.expected_shortfall(value)
     if model.scheme.startswith("dynamic"):
         columns[{Laplace: "p", Student: "nu"}[found.distribution]] = found.shape
     days = pd.DataFrame({"return": y} | {name: values[:-1] for name, values in columns.items()}, series.index)

@@ -41,9 +41,10 @@ def _lag_matrix(series: Floats, lags: int) -> Floats:
 
 def _select(x: Floats, y: Floats) -> LagRegression:
     usable = independent_columns(x)
-    solver = np.linalg.pinv(x[:, usable] / np.linalg.norm(x[:, usable], axis=0))
-    residuals = y - x[:, usable] / np.linalg.norm(x[:, usable], axis=0) @ (solver @ y)
-    strong = np.abs(solver @ y) > np.sqrt(solver**2 @ residuals**2)
+    scaled = x[:, usable] / np.linalg.norm(x[:, usable], axis=0)
+    solver = np.linalg.pinv(scaled)
+    first_pass = solver @ y
+    strong = np.abs(first_pass) > np.sqrt(solver**2 @ (y - scaled @ first_pass) ** 2)
     lags = [column for column, keep in zip(usable[1:], strong[1:], strict=True) if keep]
     sizes = np.linalg.norm(x[:, [0, *lags]], axis=0)
     coefficients = np.linalg.lstsq(x[:, [0, *lags]] / sizes, y, rcond=None)[0] / sizes

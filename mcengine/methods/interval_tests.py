@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from mcengine.kernels.layout import Floats
-from mcengine.methods.quantile_regression import tick_loss
+from mcengine.methods.loss import tick_loss
 
 
 @dataclass(frozen=True)

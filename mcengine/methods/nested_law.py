@@ -11,6 +11,7 @@ import numpy as np
 from scipy import optimize, special
 
 from mcengine import kernels
+from mcengine.engine.threads import simulate
 from mcengine.kernels.layout import Floats
 from mcengine.methods.quadratic_form import QuadraticForm
 from mcengine.methods.split_law import null_law
@@ -32,6 +33,15 @@ def nested_statistic(test: str, gain: Floats, noise: Floats, variance: Floats) -
 def draw_nested(rng: np.random.Generator, size: int, test: str, scheme: str, split: float, weights: Floats) -> Floats:
     gain, noise = (part.reshape(size, -1) for part in kernels.nested_limit(rng, size * len(weights), scheme, split))
     return nested_statistic(test, (gain * weights).sum(1), (noise * weights).sum(1), (noise * weights**2).sum(1))
+
+
+def simulate_nested(
+    test: str, scheme: str, split: float, weights: Floats, count: int, seed: int, jobs: int | None
+) -> Floats:
+    """`count` null draws of the test's limit."""
+    return np.asarray(
+        simulate(lambda rng, size: draw_nested(rng, size, test, scheme, split, weights), count, seed, 2000, jobs)
+    )
 
 
 def exact_law(test: str, scheme: str, split: float, weights: Floats) -> Law | None:

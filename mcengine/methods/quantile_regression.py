@@ -7,6 +7,7 @@ from scipy import optimize, special
 
 from mcengine.errors import InputError
 from mcengine.kernels.layout import Floats
+from mcengine.methods.loss import tick_loss
 
 
 @dataclass(frozen=True)
@@ -16,10 +17,6 @@ class QuantileFit:
     coefficients: Floats
     standard_errors: Floats
     loss: float
-
-
-def tick_loss(errors: Floats, probability: float) -> float:
-    return float(np.mean(errors * (probability - (errors < 0))))
 
 
 def independent_columns(x: Floats) -> list[int]:

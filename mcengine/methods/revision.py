@@ -14,8 +14,7 @@ from mcengine.checks import one_of, whole_number
 from mcengine.data.series import align, check_regular, single, warn
 from mcengine.engine.threads import simulate
 from mcengine.errors import InputError
-from mcengine.methods.backtest import Backtests, backtest_arrays
-from mcengine.methods.ewma import checked_levels
+from mcengine.methods.backtest import Backtests, backtest_arrays, checked_levels
 from mcengine.methods.monte_carlo import p_value_and_se, simulation_count
 from mcengine.methods.returns import as_returns
 from mcengine.methods.revision_models import FittedModels, RevisionDesign

@@ -9,12 +9,11 @@ import pandas as pd
 from scipy import special
 
 from mcengine.data.dates import label
-from mcengine.engine.threads import simulate
 from mcengine.errors import InputError
 from mcengine.kernels.layout import Floats
 from mcengine.methods.monte_carlo import p_value_and_se
 from mcengine.methods.nested import SplitDesign, long_run_covariance, window_variances
-from mcengine.methods.nested_law import draw_nested
+from mcengine.methods.nested_law import simulate_nested
 from mcengine.methods.split_law import null_law, simulate_maxima, standardise
 
 
@@ -158,13 +157,7 @@ class Comparison:
         enc_new = gains.sum() / np.mean(large**2)
         # Estimated weights are in units of one variance, so the statistic must be too.
         variance = window_variances(self.large, design.splits[:1], design.nw_lags)[0]
-        limit = simulate(
-            lambda rng, size: draw_nested(rng, size, "enc-new", "recursive", fraction, weights),
-            simulations,
-            seed,
-            2000,
-            jobs,
-        )
+        limit = simulate_nested("enc-new", "recursive", fraction, weights, simulations, seed, jobs)
         spread = long_run_covariance((gains - gains.mean())[:, None], design.hac_lags)[0, 0]
         clark_west = gains.mean() / math.sqrt(spread / (len(gains) - 1)) if spread > 0 else math.nan
         statistic, p_value = self._at(split, weights)

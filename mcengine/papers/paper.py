@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
 
 INPUT = "An input, not a result."
+PROOF = " See docs/errata.md."
 
 
 @dataclass(frozen=True)

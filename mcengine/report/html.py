@@ -16,7 +16,7 @@ from mcengine.errors import InputError
 from mcengine.papers.catalogue import PAPERS
 from mcengine.papers.paper import Paper
 from mcengine.papers.verdicts import VERDICTS, tally
-from mcengine.report.markup import number_text
+from mcengine.report.markup import with_error
 from mcengine.report.paper_tables import MARKS, estimate_text, read_cells, sheets, source_text
 from mcengine.report.summaries import MOST_LINES, plot_power
 
@@ -86,7 +86,9 @@ def _paper(paper: Paper, folder: Path) -> dict[str, Any]:
 def _run(result: Result) -> dict[str, Any]:
     summary, grid = result.summary(), result.grid
     shown = summary.head(_MOST_ROWS)
-    rows = [[*map(str, row[:-4]), _with_error(*row[-4:-2]), f"{row[-1]:,}"] for row in shown.itertuples(index=False)]
+    rows = [
+        [*map(str, row[:-4]), with_error(row[-4], row[-3], 4), f"{row[-1]:,}"] for row in shown.itertuples(index=False)
+    ]
     # Along the numeric parameter with the most values, if the other parameters leave few enough lines.
     along = max(
         (name for name in grid if grid[name].dtype.kind in "iuf"), key=lambda name: grid[name].nunique(), default=None
@@ -114,7 +116,3 @@ def _run(result: Result) -> dict[str, Any]:
         "pictures": pictures,
         "versions": [result.versions],
     }
-
-
-def _with_error(mean: float, se: float) -> str:
-    return f"{number_text(mean, 4)} ({number_text(se, 4)})"

@@ -39,6 +39,10 @@ def number_text(value: float, decimals: int) -> str:
     return f"{value:.1e}" if 0 < abs(value) < 0.5 * 10.0**-decimals else f"{value:.{decimals}f}"
 
 
+def with_error(value: float, se: float, decimals: int) -> str:
+    return f"{number_text(value, decimals)} ({number_text(se, decimals)})"
+
+
 @dataclass(frozen=True)
 class TextTable:
     """The first `labels` columns name the rows, and are aligned left."""

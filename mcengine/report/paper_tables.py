@@ -11,7 +11,7 @@ from mcengine.engine.files import write_file
 from mcengine.errors import InputError
 from mcengine.papers.paper import INPUT, Paper, Table, View
 from mcengine.papers.verdicts import COLUMNS
-from mcengine.report.markup import TextTable, number_text
+from mcengine.report.markup import TextTable, number_text, with_error
 
 MARKS = {"erratum": "E", "other-data": "O", "differs": "D"}
 
@@ -44,7 +44,7 @@ def estimate_text(cell: dict[str, Any], table: Table) -> str:
     if cell["se"] == 0 and cell["value"].is_integer() and "." not in cell["printed"] and decimals > 1:
         return str(int(cell["value"]))
     if cell["se"] > 0:
-        return f"{number_text(cell['value'], decimals)} ({number_text(cell['se'], decimals)})"
+        return with_error(cell["value"], cell["se"], decimals)
     if decimals < 2:  # test statistics, for which a tiny value is as good as zero
         return f"{cell['value']:.{max(decimals, len(cell['printed'].partition('.')[2]))}f}"
     return number_text(cell["value"], decimals)

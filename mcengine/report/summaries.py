@@ -11,7 +11,7 @@ import pandas as pd
 from mcengine.checks import one_of, whole_number
 from mcengine.engine.result import GRID_PREFIX
 from mcengine.errors import InputError
-from mcengine.report.markup import TextTable, number_text
+from mcengine.report.markup import TextTable, with_error
 
 FORMATS = ("plain", "csv", "markdown", "latex")
 MOST_LINES = 28
@@ -76,7 +76,7 @@ def format_table(
         if record is None or format == "csv":
             return ["" if record is None or math.isnan(record[part]) else repr(record[part]) for part in parts]
         failed = f" [{record['failures']} failed]" if record["failures"] else ""
-        return [f"{number_text(record[table.estimate], decimals)} ({number_text(record['se'], decimals)}){failed}"]
+        return [with_error(record[table.estimate], record["se"], decimals) + failed]
 
     captions = [_caption(across, key) for key in column_keys]
     header = [

@@ -10,11 +10,10 @@ from mcengine.methods.bounds import HoldingPeriod, bounds
 from mcengine.methods.bounds_law import BoundsModel, EstimatorLaw
 from mcengine.methods.variance_estimators import PREWHITENING, WINDOW
 from mcengine.papers.flavin import empirical
-from mcengine.papers.paper import INPUT, Entry, Findings, Paper, Settings, Table, drawn_only, entry_from
+from mcengine.papers.paper import INPUT, PROOF, Entry, Findings, Paper, Settings, Table, drawn_only, entry_from
 from mcengine.papers.sources import Inputs
 
 _SYMBOLS = {"bound": "Vstar", "variance": "V", "difference": "D"}
-_PROOF = " See docs/errata.md."
 _ROUNDED_INPUTS = (
     "Computed from the inputs as printed; the paper's figure comes from Shiller's unrounded ones, or from a rounded k."
 )
@@ -156,8 +155,8 @@ PAPER = Paper(
             "Means and asymptotic standard deviations",
             compute=_table1,
             errata={
-                ("V", "asymptotic_sd"): "The printed figure is the variance; the root was not taken." + _PROOF,
-                ("D", "asymptotic_sd"): "It cannot be less than 4.619 - 0.387; a cross product was left out." + _PROOF,
+                ("V", "asymptotic_sd"): "The printed figure is the variance; the root was not taken." + PROOF,
+                ("D", "asymptotic_sd"): "It cannot be less than 4.619 - 0.387; a cross product was left out." + PROOF,
             },
         ),
         _TABLE2,
@@ -166,9 +165,9 @@ PAPER = Paper(
             "The exact figures quoted in the text",
             compute=_text,
             as_list=True,
-            errata={("c_D", "prob_negative"): "Every eigenvalue is negative, so it is exactly 1." + _PROOF}
+            errata={("c_D", "prob_negative"): "Every eigenvalue is negative, so it is exactly 1." + PROOF}
             | {
-                ("c_Vstar", f"prob_above_{point}"): "No upper tail of a positive form is zero." + _PROOF
+                ("c_Vstar", f"prob_above_{point}"): "No upper tail of a positive form is zero." + PROOF
                 for point in ("1.1", "third_of_population")
             },
             differences={

@@ -6,12 +6,11 @@ from typing import Any
 from mcengine.engine.result import Result
 from mcengine.papers.granger_white_kamstra import empirical
 from mcengine.papers.granger_white_kamstra.studies import ESTIMATORS
-from mcengine.papers.paper import Entry, Paper, Table, View, entry_from
+from mcengine.papers.paper import PROOF, Entry, Paper, Table, View, entry_from
 
-_PROOF = " See docs/errata.md."
-_AGAINST_COUNTS = "The printed statistic does not follow from the printed counts." + _PROOF
-_NO_SOLUTION = "The printed combination is not a quantile-regression solution: its tails hold too many values." + _PROOF
-_EXPONENT = "The printed exponent is wrong." + _PROOF
+_AGAINST_COUNTS = "The printed statistic does not follow from the printed counts." + PROOF
+_NO_SOLUTION = "The printed combination is not a quantile-regression solution: its tails hold too many values." + PROOF
+_EXPONENT = "The printed exponent is wrong." + PROOF
 
 WRONG_LIH = [
     *((f"UE_{percent}_Z{number}", "lih_out") for percent in (50, 80) for number in range(2, 6)),
@@ -38,7 +37,7 @@ _ON_DATA: dict[str, Any] = {
     "errata": dict.fromkeys(WRONG_LIH, _AGAINST_COUNTS)
     | dict.fromkeys(_UNSOLVED, _NO_SOLUTION)
     | dict.fromkeys([("TB_q0.90", "objective"), ("TB_50_Z1+Z3", "width_out")], _EXPONENT)
-    | {("UE_dependent", "mean_out"): "The printed figure lost its minus sign." + _PROOF},
+    | {("UE_dependent", "mean_out"): "The printed figure lost its minus sign." + PROOF},
 }
 
 
