@@ -1,0 +1,51 @@
+"""Record a release: `python -m tests.release.record tests/release/NAME`, with that release installed."""
+
+import json
+import os
+import signal
+import sys
+import warnings
+from pathlib import Path
+
+import mcengine
+from mcengine.engine.collector import Collector
+from tests.release.describe import interface
+from tests.release.studies import AUTOREGRESSION, WALK, autoregression, walk
+
+
+def interrupt_run(folder):
+    """Send this process SIGTERM once a part of the work has come back."""
+    add, rows = Collector.add, []
+
+    def add_then_stop(collector, arrived, *rest):
+        add(collector, arrived, *rest)
+        rows.extend(map(len, arrived))
+        if sum(rows) > 10:
+            os.kill(os.getpid(), signal.SIGTERM)
+
+    Collector.add = add_then_stop
+    try:
+        mcengine.run(walk, **WALK, out=folder, jobs=1)
+    except mcengine.Interrupted:
+        pass
+    finally:
+        Collector.add = add
+
+
+def record(folder):
+    folder.mkdir()
+    sections = [
+        f"{json.dumps(section)}: {{\n" + ",\n".join(f" {json.dumps(k)}: {json.dumps(v)}" for k, v in entries.items())
+        for section, entries in interface().items()
+    ]
+    (folder / "interface.json").write_text("{\n" + "\n},\n".join(sections) + "\n}\n}\n")
+    mcengine.run(walk, **WALK, out=folder / "finished", jobs=1)
+    mcengine.run(autoregression, **AUTOREGRESSION, out=folder / "kernels", jobs=1)
+    for index in range(3):
+        mcengine.run_shard(walk, (index, 3), **WALK, out=folder / "shards", jobs=1)
+    interrupt_run(folder / "interrupted")
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", mcengine.ResultWarning)
+    record(Path(sys.argv[1]).absolute())

@@ -1,0 +1,83 @@
+"""A program written against a release keeps working: all that the release offered is still there."""
+
+import inspect
+import json
+from pathlib import Path
+
+import pytest
+
+from tests.release import describe
+
+RELEASED = json.loads((Path(__file__).parent / "5508bd7" / "interface.json").read_text())
+POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
+
+
+def assert_takes_the_same_calls(released, now, hidden=()):
+    current = {name: (position, kind, default) for position, (name, kind, *default) in enumerate(now)}
+    kinds = [kind for _, kind, _ in current.values()]
+    for position, (name, kind, *default) in enumerate(released):
+        if kind == "VAR_KEYWORD":
+            assert kind in kinds or (hidden and set(hidden) <= current.keys()), f"**{name} is gone"
+            continue
+        assert name in current, f"{name} is gone"
+        place, kind_now, default_now = current[name]
+        assert kind_now in (kind, "POSITIONAL_OR_KEYWORD"), f"{name} is now {kind_now}"
+        assert kind not in POSITIONAL or place == position, f"{name} has moved"
+        assert not default or default == default_now, f"the default of {name} has changed"
+    for name in current.keys() - {name for name, *_ in released}:
+        assert current[name][2] or current[name][1].startswith("VAR"), f"the new {name} has no default"
+
+
+@pytest.mark.parametrize("name", RELEASED["names"])
+def test_names_keep_their_modules_and_signatures(name):
+    released, item = RELEASED["names"][name], describe.public_names()[name]
+    assert describe.find(f"{released['module']}:{name.removeprefix('kernels.')}") is item
+    if released["arguments"] is not None:
+        hidden = describe.HIDDEN_KEYWORDS.get(name, ())
+        assert_takes_the_same_calls(released["arguments"], describe.parameters(item), hidden)
+
+
+@pytest.mark.parametrize("name", RELEASED["classes"])
+def test_classes_keep_their_fields_and_methods(name):
+    kind = describe.result_classes()[name]
+    released, now = RELEASED["classes"][name], describe.describe_class(kind)
+    assert set(released["bases"]) <= set(now["bases"])
+    if released["arguments"] is not None:
+        assert_takes_the_same_calls(released["arguments"], now["arguments"])
+    for member, arguments in released["members"].items():
+        assert member in now["members"]
+        if arguments is None:
+            assert not inspect.isfunction(inspect.getattr_static(kind, member, None))
+        else:
+            assert_takes_the_same_calls(arguments, now["members"][member])
+
+
+@pytest.mark.parametrize("name", RELEASED["commands"])
+def test_commands_keep_their_options(name):
+    released, now = RELEASED["commands"][name], describe.describe_options(describe.application.commands[name])
+    for flag, was in released.items():
+        option = now[flag]
+        assert (option["takes"], option["default"]) == (was["takes"], was["default"]), flag
+        assert option["required"] <= was["required"] and option["several"] >= was["several"], flag
+        assert set(was["choices"]) <= set(option["choices"]), flag
+    assert [flag for flag in now.keys() - released.keys() if now[flag]["required"]] == []
+
+
+def missing_keys(released, now, path):
+    for key, inner in (released or {}).items():
+        if key in (now or {}):
+            yield from missing_keys(inner, now[key], f"{path}.{key}")
+        else:
+            yield f"{path}.{key}"
+
+
+def test_commands_keep_their_json_keys():
+    assert {line.split()[0] for line in RELEASED["json"]} == RELEASED["commands"].keys()
+    assert list(missing_keys(RELEASED["json"], describe.json_keys(), "")) == []
+
+
+@pytest.mark.parametrize("reference", RELEASED["studies"])
+def test_copied_specs_still_find_their_studies(reference):
+    released, now = RELEASED["studies"][reference], describe.describe_study(reference)
+    assert released["batch"] == now["batch"]
+    assert_takes_the_same_calls(released["arguments"], now["arguments"])

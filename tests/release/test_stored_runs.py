@@ -1,0 +1,85 @@
+"""Folders that a release wrote still open whole, merge, report and resume."""
+
+import shutil
+import sys
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pandas as pd
+import pytest
+
+import mcengine
+from tests.release.studies import AUTOREGRESSION, WALK, autoregression, walk
+
+RELEASE = Path(__file__).parent / "5508bd7"
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*replications failed:mcengine.ResultWarning")
+same_python = pytest.mark.skipif(sys.version_info[:2] != (3, 11), reason="a run is extended under its own Python only")
+
+
+@pytest.fixture
+def stored(tmp_path):
+    return lambda name: shutil.copytree(RELEASE / name, tmp_path / name)
+
+
+def assert_holds_the_finished_run(result):
+    """Against the released file as h5py reads it, and the released summary."""
+    with h5py.File(RELEASE / "finished" / "draws.h5") as file:
+        assert result.outputs == list(file["draws"])
+        for name, values in file["draws"].items():
+            np.testing.assert_allclose(result.draws(name), values, rtol=1e-13)
+        failures = result.failures()
+        assert failures[["cell", "replication"]].to_numpy().tolist() == np.argwhere(file["failed"][:]).tolist()
+        assert set(failures["error"]) == {"ArithmeticError: naïve and too large", "NaN in root"}
+    pd.testing.assert_frame_equal(result.summary(), pd.read_csv(RELEASE / "finished" / "summary.csv"), rtol=1e-12)
+    assert (result.study, result.seed, result.fixed["weights"].tolist()) == ("walk", 7, [0.5, 0.25, 0.25])
+
+
+def test_a_finished_run_opens_whole_and_reports(stored):
+    folder = stored("finished")
+    assert_holds_the_finished_run(mcengine.load(folder))
+    assert_holds_the_finished_run(mcengine.load(folder / "draws.h5"))
+    assert mcengine.load(folder).versions["python"] == "3.11.7"
+    assert mcengine.status(folder).merged
+    assert "ends[1]" in mcengine.write_report(folder).read_text()
+
+
+def test_shards_merge_and_report(stored):
+    folder = stored("shards")
+    assert not mcengine.status(folder).missing
+    assert_holds_the_finished_run(mcengine.merge(folder))
+    assert_holds_the_finished_run(mcengine.load(folder))
+    assert "ends[1]" in mcengine.write_report(folder).read_text()
+
+
+@same_python
+def test_a_lost_shard_is_named_and_redone(stored):
+    folder = stored("shards")
+    next(folder.glob("pieces/shard-*-3-1-*")).unlink()
+    assert mcengine.status(folder).missing_shards == ["1/3"]
+    mcengine.run_shard(walk, "1/3", **WALK, out=folder, jobs=1)
+    assert_holds_the_finished_run(mcengine.merge(folder))
+
+
+@same_python
+def test_an_interrupted_run_resumes(stored):
+    folder = stored("interrupted")
+    found = mcengine.status(folder)
+    assert 0 < found.done < found.total and not found.damaged
+    assert_holds_the_finished_run(mcengine.run(walk, **WALK, out=folder, jobs=1))
+
+
+@same_python
+def test_a_finished_run_replays_and_extends(stored):
+    folder = stored("finished")
+    assert mcengine.replay(folder, 3, 29).matches
+    longer = WALK | {"replications": 45}
+    extended, direct = mcengine.run(walk, **longer, out=folder, jobs=1), mcengine.run(walk, **longer, jobs=1)
+    pd.testing.assert_frame_equal(extended.summary(), direct.summary(), rtol=1e-12)
+
+
+def test_the_same_seed_gives_the_released_draws():
+    assert_holds_the_finished_run(mcengine.run(walk, **WALK, jobs=1))
+    now = mcengine.run(autoregression, **AUTOREGRESSION, jobs=1)
+    np.testing.assert_allclose(now.draws("rho"), mcengine.load(RELEASE / "kernels").draws("rho"), rtol=1e-10)
