@@ -13,7 +13,7 @@ from scipy import stats
 import mcengine
 from benchmarks.measure import best_of
 from mcengine import kernels
-from mcengine.report.markup import TextTable
+from mcengine.output.markup import TextTable
 
 
 def _statsmodels_f(y: Any, constant: float, slope: float) -> float:

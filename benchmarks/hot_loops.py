@@ -14,10 +14,11 @@ import numpy as np
 
 from benchmarks.measure import best_of
 from mcengine import kernels
-from mcengine.kernels import arch, autoregression, brownian, random, revision
-from mcengine.kernels.layout import lane_array, to_lanes
-from mcengine.kernels.simd import LANES, Static, broadcast, packed, register_matrix, registers, sqrt
-from mcengine.report.markup import TextTable
+from mcengine.kernels import arch, autoregression, brownian, revision
+from mcengine.output.markup import TextTable
+from mcengine.simd import samplers
+from mcengine.simd.layout import lane_array, to_lanes
+from mcengine.simd.packs import LANES, Static, broadcast, packed, register_matrix, registers, sqrt
 
 _STEPS, _REPEATS = 1000, 400
 _ONE, _THREE, _FIVE = Static(1), Static(3), Static(5)
@@ -48,7 +49,7 @@ def _unit_rate(operation: Callable[..., Any], chains: int) -> float:
 @compiled
 def _normals(x: Any, work: Any, state: Any, theta: Any, p: int, h: int) -> None:
     for _ in range(_REPEATS):
-        random.fill_normals(packed(state), packed(work), len(x))
+        samplers.fill_normals(packed(state), packed(work), len(x))
 
 
 @compiled
@@ -122,7 +123,7 @@ def tables() -> Iterator[TextTable]:
         _unit_rate(lambda value, other: other / value, 6),
         _unit_rate(lambda value, other: sqrt(value + other), 6),
     )
-    x, state = to_lanes(kernels.simulate_arch(rng, LANES, _STEPS, 0.5, [0.5]) ** 2)[0], random.lane_states(rng)
+    x, state = to_lanes(kernels.simulate_arch(rng, LANES, _STEPS, 0.5, [0.5]) ** 2)[0], samplers.lane_states(rng)
     arguments = x, lane_array(_STEPS), state, np.full((2, LANES), 0.5), _ONE, _THREE
     split = compiled(brownian._ito_maximum.py_func)  # type: ignore[attr-defined]
     path = (

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numba
 
-from mcengine.engine.workers import allotted_cores
+from mcengine.engine.execution.workers import allotted_cores
 
 ROUNDS = 3
 

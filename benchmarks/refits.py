@@ -10,14 +10,14 @@ from scipy import optimize
 
 import mcengine
 from benchmarks.measure import seconds
-from mcengine.engine.threads import in_threads
+from mcengine.engine.execution.threads import in_threads
 from mcengine.kernels.ewma import filter_ewma
 from mcengine.kernels.ewma_schemes import SCHEMES
-from mcengine.methods.ewma_model import Start
+from mcengine.methods.ewma.model import Start
+from mcengine.output.markup import TextTable
 from mcengine.papers.catalogue import select
 from mcengine.papers.lucas_zhang.empirical import load_returns
 from mcengine.papers.sources import Inputs
-from mcengine.report.markup import TextTable
 
 TRAIN, DAYS = 2010, 3732
 

@@ -10,9 +10,9 @@ import numpy as np
 import mcengine
 from benchmarks import measure
 from benchmarks.workloads import WORKLOADS
-from mcengine.engine.request import make_request
+from mcengine.engine.planning.request import make_request
+from mcengine.output.markup import TextTable
 from mcengine.papers.catalogue import select
-from mcengine.report.markup import TextTable
 
 
 @mcengine.study(batch=True)

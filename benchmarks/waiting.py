@@ -7,7 +7,7 @@ from unittest import mock
 
 import mcengine
 from benchmarks import measure
-from mcengine.report.markup import TextTable
+from mcengine.output.markup import TextTable
 
 
 def tables() -> Iterator[TextTable]:

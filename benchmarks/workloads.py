@@ -17,7 +17,7 @@ import numpy as np
 
 from benchmarks import plain_numba
 from benchmarks.measure import ROUNDS, Usage, fresh, seconds
-from mcengine.report.markup import TextTable
+from mcengine.output.markup import TextTable
 
 
 class Workload(NamedTuple):

@@ -25,7 +25,7 @@ from .methods.bounds import bounds as bounds
 from .methods.critical_values import critical_values as critical_values
 from .methods.ewma import compare_schemes as compare_schemes
 from .methods.ewma import ewma as ewma
-from .methods.ewma_model import EWMA as EWMA
+from .methods.ewma.model import EWMA as EWMA
 from .methods.intervals import intervals as intervals
 from .methods.quadratic_form import QuadraticForm as QuadraticForm
 from .methods.revision import revision as revision
@@ -33,9 +33,9 @@ from .methods.revision import revision_forecasts as revision_forecasts
 from .methods.split import split as split
 from .methods.split import split_forecasts as split_forecasts
 from .papers.catalogue import list_tables as list_tables
-from .report.critical_tables import critical_value_tables as critical_value_tables
+from .papers.critical_tables.writing import critical_value_tables as critical_value_tables
+from .papers.reproduction import reproduce as reproduce
 from .report.figures.methods import plot as plot
 from .report.html import write_report as write_report
-from .report.reproduction import reproduce as reproduce
 from .report.summaries import format_table as format_table
 from .report.summaries import plot_power as plot_power

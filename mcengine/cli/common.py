@@ -87,7 +87,7 @@ def save(result: Any, picture: Path | None, frame: Any = None, out: Path | None 
     if picture is not None:
         mcengine.plot(result, picture, **options)
     if out is not None:
-        from mcengine.engine.csv_files import write_csv
+        from mcengine.output.csv_files import write_csv
 
         write_csv(frame.reset_index(allow_duplicates=True), out)
 

@@ -3,16 +3,16 @@
 import os
 import warnings
 
-from mcengine.engine.archive import Archive, Slab
-from mcengine.engine.csv_files import write_csv
-from mcengine.engine.folder import RunFolder
-from mcengine.engine.inventory import Inventory
-from mcengine.engine.manifest import Manifest
-from mcengine.engine.reader import explaining_damage
+from mcengine.engine.execution.signals import interruptible
+from mcengine.engine.planning.manifest import Manifest
 from mcengine.engine.result import Result
-from mcengine.engine.signals import interruptible
 from mcengine.engine.status import status_of
+from mcengine.engine.store.archive import Archive, Slab
+from mcengine.engine.store.folder import RunFolder
+from mcengine.engine.store.inventory import Inventory
+from mcengine.engine.store.reader import explaining_damage
 from mcengine.errors import InputError, ResultWarning, StudyError
+from mcengine.output.csv_files import write_csv
 
 
 def finish(folder: RunFolder, manifest: Manifest, inventory: Inventory) -> Result:

@@ -11,15 +11,15 @@ from typing import Any
 import numpy as np
 
 from mcengine.checks import one_line, whole_number
-from mcengine.engine.archive import Slab
-from mcengine.engine.compute import as_outputs
-from mcengine.engine.fingerprint import fingerprint, forgiving_side_effects
-from mcengine.engine.folder import RunFolder
-from mcengine.engine.inventory import Span
-from mcengine.engine.locate import as_study, find_study
-from mcengine.engine.request import Request
-from mcengine.engine.segment import Segment
-from mcengine.engine.streams import Streams, stream_key
+from mcengine.engine.execution.task import as_outputs
+from mcengine.engine.planning.fingerprint import fingerprint, forgiving_side_effects
+from mcengine.engine.planning.locate import as_study, find_study
+from mcengine.engine.planning.request import Request
+from mcengine.engine.planning.streams import Streams, stream_key
+from mcengine.engine.store.archive import Slab
+from mcengine.engine.store.draws import Segment
+from mcengine.engine.store.folder import RunFolder
+from mcengine.engine.store.inventory import Span
 from mcengine.errors import InputError, ResultWarning
 
 

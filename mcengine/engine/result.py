@@ -10,13 +10,13 @@ import numpy as np
 import pandas as pd
 
 from mcengine.checks import number_between, one_of, whole_number
-from mcengine.engine.archive import Archive
-from mcengine.engine.estimates import Estimate, Floats, mean_of, quantiles_of, rate_of, size_adjusted_rate
-from mcengine.engine.folder import RunFolder
-from mcengine.engine.pieces import Damaged
-from mcengine.engine.plan import Plan
-from mcengine.engine.reader import Block, Reader, explaining_damage
-from mcengine.engine.segment import nan_text
+from mcengine.engine.planning.plan import Plan
+from mcengine.engine.store.archive import Archive
+from mcengine.engine.store.draws import nan_text
+from mcengine.engine.store.folder import RunFolder
+from mcengine.engine.store.pieces import Damaged
+from mcengine.engine.store.reader import Block, Reader, explaining_damage
+from mcengine.engine.summaries.estimates import Estimate, Floats, mean_of, quantiles_of, rate_of, size_adjusted_rate
 from mcengine.errors import InputError, ResultWarning
 
 GRID_PREFIX = "grid_"

@@ -7,17 +7,17 @@ import weakref
 from collections.abc import Mapping
 from typing import Any
 
-from mcengine.engine.execution import Execution, deadline_after
-from mcengine.engine.folder import RunFolder
-from mcengine.engine.inventory import count, whole_plan
-from mcengine.engine.locate import reference_to, stop_if_loading
+from mcengine.engine.execution.options import Execution, deadline_after
+from mcengine.engine.execution.signals import interruptible
 from mcengine.engine.merging import finish, warn_of_failures
-from mcengine.engine.plan import Grid
-from mcengine.engine.precision import Target
-from mcengine.engine.request import Request, StudyOrSpec, make_request
+from mcengine.engine.planning.locate import reference_to, stop_if_loading
+from mcengine.engine.planning.plan import Grid
+from mcengine.engine.planning.request import Request, StudyOrSpec, make_request
+from mcengine.engine.planning.shards import Shard, parse_shard
 from mcengine.engine.result import Result
-from mcengine.engine.shards import Shard, parse_shard
-from mcengine.engine.signals import interruptible
+from mcengine.engine.store.folder import RunFolder
+from mcengine.engine.store.inventory import count, whole_plan
+from mcengine.engine.summaries.precision import Target
 from mcengine.errors import InputError
 
 

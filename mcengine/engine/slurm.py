@@ -11,11 +11,11 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from mcengine.checks import whole_number
-from mcengine.engine.files import write_file
-from mcengine.engine.folder import RunFolder
-from mcengine.engine.request import make_request
-from mcengine.engine.shards import MOST_SHARDS
+from mcengine.engine.planning.request import make_request
+from mcengine.engine.planning.shards import MOST_SHARDS
+from mcengine.engine.store.folder import RunFolder
 from mcengine.errors import InputError
+from mcengine.output.files import write_file
 
 
 @dataclass(frozen=True)

@@ -4,10 +4,10 @@ import os
 from dataclasses import dataclass
 from pathlib import Path
 
-from mcengine.engine.folder import RunFolder
-from mcengine.engine.inventory import Inventory, Span, count, whole_plan
-from mcengine.engine.manifest import Manifest
-from mcengine.engine.shards import unfinished_shards
+from mcengine.engine.planning.manifest import Manifest
+from mcengine.engine.planning.shards import unfinished_shards
+from mcengine.engine.store.folder import RunFolder
+from mcengine.engine.store.inventory import Inventory, Span, count, whole_plan
 
 _LISTED = 10
 

@@ -12,12 +12,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from mcengine.kernels.compiler import inlined, kernel
-from mcengine.kernels.elementary import LOG_TWO, log, split_exponent
-from mcengine.kernels.layout import Floats, as_floats, from_lanes, groups_for, lane_array, require, to_lanes
 from mcengine.kernels.linear import add_products, back_substitute, copy_lower, eliminate, explained, push
-from mcengine.kernels.random import fill_normals, lane_states, normal_buffer
-from mcengine.kernels.simd import (
+from mcengine.simd.cache import inlined, kernel
+from mcengine.simd.elementary import LOG_TWO, log, split_exponent
+from mcengine.simd.layout import Floats, as_floats, from_lanes, groups_for, lane_array, require, to_lanes
+from mcengine.simd.packs import (
     LANES,
     Pack,
     Packs,
@@ -32,6 +31,7 @@ from mcengine.kernels.simd import (
     sqrt,
     where,
 )
+from mcengine.simd.samplers import fill_normals, lane_states, normal_buffer
 
 _SMALLEST_CONSTANT = 1e-8  # for squares whose typical size is 1
 _MOST_PASSES = 300

@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from mcengine.kernels.compiler import inlined, kernel
-from mcengine.kernels.layout import Floats, as_floats, from_lanes, groups_for, lane_array, require, to_lanes
 from mcengine.kernels.linear import add_products, back_substitute, copy_lower, eliminate, push
-from mcengine.kernels.random import fill_normals, lane_states, normal_buffer
-from mcengine.kernels.simd import LANES, Pack, Packs, Static, broadcast, packed, plus, register_matrix, registers, where
+from mcengine.simd.cache import inlined, kernel
+from mcengine.simd.layout import Floats, as_floats, from_lanes, groups_for, lane_array, require, to_lanes
+from mcengine.simd.packs import LANES, Pack, Packs, Static, broadcast, packed, plus, register_matrix, registers, where
+from mcengine.simd.samplers import fill_normals, lane_states, normal_buffer
 
 
 class ARFit(NamedTuple):

@@ -14,10 +14,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from mcengine.kernels.compiler import inlined, kernel
-from mcengine.kernels.layout import Floats, as_floats, from_lanes, groups_for, lane_array, require
-from mcengine.kernels.random import fill_normals, lane_states, normal_buffer
-from mcengine.kernels.simd import Pack, Packs, Static, broadcast, larger, packed, registers, where
+from mcengine.simd.cache import inlined, kernel
+from mcengine.simd.layout import Floats, as_floats, from_lanes, groups_for, lane_array, require
+from mcengine.simd.packs import Pack, Packs, Static, broadcast, larger, packed, registers, where
+from mcengine.simd.samplers import fill_normals, lane_states, normal_buffer
 
 _CHUNK = 64  # steps between refills of the draws, which then stay in the first-level cache
 

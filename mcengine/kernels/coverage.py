@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from mcengine.kernels.compiler import inlined, kernel
-from mcengine.kernels.layout import Floats, require
+from mcengine.simd.cache import inlined, kernel
+from mcengine.simd.layout import Floats, require
 
 
 class Coverage(NamedTuple):

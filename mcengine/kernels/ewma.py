@@ -9,10 +9,10 @@ import numpy as np
 from numba.extending import overload
 from numpy.typing import ArrayLike, NDArray
 
-from mcengine.kernels.compiler import INLINED, inlined, kernel, subroutine
 from mcengine.kernels.ewma_schemes import SCHEMES, degrees_of_freedom_score
-from mcengine.kernels.layout import Floats, as_floats, from_lanes, lane_array, require, to_lanes
-from mcengine.kernels.simd import LANES, Pack, Static, broadcast, larger, packed, sqrt
+from mcengine.simd.cache import INLINED, inlined, kernel, subroutine
+from mcengine.simd.layout import Floats, as_floats, from_lanes, lane_array, require, to_lanes
+from mcengine.simd.packs import LANES, Pack, Static, broadcast, larger, packed, sqrt
 
 SMALLEST_VARIANCE = 1e-16  # a long run of zeros would otherwise underflow
 

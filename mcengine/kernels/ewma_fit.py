@@ -13,11 +13,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from mcengine.kernels.compiler import kernel, subroutine
 from mcengine.kernels.ewma import log_likelihoods, scheme_number
 from mcengine.kernels.ewma_schemes import SCHEMES, Parameter
-from mcengine.kernels.layout import Floats, as_floats, require
-from mcengine.kernels.simd import LANES
+from mcengine.simd.cache import kernel, subroutine
+from mcengine.simd.layout import Floats, as_floats, require
+from mcengine.simd.packs import LANES
 
 STEP = 5e-4  # of the differences, relative to a parameter's size
 _ENOUGH_GAIN = 2e-5  # a last Newton step with this much to gain ends within about 1e-4 standard errors

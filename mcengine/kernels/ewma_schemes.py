@@ -12,9 +12,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
-from mcengine.kernels.compiler import inlined
-from mcengine.kernels.elementary import exp, log, log_gamma_half_step
-from mcengine.kernels.simd import Pack, broadcast, larger, smaller, sqrt, where
+from mcengine.simd.cache import inlined
+from mcengine.simd.elementary import exp, log, log_gamma_half_step
+from mcengine.simd.packs import Pack, broadcast, larger, smaller, sqrt, where
 
 LARGEST_DYNAMIC_DF = 100.0  # the step in log(nu - 2) grows with nu, so without a cap it runs away
 _SMALLEST_EXCESS_DF = math.exp(-7)

@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from mcengine.kernels.compiler import kernel, subroutine
 from mcengine.kernels.coverage import independence, unconditional
-from mcengine.kernels.layout import Floats
+from mcengine.simd.cache import kernel, subroutine
+from mcengine.simd.layout import Floats
 
 
 @subroutine

@@ -1,7 +1,7 @@
 """Small symmetric systems, one a lane, held in the lower triangle of a matrix of packs."""
 
-from mcengine.kernels.compiler import inlined
-from mcengine.kernels.simd import Pack, Packs, broadcast
+from mcengine.simd.cache import inlined
+from mcengine.simd.packs import Pack, Packs, broadcast
 
 # A pivot this far below its diagonal entry has lost all but about five digits to collinearity.
 _RANK_TOLERANCE = 1e-11

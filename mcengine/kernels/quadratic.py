@@ -14,8 +14,8 @@ import math
 
 import numpy as np
 
-from mcengine.kernels.compiler import inlined, kernel
-from mcengine.kernels.layout import Floats
+from mcengine.simd.cache import inlined, kernel
+from mcengine.simd.layout import Floats
 
 _FIRST_STEP = 0.1
 _REFINEMENTS = 7

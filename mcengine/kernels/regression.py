@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mcengine.kernels.compiler import inlined, kernel
-from mcengine.kernels.layout import Floats, as_floats, from_lanes, groups_for, lane_array, require, to_lanes
 from mcengine.kernels.linear import back_substitute, explained
-from mcengine.kernels.simd import LANES, Pack, Packs, broadcast, packed, where
+from mcengine.simd.cache import inlined, kernel
+from mcengine.simd.layout import Floats, as_floats, from_lanes, groups_for, lane_array, require, to_lanes
+from mcengine.simd.packs import LANES, Pack, Packs, broadcast, packed, where
 
 # A column is collinear when the others explain all but this share of its sum of squares.
 _RANK_TOLERANCE = 1e-20

@@ -13,12 +13,11 @@ from numpy.typing import ArrayLike, NDArray
 
 from mcengine.kernels.arch import arch_ml, arch_recursion, garch_variances, typical_square
 from mcengine.kernels.autoregression import ar_ols, ar_recursion
-from mcengine.kernels.compiler import inlined, kernel
-from mcengine.kernels.elementary import inverse_root
-from mcengine.kernels.layout import Floats, as_floats, from_lanes, groups_for, lane_array, require, to_lanes
 from mcengine.kernels.linear import add_products, copy_lower, eliminate, explained
-from mcengine.kernels.random import fill_shocks, lane_states, normal_buffer
-from mcengine.kernels.simd import (
+from mcengine.simd.cache import inlined, kernel
+from mcengine.simd.elementary import inverse_root
+from mcengine.simd.layout import Floats, as_floats, from_lanes, groups_for, lane_array, require, to_lanes
+from mcengine.simd.packs import (
     LANES,
     Pack,
     Packs,
@@ -31,6 +30,7 @@ from mcengine.kernels.simd import (
     sqrt,
     where,
 )
+from mcengine.simd.samplers import fill_shocks, lane_states, normal_buffer
 
 MODELS = ("ar", "arch", "garch")
 _AR, _ARCH, _GARCH = range(3)

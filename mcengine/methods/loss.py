@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mcengine.kernels.layout import Floats
+from mcengine.simd.layout import Floats
 
 
 def tick_loss(errors: Floats, probability: float) -> float:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from mcengine.checks import whole_number
-from mcengine.engine.estimates import binomial_se
+from mcengine.engine.summaries.estimates import binomial_se
 
 MOST_SIMULATIONS = 20_000_000
 _DRAWS_FOR_AN_ANSWER = 2_000_000_000  # normal draws: a second or two

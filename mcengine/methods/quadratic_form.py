@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mcengine.errors import InputError
-from mcengine.kernels.layout import Floats
 from mcengine.kernels.quadratic import distribution
+from mcengine.simd.layout import Floats
 
 
 class QuadraticForm:

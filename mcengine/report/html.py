@@ -9,15 +9,15 @@ from typing import Any
 
 import jinja2
 
-from mcengine.engine.files import write_file
-from mcengine.engine.folder import RunFolder
 from mcengine.engine.result import Result, load
+from mcengine.engine.store.folder import RunFolder
 from mcengine.errors import InputError
+from mcengine.output.files import write_file
+from mcengine.output.markup import with_error
 from mcengine.papers.catalogue import PAPERS
 from mcengine.papers.paper import Paper
+from mcengine.papers.sheets import MARKS, estimate_text, read_cells, sheets, source_text
 from mcengine.papers.verdicts import VERDICTS, tally
-from mcengine.report.markup import with_error
-from mcengine.report.paper_tables import MARKS, estimate_text, read_cells, sheets, source_text
 from mcengine.report.summaries import MOST_LINES, plot_power
 
 _MOST_ROWS, _MOST_PLOTS = 2000, 8

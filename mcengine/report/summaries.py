@@ -11,7 +11,7 @@ import pandas as pd
 from mcengine.checks import one_of, whole_number
 from mcengine.engine.result import GRID_PREFIX
 from mcengine.errors import InputError
-from mcengine.report.markup import TextTable, with_error
+from mcengine.output.markup import TextTable, with_error
 
 FORMATS = ("plain", "csv", "markdown", "latex")
 MOST_LINES = 28
@@ -95,7 +95,7 @@ def plot_power(
 
     There is a line for each combination of the other labels. `path` may end in .png, .pdf or .svg.
     """
-    from mcengine.report.figures import style
+    from mcengine.output import style
 
     table = _Summary(summary)
     (x,) = table.resolve(along)

@@ -257,7 +257,7 @@ def test_any_file_gives_a_table_or_a_clear_error(tmp_path, rng):
 
 
 def test_any_spec_gives_a_plan_or_a_clear_error(tmp_path, rng):
-    from mcengine.engine.request import make_request
+    from mcengine.engine.planning.request import make_request
 
     spec = (
         'study = "tests.engine.studies:t_test"\nreplications = 10\nseed = 1\n[fixed]\nn = 5\n[grid]\nmean = [0.0, 1]\n'

@@ -13,9 +13,9 @@ import pytest
 
 import mcengine
 from mcengine import InputError, ResultWarning, StudyError
-from mcengine.engine import streams
-from mcengine.engine.request import make_request
-from mcengine.engine.shards import Shard
+from mcengine.engine.planning import streams
+from mcengine.engine.planning.request import make_request
+from mcengine.engine.planning.shards import Shard
 from tests.engine.processes import TOTAL, call, calls_in, contents, pieces
 from tests.engine.studies import fragile, normal, normals
 

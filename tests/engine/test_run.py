@@ -8,7 +8,7 @@ from scipy import stats
 
 import mcengine
 from mcengine import InputError, ResultWarning, StudyError
-from mcengine.engine import estimates
+from mcengine.engine.summaries import estimates
 from tests.engine.studies import fragile, normal, normals, t_test
 from tests.statistical import Z, assert_rate
 

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from mcengine import kernels
-from mcengine.methods.coverage import CoverageLaw
+from mcengine.methods.critical_values.coverage_law import CoverageLaw
 from tests import twins
 
 

@@ -12,7 +12,7 @@ from scipy import optimize, stats
 import mcengine
 from mcengine import InputError, ResultWarning
 from mcengine.kernels.hits import berkowitz, null_berkowitz, null_hit_statistics
-from mcengine.methods.coverage import CoverageLaw
+from mcengine.methods.critical_values.coverage_law import CoverageLaw
 from tests import twins
 from tests.statistical import Z, assert_rate, assert_same_law
 

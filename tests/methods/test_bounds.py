@@ -7,8 +7,8 @@ from scipy import signal
 
 import mcengine
 from mcengine import InputError
-from mcengine.methods.bounds_law import BoundsModel
-from mcengine.methods.variance_estimators import ESTIMATORS
+from mcengine.methods.bounds.estimators import ESTIMATORS
+from mcengine.methods.bounds.law import BoundsModel
 from tests.statistical import assert_mean, assert_rate
 
 

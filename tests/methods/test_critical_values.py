@@ -7,7 +7,7 @@ from scipy import stats
 
 import mcengine
 from mcengine import kernels
-from mcengine.methods.nested_law import SCHEMES, TESTS, draw_nested, exact_law, nested_statistic
+from mcengine.methods.critical_values.nested_law import SCHEMES, TESTS, draw_nested, exact_law, nested_statistic
 from tests.statistical import Z, assert_mean, assert_rate, assert_same_law
 
 

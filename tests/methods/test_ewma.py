@@ -125,7 +125,7 @@ def test_a_long_run_of_zeros_stays_finite_and_is_reported(returns, scheme):
 
 
 def test_failed_fits_are_reported(returns, monkeypatch):
-    from mcengine.methods import ewma_model
+    from mcengine.methods.ewma import model as ewma_model
 
     real, failing = ewma_model.fit_ewma, [2]
 

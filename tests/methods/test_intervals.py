@@ -9,8 +9,8 @@ from scipy import stats
 
 import mcengine
 from mcengine import InputError, ResultWarning, kernels
-from mcengine.methods.interval_tests import evaluate, low_in_high
-from mcengine.methods.quantile_regression import quantile_regression
+from mcengine.methods.intervals.evaluation import evaluate, low_in_high
+from mcengine.methods.intervals.quantile_regression import quantile_regression
 from mcengine.papers.catalogue import PAPERS
 from mcengine.papers.granger_white_kamstra.tables import WRONG_LIH
 from tests import twins

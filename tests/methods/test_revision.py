@@ -8,7 +8,7 @@ from scipy import optimize
 import mcengine
 from mcengine import kernels
 from mcengine.methods.monte_carlo import simulated_p_value
-from mcengine.methods.revision_models import FittedModels, RevisionDesign
+from mcengine.methods.revision.models import FittedModels, RevisionDesign
 from tests import twins
 from tests.statistical import Z, assert_rate
 

@@ -8,7 +8,7 @@ from scipy import linalg
 
 import mcengine
 from mcengine import InputError, ResultWarning
-from mcengine.methods.split_law import null_law
+from mcengine.methods.critical_values.split_law import null_law
 from mcengine.papers.catalogue import PAPERS
 from mcengine.papers.hansen_timmermann.studies import predictive_samples
 from tests import twins

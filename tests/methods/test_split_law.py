@@ -3,8 +3,8 @@ import pytest
 from scipy import integrate, special
 
 from mcengine import kernels
-from mcengine.methods.nested import SplitDesign, nested_errors
-from mcengine.methods.split_law import local_law, null_law, splits_between, trimmed_splits
+from mcengine.methods.critical_values.split_law import local_law, null_law, splits_between, trimmed_splits
+from mcengine.methods.split.nested import SplitDesign, nested_errors
 from tests import twins
 from tests.statistical import assert_rate
 

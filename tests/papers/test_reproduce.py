@@ -6,8 +6,8 @@ import pandas as pd
 import pytest
 
 import mcengine
-from mcengine.engine.request import make_request
-from mcengine.methods.split_law import null_law
+from mcengine.engine.planning.request import make_request
+from mcengine.methods.critical_values.split_law import null_law
 from mcengine.papers.catalogue import PAPERS, select
 from mcengine.papers.paper import Entry, Paper, Table
 from mcengine.papers.verdicts import agrees

@@ -8,7 +8,7 @@ import warnings
 from pathlib import Path
 
 import mcengine
-from mcengine.engine.collector import Collector
+from mcengine.engine.execution.collector import Collector
 from tests.release.describe import interface
 from tests.release.studies import AUTOREGRESSION, WALK, autoregression, walk
 

@@ -7,9 +7,9 @@ import numpy as np
 from mcengine import kernels
 from mcengine.checks import one_of
 from mcengine.engine.study import study
-from mcengine.kernels.layout import Floats
-from mcengine.methods.bounds_law import BoundsModel, long_rate_slope
-from mcengine.methods.variance_estimators import ESTIMATORS, Estimator
+from mcengine.methods.bounds.estimators import ESTIMATORS, Estimator
+from mcengine.methods.bounds.law import BoundsModel, long_rate_slope
+from mcengine.simd.layout import Floats
 
 
 @study(batch=True, check=lambda estimator, **model: (one_of("estimator", estimator, ESTIMATORS), BoundsModel(**model)))

@@ -7,8 +7,8 @@ from scipy import special
 
 from mcengine.engine.result import Result
 from mcengine.methods.bounds import HoldingPeriod, bounds
-from mcengine.methods.bounds_law import BoundsModel, EstimatorLaw
-from mcengine.methods.variance_estimators import PREWHITENING, WINDOW
+from mcengine.methods.bounds.estimators import PREWHITENING, WINDOW
+from mcengine.methods.bounds.law import BoundsModel, EstimatorLaw
 from mcengine.papers.flavin import empirical
 from mcengine.papers.paper import INPUT, PROOF, Entry, Findings, Paper, Settings, Table, drawn_only, entry_from
 from mcengine.papers.sources import Inputs

@@ -8,10 +8,10 @@ import pandas as pd
 from mcengine.data.sample import on_index
 from mcengine.data.transforms import transform
 from mcengine.errors import ResultWarning
-from mcengine.methods.factors import factor_errors
-from mcengine.methods.nested import nested_errors
 from mcengine.methods.split import split, split_design
-from mcengine.methods.split_result import Comparison, SplitTest
+from mcengine.methods.split.factors import factor_errors
+from mcengine.methods.split.nested import nested_errors
+from mcengine.methods.split.result import Comparison, SplitTest
 from mcengine.papers.paper import Entry, Findings, Settings
 from mcengine.papers.sources import DataSet, Inputs, monthly
 

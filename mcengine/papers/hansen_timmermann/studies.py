@@ -12,12 +12,12 @@ from mcengine import kernels
 from mcengine.checks import number_between, whole_number
 from mcengine.engine.study import study
 from mcengine.errors import InputError
-from mcengine.kernels.layout import Floats
+from mcengine.methods.critical_values.split_law import splits_between, standardise, trimmed_splits
 from mcengine.methods.monte_carlo import simulated_p_value
-from mcengine.methods.nested import SplitDesign, nested_errors
 from mcengine.methods.split import split_design
-from mcengine.methods.split_bootstrap import NullModel, pivotal_maximum
-from mcengine.methods.split_law import splits_between, standardise, trimmed_splits
+from mcengine.methods.split.bootstrap import NullModel, pivotal_maximum
+from mcengine.methods.split.nested import SplitDesign, nested_errors
+from mcengine.simd.layout import Floats
 
 _FINE_GRID = 10**9
 _LIMIT_PATHS = 10  # for each sample, so that the critical value adds little to a rate's error

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from mcengine.engine.estimates import binomial_se
 from mcengine.engine.result import Result
-from mcengine.methods.split_law import local_power, null_law, smallest_p_quantiles
+from mcengine.engine.summaries.estimates import binomial_se
+from mcengine.methods.critical_values.split_law import local_power, null_law, smallest_p_quantiles
 from mcengine.papers.hansen_timmermann import empirical
 from mcengine.papers.paper import Entry, Paper, Table, drawn_only, entry_from
 

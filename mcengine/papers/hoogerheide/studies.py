@@ -9,10 +9,10 @@ from mcengine import kernels
 from mcengine.checks import number_between, one_of, whole_number
 from mcengine.engine.study import study
 from mcengine.errors import InputError
-from mcengine.kernels.layout import Floats
-from mcengine.kernels.simd import LANES
-from mcengine.methods.coverage import TIE, coverage_quantile
-from mcengine.methods.revision_models import FittedModels, RevisionDesign
+from mcengine.methods.critical_values.coverage_law import TIE, coverage_quantile
+from mcengine.methods.revision.models import FittedModels, RevisionDesign
+from mcengine.simd.layout import Floats
+from mcengine.simd.packs import LANES
 
 SIGNIFICANCE = 0.05
 VAR_LEVELS = {"95": 0.05, "99": 0.01}

@@ -1,7 +1,7 @@
 """From the draws to the paper's tables."""
 
 from mcengine.engine.result import Result
-from mcengine.methods.coverage import CoverageLaw
+from mcengine.methods.critical_values.coverage_law import CoverageLaw
 from mcengine.papers.hoogerheide.studies import SIGNIFICANCE, VAR_LEVELS
 from mcengine.papers.paper import Entry, Paper, Table, entry_from
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from mcengine.engine.threads import in_threads
+from mcengine.engine.execution.threads import in_threads
 from mcengine.kernels.hits import berkowitz, hit_statistics
 from mcengine.methods.ewma import ewma
 from mcengine.papers.paper import Entry, Findings, Settings

@@ -11,7 +11,7 @@ from mcengine.checks import one_of, tail_probability, whole_number
 from mcengine.engine.study import study
 from mcengine.kernels.ewma_schemes import SCHEMES
 from mcengine.methods.backtest import SIGNIFICANCE, backtest_arrays
-from mcengine.methods.ewma_model import EWMA, SHORTEST_SAMPLE, Start
+from mcengine.methods.ewma.model import EWMA, SHORTEST_SAMPLE, Start
 
 FORECASTERS = ("correct", "too-low", "constant", "thin-tailed")
 

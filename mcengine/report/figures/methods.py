@@ -14,8 +14,8 @@ from mcengine.errors import InputError
 from mcengine.methods.bounds import VarianceBounds
 from mcengine.methods.ewma import EWMAResult, SchemeComparison
 from mcengine.methods.intervals import Interval, Intervals
-from mcengine.methods.split_result import SplitTest
-from mcengine.report.figures.style import BLACK, BLUE, GREY, ORANGE, line_style, literal, marker, panels, save
+from mcengine.methods.split.result import SplitTest
+from mcengine.output.style import BLACK, BLUE, GREY, ORANGE, line_style, literal, marker, panels, save
 
 
 def axis_values(index: pd.Index) -> Any:

@@ -1,0 +1,1 @@
+"""Who computes it: tasks, workers, the driver, progress and signals."""

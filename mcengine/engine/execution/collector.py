@@ -1,0 +1,72 @@
+"""Checking finished work as it arrives, and writing it out as pieces."""
+
+from mcengine.engine.execution.task import check_same_outputs
+from mcengine.engine.planning.plan import Plan
+from mcengine.engine.store.draws import Segment, width
+from mcengine.engine.store.folder import RunFolder
+from mcengine.engine.store.inventory import Inventory
+from mcengine.engine.store.pieces import write_piece
+from mcengine.errors import StudyError
+
+MOST_SUMMARY_ROWS = 5_000_000
+
+_MOST_VALUES_WAITING = 1_000_000
+# Work waits until it is 1% of all done so far, within these limits in seconds a worker. That bounds
+# what a kill can lose, and keeps a long run from writing a file a second.
+_LEAST_WAIT, _LONGEST_WAIT = 0.4, 30.0
+
+
+class Collector:
+    def __init__(
+        self, folder: RunFolder, plan: Plan, inventory: Inventory, label: str, rows_to_store: int, workers: int
+    ) -> None:
+        self._folder, self._plan, self._inventory, self._label = folder, plan, inventory, label
+        self._rows_to_store, self._workers = rows_to_store, workers
+        self._waiting: list[Segment] = []
+        self._values = 0
+        self._seconds_waiting = self._seconds = 0.0
+        self.shapes = inventory.shapes
+        # Failures are held back until something succeeds, so a broken study leaves no trace.
+        self.proven = bool(inventory.shapes)
+        self._check_size()
+
+    def _check_size(self) -> None:
+        self._folder.check_space(self._rows_to_store, self.shapes)
+        rows = len(self._plan.cells) * width(self.shapes)
+        if rows > MOST_SUMMARY_ROWS:
+            raise StudyError(f"cells times numbers a replication is {rows:,}; the limit is {MOST_SUMMARY_ROWS:,}")
+
+    def add(self, segments: list[Segment], seconds: float) -> None:
+        for segment in segments:
+            if segment.outputs and not self.shapes:
+                self.shapes = segment.shapes
+                self._check_size()
+            if segment.outputs:
+                check_same_outputs(self.shapes, segment.shapes)
+            self.proven = self.proven or not segment.failed.all()
+            self._waiting.append(segment)
+            self._values += len(segment) * width(self.shapes) + 32 * len(segment.errors)
+        self._seconds += seconds / self._workers
+        self._seconds_waiting += seconds / self._workers
+        wait = min(max(self._seconds / 100, _LEAST_WAIT), _LONGEST_WAIT)
+        if self._seconds_waiting >= wait or self._values >= _MOST_VALUES_WAITING:
+            self.flush()
+
+    def flush(self) -> None:
+        if self._waiting and self.proven:
+            folder, inventory = self._folder.pieces_path, self._inventory
+            inventory.add(write_piece(folder, self._label, inventory.identity, self.shapes, self._waiting))
+            self._waiting, self._values, self._seconds_waiting = [], 0, 0.0
+
+    def accept_failures(self) -> None:
+        self.proven = True
+        self.flush()
+
+    def unproven(self) -> tuple[int, str]:
+        """How many replications were tried in vain, and the first one's story."""
+        if self.proven or not self._waiting:
+            return 0, ""
+        position = {key: cell for cell, key in enumerate(self._plan.keys)}
+        first = min(self._waiting, key=lambda segment: (position[segment.key], segment.start))
+        where = f"{self._plan.describe(position[first.key])}, replication {first.start}"
+        return sum(map(len, self._waiting)), f"{where}: {first.first_failure()}{first.raised_at}"

@@ -1,0 +1,1 @@
+"""What is asked: the spec, the grid, the streams and the study's identity."""

@@ -1,0 +1,1 @@
+"""Where it is kept: the run folder, its pieces and draws.h5."""

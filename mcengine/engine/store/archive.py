@@ -1,0 +1,243 @@
+"""draws.h5: a finished run as one plain HDF5 file. docs/format.md describes the layout."""
+
+import contextlib
+import errno
+import functools
+import importlib.metadata
+import json
+import platform
+import re
+import zlib
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import h5py
+import numpy as np
+from numpy.typing import NDArray
+
+from mcengine._version import __version__
+from mcengine.engine.planning.manifest import FORMAT_VERSION, Manifest, check_format_version
+from mcengine.engine.planning.plan import Plan, digest
+from mcengine.engine.store.draws import LONGEST_ERROR, Segment, Shapes, width
+from mcengine.engine.store.pieces import Damaged
+from mcengine.errors import InputError
+
+_VALUES_A_CHUNK = 2**15
+_CHUNKS_A_SLAB = 64
+
+
+class Slab(NamedTuple):
+    """A rectangle of cells and replications that is small enough to hold in memory."""
+
+    cells: range
+    replications: range
+
+    @property
+    def slices(self) -> tuple[slice, slice]:
+        return slice(self.cells.start, self.cells.stop), slice(self.replications.start, self.replications.stop)
+
+
+def _chunk(cells: int, replications: int, shapes: Shapes) -> tuple[int, int]:
+    rows = max(1, _VALUES_A_CHUNK // max(width(shapes), 1))
+    return min(cells, max(1, rows // replications)), min(replications, rows)
+
+
+def slabs(cells: int, replications: int, shapes: Shapes) -> Iterator[Slab]:
+    """Whole chunks, in row-major order."""
+    height, length = _chunk(cells, replications, shapes)
+    chunks = max(1, _CHUNKS_A_SLAB // max(1, width(shapes) // _VALUES_A_CHUNK))
+    across = min(chunks, -(-replications // length))
+    height, length = height * (chunks // across), length * across
+    for cell in range(0, cells, height):
+        for start in range(0, replications, length):
+            yield Slab(range(cell, min(cell + height, cells)), range(start, min(start + length, replications)))
+
+
+@contextlib.contextmanager
+def _creating(path: Path) -> Iterator[h5py.File]:
+    try:
+        # The 1.8 format has checksummed headers, and every R, Julia and MATLAB in use reads it.
+        with h5py.File(path, "x", libver=("v108", "v108"), locking=False, rdcc_nbytes=0) as file:
+            yield file
+    except RuntimeError as error:  # how h5py reports a full disk when it closes a file
+        number = re.search(r"errno = (\d+)", str(error))
+        raise OSError(int(number[1]) if number else errno.EIO, str(error)) from error
+
+
+def write_archive(path: Path, manifest: Manifest, shapes: Shapes, gather: Callable[[Slab], Segment]) -> None:
+    """The bytes depend on the draws alone: no times, paths or traces of how the work was divided."""
+    plan = manifest.plan
+    size = (len(plan.cells), plan.replications)
+    chunk = _chunk(*size, shapes)
+    with _creating(path) as file:
+        _write_description(file, manifest)
+        checked = {"fletcher32": True, "track_times": False}
+        failed = file.create_dataset("failed", size, np.uint8, chunks=chunk, **checked)
+        draws = file.create_group("draws", track_order=True)
+        for name, shape in shapes.items():
+            draws.create_dataset(name, size + shape, np.float64, chunks=chunk + shape, fillvalue=np.nan, **checked)
+        kinds = {"cell": np.int64, "replication": np.int64, "message": h5py.string_dtype("utf-8", LONGEST_ERROR)}
+        for name, kind in kinds.items():
+            file.create_dataset(
+                f"errors/{name}", (0,), kind, maxshape=(None,), chunks=(1024,), compression="gzip", **checked
+            )
+        checksums = np.zeros((size[0], 1 + len(shapes)), np.uint32)
+        for slab in slabs(*size, shapes):
+            rows = gather(slab)
+            arrays: list[Any] = [rows.failed.view(np.uint8), *(rows.outputs[name] for name in shapes)]
+            for column, (dataset, values) in enumerate(zip([failed, *draws.values()], arrays, strict=True)):
+                values = values.reshape(len(slab.cells), len(slab.replications), *values.shape[1:])
+                dataset[slab.slices] = values
+                _extend_checksums(checksums[:, column], slab, values)
+            _append_errors(file["errors"], slab, rows.errors)
+        file["errors"].attrs["checksum"] = _errors_checksum(file)
+        file.create_dataset("checksums", data=checksums, **checked)
+
+
+def _extend_checksums(checksums: NDArray[np.uint32], slab: Slab, values: NDArray[Any]) -> None:
+    for cell, row in zip(slab.cells, values, strict=True):
+        checksums[cell] = zlib.crc32(row.data, int(checksums[cell]))
+
+
+def _errors_checksum(file: h5py.File) -> int:
+    checksum = 0
+    for name in ("cell", "replication", "message"):
+        dataset = file["errors"][name]
+        for first in range(0, len(dataset), 2**16):
+            checksum = zlib.crc32(dataset[first : first + 2**16].tobytes(), checksum)
+    return checksum
+
+
+@functools.cache
+def versions() -> dict[str, str]:
+    libraries = {name: importlib.metadata.version(name) for name in ("numpy", "scipy", "numba", "h5py")}
+    return {"mcengine": __version__, "python": platform.python_version(), **libraries}
+
+
+def _write_description(file: h5py.File, manifest: Manifest) -> None:
+    spec = json.dumps(manifest.to_json())
+    file.attrs.update(
+        format_version=FORMAT_VERSION,
+        spec=spec,
+        spec_checksum=zlib.crc32(spec.encode()),
+        seed=manifest.plan.seed,
+        fingerprint=digest(manifest.code),
+        versions=json.dumps(versions()),
+    )
+    grid = file.create_group("grid", track_order=True)
+    for name in manifest.plan.names:
+        grid.create_dataset(name, data=_grid_column(manifest.plan, name), track_times=False)
+
+
+def _grid_column(plan: Plan, name: str) -> NDArray[Any]:
+    values = [cell[name] for cell in plan.cells]
+    kinds = set(map(type, values))
+    if (kinds == {bool} or kinds <= {int, float}) and np.array(values).dtype != object:
+        return np.array(values)
+    return np.array([str(value) for value in values], dtype=h5py.string_dtype())
+
+
+def _append_errors(group: h5py.Group, slab: Slab, errors: dict[int, str]) -> None:
+    ordered = sorted(errors)
+    for first in range(0, len(ordered), 2**16):
+        rows = ordered[first : first + 2**16]
+        cells, replications = np.divmod(rows, len(slab.replications))
+        columns = {
+            "cell": cells + slab.cells.start,
+            "replication": replications + slab.replications.start,
+            "message": np.array([errors[row].encode() for row in rows], dtype=group["message"].dtype),
+        }
+        for name, values in columns.items():
+            group[name].resize((len(group[name]) + len(rows),))
+            group[name][-len(rows) :] = values
+
+
+class Archive:
+    """An archive's description. `verify` then reads it through, and lists the sound cells in `spans`."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.spans: list[tuple[str, int, int, int]] = []
+        self._error_rows: NDArray[np.int64] | None = None
+        with self.open() as file:
+            if "format_version" not in file.attrs:
+                raise InputError(f"{path} was not written by mcengine")
+            check_format_version(path, int(file.attrs["format_version"]))
+            spec = file.attrs["spec"]
+            if zlib.crc32(spec.encode()) != file.attrs["spec_checksum"]:
+                raise Damaged(f"{path} has an altered description")
+            self.manifest = Manifest.from_json(json.loads(spec))
+            self.versions: dict[str, str] = json.loads(file.attrs["versions"])
+            self.shapes: Shapes = {name: values.shape[2:] for name, values in file["draws"].items()}
+        self.identity = self.manifest.identity
+
+    @contextlib.contextmanager
+    def open(self) -> Iterator[h5py.File]:
+        try:
+            # Files are replaced, never changed, so readers need no lock; some file systems have none.
+            with _open_unlocked(self.path) as file:
+                yield file
+        except (InputError, FileNotFoundError, PermissionError):
+            raise
+        except Exception as error:  # h5py meets a broken file with nearly every type
+            raise Damaged(f"{self.path} is cut short or altered") from error
+
+    def verify(self) -> list[int]:
+        """Returns the damaged cells. HDF5's own checksums miss a lost chunk, which reads as its fill value."""
+        plan = self.manifest.plan
+        sound = np.ones(len(plan.cells), dtype=bool)
+        with self.open() as file:
+            expected = file["checksums"][:]
+            found = np.zeros_like(expected)
+            for column, dataset in enumerate([file["failed"], *file["draws"].values()]):
+                for slab in slabs(len(plan.cells), plan.replications, self.shapes):
+                    try:
+                        _extend_checksums(found[:, column], slab, dataset[slab.slices])
+                    except OSError:
+                        sound[slab.slices[0]] &= self._check_singly(dataset, slab, found[:, column])
+            if _errors_checksum(file) != file["errors"].attrs["checksum"]:
+                raise Damaged(f"{self.path} has altered error texts")
+        sound &= (found == expected).all(axis=1)
+        count = plan.replications
+        self.spans = [(plan.keys[cell], 0, count, cell * count) for cell in np.flatnonzero(sound).tolist()]
+        return list(np.flatnonzero(~sound).tolist())
+
+    @staticmethod
+    def _check_singly(dataset: h5py.Dataset, slab: Slab, checksums: NDArray[np.uint32]) -> list[bool]:
+        readable = []
+        for cell in slab.cells:
+            single = Slab(range(cell, cell + 1), slab.replications)
+            try:
+                _extend_checksums(checksums, single, dataset[single.slices])
+                readable.append(True)
+            except OSError:
+                readable.append(False)
+        return readable
+
+    def read(self, ranges: Sequence[tuple[int, int]]) -> Iterator[Segment]:
+        """The rows of each (offset, count), where a row's offset is cell * replications + replication."""
+        length = self.manifest.plan.replications
+        with self.open() as file:
+            failed, draws = file["failed"], dict(file["draws"].items())
+            for offset, count in ranges:
+                cell, start = divmod(offset, length)
+                rows = (cell, slice(start, start + count))
+                outputs = {name: values[rows] for name, values in draws.items()}
+                yield Segment("", 0, failed[rows].astype(bool), outputs, self.read_errors(file, offset, count))
+
+    def read_errors(self, file: h5py.File, offset: int, count: int) -> dict[int, str]:
+        if self._error_rows is None:
+            self._error_rows = file["errors/cell"][:] * self.manifest.plan.replications + file["errors/replication"][:]
+        low, high = np.searchsorted(self._error_rows, (offset, offset + count))
+        texts = [text.decode() for text in file["errors/message"][low:high]] if high > low else []
+        return dict(zip((self._error_rows[low:high] - offset).tolist(), texts, strict=True))
+
+
+def _open_unlocked(path: Path) -> h5py.File:
+    try:
+        return h5py.File(path, "r", locking=False)
+    except OSError as error:
+        if "locking" not in str(error):
+            raise
+        return h5py.File(path, "r")  # the user has it open, and HDF5 wants one setting a process

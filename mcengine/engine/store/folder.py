@@ -1,0 +1,214 @@
+"""A run folder: who may write to it, which run it belongs to, and how its pieces become draws.h5."""
+
+import contextlib
+import dataclasses
+import json
+import os
+import re
+import shutil
+import time
+import uuid
+from collections.abc import Iterator
+from pathlib import Path
+from typing import IO, Any
+
+from mcengine.engine.planning.manifest import FORMAT_VERSION, Manifest, check_format_version
+from mcengine.engine.planning.plan import Plan
+from mcengine.engine.store.archive import Archive, write_archive
+from mcengine.engine.store.draws import Shapes, width
+from mcengine.engine.store.inventory import KEPT, Inventory, Source, Span
+from mcengine.engine.store.pieces import Damaged
+from mcengine.errors import InputError
+from mcengine.output.files import TEMPORARY_SUFFIX, replacing, sync, temporary_beside, write_file
+
+
+class RunFolder:
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        self.path = Path(path).absolute()
+        self.manifest_path = self.path / "run.json"
+        self.archive_path = self.path / "draws.h5"
+        self.summary_path = self.path / "summary.csv"
+        self.pieces_path = self.path / "pieces"
+
+    @contextlib.contextmanager
+    def held(self, shared: bool = False, patience: float = 1.0) -> Iterator[None]:
+        """Shards share the folder; a whole run or a merge has it alone."""
+        if self.path.exists() and not self.path.is_dir():
+            raise InputError(f"{self.path} is a file, not a run folder")
+        self.path.mkdir(parents=True, exist_ok=True)
+        with (self.path / ".lock").open("a+") as lock:
+            give_up = time.monotonic() + patience
+            while not _try_lock(lock, shared):
+                if time.monotonic() > give_up:
+                    raise InputError(f"another run is using {self.path}; wait for it, or use another folder")
+                time.sleep(0.05)
+            yield
+
+    def _record(self) -> dict[str, Any] | None:
+        try:
+            record = json.loads(self.manifest_path.read_bytes())
+            check_format_version(self.manifest_path, record["format_version"])
+            Manifest.from_json(record)
+        except (FileNotFoundError, NotADirectoryError):
+            return None
+        except InputError:
+            raise
+        except (ValueError, KeyError, TypeError) as error:
+            raise InputError(f"{self.manifest_path} is damaged; delete it and repeat the run's command") from error
+        return dict(record)
+
+    def stored(self) -> Manifest | None:
+        """The latest request, from run.json or else from draws.h5."""
+        if record := self._record():
+            return Manifest.from_json(record)
+        try:
+            return Archive(self.archive_path).manifest if self.archive_path.is_file() else None
+        except Damaged as damage:
+            raise InputError(f"{damage}, and nothing else says which run it holds; move it away") from damage
+
+    def manifest(self) -> Manifest:
+        manifest = self.stored()
+        if manifest is None:
+            raise InputError(f"{self.path} is not a run folder: it has no run.json or draws.h5")
+        return manifest
+
+    def study_reference(self) -> str | None:
+        return (self._record() or {}).get("reference")
+
+    def check(self, manifest: Manifest) -> Manifest | None:
+        """Refuse a folder that holds a different run, or someone else's files."""
+        stored = self.stored()
+        if stored is None and self.summary_path.exists():
+            raise InputError(f"{self.summary_path} is not part of a run and would be overwritten")
+        if stored is not None and stored.identity != manifest.identity:
+            differences = "; ".join(manifest.differences(stored))
+            raise InputError(f"{self.path} holds a different run: {differences}. Use another folder, or delete it")
+        return stored
+
+    @contextlib.contextmanager
+    def claimed(self, manifest: Manifest, reference: str | None) -> Iterator[None]:
+        """Record the request. One that is refused before it stores anything leaves the folder as it was."""
+        content = json.dumps({"format_version": FORMAT_VERSION, "reference": reference} | manifest.to_json())
+        previous = self.manifest_path.read_text() if self._record() else None
+        pieces = set(self.pieces_path.glob("*.h5"))
+        self._claim(manifest, content)
+        try:
+            yield
+        except InputError:
+            if set(self.pieces_path.glob("*.h5")) <= pieces:
+                if previous is None:
+                    self.manifest_path.unlink(missing_ok=True)
+                else:
+                    write_file(self.manifest_path, previous)
+            raise
+        if not self.manifest_path.exists():  # withdrawn by a shard that failed
+            self._claim(manifest, content)
+
+    def _claim(self, manifest: Manifest, content: str) -> None:
+        if self.check(manifest) is None:
+            self._create_manifest(content)
+            self.check(manifest)
+        if not self.manifest_path.exists() or self.manifest_path.read_text() != content:
+            write_file(self.manifest_path, content)
+        self.pieces_path.mkdir(exist_ok=True)
+
+    def _create_manifest(self, content: str) -> None:
+        """A hard link fails if the name is taken, so of two different runs only one gets the folder."""
+        temporary = temporary_beside(self.manifest_path)
+        try:
+            temporary.write_text(content)
+            sync(temporary)
+            with contextlib.suppress(OSError):  # taken, or no links here: `_claim` deals with both
+                os.link(temporary, self.manifest_path)
+        finally:
+            temporary.unlink(missing_ok=True)
+
+    def inventory(self, identity: str, ignore: re.Pattern[str] | None = None) -> Inventory:
+        paths = sorted(path for path in self.pieces_path.glob("*.h5") if not path.name.startswith("."))
+        return Inventory(identity, [p for p in paths if not (ignore and ignore.match(p.name))], self.archive_path)
+
+    def is_merged(self, plan: Plan, inventory: Inventory) -> bool:
+        """Whether a sound draws.h5 holds the whole plan."""
+        sound = inventory.archive if self.archive_path not in inventory.damaged else None
+        return sound is not None and _holds(sound.manifest.plan, plan)
+
+    def check_space(self, rows: int, shapes: Shapes) -> None:
+        needed, free = rows * (8 * max(width(shapes), 1) + 1), shutil.disk_usage(self.path).free
+        if needed > free:
+            raise InputError(
+                f"the run needs at least {needed / 1e6:,.0f} MB in {self.path} (its pieces, then draws.h5), "
+                f"and {free / 1e6:,.0f} MB are free"
+            )
+
+    def merge(self, manifest: Manifest, inventory: Inventory) -> None:
+        """Write draws.h5 from a complete inventory, unless it already holds all that is asked."""
+        if inventory.archive is not None and self.is_merged(manifest.plan, inventory):
+            self._tidy(inventory.archive.manifest.plan, inventory)
+            return
+        plan = _with_stored_cells(manifest.plan, inventory)
+        self.check_space(len(plan.cells) * plan.replications, inventory.shapes)
+        with replacing(self.archive_path) as temporary:
+            merged = dataclasses.replace(manifest, plan=plan)
+            write_archive(temporary, merged, inventory.shapes, lambda slab: inventory.gather(plan, slab))
+            self.summary_path.unlink(missing_ok=True)
+            self._set_aside(plan, inventory)
+        self._tidy(plan, inventory)
+
+    def _set_aside(self, plan: Plan, inventory: Inventory) -> None:
+        """Keep the old draws.h5 if it has anything that the new one lacks."""
+        if not self.archive_path.exists():
+            return
+        self.pieces_path.mkdir(exist_ok=True)
+        try:
+            # Read again: on a file system without locks, another run may have replaced it.
+            old = Archive(self.archive_path)
+            if old.identity != inventory.identity:
+                raise Damaged
+            if not _holds(plan, old.manifest.plan):
+                self.archive_path.rename(self.pieces_path / f"{KEPT}{uuid.uuid4().hex}.h5")
+        except Damaged:
+            self.archive_path.rename(self.path / f"draws-{uuid.uuid4().hex[:8]}.damaged")
+
+    def _tidy(self, plan: Plan, inventory: Inventory) -> None:
+        """Remove what draws.h5 now holds, what was damaged and redone, and what killed runs left."""
+        keys = set(plan.keys)
+
+        def merged(source: Source) -> bool:
+            return all(key in keys and stop <= plan.replications for key, _, stop, _ in source.spans)
+
+        spent = {source.path for source in inventory.sources if merged(source)}
+        spent |= inventory.damaged.keys() - {source.path for source in inventory.sources} - inventory.foreign
+        for folder in (self.path, self.pieces_path):
+            spent.update(folder.glob(f".*{TEMPORARY_SUFFIX}"))
+        for path in spent - {self.archive_path}:
+            path.unlink(missing_ok=True)
+        with contextlib.suppress(OSError):
+            self.pieces_path.rmdir()
+
+
+def _holds(stored: Plan, wanted: Plan) -> bool:
+    return stored.replications >= wanted.replications and set(wanted.keys) <= set(stored.keys)
+
+
+def _with_stored_cells(plan: Plan, inventory: Inventory) -> Plan:
+    """The plan's cells, then those of earlier runs in this folder that have as many replications."""
+    cells = dict(zip(plan.keys, plan.cells, strict=True))
+    for source in inventory.sources:
+        if isinstance(source, Archive):
+            earlier = source.manifest.plan
+            for index, key in enumerate(earlier.keys):
+                if key not in cells and not inventory.missing(earlier, [Span(index, 0, plan.replications)]):
+                    cells[key] = {name: earlier.cells[index][name] for name in plan.names}
+    return plan if len(cells) == len(plan.cells) else dataclasses.replace(plan, cells=list(cells.values()))
+
+
+def _try_lock(file: IO[str], shared: bool) -> bool:
+    try:
+        import fcntl
+
+        fcntl.flock(file, (fcntl.LOCK_SH if shared else fcntl.LOCK_EX) | fcntl.LOCK_NB)
+    except BlockingIOError:
+        return False
+    except (ImportError, OSError):  # no locks here; every file is still written whole, then renamed
+        pass
+    return True

@@ -1,0 +1,1 @@
+"""What it shows: estimates and their Monte Carlo errors."""

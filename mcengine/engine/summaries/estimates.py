@@ -1,0 +1,192 @@
+"""Means, rates and quantiles of stored draws, with Monte Carlo standard errors.
+
+Failed replications are left out and counted. Arrays are shaped (cells, elements of the output).
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mcengine.engine.store.reader import Block, Reader
+
+Floats: TypeAlias = NDArray[np.float64]
+
+MOST_VALUES_SORTED = 2**23
+_Z = 1.959964
+
+
+class Estimate(NamedTuple):
+    value: Floats
+    se: Floats
+    used: NDArray[np.int64]  # replications that did not fail, by cell
+
+
+def mean_of(reader: Reader, outputs: Sequence[str], term: Callable[[Block], Any] | None = None) -> Estimate:
+    """The mean of `term`, by default the outputs side by side, merged over blocks as in Chan et al. (1979)."""
+    cells = len(reader.plan.cells)
+    used = np.zeros((cells, 1))
+    total = squares = np.empty(0)
+    with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
+        for block in reader.blocks(outputs):
+            values = np.concatenate(block.values, axis=2) if term is None else term(block)
+            values = np.array(np.moveaxis(values, 1, 2), dtype=np.float64, order="C")  # sums are then pairwise
+            if not total.size:
+                total, squares = np.zeros((2, cells, values.shape[1]))
+            failed, at = block.failed[:, None, :], block.cells
+            count = (~failed).sum(axis=2)
+            np.copyto(values, 0.0, where=failed)
+            subtotal = values.sum(axis=2)
+            values -= (subtotal / count)[:, :, None]
+            np.copyto(values, 0.0, where=failed)
+            between = (subtotal / count - total[at] / used[at]) ** 2 * count * used[at] / (count + used[at])
+            squares[at] += np.square(values, out=values).sum(axis=2) + np.where(count * used[at] > 0, between, 0)
+            total[at] += subtotal
+            used[at] += count
+        se = np.where(used > 1, np.sqrt(squares / (used - 1) / used), np.nan)
+        return Estimate(total / used, se, used[:, 0].astype(np.int64))
+
+
+def rate_of(reader: Reader, outputs: Sequence[str], event: Callable[[Block], Any]) -> Estimate:
+    value, _, used = mean_of(reader, outputs, event)
+    return Estimate(value, binomial_se(value, used[:, None]), used)
+
+
+def binomial_se(rate: Any, count: Any) -> Floats:
+    """At a rate of 0 or 1 it is 1 / n, not 0: three of these are the 95% bound on an event never seen."""
+    with np.errstate(invalid="ignore", divide="ignore"):
+        variance = rate * (1 - rate)
+        return np.where(variance == 0, np.divide(1.0, count), np.sqrt(variance / count))
+
+
+class Quantiles(NamedTuple):
+    """Shaped (cells, elements, probabilities): the quantile, and those at the ends of its 95% interval."""
+
+    value: Floats
+    se: Floats
+    low: Floats
+    high: Floats
+    used: NDArray[np.int64]
+
+
+def quantiles_of(reader: Reader, output: str, probabilities: Floats, cells: Sequence[int] | None = None) -> Quantiles:
+    """Interpolated as by `numpy.quantile`.
+
+    The standard error is that of a proportion times the local slope of the quantile function, which is
+    read off the order statistics 1.96 standard errors to each side (Woodruff, 1952).
+    """
+    shape = (len(reader.plan.cells), reader.elements(output), len(probabilities))
+    points, se, used = np.full((3, *shape), np.nan), np.full(shape, np.nan), np.zeros(shape[0], np.int64)
+    for cell, elements, count, select in _selectors(reader, output, cells):
+        used[cell] = count
+        if count:
+            points[:, cell, elements], se[cell, elements] = _interpolate(select, count, probabilities)
+    return Quantiles(points[0], se, points[1], points[2], used)
+
+
+def sample_quantiles(draws: Floats, probabilities: Floats) -> tuple[Floats, Floats]:
+    """The same quantiles and standard errors, of one column in memory."""
+    points, se = _interpolate(np.sort(draws)[:, None].__getitem__, len(draws), probabilities)
+    return points[0, 0], se[0]
+
+
+def _interpolate(select: Callable[[Any], Floats], count: int, probabilities: Floats) -> tuple[Floats, Floats]:
+    spread = np.sqrt(probabilities * (1 - probabilities) / count)
+    levels = np.clip(probabilities + _Z * spread * np.array([[0], [-1], [1]]), 0, 1)
+    position = levels * (count - 1)
+    ranks = np.stack([np.floor(position), np.ceil(position)]).astype(np.int64)
+    below, above = np.moveaxis(select(ranks.ravel()).reshape(*ranks.shape, -1), -1, -2)
+    with np.errstate(invalid="ignore"):
+        found = np.where(above > below, below + (above - below) * (position % 1)[:, None], below)
+        return found, (found[2] - found[1]) / (levels[2] - levels[1]) * (spread if count > 1 else np.nan)
+
+
+def size_adjusted_rate(reader: Reader, output: str, nulls: list[int], level: float, upper: bool) -> Estimate:
+    """Each cell's rate beyond the `level` tail point of cell `nulls[cell]`.
+
+    With s the slope of power against size, a replication moves the estimate by (rejects) - s (its null
+    twin rejects). The twins are independent unless the cells share their random numbers.
+    """
+    found = quantiles_of(reader, output, np.array([1 - level if upper else level]), sorted(set(nulls)))
+    points = [point[nulls].transpose(0, 2, 1) for point in (found.value, found.low, found.high)]
+    beyond = np.greater if upper else np.less
+
+    def events(block: Block) -> Any:
+        return np.concatenate([beyond(block.values[0], point[block.cells]) for point in points], axis=2)
+
+    rates, _, used = mean_of(reader, [output], events)
+    rate, at_low, at_high = np.split(rates, 3, axis=1)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        slope = np.nan_to_num((at_low - at_high) / (at_low - at_high)[nulls], posinf=0, neginf=0)
+        own, size, null_used = binomial_se(rate, used[:, None]), rate[nulls], used[nulls, None]
+        variance = own**2 + slope**2 * size * (1 - size) / null_used
+        for cell, null in enumerate(nulls):
+            if cell == null:
+                variance[cell] = 0
+            elif reader.plan.common_random_numbers:
+                pairs = zip(*(reader.blocks([output], range(at, at + 1)) for at in (cell, null)), strict=True)
+                both = sum(
+                    (beyond(a.values[0], points[0][cell]) & beyond(b.values[0], points[0][cell]))[
+                        ~(a.failed | b.failed)
+                    ].sum(axis=0)
+                    for a, b in pairs
+                )
+                variance[cell] -= 2 * slope[cell] * (both / used[cell] - rate[cell] * size[cell]) / null_used[cell]
+    known = null_used > 0
+    return Estimate(np.where(known, rate, np.nan), np.where(known, np.sqrt(np.maximum(variance, 0)), np.nan), used)
+
+
+_Selector: TypeAlias = tuple[int, slice, int, Callable[[NDArray[np.int64]], Floats]]
+
+
+def _selectors(reader: Reader, output: str, cells: Sequence[int] | None) -> Iterator[_Selector]:
+    """(cell, elements, count, a function from ranks to order statistics), within a bounded memory."""
+    replications, elements = reader.plan.replications, reader.elements(output)
+    height = max(1, MOST_VALUES_SORTED // (replications * elements))
+    across = max(1, MOST_VALUES_SORTED // replications)
+    total = len(reader.plan.cells)
+    whole = [range(first, min(first + height, total)) for first in range(0, total, height)]
+    for group in whole if cells is None or height >= total else [range(cell, cell + 1) for cell in cells]:
+        for first in range(0, elements, across):
+            part = slice(first, min(first + across, elements))
+            if replications > MOST_VALUES_SORTED:
+                count = sum(int((~block.failed).sum()) for block in reader.blocks([], group))
+                yield group.start, part, count, _RadixSelector(reader, output, group, first)
+                continue
+            values = np.empty((len(group), replications, part.stop - first))
+            for block in reader.blocks([output], group):
+                kept = np.where(block.failed[:, :, None], np.nan, block.values[0][:, :, part])
+                values[block.cells, block.replications] = kept
+            values.sort(axis=1)  # NaN goes last
+            for cell, ordered in zip(group, values, strict=True):
+                yield cell, part, int((~np.isnan(ordered[:, 0])).sum()), ordered.__getitem__
+
+
+@dataclass(frozen=True)
+class _RadixSelector:
+    """Exact order statistics of a column too long to sort: four passes, each fixing 16 more bits."""
+
+    reader: Reader
+    output: str
+    cell: range
+    element: int
+
+    def __call__(self, ranks: NDArray[np.int64]) -> Floats:
+        sign = np.uint64(1 << 63)
+        prefixes, ranks = np.zeros(len(ranks), np.uint64), ranks.copy()
+        for shift in (48, 32, 16, 0):
+            counts = {int(prefix): np.zeros(2**16, np.int64) for prefix in prefixes}
+            for block in self.reader.blocks([self.output], self.cell):
+                bits = block.values[0][~block.failed, self.element].view(np.uint64)
+                keys = np.where(bits >= sign, ~bits, bits | sign) >> shift  # ordered as the numbers are
+                leading = keys >> 16
+                for prefix, histogram in counts.items():
+                    histogram += np.bincount((keys[leading == prefix] & 0xFFFF).astype(np.int64), minlength=2**16)
+            for index, prefix in enumerate(prefixes.tolist()):
+                cumulative = np.cumsum(counts[prefix])
+                digit = int(np.searchsorted(cumulative, ranks[index], side="right"))
+                ranks[index] -= cumulative[digit] - counts[prefix][digit]
+                prefixes[index] = prefix << 16 | digit
+        return np.where(prefixes >= sign, prefixes ^ sign, ~prefixes).view(np.float64)[:, None]

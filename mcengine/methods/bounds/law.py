@@ -1,0 +1,119 @@
+"""The exact and asymptotic laws of the variance-bounds statistics, for a Gaussian AR(1) short rate."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import linalg
+
+from mcengine.checks import number_between, whole_number
+from mcengine.errors import InputError
+from mcengine.methods.bounds.estimators import Estimator
+from mcengine.methods.quadratic_form import QuadraticForm
+from mcengine.simd.layout import Floats
+
+LONGEST_PATH = 3000  # the eigenvalues cost its cube
+
+
+def long_rate_slope(rho: float, term: int) -> float:
+    """The rational long rate is this multiple of the short rate."""
+    return float(np.mean(rho ** np.arange(term, dtype=float)))
+
+
+@dataclass(frozen=True)
+class BoundsModel:
+    term: int
+    rho: float
+    observations: int
+    innovation_variance: float = 1.0
+
+    def __post_init__(self) -> None:
+        number_between("rho", self.rho, -1, 1)
+        length = whole_number("term", self.term, 2) + whole_number("observations", self.observations, 4) - 1
+        if length > LONGEST_PATH:
+            raise InputError(
+                f"observations + term - 1 is {length:,}; the limit is {LONGEST_PATH:,}, so use a lower frequency"
+            )
+
+    @cached_property
+    def root(self) -> Floats:
+        """Row j is the short rate's response to its j-th independent shock."""
+        length = self.observations + self.term - 1
+        rows = np.triu(linalg.toeplitz(self.rho ** np.arange(length, dtype=float))) * math.sqrt(
+            self.innovation_variance
+        )
+        rows[0] /= math.sqrt(1 - self.rho**2)
+        return np.asarray(rows)
+
+    def asymptotic(self) -> dict[str, dict[str, float]]:
+        """Means, and standard deviations from the limit of T var, when the short rate's mean is known."""
+        n, rho, slope = self.term, self.rho, long_rate_slope(self.rho, self.term)
+        short = rho ** np.abs(np.arange(-3 * n, 3 * n + 1.0)) * self.innovation_variance / (1 - rho**2)
+        cross = np.convolve(short, np.ones(n) / n, "same")
+        foresight = np.convolve(short, (n - np.abs(np.arange(1 - n, n))) / n**2, "same")
+
+        def total(covariances: Floats) -> float:
+            kept = covariances[n : 5 * n + 1]  # beyond lag n each falls geometrically
+            return float(kept @ kept + (kept[0] ** 2 + kept[-1] ** 2) * rho**2 / (1 - rho**2))
+
+        means = {"bound": foresight[3 * n], "variance": slope**2 * short[3 * n]}
+        limits = {"bound": 2 * total(foresight), "variance": 2 * slope**4 * total(short)}
+        means["difference"], limits["difference"] = (
+            means["bound"] - means["variance"],
+            sum(limits.values()) - 4 * slope**2 * total(cross),
+        )
+        return {
+            name: {"mean": float(means[name]), "sd": math.sqrt(max(limits[name], 0) / self.observations)}
+            for name in means
+        }
+
+
+class EstimatorLaw:
+    """The laws of V (`variance`), V* (`bound`) and D = V* - V (`difference`) under one estimator."""
+
+    def __init__(self, name: str, model: BoundsModel) -> None:
+        estimator = Estimator(name, model.term, model.observations)
+        self._long = estimator.long(long_rate_slope(model.rho, model.term) * model.root)
+        self._foresight = estimator.foresight(model.root)
+
+    def __repr__(self) -> str:
+        return f"EstimatorLaw(mean_difference={self.mean_difference:.6g}, p_violation={self.p_violation:.6g})"
+
+    def _form(self, bound: float, variance: float) -> QuadraticForm:
+        """The law of bound * V* + variance * V."""
+        parts = [(weight, rows) for weight, rows in ((bound, self._foresight), (variance, self._long)) if weight]
+        if len(parts) == 1:
+            matrix = parts[0][0] * (parts[0][1].T @ parts[0][1])
+        else:
+            matrix = bound * (self._foresight @ self._foresight.T) + variance * (self._long @ self._long.T)
+        weights = np.linalg.eigvalsh(matrix)
+        noise = 1e-14 * sum(abs(weight) * np.sum(rows**2) for weight, rows in parts)
+        if not (np.abs(weights) > noise).any():
+            raise InputError("at this persistence and term a statistic is identically zero")
+        return QuadraticForm(weights[np.abs(weights) > noise])
+
+    @cached_property
+    def variance(self) -> QuadraticForm:
+        return self._form(0, 1)
+
+    @cached_property
+    def bound(self) -> QuadraticForm:
+        return self._form(1, 0)
+
+    @cached_property
+    def difference(self) -> QuadraticForm:
+        return self._form(1, -1)
+
+    @property
+    def mean_difference(self) -> float:
+        return self.difference.mean
+
+    @property
+    def p_violation(self) -> float:
+        """P(D < 0)."""
+        return float(self.difference.cdf(0))
+
+    def ratio_cdf(self, ratio: float) -> float:
+        """P(V* / V <= ratio), which is free of the innovation variance."""
+        return float(self._form(1, -ratio).cdf(0))

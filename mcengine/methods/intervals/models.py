@@ -1,0 +1,113 @@
+"""Granger, White and Kamstra's quantile estimators Z1 to Z6 for the change in a series.
+
+Every array of forecasts has one entry for each period after the lags, and a last one for the next period.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import special
+
+from mcengine.errors import InputError
+from mcengine.methods.intervals.quantile_regression import independent_columns, quantile_regression
+from mcengine.simd.layout import Floats
+
+VARIANCE_FLOOR = 0.01  # of the mean squared residual; OLS can fit a negative variance
+
+
+@dataclass(frozen=True)
+class LagRegression:
+    """OLS on a constant and the lags whose HC0 |t| exceeded 1 in a first pass with all of them."""
+
+    lags: list[int]
+    coefficients: list[float]
+    r_squared: float
+
+
+@dataclass(frozen=True)
+class ARCHModel:
+    mean: LagRegression
+    variance: LagRegression
+    floored: int  # periods whose variance was raised to the floor
+
+
+def _lag_matrix(series: Floats, lags: int) -> Floats:
+    """A constant and lags 1 .. `lags`, for each period from `lags` to the one after the last."""
+    return np.c_[np.ones(len(series) - lags + 1), sliding_window_view(series, lags)[:, ::-1]]
+
+
+def _select(x: Floats, y: Floats) -> LagRegression:
+    usable = independent_columns(x)
+    scaled = x[:, usable] / np.linalg.norm(x[:, usable], axis=0)
+    solver = np.linalg.pinv(scaled)
+    first_pass = solver @ y
+    strong = np.abs(first_pass) > np.sqrt(solver**2 @ (y - scaled @ first_pass) ** 2)
+    lags = [column for column, keep in zip(usable[1:], strong[1:], strict=True) if keep]
+    sizes = np.linalg.norm(x[:, [0, *lags]], axis=0)
+    coefficients = np.linalg.lstsq(x[:, [0, *lags]] / sizes, y, rcond=None)[0] / sizes
+    unexplained = np.var(y - x[:, [0, *lags]] @ coefficients)
+    return LagRegression(lags, coefficients.tolist(), float(1 - unexplained / y.var()) if y.var() else 0.0)
+
+
+def order_statistic(values: Floats, probability: float) -> float:
+    """The floor(p n)-th smallest, as in the paper."""
+    return float(np.sort(values)[max(math.floor(round(probability * len(values), 9)), 1) - 1])
+
+
+class _Filter:
+    """The AR and ARCH regressions of one series of changes, fitted on its first `train` forecastable periods."""
+
+    def __init__(self, changes: Floats, train: int, lags: int, arch_lags: int) -> None:
+        x, self.targets = _lag_matrix(changes, lags), changes[lags + arch_lags :]
+        mean = _select(x[arch_lags:][:train], self.targets[:train])
+        fitted = x[:, [0, *mean.lags]] @ mean.coefficients
+        squares = (changes[lags:] - fitted[:-1]) ** 2
+        z, floor = _lag_matrix(squares, arch_lags), VARIANCE_FLOOR * squares[arch_lags:][:train].mean()
+        if not floor > 1e-22 * np.mean(changes**2):
+            raise InputError(
+                "the series' changes are constant or follow an exact rule, so there is no interval to forecast"
+            )
+        variance = _select(z[:train], squares[arch_lags:][:train])
+        variances = z[:, [0, *variance.lags]] @ variance.coefficients
+        self.model = ARCHModel(mean, variance, int((variances < floor).sum()))
+        self.regressors, self.mean, self.sd = (
+            x[arch_lags:, [0, *mean.lags]],
+            fitted[arch_lags:],
+            np.sqrt(np.maximum(variances, floor)),
+        )
+        self._standardised = ((self.targets - self.mean[:-1]) / self.sd[:-1])[:train]
+
+    def quantile(self, probability: float, empirical: bool) -> Floats:
+        point = order_statistic(self._standardised, probability) if empirical else special.ndtri(probability)
+        return np.asarray(self.mean + point * self.sd)
+
+
+class RawEstimators:
+    """`levels` includes the lags + arch_lags + 1 values that come before the first target."""
+
+    def __init__(self, levels: Floats, train: int, lags: int, arch_lags: int) -> None:
+        self.train, self.previous = train, levels[lags + arch_lags :]
+        self._plain = _Filter(np.diff(levels), train, lags, arch_lags)
+        self._logs = _Filter(np.diff(np.log(levels)), train, lags, arch_lags) if levels.min() > 0 else None
+        self.targets = self._plain.targets
+        self.models = {"levels": self._plain.model} | ({"logs": self._logs.model} if self._logs else {})
+        self.names = ["z1", "z2", "z3", "z4", "z5", "z6"] if self._logs else ["z1", "z2", "z4", "z6"]
+        # Changes of rounded data are equal only up to the levels' own rounding.
+        self.tolerance = 1e-9 * float(self.targets[:train].std()) + 1e-14 * float(np.abs(levels).max())
+
+    @cached_property
+    def _median(self) -> Floats:
+        x = self._plain.regressors
+        return np.asarray(x @ quantile_regression(x[: self.train], self.targets[: self.train], 0.5).coefficients)
+
+    def quantile(self, name: str, probability: float) -> Floats:
+        if name == "z1":
+            return self._median
+        if name == "z6":
+            return np.full(len(self.previous), order_statistic(self.targets[: self.train], probability))
+        if name in ("z3", "z5") and self._logs is not None:
+            return np.asarray(self.previous * np.expm1(self._logs.quantile(probability, empirical=name == "z5")))
+        return self._plain.quantile(probability, empirical=name == "z4")

@@ -1,0 +1,63 @@
+"""Exact quantile regression, as a linear programme."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import optimize, special
+
+from mcengine.errors import InputError
+from mcengine.methods.loss import tick_loss
+from mcengine.simd.layout import Floats
+
+
+@dataclass(frozen=True)
+class QuantileFit:
+    """A regressor that repeats earlier ones has coefficient 0 and no standard error."""
+
+    coefficients: Floats
+    standard_errors: Floats
+    loss: float
+
+
+def independent_columns(x: Floats) -> list[int]:
+    if (np.abs(np.diag(np.asarray(np.linalg.qr(x, mode="r")))) > 1e-9 * np.linalg.norm(x, axis=0)).all():
+        return list(range(x.shape[1]))
+    kept: list[int] = []
+    for column in range(x.shape[1]):
+        if abs(np.asarray(np.linalg.qr(x[:, [*kept, column]], mode="r"))[-1, -1]) > 1e-9 * np.linalg.norm(x[:, column]):
+            kept.append(column)
+    return kept
+
+
+def quantile_regression(x: Floats, y: Floats, probability: float) -> QuantileFit:
+    """Minimise the mean tick loss. Standard errors are Powell's sandwich, with Hall and Sheather's bandwidth."""
+    kept, scale = independent_columns(x), float(np.abs(y).max()) or 1.0
+    # The solver's tolerances are absolute, so it gets an orthonormal design and a target near 1.
+    basis, triangle = np.linalg.qr(x[:, kept])
+    solved = optimize.linprog(
+        -y / scale,
+        A_eq=basis.T,
+        b_eq=(1 - probability) * basis.sum(axis=0),
+        bounds=(0, 1),
+        method="highs-ds",
+        options={"presolve": False, "dual_feasibility_tolerance": 1e-10},
+    )
+    if not solved.success:
+        raise InputError(f"the quantile regression at {probability:g} could not be solved: {solved.message}")
+    rotated = -scale * solved.eqlin.marginals  # the dual's multipliers are the coefficients
+    errors = y - basis @ rotated
+    coefficients, standard_errors = np.zeros(x.shape[1]), np.full(x.shape[1], np.nan)
+    coefficients[kept] = np.linalg.solve(triangle, rotated)
+    if (width := _bandwidth(errors, probability)) > 1e-12 * scale:
+        densities = np.exp(-0.5 * (errors / width) ** 2) / (width * np.sqrt(2 * np.pi))
+        bread = np.linalg.solve(triangle, np.linalg.pinv((basis.T * densities) @ basis))
+        standard_errors[kept] = np.sqrt(probability * (1 - probability) * np.sum(bread**2, axis=1))
+    return QuantileFit(coefficients, standard_errors, tick_loss(errors, probability))
+
+
+def _bandwidth(errors: Floats, probability: float) -> float:
+    z = special.ndtri(probability)
+    margin = (1.96**2 * 1.5 * np.exp(-(z**2)) / (2 * np.pi) / (2 * z**2 + 1) / len(errors)) ** (1 / 3)
+    margin = min(margin, 0.9 * probability, 0.9 * (1 - probability))
+    spread = min(errors.std(), np.ptp(np.quantile(errors, [0.25, 0.75])) / 1.34 or np.inf)
+    return float(spread * (special.ndtri(probability + margin) - special.ndtri(probability - margin)))

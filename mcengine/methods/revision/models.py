@@ -1,0 +1,149 @@
+"""Hoogerheide, Ravazzolo and van Dijk's optimal-revision backtest, on many series at once.
+
+A model is fitted to the first `train` values, and its forecasts of the rest are tested. The strict test
+makes the fitted parameters part of the hypothesis. The adjusted test allows for their errors, by
+refitting on each series simulated from the fitted model.
+"""
+
+import functools
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from mcengine import kernels
+from mcengine.checks import one_of, whole_number
+from mcengine.errors import InputError
+from mcengine.kernels.arch import typical_square
+from mcengine.kernels.revision import MODELS
+from mcengine.methods.monte_carlo import simulated_p_value
+from mcengine.simd.layout import Floats
+
+
+@dataclass(frozen=True)
+class RevisionDesign:
+    model: str
+    train: int
+    length: int
+    order: int = 1
+    horizon: int = 3
+    weighted: bool = True
+    resampled: bool = False
+
+    def __post_init__(self) -> None:
+        one_of("model", self.model, MODELS)
+        whole_number("order", self.order)
+        if self.model == "garch" and self.order != 1:
+            raise InputError(f"garch is GARCH(1,1), so order must be 1, got {self.order}")
+        whole_number("horizon", self.horizon, 2)
+        whole_number("train", self.train, max(2 * self.order + 2, self.horizon + self.order - 1))
+        if self.length - self.train <= self.horizon:
+            raise InputError(
+                f"train = {self.train:,} of {self.length:,} observations must leave more than "
+                f"horizon = {self.horizon} to test"
+            )
+
+
+class FittedModels:
+    """One fit for each row of `y`. Results are NaN where it failed or the regression is not identified."""
+
+    def __init__(self, y: Floats, design: RevisionDesign) -> None:
+        self._y, self.design = y, design
+        sample = y[:, : design.train]
+        if design.model == "ar":
+            self.parameters, self._variance = kernels.fit_ar(sample, design.order)
+        else:
+            self.parameters = kernels.fit_arch(sample, design.order, design.model == "garch").parameters
+            self._typical_squares = typical_square(sample)
+
+    def named_parameters(self, row: int) -> dict[str, float]:
+        lags = range(1, self.design.order + 1)
+        if self.design.model == "ar":
+            return dict(
+                zip(
+                    ["constant", *(f"phi{i}" for i in lags), "variance"],
+                    [*self.parameters[row].tolist(), float(self._variance[row])],
+                    strict=True,
+                )
+            )
+        return dict(zip(["omega", *(f"alpha{i}" for i in lags), "beta"], self.parameters[row].tolist(), strict=False))
+
+    def forecast(self, horizon: int, first: int | None = None) -> Floats:
+        """From day `first` (the first after training) on: the mean (AR) or variance, `horizon` days earlier."""
+        design, theta = self.design, self.parameters
+        x, order = self._y if design.model == "ar" else self._y**2, design.order
+        origins = slice((design.train if first is None else first) - horizon - order + 1, design.length - horizon)
+        if design.model == "garch":
+            news = theta[:, :1] + theta[:, 1:2] * x
+            news[:, 0] += theta[:, 2] * x[:, : design.train].mean(axis=1)
+            x = np.array(
+                [
+                    kernels.filter_var(row[None, :, None], [[[b]]]).ravel()
+                    for row, b in zip(news, theta[:, 2], strict=True)
+                ]
+            )
+            theta, horizon = np.c_[theta[:, 0], theta[:, 1] + theta[:, 2]], horizon - 1
+        lags = [x[:, origins.start + order - 1 - lag : origins.stop - lag] for lag in range(order)]
+        for _ in range(horizon):
+            lags = [sum((theta[:, 1 + i, None] * lag for i, lag in enumerate(lags)), theta[:, :1]), *lags[:-1]]
+        return lags[0]
+
+    @functools.cached_property
+    def _shocks(self) -> Floats:
+        """The training sample's residuals with unit mean square; none for normal errors."""
+        design = self.design
+        if not design.resampled:
+            return np.empty((len(self._y), 0))
+        y, fitted = (
+            self._y[:, design.order : design.train],
+            self.forecast(1, design.order)[:, : design.train - design.order],
+        )
+        residuals = y - fitted if design.model == "ar" else y / np.sqrt(fitted)
+        return np.asarray(residuals / np.sqrt(np.mean(residuals**2, axis=1, keepdims=True)))
+
+    def quantile(self, level: float) -> Floats:
+        """The one-day forecast's `level` quantile, which is minus the VaR."""
+        point = np.quantile(self._shocks, level, axis=1)[:, None] if self.design.resampled else special.ndtri(level)
+        if self.design.model == "ar":
+            return np.asarray(self.forecast(1) + point * np.sqrt(self._variance)[:, None])
+        return np.asarray(point * np.sqrt(self.forecast(1)))
+
+    def statistic(self) -> Floats:
+        design = self.design
+        return kernels.revision_statistic(
+            self._y, self.parameters, design.train, design.model, design.horizon, design.weighted
+        )
+
+    def null_statistics(self, rng: np.random.Generator, row: int, simulations: int) -> Floats:
+        """(simulations, 2): strict and adjusted F on series from one fit, begun at its own first values."""
+        design, theta = self.design, self.parameters[row].copy()
+        sample, first_variance = self._y[row, : design.train], 1.0
+        start = sample[: design.order]
+        if design.model == "ar":
+            mean, scale = sample.mean(), math.sqrt(self._variance[row])
+            theta[0], start = (theta[0] - mean * (1 - theta[1:].sum())) / scale, (start - mean) / scale
+        else:
+            unit = self._typical_squares[row]
+            theta[0], start, first_variance = (
+                theta[0] / unit,
+                start / math.sqrt(unit),
+                sample @ sample / len(sample) / unit,
+            )
+        sizes = design.train, design.length, design.model, design.horizon, design.weighted
+        return kernels.revision_null(rng, simulations, theta, start, *sizes, first_variance, self._shocks[row])
+
+    def test(self, rng: np.random.Generator, simulations: int) -> tuple[Floats, Floats, Floats]:
+        """F, and its simulated strict and adjusted p-values."""
+        statistics = self.statistic()
+        null = np.full((simulations, len(statistics), 2), np.nan, order="F")
+        for row in np.flatnonzero(np.isfinite(statistics)).tolist():
+            null[:, row] = self.null_statistics(rng, row, simulations)
+        p_values = simulated_p_value(statistics[:, None], null)
+        p_values[~np.isfinite(statistics)] = np.nan
+        return statistics, p_values[:, 0], p_values[:, 1]
+
+    def f_distribution_p_value(self, statistic: Floats) -> Floats:
+        """The strict test's p-value for AR with normal errors. For ARCH it is far too small."""
+        design = self.design
+        return np.asarray(special.fdtrc(design.horizon, design.length - design.train - design.horizon, statistic))

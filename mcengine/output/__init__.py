@@ -1,0 +1,1 @@
+"""Writing files, tables and pictures. Knows no statistics."""

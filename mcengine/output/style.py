@@ -1,0 +1,48 @@
+"""One look for every figure: series differ in dash and marker as well as in colour."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from mcengine.checks import one_of
+from mcengine.output.files import replacing
+
+# Okabe and Ito's colours, which stay apart for the colour-blind.
+BLUE, ORANGE, GREEN, BLACK, GREY = "#0072B2", "#D55E00", "#009E73", "#000000", "#999999"
+_COLOURS = (BLUE, ORANGE, GREEN, BLACK, "#CC79A7", "#E69F00", "#56B4E9")
+_DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
+_MARKERS = "os^Dv<>PX"
+
+
+def line_style(index: int) -> dict[str, Any]:
+    return {"color": _COLOURS[index % len(_COLOURS)], "linestyle": _DASHES[index % len(_DASHES)]}
+
+
+def marker(index: int) -> str:
+    return _MARKERS[index % len(_MARKERS)]
+
+
+def literal(text: object) -> str:
+    """Users' text in a label: Matplotlib reads $...$ as mathematics, and hides labels that start with _."""
+    escaped = str(text).replace("$", r"\$")
+    return " " + escaped if escaped.startswith("_") else escaped
+
+
+def panels(rows: int, columns: int, height: float, width: float = 8.0, **sharing: Any) -> tuple[Figure, Any]:
+    """A figure and its axes, in a flat array."""
+    figure = Figure(figsize=(width, height), layout="constrained")
+    axes = np.ravel(figure.subplots(rows, columns, squeeze=False, **sharing))
+    for panel in axes:
+        panel.spines[["top", "right"]].set_visible(False)
+        panel.grid(color="#E6E6E6", linewidth=0.6)
+        panel.set_axisbelow(True)
+    return figure, axes
+
+
+def save(figure: Figure, path: str | os.PathLike[str]) -> None:
+    kind = one_of("picture format", Path(path).suffix.lower().lstrip("."), ("png", "pdf", "svg"))
+    with replacing(Path(path)) as temporary:
+        figure.savefig(temporary, format=kind, dpi=130)

@@ -1,0 +1,35 @@
+"""Flavin's figures, and the sweep that the paper lacks."""
+
+from matplotlib.figure import Figure
+
+from mcengine.output.style import line_style, marker, panels
+from mcengine.papers.paper import Findings
+from mcengine.report.figures.methods import bounds_laws, bounds_rates
+
+
+def figure1(findings: Findings) -> Figure:
+    return bounds_laws(findings.drawn)
+
+
+def figure2(findings: Findings) -> Figure:
+    figure = bounds_rates(findings.drawn)
+    figure.axes[0].set(
+        ylabel="Per cent a year",
+        title="US 3-month and 10-year yields" + " (open substitute data)" * findings.substitute,
+    )
+    return figure
+
+
+def figure_sweep(findings: Findings) -> Figure:
+    term, persistence, rates = findings.drawn
+    figure, axes = panels(2, 2, 6, sharex=True, sharey=True)
+    for panel, (name, by_size) in zip(axes, rates.items(), strict=False):
+        for index, (size, values) in enumerate(by_size.items()):
+            panel.plot(
+                persistence, values, marker=marker(index), markersize=3.5, label=f"T = {size}", **line_style(index)
+            )
+        panel.set(title=name)
+    axes[0].legend(frameon=False)
+    figure.supxlabel(r"Persistence $\rho$ of the short rate", fontsize="medium")
+    figure.supylabel(f"Chance of a false violation, term {term}", fontsize="medium")
+    return figure

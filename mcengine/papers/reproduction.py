@@ -1,0 +1,143 @@
+"""`reproduce`: run the papers' specs, then write their tables and figures."""
+
+import json
+import os
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from mcengine.checks import whole_number
+from mcengine.engine.execution.options import Execution, deadline_after
+from mcengine.engine.planning.request import Request, make_request
+from mcengine.engine.planning.shards import parse_shard
+from mcengine.engine.runner import run_request, run_request_shard
+from mcengine.engine.store.archive import versions
+from mcengine.engine.store.folder import RunFolder
+from mcengine.errors import InputError
+from mcengine.output.files import write_file
+from mcengine.output.markup import TextTable
+from mcengine.papers.catalogue import select
+from mcengine.papers.figures import draw_figures
+from mcengine.papers.paper import Findings, Paper, Table
+from mcengine.papers.sheets import lay_out, read_cells, sheets, update_cells
+from mcengine.papers.sources import Inputs, Unavailable
+from mcengine.papers.verdicts import COLUMNS, VERDICTS, judge, tally
+
+
+@dataclass(frozen=True)
+class Reproduction:
+    """`cells` has a `paper` column, then those of cells.csv, for the tables that were run."""
+
+    folder: Path
+    cells: pd.DataFrame
+    tables: list[TextTable]
+    skipped: dict[str, str]
+
+    def scoreboard(self) -> dict[str, dict[str, int]]:
+        return {paper: tally(rows.to_dict("records")) for paper, rows in self.cells.groupby("paper", sort=False)}
+
+    def __repr__(self) -> str:
+        counts = [[paper, *map(str, row.values())] for paper, row in self.scoreboard().items()]
+        tables = [*self.tables, TextTable(["paper", *VERDICTS], counts)] if counts else []
+        skipped = [f"skipped {name}: {reason}" for name, reason in self.skipped.items()]
+        return "\n".join([*(table.plain() for table in tables), *skipped, f"Written to {self.folder}"])
+
+
+def reproduce(
+    targets: str | Iterable[str] = (),
+    *,
+    out: str | os.PathLike[str] = "results",
+    data: str | os.PathLike[str] | None = None,
+    only: str | None = None,
+    replications: int | None = None,
+    seed: int | None = None,
+    jobs: int | None = None,
+    shard: str | tuple[int, int] | None = None,
+    scheduler: Any = None,
+    max_time: float | str | None = None,
+    progress: bool = True,
+) -> Reproduction:
+    """Reproduce papers' tables and figures under `out`, resuming what is already there.
+
+    `targets` are "PAPER" or "PAPER/TABLE"; by default all, or `only` the "simulated" or "empirical" ones.
+    `data` is the folder of the empirical tables' files; without it they use open substitutes or are
+    skipped. `replications` and `seed` replace the specs'. With `shard`, only that share of each simulation
+    is computed; a last call without it merges the shards and writes the tables. The rest is as for `run`.
+    """
+    folder, share = Path(out), None if shard is None else parse_shard(shard)
+    execution = Execution(jobs, progress, deadline=deadline_after(max_time), scheduler=scheduler)
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder} is a file, not a folder")
+    if data is not None and not Path(data).is_dir():
+        raise InputError(f"the data folder {data} does not exist")
+    chosen = select([targets] if isinstance(targets, str) else targets, only)
+    requests = _requests(chosen, folder, replications, seed)
+    rows, tables, skipped = [], [], {}
+    for paper, table in chosen:
+        name = f"{paper.name}/{table.name}"
+        execution = replace(execution, title=name)
+        if share is not None:
+            if name in requests:
+                run_request_shard(requests[name], folder / name, execution, share)
+            continue
+        try:
+            if table.compute is not None:
+                findings = table.compute(Inputs(None if data is None else Path(data), jobs), paper.settings(table))
+                record: dict[str, Any] = {
+                    "data": findings.source,
+                    "substitute": findings.substitute,
+                    "versions": versions(),
+                }
+            else:
+                result = run_request(requests[name], folder / name, execution)
+                findings = Findings(table.entries(result) if table.entries else [], drawn=result)
+                record = {"seed": result.seed, "replications": result.replications, "versions": result.versions}
+        except Unavailable as reason:
+            skipped[name] = str(reason)
+            if not (folder / f"{name}.json").exists():  # earlier results stay
+                _write_record(folder / f"{name}.json", {"skipped": str(reason)})
+            continue
+        cells = judge(paper, table, findings)
+        tables += _write(folder / paper.name, paper, table, findings, cells, record)
+        rows += [{"paper": paper.name} | cell for cell in cells]
+    return Reproduction(folder, pd.DataFrame(rows, columns=["paper", *COLUMNS]), tables, skipped)
+
+
+def _requests(
+    chosen: list[tuple[Paper, Table]], folder: Path, replications: int | None, seed: int | None
+) -> dict[str, Request]:
+    """Refuse now whatever would be refused after minutes of other tables."""
+    if replications is not None:
+        whole_number("replications", replications)
+    for path in {folder / paper.name / "cells.csv" for paper, _ in chosen}:
+        if path.exists():
+            read_cells(path)
+    requests = {}
+    for paper, table in chosen:
+        if table.compute is None:
+            name, size = f"{paper.name}/{table.name}", None if table.single_draw else replications
+            requests[name] = make_request(paper.spec(table), replications=size, seed=seed)
+            RunFolder(folder / name).check(requests[name].manifest)
+    return requests
+
+
+def _write_record(path: Path, record: dict[str, Any]) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    write_file(path, json.dumps(record, indent=1) + "\n")
+
+
+def _write(
+    folder: Path, paper: Paper, table: Table, findings: Findings, cells: list[dict[str, Any]], record: dict[str, Any]
+) -> list[TextTable]:
+    laid_out = {name: lay_out(paper, table, sheet, record) for name, sheet in sheets(table, cells).items()}
+    with RunFolder(folder).held(patience=60):  # runs of different tables may share the paper's folder
+        draw_figures(paper, table, findings if table.compute else findings.drawn, folder)
+        update_cells(folder / "cells.csv", paper, table, cells)
+        for name, text in laid_out.items():
+            write_file(folder / f"{name}.md", text.markdown())
+            write_file(folder / f"{name}.tex", text.latex())
+        _write_record(folder / f"{table.name}.json", record)
+    return list(laid_out.values())[-1:]  # the most compact view

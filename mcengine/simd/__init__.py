@@ -1,0 +1,1 @@
+"""Vectorising across replications: packs, their functions and samplers, and the compile cache."""

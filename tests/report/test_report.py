@@ -1,0 +1,92 @@
+import csv
+import io
+import re
+import shutil
+import subprocess
+from html.parser import HTMLParser
+from pathlib import Path
+
+import pytest
+
+import mcengine
+from mcengine.engine.execution import driver
+
+AWKWARD = ["<b>", "50%_a", "=1+1", "$x^2$ & #1 \\input{x}", "a|b", "[1]"]
+RESULTS = Path(__file__).parents[1] / "results"
+
+
+class Page(HTMLParser):
+    def __init__(self, path):
+        super().__init__()
+        self.tags, self.texts, self.sources = set(), [], []
+        self.feed(path.read_text())
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.add(tag)
+        self.sources += [value for name, value in attributes if name in ("src", "href")]
+
+    def handle_data(self, data):
+        self.texts += [data.strip()] * bool(data.strip())
+
+
+@pytest.fixture
+def awkward(tmp_path):
+    grid = {"name": AWKWARD, "size": [1, 2]}
+    return mcengine.run(
+        lambda rng, name, size: dict.fromkeys(AWKWARD[:4], rng.random()), grid, replications=5, out=tmp_path, jobs=1
+    )
+
+
+def test_the_papers_report_is_self_contained_and_simulates_nothing(tmp_path, cli, monkeypatch):
+    targets = ["flavin/table1", "hoogerheide/figure1", "hansen-timmermann/section1", "hansen-timmermann/section5.2"]
+    done = mcengine.reproduce(targets, out=tmp_path, replications=2000, jobs=1)
+    for run in list(tmp_path.glob("*/*/")):
+        shutil.rmtree(run, ignore_errors=True)
+    monkeypatch.delattr(driver.Driver, "run")
+    assert cli("report", tmp_path)[0] == 0
+    page = Page(tmp_path / "report.html")
+    assert "img" in page.tags and not page.tags & {"script", "link"}
+    assert all(source.startswith(("data:", "#")) for source in page.sources)
+    assert page.texts[page.texts.index("flavin") :][1:6] == ["4", "2", "0", "0", "9"]
+    assert page.texts[page.texts.index("0.3873") + 1] == "0.150 E"
+    rate = done.cells.query("table == 'section1'").iloc[0]
+    assert f"{rate['value']:.4f} ({rate['se']:.4f})" in page.texts
+    assert all(
+        any(words in text for text in page.texts)
+        for words in ("root was not taken", "needs ludvigson_ng.csv", "seed 1", "numba")
+    )
+
+
+def test_a_folder_without_results_is_refused(tmp_path, refused):
+    assert "holds no results" in refused("report", tmp_path)
+
+
+def test_users_text_stays_text(awkward, tmp_path):
+    page = Page(mcengine.write_report(tmp_path))
+    assert set(AWKWARD) <= set(page.texts) and "b" not in page.tags and "img" in page.tags
+    for text in (
+        (tmp_path / "summary.csv").read_text(),
+        mcengine.format_table(awkward.summary(), "name", "output", "csv"),
+    ):
+        cells = {cell for row in csv.reader(io.StringIO(text)) for cell in row}
+        assert {"<b>", "50%_a", "'=1+1"} <= cells and not any(cell.startswith("=") for cell in cells)
+    lines = mcengine.format_table(awkward.summary(), "name", "output", "markdown").splitlines()
+    assert len({len(re.findall(r"(?<!\\)\|", line)) for line in lines}) == 1 and "<b>" not in "".join(lines)
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
+def test_latex_tables_compile(awkward, tmp_path):
+    tables = [
+        mcengine.format_table(awkward.summary(), "name", "output", "latex"),
+        *(path.read_text() for path in RESULTS.glob("*/*.tex")),
+    ]
+    (tmp_path / "all.tex").write_text(
+        "\\documentclass{article}\\begin{document}\n" + "\n\\newpage\n".join(tables) + "\\end{document}\n"
+    )
+    done = subprocess.run(
+        ["pdflatex", "-halt-on-error", "-interaction=nonstopmode", "all.tex"],
+        cwd=tmp_path,
+        capture_output=True,
+        text=True,
+    )
+    assert len(tables) > 30 and done.returncode == 0, done.stdout[-1500:]
