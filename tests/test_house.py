@@ -12,7 +12,9 @@ import mcengine
 from mcengine.cli.application import mcengine as application
 
 PACKAGE = Path(mcengine.__file__).parent
-LAYERS = ["__main__", "cli", "report", "papers", "methods", "engine", "data", "kernels", "checks", "errors", "_version"]
+LAYERS = ["__main__", "cli", "report", "papers", "methods", "engine", "data", "kernels", "simd", "output"]
+LAYERS += ["arrays", "checks", "errors", "_version"]
+ROOMS = ["execution", "summaries", "store", "planning"]
 
 
 def imports():
@@ -40,8 +42,24 @@ def test_imports_point_one_way():
         for other in found:
             own, theirs = name.split(".")[1], [*other.split("."), "cli"][1]  # the public names are for the command line
             assert LAYERS.index(theirs) >= LAYERS.index(own), f"{name} imports {other}"
-            assert own != "kernels" or theirs == "kernels", f"{name} imports {other}"
+            assert own not in ("kernels", "simd") or theirs in ("kernels", "simd"), f"{name} imports {other}"
+            assert (own, theirs) != ("engine", "kernels"), f"{name} imports {other}"
     graphlib.TopologicalSorter(graph).prepare()  # raises on a cycle
+
+
+def test_the_engines_rooms_import_downwards_and_no_door_but_the_study():
+    for name, found in imports():
+        if name.startswith("mcengine.engine.") and (room := name.split(".")[2]) in ROOMS:
+            inside = {other.split(".")[2] for other in found if other.startswith("mcengine.engine.")}
+            assert inside <= {*ROOMS[ROOMS.index(room) :], "study"}, name
+
+
+def test_the_report_runs_nothing():
+    for name, found in imports():
+        if name.startswith("mcengine.report."):
+            assert not [
+                other for other in found if other.startswith(("mcengine.engine.runner", "mcengine.engine.execution"))
+            ]
 
 
 @pytest.mark.parametrize(

@@ -8,9 +8,9 @@ from mcengine.kernels.autoregression import filter_var, fit_ar, simulate_ar
 from mcengine.kernels.brownian import brownian_paths, split_maximum
 from mcengine.kernels.coverage import coverage_law, coverage_statistics
 from mcengine.kernels.nested_limits import nested_limit
+from mcengine.kernels.random import standard_normal
 from mcengine.kernels.regression import least_squares, recursive_errors
 from mcengine.kernels.revision import revision_null, revision_statistic
-from mcengine.simd.samplers import standard_normal
 
 __all__ = [
     "brownian_paths",

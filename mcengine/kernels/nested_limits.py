@@ -13,10 +13,11 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from mcengine.kernels.random import standard_normal
 from mcengine.simd.cache import kernel
 from mcengine.simd.layout import Floats, from_lanes, groups_for, lane_array, require
 from mcengine.simd.packs import broadcast, packed
-from mcengine.simd.samplers import fill_normals, lane_states, normal_buffer, standard_normal
+from mcengine.simd.samplers import fill_normals, lane_states, normal_buffer
 
 _RECURSIVE_STEPS = 255
 _STEPS_A_WINDOW = 64

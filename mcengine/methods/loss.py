@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mcengine.simd.layout import Floats
+from mcengine.arrays import Floats
 
 
 def tick_loss(errors: Floats, probability: float) -> float:

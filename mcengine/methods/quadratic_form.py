@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from mcengine.arrays import Floats
 from mcengine.errors import InputError
 from mcengine.kernels.quadratic import distribution
-from mcengine.simd.layout import Floats
 
 
 class QuadraticForm:

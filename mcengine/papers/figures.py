@@ -8,7 +8,7 @@ from mcengine.papers.paper import Findings, Paper, Table
 
 
 def draw_figures(paper: Paper, table: Table, result: Result | Findings, folder: Path) -> None:
-    """A table named figureN is drawn by the function of that name in the paper's module here."""
+    """A table named figureN is drawn by the function of that name in the paper's figures.py."""
     if table.name.startswith("figure"):
         from mcengine.output.style import save
 

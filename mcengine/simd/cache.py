@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import portalocker
 from numba.core.compiler_lock import global_compiler_lock
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -83,10 +84,8 @@ def _cache_folder(name: str) -> Iterator[Path | None]:
     folder = root / name
     folder.mkdir(parents=True, exist_ok=True)
     with (folder / "lock").open("a") as lock:
-        with contextlib.suppress(ImportError, OSError):  # without locks, work is only repeated
-            import fcntl
-
-            fcntl.flock(lock, fcntl.LOCK_EX)
+        with contextlib.suppress(portalocker.LockException):  # without locks, work is only repeated
+            portalocker.lock(lock, portalocker.LockFlags.EXCLUSIVE)
         yield folder
 
 
@@ -97,7 +96,8 @@ def _cache_root() -> Path | None:
     Numba's own key covers one file, and so misses a change in a building block.
     """
     package = Path(__file__).parent
-    source = b"".join(path.read_bytes() for path in sorted(package.glob("*.py")))
+    files = sorted([*package.rglob("*.py"), *package.with_name("kernels").glob("*.py")])
+    source = b"".join(path.read_bytes() for path in files)
     name = "mcengine-" + _digest(source + f"{numba.__version__} {platform.python_version()}".encode())
     for parent in _cache_parents(package):
         try:

@@ -11,7 +11,7 @@ Floats: TypeAlias = NDArray[np.float64]
 
 
 def groups_for(size: int) -> int:
-    return -(-size // LANES)
+    return (size + LANES - 1) // LANES
 
 
 def lane_array(*shape: int) -> Floats:
@@ -42,7 +42,7 @@ def from_lanes(lanes: Floats, size: int) -> Floats:
 
 def as_floats(name: str, values: Any, dimensions: int) -> Floats:
     """`values` as a C-contiguous array. Kernels check no bounds, so their callers check shapes."""
-    array = np.array(values, dtype=np.float64, order="C", copy=None)
+    array = np.asarray(values, dtype=np.float64, order="C")
     require(array.ndim == dimensions, f"{name} must have {dimensions} dimension(s), got shape {array.shape}")
     return array if array.flags.writeable else array.copy()
 

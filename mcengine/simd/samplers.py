@@ -4,14 +4,12 @@ The caller's NumPy generator supplies the lanes' states, so it owns the randomne
 bits, which cuts the tails at 8.49 standard deviations (probability 2e-17).
 """
 
-import math
-
 import numpy as np
 from numpy.typing import NDArray
 
-from mcengine.simd.cache import inlined, kernel
+from mcengine.simd.cache import inlined
 from mcengine.simd.elementary import log, sin_cos_pi
-from mcengine.simd.layout import Floats, groups_for, lane_array
+from mcengine.simd.layout import Floats, lane_array
 from mcengine.simd.packs import LANES, Pack, Packs, from_bits, packed, sqrt, to_bits
 
 _ONE = np.float64(1.0).view(np.uint64)
@@ -102,17 +100,3 @@ def fill_shocks(state: Packs, pool: Floats, work: Floats, count: int, squared: i
 def normal_buffer(count: int) -> Floats:
     """Room for `fill_normals` to write `count` draws a lane."""
     return lane_array(count + count % 2)
-
-
-@kernel
-def _normals(state: NDArray[np.uint64], out: Floats) -> None:
-    fill_normals(packed(state), packed(out), len(out))
-
-
-def standard_normal(rng: np.random.Generator, size: int | tuple[int, ...]) -> Floats:
-    """Standard normal draws of the given shape, seeded from `rng`."""
-    shape = size if isinstance(size, tuple) else (size,)
-    count = math.prod(shape)
-    out = normal_buffer(groups_for(count))
-    _normals(lane_states(rng), out)
-    return out.reshape(-1)[:count].reshape(shape)

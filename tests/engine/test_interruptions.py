@@ -177,7 +177,7 @@ def test_four_shards_on_a_cold_cache_with_nowhere_usual_to_write(tmp_path):
     shutil.copytree(package, tmp_path / "site" / "mcengine", ignore=shutil.ignore_patterns("__pycache__"))
     shutil.copytree(package.parent / "experiments", tmp_path / "site" / "experiments")
     # Permissions do not stop root, but nobody can make a folder under a file.
-    (tmp_path / "site" / "mcengine" / "kernels" / "__pycache__").touch()
+    (tmp_path / "site" / "mcengine" / "simd" / "__pycache__").touch()
     (tmp_path / "home").touch()
     (tmp_path / "scratch").mkdir()
     env = {"PYTHONPATH": tmp_path / "site", "HOME": tmp_path / "home", "TMPDIR": tmp_path / "scratch"}

@@ -12,6 +12,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import IO, Any
 
+import portalocker
+
 from mcengine.engine.planning.manifest import FORMAT_VERSION, Manifest, check_format_version
 from mcengine.engine.planning.plan import Plan
 from mcengine.engine.store.archive import Archive, write_archive
@@ -203,12 +205,11 @@ def _with_stored_cells(plan: Plan, inventory: Inventory) -> Plan:
 
 
 def _try_lock(file: IO[str], shared: bool) -> bool:
+    kind = portalocker.LockFlags.SHARED if shared else portalocker.LockFlags.EXCLUSIVE
     try:
-        import fcntl
-
-        fcntl.flock(file, (fcntl.LOCK_SH if shared else fcntl.LOCK_EX) | fcntl.LOCK_NB)
-    except BlockingIOError:
+        portalocker.lock(file, kind | portalocker.LockFlags.NON_BLOCKING)
+    except portalocker.AlreadyLocked:
         return False
-    except (ImportError, OSError):  # no locks here; every file is still written whole, then renamed
+    except portalocker.LockException:  # no locks here; every file is still written whole, then renamed
         pass
     return True

@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from mcengine.arrays import Floats
 from mcengine.checks import one_of, tail_probability, whole_number
 from mcengine.data.dates import label
 from mcengine.data.series import align, single, warn
@@ -24,7 +25,6 @@ from mcengine.methods.critical_values.coverage_law import LONGEST_EXACT, TIE, nu
 from mcengine.methods.loss import tick_loss
 from mcengine.methods.monte_carlo import p_value_and_se, simulation_count
 from mcengine.methods.returns import warn_if_prices
-from mcengine.simd.layout import Floats
 
 SIGNIFICANCE = 0.05
 _BASEL_DAYS = 250

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
-from mcengine.simd.layout import Floats
+from mcengine.arrays import Floats
 
 ESTIMATORS = ("known-mean", "sample-mean", "own-mean", "terminal-value", "spectral")
 PREWHITENING = 0.85

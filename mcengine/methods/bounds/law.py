@@ -7,11 +7,11 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg
 
+from mcengine.arrays import Floats
 from mcengine.checks import number_between, whole_number
 from mcengine.errors import InputError
 from mcengine.methods.bounds.estimators import Estimator
 from mcengine.methods.quadratic_form import QuadraticForm
-from mcengine.simd.layout import Floats
 
 LONGEST_PATH = 3000  # the eigenvalues cost its cube
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from mcengine.arrays import Floats
 from mcengine.checks import number_between, one_of, tail_probability, whole_number
 from mcengine.engine.summaries.estimates import sample_quantiles
 from mcengine.errors import InputError
@@ -17,7 +18,6 @@ from mcengine.methods.critical_values.coverage_law import TESTS as COVERAGE_TEST
 from mcengine.methods.critical_values.coverage_law import TIE, CoverageLaw
 from mcengine.methods.critical_values.split_law import null_law, simulate_maxima, smallest_p_quantiles, trimmed_splits
 from mcengine.methods.monte_carlo import p_value_and_se, simulation_count
-from mcengine.simd.layout import Floats
 
 ALPHAS = (0.10, 0.05, 0.01)
 MOST_REGRESSORS = 200

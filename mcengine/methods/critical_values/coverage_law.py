@@ -5,11 +5,11 @@ import functools
 import numpy as np
 
 from mcengine import kernels
+from mcengine.arrays import Floats
 from mcengine.checks import number_between, one_of, whole_number
 from mcengine.engine.execution.threads import simulate
 from mcengine.kernels.hits import null_hit_statistics
 from mcengine.methods.monte_carlo import simulation_count
-from mcengine.simd.layout import Floats
 
 TESTS = ("uc", "ind", "cc")
 

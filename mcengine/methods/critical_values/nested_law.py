@@ -11,10 +11,10 @@ import numpy as np
 from scipy import optimize, special
 
 from mcengine import kernels
+from mcengine.arrays import Floats
 from mcengine.engine.execution.threads import simulate
 from mcengine.methods.critical_values.split_law import null_law
 from mcengine.methods.quadratic_form import QuadraticForm
-from mcengine.simd.layout import Floats
 
 TESTS = ("mse-f", "mse-t", "enc-new", "enc-t")
 SCHEMES = ("recursive", "rolling", "fixed")

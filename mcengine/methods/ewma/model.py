@@ -10,13 +10,13 @@ from typing import Any
 
 import numpy as np
 
+from mcengine.arrays import Floats
 from mcengine.checks import number_between, one_of, whole_number
 from mcengine.errors import InputError
 from mcengine.kernels.ewma import Filtered, filter_ewma, simulate_ewma
 from mcengine.kernels.ewma_fit import STEP, fit_ewma
 from mcengine.kernels.ewma_schemes import SCHEMES, Laplace
 from mcengine.methods.returns import as_returns
-from mcengine.simd.layout import Floats
 
 START_DAYS = 250
 SHORTEST_SAMPLE = 20

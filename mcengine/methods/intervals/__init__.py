@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mcengine.arrays import Floats
 from mcengine.checks import number_between, one_of, whole_number
 from mcengine.data.dates import label
 from mcengine.data.sample import rows_up_to
@@ -16,7 +17,6 @@ from mcengine.errors import InputError
 from mcengine.methods.intervals.evaluation import Evaluation, evaluate
 from mcengine.methods.intervals.models import ARCHModel, RawEstimators
 from mcengine.methods.intervals.quantile_regression import QuantileFit, quantile_regression
-from mcengine.simd.layout import Floats
 
 
 @dataclass(frozen=True)

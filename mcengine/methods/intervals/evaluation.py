@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from mcengine.arrays import Floats
 from mcengine.methods.loss import tick_loss
-from mcengine.simd.layout import Floats
 
 
 @dataclass(frozen=True)

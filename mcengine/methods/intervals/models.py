@@ -11,9 +11,9 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import special
 
+from mcengine.arrays import Floats
 from mcengine.errors import InputError
 from mcengine.methods.intervals.quantile_regression import independent_columns, quantile_regression
-from mcengine.simd.layout import Floats
 
 VARIANCE_FLOOR = 0.01  # of the mean squared residual; OLS can fit a negative variance
 

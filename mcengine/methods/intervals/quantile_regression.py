@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import optimize, special
 
+from mcengine.arrays import Floats
 from mcengine.errors import InputError
 from mcengine.methods.loss import tick_loss
-from mcengine.simd.layout import Floats
 
 
 @dataclass(frozen=True)

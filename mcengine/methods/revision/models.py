@@ -13,12 +13,12 @@ import numpy as np
 from scipy import special
 
 from mcengine import kernels
+from mcengine.arrays import Floats
 from mcengine.checks import one_of, whole_number
 from mcengine.errors import InputError
 from mcengine.kernels.arch import typical_square
 from mcengine.kernels.revision import MODELS
 from mcengine.methods.monte_carlo import simulated_p_value
-from mcengine.simd.layout import Floats
 
 
 @dataclass(frozen=True)

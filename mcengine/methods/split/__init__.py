@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mcengine.arrays import Floats
 from mcengine.checks import number_between, one_of, whole_number
 from mcengine.data.dates import date_span, instants, label
 from mcengine.data.series import align, check_regular, single, warn
@@ -22,7 +23,6 @@ from mcengine.methods.split.bootstrap import NullModel, persistent_and_endogenou
 from mcengine.methods.split.factors import factor_errors, principal_components
 from mcengine.methods.split.nested import SplitDesign, nested_errors, regression_eigenvalues, score_eigenvalues
 from mcengine.methods.split.result import Comparison, SplitTest
-from mcengine.simd.layout import Floats
 
 
 def split_design(

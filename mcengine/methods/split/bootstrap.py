@@ -14,10 +14,10 @@ import numpy as np
 from scipy import linalg
 
 from mcengine import kernels
+from mcengine.arrays import Floats
 from mcengine.errors import InputError
 from mcengine.methods.critical_values.split_law import standardise
 from mcengine.methods.split.nested import SplitDesign, nested_errors, regression_eigenvalues
-from mcengine.simd.layout import Floats
 
 _MOST_LAGS = 4
 

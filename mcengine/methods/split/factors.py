@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import linalg
 
+from mcengine.arrays import Floats
 from mcengine.errors import InputError
-from mcengine.simd.layout import Floats
 
 
 def principal_components(panel: Floats, count: int, scale: bool) -> Floats:

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mcengine import kernels
-from mcengine.simd.layout import Floats
+from mcengine.arrays import Floats
 
 
 def nested_errors(x: Floats, y: Floats, benchmark_columns: int, horizon: int = 1) -> tuple[Floats, Floats]:

@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from mcengine.arrays import Floats
 from mcengine.data.dates import label
 from mcengine.errors import InputError
 from mcengine.methods.critical_values.nested_law import simulate_nested
 from mcengine.methods.critical_values.split_law import null_law, simulate_maxima, standardise
 from mcengine.methods.monte_carlo import p_value_and_se
 from mcengine.methods.split.nested import SplitDesign, long_run_covariance, window_variances
-from mcengine.simd.layout import Floats
 
 
 @dataclass(frozen=True)

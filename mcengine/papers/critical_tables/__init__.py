@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from mcengine import kernels
+from mcengine.arrays import Floats
 from mcengine.checks import number_between, one_of, whole_number
 from mcengine.engine.result import Result
 from mcengine.engine.study import study
@@ -14,7 +15,6 @@ from mcengine.engine.summaries.estimates import sample_quantiles
 from mcengine.methods.critical_values import ALPHAS, critical_values
 from mcengine.methods.critical_values.nested_law import SCHEMES, TESTS, exact_law, nested_statistic
 from mcengine.methods.critical_values.split_law import smallest_p_quantiles, trimmed_splits
-from mcengine.simd.layout import Floats
 
 
 def _check(scheme: str, ratio: float, q: int) -> None:

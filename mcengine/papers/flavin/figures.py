@@ -2,9 +2,9 @@
 
 from matplotlib.figure import Figure
 
+from mcengine.methods.bounds.pictures import bounds_laws, bounds_rates
 from mcengine.output.style import line_style, marker, panels
 from mcengine.papers.paper import Findings
-from mcengine.report.figures.methods import bounds_laws, bounds_rates
 
 
 def figure1(findings: Findings) -> Figure:

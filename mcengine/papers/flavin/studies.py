@@ -5,11 +5,11 @@ import math
 import numpy as np
 
 from mcengine import kernels
+from mcengine.arrays import Floats
 from mcengine.checks import one_of
 from mcengine.engine.study import study
 from mcengine.methods.bounds.estimators import ESTIMATORS, Estimator
 from mcengine.methods.bounds.law import BoundsModel, long_rate_slope
-from mcengine.simd.layout import Floats
 
 
 @study(batch=True, check=lambda estimator, **model: (one_of("estimator", estimator, ESTIMATORS), BoundsModel(**model)))

@@ -2,8 +2,8 @@
 
 from matplotlib.figure import Figure
 
+from mcengine.methods.intervals.pictures import fan
 from mcengine.papers.paper import Findings
-from mcengine.report.figures.methods import fan
 
 
 def figure1(findings: Findings) -> Figure:

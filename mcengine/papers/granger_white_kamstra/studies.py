@@ -6,12 +6,12 @@ import numpy as np
 from scipy import special
 
 from mcengine import kernels
+from mcengine.arrays import Floats
 from mcengine.checks import number_between, one_of, whole_number
 from mcengine.engine.study import study
 from mcengine.methods.intervals import interval
 from mcengine.methods.intervals.evaluation import evaluate
 from mcengine.methods.intervals.models import RawEstimators
-from mcengine.simd.layout import Floats
 
 ESTIMATORS = ("true", "z2", "z3", "z4", "z5", "z6", "combined")
 _LAGS, _BURN_IN, _SLOPE, _ARCH, _SKEW_SHAPE = 12, 100, 0.3, 0.3, 2.0

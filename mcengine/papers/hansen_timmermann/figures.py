@@ -8,10 +8,10 @@ from matplotlib.figure import Figure
 from mcengine.engine.result import Result
 from mcengine.engine.summaries.estimates import binomial_se
 from mcengine.methods.critical_values.split_law import local_power, null_law
+from mcengine.methods.split.pictures import split_paths
 from mcengine.output.style import BLACK, BLUE, GREY, line_style, marker, panels
 from mcengine.papers.hansen_timmermann.tables import location_shares
 from mcengine.papers.paper import Findings
-from mcengine.report.figures.methods import split_paths
 
 
 def _p_value_cdf(statistics: Any, levels: Any) -> tuple[Any, Any]:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from mcengine import kernels
+from mcengine.arrays import Floats
 from mcengine.checks import number_between, whole_number
 from mcengine.engine.study import study
 from mcengine.errors import InputError
@@ -17,7 +18,6 @@ from mcengine.methods.monte_carlo import simulated_p_value
 from mcengine.methods.split import split_design
 from mcengine.methods.split.bootstrap import NullModel, pivotal_maximum
 from mcengine.methods.split.nested import SplitDesign, nested_errors
-from mcengine.simd.layout import Floats
 
 _FINE_GRID = 10**9
 _LIMIT_PATHS = 10  # for each sample, so that the critical value adds little to a rate's error

@@ -6,12 +6,12 @@ import numpy as np
 from scipy import special
 
 from mcengine import kernels
+from mcengine.arrays import Floats
 from mcengine.checks import number_between, one_of, whole_number
 from mcengine.engine.study import study
 from mcengine.errors import InputError
 from mcengine.methods.critical_values.coverage_law import TIE, coverage_quantile
 from mcengine.methods.revision.models import FittedModels, RevisionDesign
-from mcengine.simd.layout import Floats
 from mcengine.simd.packs import LANES
 
 SIGNIFICANCE = 0.05

@@ -1,0 +1,18 @@
+"""Names for the kinds of data that pass between the layers."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Floats: TypeAlias = NDArray[np.float64]
+Integers: TypeAlias = NDArray[np.int64]
+Flags: TypeAlias = NDArray[np.bool_]
+
+# What users may pass: one series, and one or several.
+SeriesLike: TypeAlias = "pd.Series | ArrayLike"
+TableLike: TypeAlias = "pd.DataFrame | Mapping[str, SeriesLike] | SeriesLike"
