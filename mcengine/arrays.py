@@ -1,4 +1,4 @@
-"""Names for the kinds of data that pass between the layers."""
+"""Names for the kinds of data that pass between the layers, and the arithmetic of cutting them up."""
 
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, TypeAlias
@@ -16,3 +16,8 @@ Flags: TypeAlias = NDArray[np.bool_]
 # What users may pass: one series, and one or several.
 SeriesLike: TypeAlias = "pd.Series | ArrayLike"
 TableLike: TypeAlias = "pd.DataFrame | Mapping[str, SeriesLike] | SeriesLike"
+
+
+def ceil_divide(amount: int, size: int) -> int:
+    """How many parts of `size` it takes to hold `amount`."""
+    return (amount + size - 1) // size
