@@ -5,9 +5,10 @@ import warnings
 
 from mcengine.engine.execution.signals import interruptible
 from mcengine.engine.planning.manifest import Manifest
+from mcengine.engine.planning.spans import SpanOfCells
 from mcengine.engine.result import Result
 from mcengine.engine.status import status_of
-from mcengine.engine.store.archive import Archive, Slab
+from mcengine.engine.store.archive import Archive
 from mcengine.engine.store.folder import RunFolder
 from mcengine.engine.store.inventory import Inventory
 from mcengine.engine.store.reader import explaining_damage
@@ -18,7 +19,7 @@ from mcengine.output.csv_files import write_csv
 def finish(folder: RunFolder, manifest: Manifest, inventory: Inventory) -> Result:
     """summary.csv always describes draws.h5, which may hold more than the result that was asked for."""
     if not inventory.shapes:
-        first = inventory.gather(manifest.plan, Slab(range(1), range(1))).first_failure()
+        first = inventory.gather(manifest.plan, SpanOfCells(range(1), range(1))).first_failure()
         raise StudyError(f"study {manifest.study} failed in every replication; first: {first}")
     with explaining_damage():
         folder.merge(manifest, inventory)

@@ -11,15 +11,14 @@ from typing import Any
 import numpy as np
 
 from mcengine.checks import one_line, whole_number
-from mcengine.engine.execution.task import as_outputs
+from mcengine.engine.execution.task import Job, as_outputs
 from mcengine.engine.planning.fingerprint import fingerprint, forgiving_side_effects
 from mcengine.engine.planning.locate import as_study, find_study
 from mcengine.engine.planning.request import Request
+from mcengine.engine.planning.spans import Span, SpanOfCells
 from mcengine.engine.planning.streams import Streams, stream_key
-from mcengine.engine.store.archive import Slab
-from mcengine.engine.store.draws import Segment
+from mcengine.engine.store.draws import Draws
 from mcengine.engine.store.folder import RunFolder
-from mcengine.engine.store.inventory import Span
 from mcengine.errors import InputError, ResultWarning
 
 
@@ -73,13 +72,13 @@ def replay(
         outputs, error = _call(request, cell, replication)
     matches = None
     if not inventory.missing(plan, [Span(cell, replication, replication + 1)]):
-        stored = inventory.gather(plan, Slab(range(cell, cell + 1), range(replication, replication + 1)))
+        stored = inventory.gather(plan, SpanOfCells(range(cell, cell + 1), range(replication, replication + 1)))
         matches = _same(stored, outputs, error)
     return Replay(cell, replication, plan.parameters(cell), outputs, error, matches)
 
 
 def _call(request: Request, cell: int, replication: int) -> tuple[dict[str, Any], BaseException | None]:
-    plan, job = request.plan, request.job
+    plan, job = request.plan, Job.of(request)
     stream, row = divmod(replication, job.block)
     rng = next(Streams().each(stream_key(plan.seed, plan.keys[cell], plan.common_random_numbers), stream, stream + 1))
     try:
@@ -90,7 +89,7 @@ def _call(request: Request, cell: int, replication: int) -> tuple[dict[str, Any]
     return {name: values[row] if job.batch else values[()] for name, values in outputs.items()}, None
 
 
-def _same(stored: Segment, outputs: dict[str, Any], error: BaseException | None) -> bool:
+def _same(stored: Draws, outputs: dict[str, Any], error: BaseException | None) -> bool:
     if error is not None or stored.errors:
         return error is not None and bool(stored.errors) and one_line(error).startswith(stored.errors[0])
     return outputs.keys() == stored.outputs.keys() and all(

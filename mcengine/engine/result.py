@@ -4,22 +4,26 @@ import os
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
+from mcengine.arrays import Flags, Floats
 from mcengine.checks import number_between, one_of, whole_number
 from mcengine.engine.planning.plan import Plan
 from mcengine.engine.store.archive import Archive
 from mcengine.engine.store.draws import nan_text
 from mcengine.engine.store.folder import RunFolder
 from mcengine.engine.store.pieces import Damaged
-from mcengine.engine.store.reader import Block, Reader, explaining_damage
-from mcengine.engine.summaries.estimates import Estimate, Floats, mean_of, quantiles_of, rate_of, size_adjusted_rate
+from mcengine.engine.store.reader import DrawsOfCells, Reader, explaining_damage
+from mcengine.engine.summaries.estimates import Estimate, mean_of, quantiles_of, rate_of, size_adjusted_rate
 from mcengine.errors import InputError, ResultWarning
 
 GRID_PREFIX = "grid_"
+
+Reference: TypeAlias = str | ArrayLike  # a number, an array like the output, or a parameter's name
 
 
 class Result:
@@ -61,8 +65,8 @@ class Result:
         count = len(self._plan.cells)
         cells = range(count) if cell is None else range(whole_number("cell", cell, 0, count - 1), cell + 1)
         values = np.empty((len(cells), self.replications, self._reader.elements(output)))
-        for block in self._reader.blocks([output], cells):
-            values[block.cells, block.replications] = block.values[0]
+        for part in self._reader.parts([output], cells):
+            values[part.cells, part.replications] = part.values[0]
         values = values.reshape(len(cells), self.replications, *self._reader.shapes[output])
         return values if cell is None else values[0]
 
@@ -71,17 +75,19 @@ class Result:
         return pd.DataFrame(self._failures(), columns=["cell", "replication", "error"])
 
     def first_failure(self) -> str | None:
-        for cell, replication, error in self._failures():
-            return f"{self._plan.describe(cell)}, replication {replication}: {error}"
-        return None
+        first = next(self._failures(), None)
+        if first is None:
+            return None
+        cell, replication, error = first
+        return f"{self._plan.describe(cell)}, replication {replication}: {error}"
 
     def _failures(self) -> Iterator[tuple[int, int, str]]:
-        for block in self._reader.blocks(self.outputs):
-            for i in np.flatnonzero(block.failed.any(axis=1)).tolist():
-                cell, first = block.cells.start + i, block.replications.start
-                errors = self._reader.errors(cell, block.replications)
-                for j in np.flatnonzero(block.failed[i]).tolist():
-                    outputs = zip(self.outputs, block.values, strict=True)
+        for part in self._reader.parts(self.outputs):
+            for i in np.flatnonzero(part.failed.any(axis=1)).tolist():
+                cell, first = part.cells.start + i, part.replications.start
+                errors = self._reader.errors(cell, part.replications)
+                for j in np.flatnonzero(part.failed[i]).tolist():
+                    outputs = zip(self.outputs, part.values, strict=True)
                     missing = (name for name, values in outputs if np.isnan(values[i, j]).any())
                     yield cell, first + j, errors.get(j) or nan_text(list(missing))
 
@@ -92,7 +98,9 @@ class Result:
             self._summary = self._frame({"output": labels}, mean_of(self._reader, self.outputs), "mean")
         return self._summary.copy()
 
-    def rejection_rate(self, output: str, *, above: Any = None, below: Any = None) -> pd.DataFrame:
+    def rejection_rate(
+        self, output: str, *, above: Reference | None = None, below: Reference | None = None
+    ) -> pd.DataFrame:
         """How often a true/false output is true, a statistic is `above` a value, or a p-value `below` one.
 
         `above` is strict and `below` is not. Each may be a number, an array like the output, or the name
@@ -101,11 +109,11 @@ class Result:
         if above is not None and below is not None:
             raise InputError("give above or below, not both")
         if above is None and below is None:
-            return self._table(output, rate_of(self._reader, [output], lambda block: _flags(output, block)))
+            return self._table(output, rate_of(self._reader, [output], lambda part: _flags(output, part)))
         limit = self._by_cell("the critical value", below if above is None else above, output)
         compare = np.less_equal if above is None else np.greater
         return self._table(
-            output, rate_of(self._reader, [output], lambda block: compare(block.values[0], limit[block.cells]))
+            output, rate_of(self._reader, [output], lambda part: compare(part.values[0], limit[part.cells]))
         )
 
     def quantiles(self, output: str, probabilities: float | Sequence[float]) -> pd.DataFrame:
@@ -120,28 +128,28 @@ class Result:
         rows = {"output": np.repeat(labels, len(levels)), "probability": np.tile(levels, len(labels))}
         return self._frame(rows, Estimate(found.value, found.se, found.used))
 
-    def bias(self, output: str, truth: Any) -> pd.DataFrame:
+    def bias(self, output: str, truth: Reference) -> pd.DataFrame:
         """The mean of output - truth. `truth` is a number, an array like the output, or a parameter's name."""
         true = self._by_cell("truth", truth, output)
-        return self._table(output, mean_of(self._reader, [output], lambda block: block.values[0] - true[block.cells]))
+        return self._table(output, mean_of(self._reader, [output], lambda part: part.values[0] - true[part.cells]))
 
-    def rmse(self, output: str, truth: Any) -> pd.DataFrame:
+    def rmse(self, output: str, truth: Reference) -> pd.DataFrame:
         """The root mean squared error; its standard error is by the delta method."""
         true = self._by_cell("truth", truth, output)
-        mse, se, used = mean_of(self._reader, [output], lambda block: (block.values[0] - true[block.cells]) ** 2)
+        mse, se, used = mean_of(self._reader, [output], lambda part: (part.values[0] - true[part.cells]) ** 2)
         with np.errstate(invalid="ignore", divide="ignore"):
             return self._table(output, Estimate(np.sqrt(mse), np.where(se == 0, 0, se / (2 * np.sqrt(mse))), used))
 
-    def coverage(self, lower: str, upper: str, truth: Any) -> pd.DataFrame:
+    def coverage(self, lower: str, upper: str, truth: Reference) -> pd.DataFrame:
         """How often the interval between two outputs, ends included, holds `truth`."""
         true = self._by_cell("truth", truth, lower)
         if self._reader.elements(upper) != self._reader.elements(lower):
             raise InputError(f"outputs {lower} and {upper} must have one shape")
 
-        def covers(block: Block) -> Any:
-            if ((block.values[0] > block.values[1]).any(axis=2) & ~block.failed).any():
+        def covers(part: DrawsOfCells) -> Flags:
+            if ((part.values[0] > part.values[1]).any(axis=2) & ~part.failed).any():
                 raise InputError(f"{lower} is above {upper} in some replications; give the lower end first")
-            return (block.values[0] <= true[block.cells]) & (true[block.cells] <= block.values[1])
+            return (part.values[0] <= true[part.cells]) & (true[part.cells] <= part.values[1])
 
         labels = [f"{low} to {high}" for low, high in zip(self._labels(lower), self._labels(upper), strict=True)]
         return self._frame({"output": labels}, rate_of(self._reader, [lower, upper], covers))
@@ -163,10 +171,10 @@ class Result:
         shape = self._reader.shapes[output]
         return [f"{output}[{','.join(map(str, index))}]" for index in np.ndindex(shape)] if shape else [output]
 
-    def _by_cell(self, what: str, given: Any, output: str) -> Floats:
+    def _by_cell(self, what: str, given: Reference | None, output: str) -> Floats:
         """A number, an array like the output or a parameter's name, shaped (cells, 1, elements)."""
         plan, elements = self._plan, self._reader.elements(output)
-        values = [given]
+        values: list[Any] = [given]
         if isinstance(given, str):
             name = one_of("parameter", given, plan.parameters(0))
             values = [plan.parameters(cell)[name] for cell in range(len(plan.cells))]
@@ -202,9 +210,9 @@ class Result:
         return grid.loc[grid.index.repeat(each)].reset_index(drop=True).assign(**columns)
 
 
-def _flags(output: str, block: Block) -> Floats:
-    values = block.values[0]
-    if not ((values == 0) | (values == 1) | block.failed[:, :, None]).all():
+def _flags(output: str, part: DrawsOfCells) -> Floats:
+    values = part.values[0]
+    if not ((values == 0) | (values == 1) | part.failed[:, :, None]).all():
         raise InputError(f"output {output} is not true/false; give a critical value as above or below")
     return values
 

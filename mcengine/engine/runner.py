@@ -7,6 +7,7 @@ import weakref
 from collections.abc import Mapping
 from typing import Any
 
+from mcengine.engine.execution.driver import complete
 from mcengine.engine.execution.options import Execution, deadline_after
 from mcengine.engine.execution.signals import interruptible
 from mcengine.engine.merging import finish, warn_of_failures
@@ -14,9 +15,9 @@ from mcengine.engine.planning.locate import reference_to, stop_if_loading
 from mcengine.engine.planning.plan import Grid
 from mcengine.engine.planning.request import Request, StudyOrSpec, make_request
 from mcengine.engine.planning.shards import Shard, parse_shard
+from mcengine.engine.planning.spans import count, whole_plan
 from mcengine.engine.result import Result
 from mcengine.engine.store.folder import RunFolder
-from mcengine.engine.store.inventory import count, whole_plan
 from mcengine.engine.summaries.precision import Target
 from mcengine.errors import InputError
 
@@ -87,16 +88,23 @@ def run_shard(
     scheduler: Any = None,
     max_time: float | str | None = None,
     progress: bool = True,
-    **settings: Any,
+    grid: Grid | None = None,
+    fixed: Mapping[str, Any] | None = None,
+    replications: int | None = None,
+    seed: int | None = None,
+    common_random_numbers: bool | None = None,
 ) -> int:
     """Compute shard "I/N" of a run, counted from 0, and return how many replications are its share.
 
-    `settings` are `run`'s grid, fixed, replications, seed and common_random_numbers, and must be the same
-    for all shards. `merge` then joins them.
+    The arguments are as for `run`. Those from `grid` on must be the same for all shards.
+    `merge` then joins them.
     """
     stop_if_loading()
     execution = Execution(jobs, progress, deadline=deadline_after(max_time), scheduler=scheduler)
-    return run_request_shard(make_request(study, **settings), out, execution, parse_shard(shard))
+    request = make_request(
+        study, grid=grid, fixed=fixed, replications=replications, seed=seed, common_random_numbers=common_random_numbers
+    )
+    return run_request_shard(request, out, execution, parse_shard(shard))
 
 
 def run_request_shard(request: Request, out: str | os.PathLike[str], execution: Execution, shard: Shard) -> int:
@@ -104,7 +112,7 @@ def run_request_shard(request: Request, out: str | os.PathLike[str], execution: 
     spans = shard.spans(manifest)
     with folder.held(shared=True), folder.claimed(manifest, reference_to(request.study)):
         inventory = folder.inventory(manifest.identity, shard.ignores(manifest))
-        execution.complete(request, folder, inventory, spans, shard.label(manifest))
+        complete(request, execution, folder, inventory, spans, shard.label(manifest))
     return count(spans)
 
 
@@ -129,10 +137,10 @@ def _run_in(folder: RunFolder, request: Request, execution: Execution, target: T
             manifest = request.manifest
             with folder.claimed(manifest, reference_to(request.study)):
                 inventory = folder.inventory(manifest.identity)
-                execution.complete(request, folder, inventory, whole_plan(request.plan))
+                complete(request, execution, folder, inventory, whole_plan(request.plan))
                 with interruptible():
                     result = finish(folder, manifest, inventory)
-            size = target.next_size(result) if target else None
+            size = target.next_size(result.summary(), result.outputs) if target else None
             if size is None:
                 break
             request = request.with_replications(size)

@@ -6,8 +6,9 @@ from pathlib import Path
 
 from mcengine.engine.planning.manifest import Manifest
 from mcengine.engine.planning.shards import unfinished_shards
+from mcengine.engine.planning.spans import Span, count, whole_plan
 from mcengine.engine.store.folder import RunFolder
-from mcengine.engine.store.inventory import Inventory, Span, count, whole_plan
+from mcengine.engine.store.inventory import Inventory
 
 _LISTED = 10
 
@@ -28,8 +29,11 @@ class Status:
     def describe_missing(self) -> str:
         ranges = [f"cell {cell} replications {start}-{stop - 1}" for cell, start, stop in self.missing[:_LISTED]]
         more = f", and {len(self.missing) - _LISTED:,} more ranges" if len(self.missing) > _LISTED else ""
-        shards = self.missing_shards[: 5 * _LISTED] + ["..."] * (len(self.missing_shards) > 5 * _LISTED)
-        owners = f"shard{'s' * (len(shards) > 1)} {', '.join(shards)}: " if shards else ""
+        shards = self.missing_shards
+        if len(shards) > 5 * _LISTED:
+            shards = [*shards[: 5 * _LISTED], "..."]
+        noun = "shards" if len(shards) > 1 else "shard"
+        owners = f"{noun} {', '.join(shards)}: " if shards else ""
         return owners + ", ".join(ranges) + more
 
     def __repr__(self) -> str:
@@ -43,14 +47,14 @@ def status_of(folder: RunFolder, manifest: Manifest, inventory: Inventory) -> St
     plan = manifest.plan
     missing, total = inventory.missing(plan, whole_plan(plan)), len(plan.cells) * plan.replications
     return Status(
-        folder.path,
-        f"{manifest.study} in {folder.path}",
-        total,
-        total - count(missing),
-        missing,
-        [str(shard) for shard in unfinished_shards(manifest, missing, folder.pieces_path.glob("*.h5"))],
-        list(inventory.damaged.values()),
-        folder.is_merged(plan, inventory) and folder.summary_path.exists(),
+        folder=folder.path,
+        title=f"{manifest.study} in {folder.path}",
+        total=total,
+        done=total - count(missing),
+        missing=missing,
+        missing_shards=[str(shard) for shard in unfinished_shards(manifest, missing, folder.pieces_path.glob("*.h5"))],
+        damaged=list(inventory.damaged.values()),
+        merged=folder.is_merged(plan, inventory) and folder.summary_path.exists(),
     )
 
 

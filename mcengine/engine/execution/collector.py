@@ -2,7 +2,7 @@
 
 from mcengine.engine.execution.task import check_same_outputs
 from mcengine.engine.planning.plan import Plan
-from mcengine.engine.store.draws import Segment, width
+from mcengine.engine.store.draws import Draws, width
 from mcengine.engine.store.folder import RunFolder
 from mcengine.engine.store.inventory import Inventory
 from mcengine.engine.store.pieces import write_piece
@@ -22,7 +22,7 @@ class Collector:
     ) -> None:
         self._folder, self._plan, self._inventory, self._label = folder, plan, inventory, label
         self._rows_to_store, self._workers = rows_to_store, workers
-        self._waiting: list[Segment] = []
+        self._waiting: list[Draws] = []
         self._values = 0
         self._seconds_waiting = self._seconds = 0.0
         self.shapes = inventory.shapes
@@ -36,16 +36,16 @@ class Collector:
         if rows > MOST_SUMMARY_ROWS:
             raise StudyError(f"cells times numbers a replication is {rows:,}; the limit is {MOST_SUMMARY_ROWS:,}")
 
-    def add(self, segments: list[Segment], seconds: float) -> None:
-        for segment in segments:
-            if segment.outputs and not self.shapes:
-                self.shapes = segment.shapes
+    def add(self, parts: list[Draws], seconds: float) -> None:
+        for draws in parts:
+            if draws.outputs and not self.shapes:
+                self.shapes = draws.shapes
                 self._check_size()
-            if segment.outputs:
-                check_same_outputs(self.shapes, segment.shapes)
-            self.proven = self.proven or not segment.failed.all()
-            self._waiting.append(segment)
-            self._values += len(segment) * width(self.shapes) + 32 * len(segment.errors)
+            if draws.outputs:
+                check_same_outputs(self.shapes, draws.shapes)
+            self.proven = self.proven or not draws.failed.all()
+            self._waiting.append(draws)
+            self._values += len(draws) * width(self.shapes) + 32 * len(draws.errors)
         self._seconds += seconds / self._workers
         self._seconds_waiting += seconds / self._workers
         wait = min(max(self._seconds / 100, _LEAST_WAIT), _LONGEST_WAIT)
@@ -67,6 +67,6 @@ class Collector:
         if self.proven or not self._waiting:
             return 0, ""
         position = {key: cell for cell, key in enumerate(self._plan.keys)}
-        first = min(self._waiting, key=lambda segment: (position[segment.key], segment.start))
+        first = min(self._waiting, key=lambda draws: (position[draws.key], draws.start))
         where = f"{self._plan.describe(position[first.key])}, replication {first.start}"
         return sum(map(len, self._waiting)), f"{where}: {first.first_failure()}{first.raised_at}"

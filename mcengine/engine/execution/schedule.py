@@ -4,7 +4,8 @@ import threading
 from collections import deque
 from collections.abc import Iterable
 
-from mcengine.engine.store.inventory import Span, count
+from mcengine.arrays import ceil_divide
+from mcengine.engine.planning.spans import Span, count
 
 _TASK_SECONDS = 0.25
 _SHORTEST_TASK_SECONDS = 0.02
@@ -59,7 +60,7 @@ class Schedule:
         cell, start, stop = self._waiting.popleft()
         if not self._proven:
             rows = max(1, min(rows, self._trial - self._tried.get(cell, 0)))
-        end = min(stop, -(-(start + rows) // self._block) * self._block)
+        end = min(stop, ceil_divide(start + rows, self._block) * self._block)
         self._rows_waiting -= end - start
         if not self._proven:
             self._tried[cell] = self._tried.get(cell, 0) + end - start

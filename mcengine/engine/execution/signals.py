@@ -4,31 +4,36 @@ import contextlib
 import signal
 import threading
 from collections.abc import Callable, Iterator
-from typing import Any
+from types import FrameType
 
 from mcengine.errors import Interrupted
+
+
+class _Signals:
+    def __init__(self) -> None:
+        self.first, self.count = 0, 0
+
+    def raise_if_received(self) -> None:
+        if self.count:
+            raise Interrupted(self.first)
+
+    def handle(self, number: int, frame: FrameType | None) -> None:
+        self.first = self.first or number
+        self.count += 1
+        if self.count != 2:  # a second one is often the same signal, sent again to the whole group
+            self.raise_if_received()
 
 
 @contextlib.contextmanager
 def interruptible() -> Iterator[Callable[[], None]]:
     """Yield a function that raises again if a signal came: studies and compilers can swallow the first."""
-    received: list[int] = []
-
-    def raise_if_received() -> None:
-        if received:
-            raise Interrupted(received[0])
-
-    def handle(number: int, frame: Any) -> None:
-        received.append(number)
-        if len(received) != 2:  # a second one is often the same signal, sent again to the whole group
-            raise_if_received()
-
+    signals = _Signals()
     numbers = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
-    previous = {number: signal.signal(number, handle) for number in numbers}
+    previous = {number: signal.signal(number, signals.handle) for number in numbers}
     try:
-        yield raise_if_received
+        yield signals.raise_if_received
     except Exception:
-        raise_if_received()  # workers that got the signal too die first
+        signals.raise_if_received()  # workers that got the signal too die first
         raise
     finally:
         for number, handler in previous.items():

@@ -19,9 +19,13 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from mcengine._version import __version__
+from mcengine.arrays import Floats, ceil_divide
 from mcengine.checks import one_line
-from mcengine.engine.planning.streams import Streams, signature
-from mcengine.engine.store.draws import LONGEST_ERROR, Segment, Shapes, describe_shapes, width
+from mcengine.engine.planning.plan import Cell, Plan
+from mcengine.engine.planning.request import Request
+from mcengine.engine.planning.spans import Span
+from mcengine.engine.planning.streams import Streams, signature, stream_key
+from mcengine.engine.store.draws import LONGEST_ERROR, Draws, Shapes, describe_shapes, width
 from mcengine.errors import StudyError
 
 MOST_VALUES_A_REPLICATION = 1_000_000
@@ -36,10 +40,16 @@ _SCALARS = frozenset({float, int, bool, np.float64, np.int64, np.bool_})
 
 @dataclass(frozen=True)
 class Job:
+    """The study and its fixed parameters: what is the same in every task of a run."""
+
     function: Callable[..., Any]
     batch: bool
     block: int
     fixed: dict[str, Any]
+
+    @classmethod
+    def of(cls, request: Request) -> "Job":
+        return cls(request.study.function, request.study.batch, request.study.block, request.plan.fixed)
 
     @functools.cached_property
     def threads(self) -> ThreadpoolController:
@@ -57,43 +67,55 @@ class Job:
         return lambda rng: function(rng, *size, **parameters)
 
 
-class Order(NamedTuple):
-    """Replications start .. stop - 1 of one cell."""
-
+class TaskCell(NamedTuple):
     key: str
-    cell: dict[str, Any]
+    parameters: Cell
     stream: int
-    start: int
-    stop: int
+
+    @classmethod
+    def of(cls, plan: Plan, cell: int) -> "TaskCell":
+        key = plan.keys[cell]
+        return cls(key, plan.cells[cell], stream_key(plan.seed, key, plan.common_random_numbers))
+
+
+@dataclass(frozen=True)
+class Task:
+    """Some spans, with what a worker needs to know of their cells. It is not begun after its deadline."""
+
+    number: int
+    spans: list[Span]
+    cells: dict[int, TaskCell]
+    deadline: float = math.inf
 
 
 @dataclass
 class Outcome:
-    """One segment for each order that was begun; the last may be short."""
+    """The draws of each span that was begun; the last may be short."""
 
     task: int
-    segments: list[Segment] = field(default_factory=list)
+    parts: list[Draws] = field(default_factory=list)
     seconds: float = 0.0
     problem: str | None = None
     used_global_generator: bool = False
 
 
-def compute(job: Job | bytes, task: int, orders: list[Order], deadline: float = math.inf) -> Outcome:
+def perform(job: Job | bytes, task: Task) -> Outcome:
     """Never raises for the study's sake: joblib would drop other tasks' finished results."""
-    outcome = Outcome(task)
-    if time.time() > deadline:
+    outcome = Outcome(task.number)
+    if time.time() > task.deadline:
         return outcome
     try:
         job = _unpickle(job) if isinstance(job, bytes) else job
-        began, streams, before = time.perf_counter(), Streams(), _global_generators()
+        began = time.perf_counter()
+        streams, before = Streams(), _global_generators()
         room = _MOST_VALUES_A_TASK
         # One thread: the cores are taken, and a threaded sum would depend on their number.
         with job.threads.limit(limits=1):
-            for order in orders:
-                segment = _replicate(job, order, streams, began + _LONGEST_TASK, room)
-                outcome.segments.append(segment)
-                room -= len(segment) * width(segment.shapes)
-                if order.start + len(segment) < order.stop or room <= 0:
+            for span in task.spans:
+                draws = _replicate(job, task.cells[span.cell], span, streams, began + _LONGEST_TASK, room)
+                outcome.parts.append(draws)
+                room -= len(draws) * width(draws.shapes)
+                if span.start + len(draws) < span.stop or room <= 0:
                     break
                 if time.perf_counter() > began + _LONGEST_TASK:
                     break
@@ -105,7 +127,7 @@ def compute(job: Job | bytes, task: int, orders: list[Order], deadline: float = 
 
 
 @functools.lru_cache(maxsize=1)
-def _unpickle(payload: bytes) -> Any:
+def _unpickle(payload: bytes) -> Job:
     try:
         driver, job = pickle.loads(payload)
         if driver == installation():
@@ -128,13 +150,13 @@ def _global_generators() -> Any:
     return pickle.dumps(state), threading.current_thread() is threading.main_thread() and random.getstate()
 
 
-def _replicate(job: Job, order: Order, streams: Streams, until: float, room: int) -> Segment:
-    block, call, clock = job.block, job.bind(order.cell), time.perf_counter
-    first = order.start // block
-    rows = _Rows(job, (-(-order.stop // block) - first) * block, room)
+def _replicate(job: Job, cell: TaskCell, span: Span, streams: Streams, until: float, room: int) -> Draws:
+    block, call, clock = job.block, job.bind(cell.parameters), time.perf_counter
+    first, stop = span.start // block, ceil_divide(span.stop, block)
+    rows = _Rows(job, (stop - first) * block, room)
     keep = rows.keep_block if job.batch else rows.keep
     done, raised_at = 0, ""
-    for rng in streams.each(order.stream, first, -(-order.stop // block)):
+    for rng in streams.each(cell.stream, first, stop):
         try:
             returned = call(rng)
         except MemoryError as error:  # the machine's failure, not the replication's
@@ -147,9 +169,9 @@ def _replicate(job: Job, order: Order, streams: Streams, until: float, room: int
         done += block
         if done >= rows.capacity or clock() > until:
             break
-    segment = rows.segment(order, order.start - first * block, min(done, order.stop - first * block))
-    segment.raised_at = raised_at
-    return segment
+    draws = rows.draws(cell.key, span.start, span.start - first * block, min(done, span.stop - first * block))
+    draws.raised_at = raised_at
+    return draws
 
 
 def _study_line(error: BaseException) -> str:
@@ -164,8 +186,8 @@ class _Rows:
     def __init__(self, job: Job, capacity: int, room: int) -> None:
         self.capacity = capacity
         self._block, self._room = job.block, room
-        self._columns: dict[str, Any] = {}
-        self._scalars: dict[str, Any] = {}
+        self._columns: dict[str, Floats] = {}
+        self._scalars: dict[str, Floats] = {}
         self._errors: dict[int, str] = {}
 
     def fail(self, row: int, text: str) -> None:
@@ -215,7 +237,7 @@ class _Rows:
         self._columns = {name: np.full((self.capacity, *shape), np.nan) for name, shape in shapes.items()}
         self._scalars = {name: column for name, column in self._columns.items() if column.ndim == 1}
 
-    def segment(self, order: Order, first: int, stop: int) -> Segment:
+    def draws(self, key: str, start: int, first: int, stop: int) -> Draws:
         outputs = {name: column[first:stop] for name, column in self._columns.items()}
         errors = {row - first: text for row, text in self._errors.items() if first <= row < stop}
         failed = np.zeros(stop - first, dtype=bool)
@@ -225,7 +247,7 @@ class _Rows:
             if missing.any():
                 values[missing] = np.nan  # NaN has many bit patterns; files should not depend on which
                 failed |= missing.reshape(len(failed), -1).any(axis=1)
-        return Segment(order.key, order.start, failed, outputs, errors)
+        return Draws(key, start, failed, outputs, errors)
 
 
 def as_outputs(returned: Any, leading: tuple[int, ...]) -> dict[str, Any]:

@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 import joblib
 import numpy as np
 
+from mcengine.arrays import Floats
 from mcengine.checks import whole_number
 from mcengine.engine.execution.workers import worker_count
 
@@ -21,13 +22,13 @@ def in_threads(work: Callable[[Any], Item], items: Iterable[Any], jobs: int | No
 
 
 def simulate(
-    draw: Callable[[np.random.Generator, int], Any], count: int, seed: int, block: int, jobs: int | None = None
-) -> Any:
+    draw: Callable[[np.random.Generator, int], Floats], count: int, seed: int, block: int, jobs: int | None = None
+) -> Floats:
     """`count` rows of `draw(rng, size)`. Each block has its own stream, so `jobs` changes nothing."""
     starts = range(0, count, block)
     seeds = np.random.SeedSequence(whole_number("seed", seed, 0)).spawn(len(starts))
 
-    def run(index: int) -> Any:
+    def run(index: int) -> Floats:
         return draw(np.random.Generator(np.random.SFC64(seeds[index])), min(block, count - starts[index]))
 
     return np.concatenate(in_threads(run, range(len(starts)), jobs))

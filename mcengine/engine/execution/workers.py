@@ -131,7 +131,7 @@ def _cached(function: Callable[..., Any], options: dict[str, Any]) -> Any:
     return functools.lru_cache(**options)(function)
 
 
-def pack(job: Job, code: Fingerprint) -> bytes:
+def pickled(job: Job, code: Fingerprint) -> bytes:
     """The user's code travels by value: workers may lack its files, and the files may be edited."""
     registered = cloudpickle.list_registry_pickle_by_value()
     modules = [module for module in code.own_modules if module.__name__ not in registered]

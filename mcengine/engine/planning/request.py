@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from mcengine.engine.execution.task import Job
 from mcengine.engine.planning import streams
 from mcengine.engine.planning.fingerprint import Fingerprint, fingerprint
 from mcengine.engine.planning.locate import as_study
@@ -32,10 +31,6 @@ class Request:
     def manifest(self) -> Manifest:
         block = self.study.block if self.study.batch else None
         return Manifest(self.study.name, block, self.code.parts, streams.signature(), self.plan)
-
-    @property
-    def job(self) -> Job:
-        return Job(self.study.function, self.study.batch, self.study.block, self.plan.fixed)
 
     def with_replications(self, replications: int) -> "Request":
         return dataclasses.replace(self, plan=dataclasses.replace(self.plan, replications=replications))

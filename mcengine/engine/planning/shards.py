@@ -4,14 +4,14 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
+from mcengine.arrays import Integers, ceil_divide
 from mcengine.checks import whole_number
 from mcengine.engine.planning.manifest import Manifest
 from mcengine.engine.planning.plan import digest
-from mcengine.engine.store.inventory import Span
+from mcengine.engine.planning.spans import Span
 from mcengine.errors import InputError
 
 MOST_SHARDS = 100_000
@@ -40,7 +40,7 @@ class Shard:
         return re.compile(rf"{deal_label(manifest)}{self.count}-(?!{self.index}-)")
 
 
-def parse_shard(shard: Any) -> Shard:
+def parse_shard(shard: object) -> Shard:
     """From "I/N" or (I, N)."""
     if isinstance(shard, str) and (match := re.fullmatch(r"\s*(-?\d{1,9})\s*/\s*(-?\d{1,9})\s*", shard)):
         shard = tuple(map(int, match.groups()))
@@ -54,11 +54,11 @@ def deal_label(manifest: Manifest) -> str:
     return f"shard-{digest([manifest.plan.keys, manifest.plan.replications])[:8]}-"
 
 
-def deal(manifest: Manifest, shards: int) -> tuple[Any, Any, Any, Any]:
+def deal(manifest: Manifest, shards: int) -> tuple[Integers, Integers, Integers, Integers]:
     """Cut each cell into equal parts of whole blocks: their cells, starts, stops and shards."""
     plan, block = manifest.plan, manifest.block or 1
-    blocks = -(-plan.replications // block)
-    parts = min(shards, blocks, -(-_PARTS_A_SHARD * shards // len(plan.cells)))
+    blocks = ceil_divide(plan.replications, block)
+    parts = min(shards, blocks, ceil_divide(_PARTS_A_SHARD * shards, len(plan.cells)))
     number = np.arange(len(plan.cells) * parts)
     cells, part = np.divmod(number, parts)
     starts, stops = (np.minimum((part + end) * blocks // parts * block, plan.replications) for end in (0, 1))

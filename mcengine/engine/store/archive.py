@@ -10,32 +10,23 @@ import re
 import zlib
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import h5py
 import numpy as np
 from numpy.typing import NDArray
 
 from mcengine._version import __version__
+from mcengine.arrays import ceil_divide
 from mcengine.engine.planning.manifest import FORMAT_VERSION, Manifest, check_format_version
 from mcengine.engine.planning.plan import Plan, digest
-from mcengine.engine.store.draws import LONGEST_ERROR, Segment, Shapes, width
+from mcengine.engine.planning.spans import SpanOfCells
+from mcengine.engine.store.draws import LONGEST_ERROR, Draws, Shapes, StoredSpan, width
 from mcengine.engine.store.pieces import Damaged
 from mcengine.errors import InputError
 
 _VALUES_A_CHUNK = 2**15
-_CHUNKS_A_SLAB = 64
-
-
-class Slab(NamedTuple):
-    """A rectangle of cells and replications that is small enough to hold in memory."""
-
-    cells: range
-    replications: range
-
-    @property
-    def slices(self) -> tuple[slice, slice]:
-        return slice(self.cells.start, self.cells.stop), slice(self.replications.start, self.replications.stop)
+_CHUNKS_IN_MEMORY = 64
 
 
 def _chunk(cells: int, replications: int, shapes: Shapes) -> tuple[int, int]:
@@ -43,15 +34,15 @@ def _chunk(cells: int, replications: int, shapes: Shapes) -> tuple[int, int]:
     return min(cells, max(1, rows // replications)), min(replications, rows)
 
 
-def slabs(cells: int, replications: int, shapes: Shapes) -> Iterator[Slab]:
-    """Whole chunks, in row-major order."""
+def spans_in_memory(cells: int, replications: int, shapes: Shapes) -> Iterator[SpanOfCells]:
+    """Spans of whole chunks that are small enough to hold in memory, in row-major order."""
     height, length = _chunk(cells, replications, shapes)
-    chunks = max(1, _CHUNKS_A_SLAB // max(1, width(shapes) // _VALUES_A_CHUNK))
-    across = min(chunks, -(-replications // length))
+    chunks = max(1, _CHUNKS_IN_MEMORY // max(1, width(shapes) // _VALUES_A_CHUNK))
+    across = min(chunks, ceil_divide(replications, length))
     height, length = height * (chunks // across), length * across
     for cell in range(0, cells, height):
         for start in range(0, replications, length):
-            yield Slab(range(cell, min(cell + height, cells)), range(start, min(start + length, replications)))
+            yield SpanOfCells(range(cell, min(cell + height, cells)), range(start, min(start + length, replications)))
 
 
 @contextlib.contextmanager
@@ -65,7 +56,7 @@ def _creating(path: Path) -> Iterator[h5py.File]:
         raise OSError(int(number[1]) if number else errno.EIO, str(error)) from error
 
 
-def write_archive(path: Path, manifest: Manifest, shapes: Shapes, gather: Callable[[Slab], Segment]) -> None:
+def write_archive(path: Path, manifest: Manifest, shapes: Shapes, gather: Callable[[SpanOfCells], Draws]) -> None:
     """The bytes depend on the draws alone: no times, paths or traces of how the work was divided."""
     plan = manifest.plan
     size = (len(plan.cells), plan.replications)
@@ -83,20 +74,20 @@ def write_archive(path: Path, manifest: Manifest, shapes: Shapes, gather: Callab
                 f"errors/{name}", (0,), kind, maxshape=(None,), chunks=(1024,), compression="gzip", **checked
             )
         checksums = np.zeros((size[0], 1 + len(shapes)), np.uint32)
-        for slab in slabs(*size, shapes):
-            rows = gather(slab)
-            arrays: list[Any] = [rows.failed.view(np.uint8), *(rows.outputs[name] for name in shapes)]
+        for span in spans_in_memory(*size, shapes):
+            rows = gather(span)
+            arrays: list[NDArray[Any]] = [rows.failed.view(np.uint8), *(rows.outputs[name] for name in shapes)]
             for column, (dataset, values) in enumerate(zip([failed, *draws.values()], arrays, strict=True)):
-                values = values.reshape(len(slab.cells), len(slab.replications), *values.shape[1:])
-                dataset[slab.slices] = values
-                _extend_checksums(checksums[:, column], slab, values)
-            _append_errors(file["errors"], slab, rows.errors)
+                values = values.reshape(len(span.cells), len(span.replications), *values.shape[1:])
+                dataset[span.slices] = values
+                _extend_checksums(checksums[:, column], span, values)
+            _append_errors(file["errors"], span, rows.errors)
         file["errors"].attrs["checksum"] = _errors_checksum(file)
         file.create_dataset("checksums", data=checksums, **checked)
 
 
-def _extend_checksums(checksums: NDArray[np.uint32], slab: Slab, values: NDArray[Any]) -> None:
-    for cell, row in zip(slab.cells, values, strict=True):
+def _extend_checksums(checksums: NDArray[np.uint32], span: SpanOfCells, values: NDArray[Any]) -> None:
+    for cell, row in zip(span.cells, values, strict=True):
         checksums[cell] = zlib.crc32(row.data, int(checksums[cell]))
 
 
@@ -138,14 +129,14 @@ def _grid_column(plan: Plan, name: str) -> NDArray[Any]:
     return np.array([str(value) for value in values], dtype=h5py.string_dtype())
 
 
-def _append_errors(group: h5py.Group, slab: Slab, errors: dict[int, str]) -> None:
+def _append_errors(group: h5py.Group, span: SpanOfCells, errors: dict[int, str]) -> None:
     ordered = sorted(errors)
     for first in range(0, len(ordered), 2**16):
         rows = ordered[first : first + 2**16]
-        cells, replications = np.divmod(rows, len(slab.replications))
+        cells, replications = np.divmod(rows, len(span.replications))
         columns = {
-            "cell": cells + slab.cells.start,
-            "replication": replications + slab.replications.start,
+            "cell": cells + span.cells.start,
+            "replication": replications + span.replications.start,
             "message": np.array([errors[row].encode() for row in rows], dtype=group["message"].dtype),
         }
         for name, values in columns.items():
@@ -158,7 +149,7 @@ class Archive:
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        self.spans: list[tuple[str, int, int, int]] = []
+        self.spans: list[StoredSpan] = []
         self._error_rows: NDArray[np.int64] | None = None
         with self.open() as file:
             if "format_version" not in file.attrs:
@@ -191,23 +182,23 @@ class Archive:
             expected = file["checksums"][:]
             found = np.zeros_like(expected)
             for column, dataset in enumerate([file["failed"], *file["draws"].values()]):
-                for slab in slabs(len(plan.cells), plan.replications, self.shapes):
+                for span in spans_in_memory(len(plan.cells), plan.replications, self.shapes):
                     try:
-                        _extend_checksums(found[:, column], slab, dataset[slab.slices])
+                        _extend_checksums(found[:, column], span, dataset[span.slices])
                     except OSError:
-                        sound[slab.slices[0]] &= self._check_singly(dataset, slab, found[:, column])
+                        sound[span.slices[0]] &= self._check_singly(dataset, span, found[:, column])
             if _errors_checksum(file) != file["errors"].attrs["checksum"]:
                 raise Damaged(f"{self.path} has altered error texts")
         sound &= (found == expected).all(axis=1)
         count = plan.replications
-        self.spans = [(plan.keys[cell], 0, count, cell * count) for cell in np.flatnonzero(sound).tolist()]
+        self.spans = [StoredSpan(plan.keys[cell], 0, count, cell * count) for cell in np.flatnonzero(sound).tolist()]
         return list(np.flatnonzero(~sound).tolist())
 
     @staticmethod
-    def _check_singly(dataset: h5py.Dataset, slab: Slab, checksums: NDArray[np.uint32]) -> list[bool]:
+    def _check_singly(dataset: h5py.Dataset, span: SpanOfCells, checksums: NDArray[np.uint32]) -> list[bool]:
         readable = []
-        for cell in slab.cells:
-            single = Slab(range(cell, cell + 1), slab.replications)
+        for cell in span.cells:
+            single = SpanOfCells(range(cell, cell + 1), span.replications)
             try:
                 _extend_checksums(checksums, single, dataset[single.slices])
                 readable.append(True)
@@ -215,7 +206,7 @@ class Archive:
                 readable.append(False)
         return readable
 
-    def read(self, ranges: Sequence[tuple[int, int]]) -> Iterator[Segment]:
+    def read(self, ranges: Sequence[tuple[int, int]]) -> Iterator[Draws]:
         """The rows of each (offset, count), where a row's offset is cell * replications + replication."""
         length = self.manifest.plan.replications
         with self.open() as file:
@@ -224,7 +215,7 @@ class Archive:
                 cell, start = divmod(offset, length)
                 rows = (cell, slice(start, start + count))
                 outputs = {name: values[rows] for name, values in draws.items()}
-                yield Segment("", 0, failed[rows].astype(bool), outputs, self.read_errors(file, offset, count))
+                yield Draws("", 0, failed[rows].astype(bool), outputs, self.read_errors(file, offset, count))
 
     def read_errors(self, file: h5py.File, offset: int, count: int) -> dict[int, str]:
         if self._error_rows is None:

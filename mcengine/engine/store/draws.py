@@ -1,8 +1,8 @@
-"""Consecutive replications of one cell, and the shapes of their outputs."""
+"""The draws of a span: its outputs, their shapes, and its failures."""
 
 import math
 from dataclasses import dataclass, field
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,8 +12,17 @@ Shapes: TypeAlias = dict[str, tuple[int, ...]]
 LONGEST_ERROR = 256  # bytes
 
 
+class StoredSpan(NamedTuple):
+    """A span in a file: its cell's key, and the offset of its first row there."""
+
+    key: str
+    start: int
+    stop: int
+    offset: int
+
+
 @dataclass
-class Segment:
+class Draws:
     """`outputs` is empty if every replication raised. `errors` maps rows to the exceptions' texts."""
 
     key: str

@@ -16,9 +16,10 @@ import portalocker
 
 from mcengine.engine.planning.manifest import FORMAT_VERSION, Manifest, check_format_version
 from mcengine.engine.planning.plan import Plan
+from mcengine.engine.planning.spans import Span
 from mcengine.engine.store.archive import Archive, write_archive
 from mcengine.engine.store.draws import Shapes, width
-from mcengine.engine.store.inventory import KEPT, Inventory, Source, Span
+from mcengine.engine.store.inventory import KEPT, Inventory, Source
 from mcengine.engine.store.pieces import Damaged
 from mcengine.errors import InputError
 from mcengine.output.files import TEMPORARY_SUFFIX, replacing, sync, temporary_beside, write_file
@@ -151,7 +152,7 @@ class RunFolder:
         self.check_space(len(plan.cells) * plan.replications, inventory.shapes)
         with replacing(self.archive_path) as temporary:
             merged = dataclasses.replace(manifest, plan=plan)
-            write_archive(temporary, merged, inventory.shapes, lambda slab: inventory.gather(plan, slab))
+            write_archive(temporary, merged, inventory.shapes, lambda span: inventory.gather(plan, span))
             self.summary_path.unlink(missing_ok=True)
             self._set_aside(plan, inventory)
         self._tidy(plan, inventory)

@@ -8,8 +8,9 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from mcengine.engine.planning.plan import Plan
-from mcengine.engine.store.archive import Archive, Slab
-from mcengine.engine.store.draws import Segment, Shapes
+from mcengine.engine.planning.spans import Span, SpanOfCells
+from mcengine.engine.store.archive import Archive
+from mcengine.engine.store.draws import Draws, Shapes
 from mcengine.engine.store.pieces import Damaged, Piece
 
 Source: TypeAlias = Piece | Archive
@@ -17,27 +18,11 @@ Source: TypeAlias = Piece | Archive
 KEPT = "kept-"  # names an earlier draws.h5 that holds work beyond the current one
 
 
-class Span(NamedTuple):
-    """Replications start .. stop - 1 of the plan's cell number `cell`."""
-
-    cell: int
-    start: int
-    stop: int
-
-
 class _Holding(NamedTuple):
     start: int
     stop: int
     offset: int
     source: Source
-
-
-def whole_plan(plan: Plan) -> list[Span]:
-    return [Span(cell, 0, plan.replications) for cell in range(len(plan.cells))]
-
-
-def count(spans: Iterable[Span]) -> int:
-    return sum(span.stop - span.start for span in spans)
 
 
 class Inventory:
@@ -107,17 +92,17 @@ class Inventory:
             if holding is None
         ]
 
-    def gather(self, plan: Plan, slab: Slab) -> Segment:
-        """A slab's rows, cell after cell, reading each file once."""
-        length = len(slab.replications)
-        size = len(slab.cells) * length
+    def gather(self, plan: Plan, span: SpanOfCells) -> Draws:
+        """A span's rows, cell after cell, reading each file once."""
+        length = len(span.replications)
+        size = len(span.cells) * length
         outputs = {name: np.full((size, *shape), np.nan) for name, shape in self.shapes.items()}
-        rows = Segment("", 0, np.ones(size, dtype=bool), outputs)
+        rows = Draws("", 0, np.ones(size, dtype=bool), outputs)
         wanted: dict[Source, list[tuple[int, int, int]]] = defaultdict(list)
-        for index, cell in enumerate(slab.cells):
-            for start, stop, holding in self._cover(plan.keys[cell], slab.replications.start, slab.replications.stop):
+        for index, cell in enumerate(span.cells):
+            for start, stop, holding in self._cover(plan.keys[cell], span.replications.start, span.replications.stop):
                 assert holding is not None, "only complete runs are merged"
-                target = index * length + start - slab.replications.start
+                target = index * length + start - span.replications.start
                 wanted[holding.source].append((target, holding.offset + start - holding.start, stop - start))
         for source, ranges in wanted.items():
             parts = source.read([(offset, rows_wanted) for _, offset, rows_wanted in ranges])

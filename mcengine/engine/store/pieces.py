@@ -10,7 +10,7 @@ import h5py
 import numpy as np
 
 from mcengine.engine.planning.manifest import FORMAT_VERSION, check_format_version
-from mcengine.engine.store.draws import LONGEST_ERROR, Segment, Shapes
+from mcengine.engine.store.draws import LONGEST_ERROR, Draws, Shapes, StoredSpan
 from mcengine.output.files import write_file
 
 
@@ -22,31 +22,34 @@ def _checksum(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()[:32]
 
 
-def write_piece(folder: Path, label: str, identity: str, shapes: Shapes, segments: Sequence[Segment]) -> "Piece":
+def write_piece(folder: Path, label: str, identity: str, shapes: Shapes, parts: Sequence[Draws]) -> "Piece":
     """The file is built in memory, so a full disk is one plain error and HDF5 never holds half a file."""
-    offsets = np.cumsum([0, *map(len, segments)])
+    offsets = np.cumsum([0, *map(len, parts)])
     image = io.BytesIO()
     with h5py.File(image, "w") as file:
         file.attrs.update(format_version=FORMAT_VERSION, identity=identity)
-        file["cell"] = np.array([segment.key for segment in segments], dtype="S")
-        file["start"], file["count"] = [segment.start for segment in segments], np.diff(offsets)
-        file["failed"] = np.concatenate([segment.failed for segment in segments]).astype(np.uint8)
+        file["cell"] = np.array([part.key for part in parts], dtype="S")
+        file["start"], file["count"] = [part.start for part in parts], np.diff(offsets)
+        file["failed"] = np.concatenate([part.failed for part in parts]).astype(np.uint8)
         draws = file.create_group("draws", track_order=True)
         for name, shape in shapes.items():
             draws[name] = np.concatenate(
-                [s.outputs[name] if s.outputs else np.full((len(s), *shape), np.nan) for s in segments]
+                [part.outputs[name] if part.outputs else np.full((len(part), *shape), np.nan) for part in parts]
             )
         errors = {
             offset + row: text.encode()
-            for offset, segment in zip(offsets, segments, strict=False)
-            for row, text in sorted(segment.errors.items())
+            for offset, part in zip(offsets, parts, strict=False)
+            for row, text in sorted(part.errors.items())
         }
         file["error_row"] = np.array(list(errors), dtype=np.int64)
         file["error_text"] = np.array(list(errors.values()), dtype=None if errors else f"S{LONGEST_ERROR}")
     content = image.getvalue()
     path = folder / f"{label}-{_checksum(content)}.h5"
     write_file(path, content)
-    spans = [(s.key, s.start, s.start + len(s), offset) for s, offset in zip(segments, offsets.tolist(), strict=False)]
+    spans = [
+        StoredSpan(part.key, part.start, part.start + len(part), offset)
+        for part, offset in zip(parts, offsets.tolist(), strict=False)
+    ]
     return Piece(path, identity, shapes, spans)
 
 
@@ -59,12 +62,12 @@ def _open(path: Path) -> h5py.File:
 
 @dataclass(frozen=True, eq=False)
 class Piece:
-    """A verified piece. `spans` lists (cell key, start, stop, offset of its first row)."""
+    """A verified piece."""
 
     path: Path
     identity: str
     shapes: Shapes
-    spans: list[tuple[str, int, int, int]]
+    spans: list[StoredSpan]
 
     @classmethod
     def verified(cls, path: Path) -> "Piece":
@@ -73,10 +76,10 @@ class Piece:
             starts, counts = file["start"][:], file["count"][:]
             columns = (file["cell"][:].astype(str), starts, starts + counts, np.cumsum(counts) - counts)
             shapes = {name: values.shape[1:] for name, values in file["draws"].items()}
-            spans = list(zip(*(column.tolist() for column in columns), strict=True))
+            spans = list(map(StoredSpan, *(column.tolist() for column in columns)))
             return cls(path, str(file.attrs["identity"]), shapes, spans)
 
-    def read(self, ranges: Sequence[tuple[int, int]]) -> Iterator[Segment]:
+    def read(self, ranges: Sequence[tuple[int, int]]) -> Iterator[Draws]:
         """The rows of each (offset, count), without their cell."""
         with _open(self.path) as file:
             failed = file["failed"][:].astype(bool)
@@ -86,4 +89,4 @@ class Piece:
             rows = slice(offset, offset + count)
             low, high = np.searchsorted(error_rows, (offset, offset + count))
             errors = {int(error_rows[i]) - offset: texts[i].decode() for i in range(low, high)}
-            yield Segment("", 0, failed[rows], {name: values[rows] for name, values in outputs.items()}, errors)
+            yield Draws("", 0, failed[rows], {name: values[rows] for name, values in outputs.items()}, errors)

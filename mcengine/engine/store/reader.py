@@ -1,23 +1,23 @@
-"""Reading a plan's draws from draws.h5 in blocks, so that a run of any size fits in memory."""
+"""Reading a plan's draws from draws.h5 in parts, so that a run of any size fits in memory."""
 
 import contextlib
-import itertools
 import math
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import h5py
 import numpy as np
 from numpy.typing import NDArray
 
 from mcengine.checks import one_of
 from mcengine.engine.planning.plan import Plan
-from mcengine.engine.store.archive import Archive, slabs
+from mcengine.engine.store.archive import Archive, spans_in_memory
 from mcengine.engine.store.pieces import Damaged
 from mcengine.errors import InputError
 
 
-class Block(NamedTuple):
+class DrawsOfCells(NamedTuple):
     """`values` are shaped (cells, replications, elements), and `failed` (cells, replications)."""
 
     cells: slice
@@ -61,21 +61,21 @@ class Reader:
     def elements(self, output: str) -> int:
         return math.prod(self.shapes[one_of("output", output, self.shapes)])
 
-    def blocks(self, outputs: Sequence[str], cells: range | None = None) -> Iterator[Block]:
-        """`cells` of a block count from the first cell asked for."""
+    def parts(self, outputs: Sequence[str], cells: range | None = None) -> Iterator[DrawsOfCells]:
+        """`cells` of a part count from the first cell asked for."""
         self._refresh()
         widths = [self.elements(output) for output in outputs]
         rows = self._rows if cells is None else self._rows[cells.start : cells.stop]
         with explaining_damage(), self.archive.open() as file:
             datasets = [file["draws"][output] for output in outputs]
-            for slab in slabs(len(rows), self.plan.replications, self.shapes):
-                place, span = slab.slices
-                failed = _read(file["failed"], rows[place], span).astype(bool)
+            for span in spans_in_memory(len(rows), self.plan.replications, self.shapes):
+                place, replications = span.slices
+                failed = _read(file["failed"], rows[place], replications).astype(bool)
                 values = [
-                    _read(dataset, rows[place], span).reshape(*failed.shape, elements)
+                    _read(dataset, rows[place], replications).reshape(*failed.shape, elements)
                     for dataset, elements in zip(datasets, widths, strict=True)
                 ]
-                yield Block(place, span, failed, values)
+                yield DrawsOfCells(place, replications, failed, values)
 
     def errors(self, cell: int, replications: slice) -> dict[int, str]:
         """The exceptions' texts, by row counted from the first of these replications."""
@@ -84,8 +84,8 @@ class Reader:
             return self.archive.read_errors(file, offset, replications.stop - replications.start)
 
 
-def _read(dataset: Any, rows: list[int], span: slice) -> NDArray[Any]:
+def _read(dataset: h5py.Dataset, rows: list[int], replications: slice) -> NDArray[Any]:
     """One read for each run of consecutive rows."""
-    runs = [[row for _, row in run] for _, run in itertools.groupby(enumerate(rows), lambda p: p[1] - p[0])]
-    parts = [dataset[run[0] : run[-1] + 1, span] for run in runs]
+    runs = np.split(rows, np.flatnonzero(np.diff(rows) != 1) + 1)
+    parts = [dataset[run[0] : run[-1] + 1, replications] for run in runs]
     return np.asarray(parts[0] if len(parts) == 1 else np.concatenate(parts))

@@ -5,14 +5,12 @@ Failed replications are left out and counted. Arrays are shaped (cells, elements
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
-from mcengine.engine.store.reader import Block, Reader
-
-Floats: TypeAlias = NDArray[np.float64]
+from mcengine.arrays import Flags, Floats, Integers
+from mcengine.engine.store.reader import DrawsOfCells, Reader
 
 MOST_VALUES_SORTED = 2**23
 _Z = 1.959964
@@ -21,21 +19,23 @@ _Z = 1.959964
 class Estimate(NamedTuple):
     value: Floats
     se: Floats
-    used: NDArray[np.int64]  # replications that did not fail, by cell
+    used: Integers  # replications that did not fail, by cell
 
 
-def mean_of(reader: Reader, outputs: Sequence[str], term: Callable[[Block], Any] | None = None) -> Estimate:
-    """The mean of `term`, by default the outputs side by side, merged over blocks as in Chan et al. (1979)."""
+def mean_of(
+    reader: Reader, outputs: Sequence[str], term: Callable[[DrawsOfCells], Floats | Flags] | None = None
+) -> Estimate:
+    """The mean of `term`, by default the outputs side by side, merged over parts as in Chan et al. (1979)."""
     cells = len(reader.plan.cells)
     used = np.zeros((cells, 1))
     total = squares = np.empty(0)
     with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
-        for block in reader.blocks(outputs):
-            values = np.concatenate(block.values, axis=2) if term is None else term(block)
+        for part in reader.parts(outputs):
+            values = np.concatenate(part.values, axis=2) if term is None else term(part)
             values = np.array(np.moveaxis(values, 1, 2), dtype=np.float64, order="C")  # sums are then pairwise
             if not total.size:
                 total, squares = np.zeros((2, cells, values.shape[1]))
-            failed, at = block.failed[:, None, :], block.cells
+            failed, at = part.failed[:, None, :], part.cells
             count = (~failed).sum(axis=2)
             np.copyto(values, 0.0, where=failed)
             subtotal = values.sum(axis=2)
@@ -49,12 +49,12 @@ def mean_of(reader: Reader, outputs: Sequence[str], term: Callable[[Block], Any]
         return Estimate(total / used, se, used[:, 0].astype(np.int64))
 
 
-def rate_of(reader: Reader, outputs: Sequence[str], event: Callable[[Block], Any]) -> Estimate:
+def rate_of(reader: Reader, outputs: Sequence[str], event: Callable[[DrawsOfCells], Floats | Flags]) -> Estimate:
     value, _, used = mean_of(reader, outputs, event)
     return Estimate(value, binomial_se(value, used[:, None]), used)
 
 
-def binomial_se(rate: Any, count: Any) -> Floats:
+def binomial_se(rate: float | Floats, count: int | Integers) -> Floats:
     """At a rate of 0 or 1 it is 1 / n, not 0: three of these are the 95% bound on an event never seen."""
     with np.errstate(invalid="ignore", divide="ignore"):
         variance = rate * (1 - rate)
@@ -68,7 +68,7 @@ class Quantiles(NamedTuple):
     se: Floats
     low: Floats
     high: Floats
-    used: NDArray[np.int64]
+    used: Integers
 
 
 def quantiles_of(reader: Reader, output: str, probabilities: Floats, cells: Sequence[int] | None = None) -> Quantiles:
@@ -92,7 +92,7 @@ def sample_quantiles(draws: Floats, probabilities: Floats) -> tuple[Floats, Floa
     return points[0, 0], se[0]
 
 
-def _interpolate(select: Callable[[Any], Floats], count: int, probabilities: Floats) -> tuple[Floats, Floats]:
+def _interpolate(select: Callable[[Integers], Floats], count: int, probabilities: Floats) -> tuple[Floats, Floats]:
     spread = np.sqrt(probabilities * (1 - probabilities) / count)
     levels = np.clip(probabilities + _Z * spread * np.array([[0], [-1], [1]]), 0, 1)
     position = levels * (count - 1)
@@ -113,8 +113,8 @@ def size_adjusted_rate(reader: Reader, output: str, nulls: list[int], level: flo
     points = [point[nulls].transpose(0, 2, 1) for point in (found.value, found.low, found.high)]
     beyond = np.greater if upper else np.less
 
-    def events(block: Block) -> Any:
-        return np.concatenate([beyond(block.values[0], point[block.cells]) for point in points], axis=2)
+    def events(part: DrawsOfCells) -> Flags:
+        return np.concatenate([beyond(part.values[0], point[part.cells]) for point in points], axis=2)
 
     rates, _, used = mean_of(reader, [output], events)
     rate, at_low, at_high = np.split(rates, 3, axis=1)
@@ -126,7 +126,7 @@ def size_adjusted_rate(reader: Reader, output: str, nulls: list[int], level: flo
             if cell == null:
                 variance[cell] = 0
             elif reader.plan.common_random_numbers:
-                pairs = zip(*(reader.blocks([output], range(at, at + 1)) for at in (cell, null)), strict=True)
+                pairs = zip(*(reader.parts([output], range(at, at + 1)) for at in (cell, null)), strict=True)
                 both = sum(
                     (beyond(a.values[0], points[0][cell]) & beyond(b.values[0], points[0][cell]))[
                         ~(a.failed | b.failed)
@@ -138,7 +138,7 @@ def size_adjusted_rate(reader: Reader, output: str, nulls: list[int], level: flo
     return Estimate(np.where(known, rate, np.nan), np.where(known, np.sqrt(np.maximum(variance, 0)), np.nan), used)
 
 
-_Selector: TypeAlias = tuple[int, slice, int, Callable[[NDArray[np.int64]], Floats]]
+_Selector: TypeAlias = tuple[int, slice, int, Callable[[Integers], Floats]]
 
 
 def _selectors(reader: Reader, output: str, cells: Sequence[int] | None) -> Iterator[_Selector]:
@@ -150,18 +150,18 @@ def _selectors(reader: Reader, output: str, cells: Sequence[int] | None) -> Iter
     whole = [range(first, min(first + height, total)) for first in range(0, total, height)]
     for group in whole if cells is None or height >= total else [range(cell, cell + 1) for cell in cells]:
         for first in range(0, elements, across):
-            part = slice(first, min(first + across, elements))
+            columns = slice(first, min(first + across, elements))
             if replications > MOST_VALUES_SORTED:
-                count = sum(int((~block.failed).sum()) for block in reader.blocks([], group))
-                yield group.start, part, count, _RadixSelector(reader, output, group, first)
+                count = sum(int((~part.failed).sum()) for part in reader.parts([], group))
+                yield group.start, columns, count, _RadixSelector(reader, output, group, first)
                 continue
-            values = np.empty((len(group), replications, part.stop - first))
-            for block in reader.blocks([output], group):
-                kept = np.where(block.failed[:, :, None], np.nan, block.values[0][:, :, part])
-                values[block.cells, block.replications] = kept
+            values = np.empty((len(group), replications, columns.stop - first))
+            for part in reader.parts([output], group):
+                kept = np.where(part.failed[:, :, None], np.nan, part.values[0][:, :, columns])
+                values[part.cells, part.replications] = kept
             values.sort(axis=1)  # NaN goes last
             for cell, ordered in zip(group, values, strict=True):
-                yield cell, part, int((~np.isnan(ordered[:, 0])).sum()), ordered.__getitem__
+                yield cell, columns, int((~np.isnan(ordered[:, 0])).sum()), ordered.__getitem__
 
 
 @dataclass(frozen=True)
@@ -173,13 +173,13 @@ class _RadixSelector:
     cell: range
     element: int
 
-    def __call__(self, ranks: NDArray[np.int64]) -> Floats:
+    def __call__(self, ranks: Integers) -> Floats:
         sign = np.uint64(1 << 63)
         prefixes, ranks = np.zeros(len(ranks), np.uint64), ranks.copy()
         for shift in (48, 32, 16, 0):
             counts = {int(prefix): np.zeros(2**16, np.int64) for prefix in prefixes}
-            for block in self.reader.blocks([self.output], self.cell):
-                bits = block.values[0][~block.failed, self.element].view(np.uint64)
+            for part in self.reader.parts([self.output], self.cell):
+                bits = part.values[0][~part.failed, self.element].view(np.uint64)
                 keys = np.where(bits >= sign, ~bits, bits | sign) >> shift  # ordered as the numbers are
                 leading = keys >> 16
                 for prefix, histogram in counts.items():

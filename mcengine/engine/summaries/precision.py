@@ -5,10 +5,10 @@ import warnings
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from mcengine.checks import number_between, one_of, whole_number
 from mcengine.engine.planning.plan import MOST_REPLICATIONS
-from mcengine.engine.result import Result
 from mcengine.errors import ResultWarning
 
 DEFAULT_CAP = 1_000_000
@@ -29,9 +29,9 @@ class Target:
             whole_number("max_replications", cap, replications, MOST_REPLICATIONS),
         )
 
-    def next_size(self, result: Result) -> int | None:
+    def next_size(self, summary: pd.DataFrame, outputs: list[str]) -> int | None:
         """None when the run may stop. It depends on the draws alone, so a resumed run takes the same steps."""
-        worst, size = self._worst(result), result.replications
+        worst, size = self._worst(summary, outputs), int(summary["replications"].iloc[0])
         if worst < self.se:
             return None
         if size >= self.cap:
@@ -43,11 +43,10 @@ class Target:
         growth = 1.1 * min(worst / self.se, 10) ** 2  # a tenth to spare, since the estimate is noisy
         return min(self.cap, math.ceil(size * growth))
 
-    def _worst(self, result: Result) -> float:
-        rows = result.summary()
+    def _worst(self, rows: pd.DataFrame, outputs: list[str]) -> float:
         if self.output is not None:
             labels = rows["output"]
-            one_of("output", self.output, dict.fromkeys([*result.outputs, *labels.unique()]))
+            one_of("output", self.output, dict.fromkeys([*outputs, *labels.unique()]))
             rows = rows[(labels == self.output) | labels.str.startswith(self.output + "[")]
         used = (rows["replications"] - rows["failures"]).to_numpy()
         # An event that has not yet been seen is not thereby known exactly.
