@@ -59,7 +59,8 @@ def arch_recursion(x: Packs, length: int, parameters: Packs, start: Packs, order
     for t in range(order, length):
         shock = x[t]
         base = constant + memory * variance if garch else constant
-        variance, value = base, shock * base
+        variance = base
+        value = shock * base
         for i in range(order - 1, -1, -1):  # multiplied out: only one multiply-add waits for the newest lag
             value = value + (shock * slopes[i]) * lags[i]
             variance = variance + slopes[i] * lags[i]
@@ -76,17 +77,28 @@ def _deviance(
     The curvature is the Hessian in the lanes where `exact` is 1, and its expectation where it is 0.
     """
     size = plus(plus(order, garch), 1)
-    sums, gradient, row, theta = register_matrix(size), registers(size), registers(size), registers(size)
+    sums = register_matrix(size)
+    gradient = registers(size)
+    row = registers(size)
+    theta = registers(size)
     bend = registers(size)  # the derivative of `row` in the memory
     for i in range(size):
         theta[i] = parameters[i]
-    product, exponents, ratios, variance = broadcast(1.0), broadcast(0.0), broadcast(0.0), first
+    product = broadcast(1.0)
+    exponents = broadcast(0.0)
+    ratios = broadcast(0.0)
+    variance = first
     for t in range(order, length):
         # `row` is the variance's gradient, which under GARCH follows the same recursion as the variance.
         memory, last = theta[size - 1], variance
         variance = theta[0] + memory * last if garch else theta[0]
         for i in range(size):
-            driver = broadcast(1.0) if i == 0 else x[t - i] if i <= order else last
+            if i == 0:
+                driver = broadcast(1.0)
+            elif i <= order:
+                driver = x[t - i]
+            else:
+                driver = last
             if 0 < i <= order:
                 variance = variance + theta[i] * driver
             bend[i] = memory * bend[i] + (2.0 if i == size - 1 else 1.0) * row[i]
@@ -142,7 +154,9 @@ def arch_ml(x: Packs, length: int, order: int, garch: int, first: Pack, paramete
     """
     size = plus(plus(order, garch), 1)
     system = register_matrix(plus(size, 1))
-    trial, step, proposal = registers(size), registers(size), registers(size)
+    trial = registers(size)
+    step = registers(size)
+    proposal = registers(size)
     best, exact = broadcast(np.inf), broadcast(0.0)  # a first step by scoring lands nearer than Newton's
     running = best > 0.0
     for _ in range(_MOST_PASSES):
@@ -153,7 +167,8 @@ def arch_ml(x: Packs, length: int, order: int, garch: int, first: Pack, paramete
         if garch:  # with no reaction to news the memory is not identified, so it is held where it is
             inert = (trial[1] <= 0.0) & (system[size, 1] < 0.0)
             for i in range(size + 1):
-                row, column = max(i, size - 1), min(i, size - 1)
+                row = max(i, size - 1)
+                column = min(i, size - 1)
                 system[row, column] = where(inert, 1.0 if row == column else 0.0, system[row, column])
         definite, gain = _newton_step(system, size, trial, proposal)
         converged = accepted & definite & (gain < where(exact > 0.0, _CONVERGED_GAIN, _CONVERGED_GAIN**2))
@@ -174,7 +189,10 @@ def arch_ml(x: Packs, length: int, order: int, garch: int, first: Pack, paramete
 @inlined
 def garch_variances(x: Packs, length: int, parameters: Packs, first: Pack, out: Packs) -> None:
     """GARCH(1,1): out[t] is the variance of the next value, given x[0] .. x[t]."""
-    constant, slope, memory, variance = parameters[0], parameters[1], parameters[2], first
+    constant = parameters[0]
+    slope = parameters[1]
+    memory = parameters[2]
+    variance = first
     for t in range(length):
         variance = (constant + slope * x[t]) + memory * variance
         out[t] = variance
@@ -182,7 +200,9 @@ def garch_variances(x: Packs, length: int, parameters: Packs, first: Pack, out: 
 
 @kernel
 def _simulate(state: NDArray[np.uint64], parameters: Floats, order: int, garch: int, work: Floats, out: Floats) -> None:
-    x, paths, start = packed(work), packed(out), registers(order)
+    x = packed(work)
+    paths = packed(out)
+    start = registers(order)
     length = paths.shape[1]
     for group in range(len(paths)):
         fill_normals(packed(state), x, len(x))
@@ -248,17 +268,20 @@ def fit_arch(y: ArrayLike, order: int = 1, garch: bool = False) -> ARCHFit:
     require(order == 1 or not garch, "GARCH must have order 1")
     scale = typical_square(y)
     lanes = to_lanes(y * y / scale[:, None])
-    best, estimates = np.full(len(y), np.nan), np.full((len(y), order + 1 + garch), np.nan)
+    best = np.full(len(y), np.nan)
+    estimates = np.full((len(y), order + 1 + garch), np.nan)
     starts = (
         [[0.08, 0.9], [0.2, 0.5], [0.02, 0.97]] if garch else [[total / order] * order for total in (0.4, 0.02, 0.8)]
     )
     for slopes in starts:
         start = np.r_[3.56 * (1 - sum(slopes)), slopes]  # a chi-square(1) has 3.56 times its geometric mean
-        parameters, deviances = to_lanes(np.tile(start, (len(y), 1))), lane_array(len(lanes))
+        parameters = to_lanes(np.tile(start, (len(y), 1)))
+        deviances = lane_array(len(lanes))
         _fit(lanes, Static(order), Static(garch), lanes.mean(axis=1), parameters, deviances)
         deviance = from_lanes(deviances, len(y))
         better = (deviance < best - _CONVERGED_GAIN) | np.isnan(best)
-        best[better], estimates[better] = deviance[better], from_lanes(parameters, len(y))[better]
+        best[better] = deviance[better]
+        estimates[better] = from_lanes(parameters, len(y))[better]
     estimates[:, 0] *= scale
     return ARCHFit(estimates, -0.5 * (best + (y.shape[1] - order) * np.log(2 * np.pi * scale)))
 

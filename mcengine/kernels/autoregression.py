@@ -39,7 +39,9 @@ def ar_recursion(y: Packs, length: int, parameters: Packs, start: Packs, order: 
 def ar_ols(y: Packs, length: int, order: int, parameters: Packs) -> Pack:
     """Fit the first `length` values, which should be near zero on average; returns the error variance."""
     size = plus(order, 2)
-    sums, factors, row = register_matrix(size), register_matrix(size), registers(size)
+    sums = register_matrix(size)
+    factors = register_matrix(size)
+    row = registers(size)
     row[0] = 1.0
     for t in range(order, length):
         for i in range(order):
@@ -56,7 +58,9 @@ def ar_ols(y: Packs, length: int, order: int, parameters: Packs) -> Pack:
 
 @kernel
 def _simulate(state: NDArray[np.uint64], parameters: Floats, order: int, work: Floats, out: Floats) -> None:
-    y, paths, start = packed(work), packed(out), registers(order)
+    y = packed(work)
+    paths = packed(out)
+    start = registers(order)
     for group in range(len(paths)):
         fill_normals(packed(state), y, len(y))
         ar_recursion(y, len(y), packed(parameters), start, order)
@@ -100,7 +104,8 @@ def fit_ar(y: ArrayLike, order: int = 1) -> ARFit:
     require(y.shape[1] > 2 * order + 1, f"AR({order}) needs over {2 * order + 1} values, got {y.shape[1]}")
     mean = y.mean(axis=1)
     lanes = to_lanes(y - mean[:, None])
-    parameters, variances = lane_array(len(lanes), order + 1), lane_array(len(lanes))
+    parameters = lane_array(len(lanes), order + 1)
+    variances = lane_array(len(lanes))
     _fit(lanes, Static(order), parameters, variances)
     estimates = from_lanes(parameters, len(y))
     estimates[:, 0] += mean * (1 - estimates[:, 1:].sum(axis=1))
@@ -126,7 +131,8 @@ def filter_var(shocks: ArrayLike, slopes: ArrayLike) -> Floats:
 
     The first len(slopes) rows of `shocks` are the starting values.
     """
-    shocks, slopes = as_floats("shocks", shocks, 3), as_floats("slopes", slopes, 3)
+    shocks = as_floats("shocks", shocks, 3)
+    slopes = as_floats("slopes", slopes, 3)
     require(slopes.shape[1:] == (shocks.shape[2],) * 2, "slopes must be shaped (lags, variables, variables)")
     paths = to_lanes(shocks)
     _vector_recursion(paths, slopes)

@@ -65,7 +65,10 @@ def _ito_maximum(
         later = splits[m - 1] if m else 1.0
         steps[m] = np.sqrt((later - splits[m]) / (later * splits[m]))
         scales[m] = 1.0 / np.sqrt(1.0 - splits[m])
-    w, end, best, best_split = registers(q), registers(q), registers(q), registers(q)
+    w = registers(q)
+    end = registers(q)
+    best = registers(q)
+    best_split = registers(q)
     for group in range(len(results)):
         fill_normals(packed(state), z, q)
         norm = broadcast(0.0)
@@ -77,7 +80,9 @@ def _ito_maximum(
             count = min(_CHUNK, len(splits) - first)
             fill_normals(packed(state), z, count * q)
             for i in range(count):
-                split, step, scale = splits[first + i], steps[first + i], scales[first + i]
+                split = splits[first + i]
+                step = steps[first + i]
+                scale = scales[first + i]
                 norm = broadcast(0.0)
                 for j in range(q):
                     w[j] += step * z[i * q + j]
@@ -100,14 +105,16 @@ def _literal_maximum(
 ) -> None:
     """G(m / n) = sum over t > m of (2 mean z_t - mean^2), with `mean` that of z_1 .. z_(t-1)."""
     z, statistic, results = packed(work), packed(totals), packed(out)
-    logs, scales = np.log(splits / n), 1.0 / np.sqrt(1.0 - splits / n)
+    logs = np.log(splits / n)
+    scales = 1.0 / np.sqrt(1.0 - splits / n)
     for group in range(len(results)):
         for i in range(len(splits)):
             statistic[i] = 0.0
         for j in range(len(weights)):
             fill_normals(packed(state), z, n)
             shift = drift[j] / np.sqrt(n)
-            total, gain = z[0] + shift, broadcast(0.0)
+            total = z[0] + shift
+            gain = broadcast(0.0)
             z[0] = gain
             for t in range(1, n):
                 draw, mean = z[t] + shift, total * (1.0 / t)
@@ -142,13 +149,16 @@ def split_maximum(
 
     The Ito form is exact on any grid. `literal` sums the paper's n-step discretisation in its place.
     """
-    weights, points = as_floats("weights", weights, 1), np.sort(np.ravel(splits))
+    weights = as_floats("weights", weights, 1)
+    points = np.sort(np.ravel(splits))
     require(len(weights) and np.isfinite(weights).all(), "weights must be one or more finite numbers")
     require(points.dtype.kind in "iu" and len(points), "splits must be one or more whole numbers")
     require(points[0] > 0 and points[-1] < n, f"splits must lie between 1 and {n - 1}")
-    q, points = len(weights), points.astype(np.int64)
+    q = len(weights)
+    points = points.astype(np.int64)
     drift = np.broadcast_to(np.asarray(drift, dtype=np.float64), q).copy()
-    out, state = lane_array(groups_for(size), 2, q), lane_states(rng)
+    out = lane_array(groups_for(size), 2, q)
+    state = lane_states(rng)
     if literal:
         _literal_maximum(state, points, int(n), weights, drift, normal_buffer(n), lane_array(len(points)), out)
     else:

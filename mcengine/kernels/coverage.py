@@ -107,7 +107,8 @@ def coverage_statistics(hits: ArrayLike, level: float) -> Coverage:
     hits = np.asarray(hits)
     require(hits.ndim == 2 and hits.dtype == bool, "hits must be a boolean array shaped (size, days)")
     _check(hits.shape[1], level)
-    uc, ind = np.empty(len(hits)), np.empty(len(hits))
+    uc = np.empty(len(hits))
+    ind = np.empty(len(hits))
     _statistics(hits.astype(np.uint8, order="C"), float(level), uc, ind)
     return Coverage(uc, ind, uc + ind)
 
@@ -119,8 +120,11 @@ def coverage_law(n: int, level: float, smallest: float = 1e-30) -> tuple[Floats,
     """
     _check(n, level)
     arguments = int(n), float(level), math.log(smallest)
-    rows = np.empty((_law(*arguments, np.empty((0, 3)), *np.zeros((2, 3))), 3))
-    _law(*arguments, rows, *np.zeros((2, 3)))
+    unused_cuts = np.zeros(3)
+    unused_tails = np.zeros(3)
+    count = _law(*arguments, np.empty((0, 3)), unused_cuts, unused_tails)
+    rows = np.empty((count, 3))
+    _law(*arguments, rows, unused_cuts, unused_tails)
     return rows[:, 0], Coverage(rows[:, 1], rows[:, 2], rows[:, 1] + rows[:, 2])
 
 

@@ -3,13 +3,14 @@
 `start` is (variance, mean gain, mean loss) before the first return, for returns in units near 1.
 """
 
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numba.extending import overload
 from numpy.typing import ArrayLike, NDArray
 
-from mcengine.kernels.ewma_schemes import SCHEMES, degrees_of_freedom_score
+from mcengine.kernels.ewma_schemes import SCHEMES, Scheme, degrees_of_freedom_score
 from mcengine.simd.cache import INLINED, inlined, kernel, subroutine
 from mcengine.simd.layout import Floats, as_floats, from_lanes, lane_array, require, to_lanes
 from mcengine.simd.packs import LANES, Pack, Static, broadcast, larger, packed, sqrt
@@ -17,6 +18,8 @@ from mcengine.simd.packs import LANES, Pack, Static, broadcast, larger, packed, 
 SMALLEST_VARIANCE = 1e-16  # a long run of zeros would otherwise underflow
 
 _LISTED = tuple(SCHEMES.values())
+
+_State: TypeAlias = tuple[Pack, Pack, Pack, Pack]  # variance, shape, mean gain, mean loss
 
 
 class Filtered(NamedTuple):
@@ -27,7 +30,7 @@ class Filtered(NamedTuple):
     log_density: Floats
 
 
-def _part(name: str, find: Any) -> Any:
+def _part(name: str, find: Callable[[Scheme], Callable[..., Any]]) -> Callable[..., Any]:
     """A function of (scheme number, *arguments) that is resolved to the scheme's own when it is compiled."""
 
     def call(scheme: int, *arguments: Any) -> Any:
@@ -49,14 +52,14 @@ _move_shape = _part("move_shape", lambda scheme: scheme.shape)
 
 
 @inlined
-def _begin(scheme: int, second: Pack, start: Floats) -> Any:
+def _begin(scheme: int, second: Pack, start: Floats) -> _State:
     zero = broadcast(0.0)
     shape, up, down = _move_shape(scheme, second, broadcast(5.0), broadcast(start[1]), broadcast(start[2]), zero, zero)
     return broadcast(start[0]), shape, up, down
 
 
 @inlined
-def _advance(scheme: int, on_sd: bool, weight: Pack, second: Pack, state: Any, y: Pack) -> tuple[Pack, Any]:
+def _advance(scheme: int, on_sd: bool, weight: Pack, second: Pack, state: _State, y: Pack) -> tuple[Pack, _State]:
     variance, shape, up, down = state
     density, score = _score(scheme, y, variance, shape)
     moved = variance + weight * score
@@ -71,7 +74,8 @@ def log_likelihoods(scheme: int, on_sd: bool, y: Floats, start: Floats, points: 
     """Rows 0 and 1 of `points` hold eight parameter pairs, and row 2 gets their log-likelihoods."""
     lanes = packed(points)
     weight, second = lanes[0], lanes[1]
-    state, total = _begin(scheme, second, start), broadcast(0.0)
+    state = _begin(scheme, second, start)
+    total = broadcast(0.0)
     for t in range(len(y)):
         density, state = _advance(scheme, on_sd, weight, second, state, broadcast(y[t]))
         total = total + density
@@ -90,7 +94,9 @@ def _filter(
     out: Floats,
 ) -> None:
     """Parameter row i is run from the first day, and reported from day firsts[i] to firsts[i + 1]."""
-    theta, path, rows = packed(parameters), packed(work), len(firsts) - 1
+    theta = packed(parameters)
+    path = packed(work)
+    rows = len(firsts) - 1
     for group in range(len(theta)):
         weight, second = theta[group, 0], theta[group, 1]
         state = _begin(scheme, second, start)
@@ -154,6 +160,7 @@ def simulate_ewma(
     rng: np.random.Generator, size: int, length: int, scheme: str, on_sd: bool, parameters: Floats
 ) -> Floats:
     """Paths that start from unit variance and equal mean gains and losses."""
-    out, cosines = to_lanes(1 - rng.random((size, length))), to_lanes(np.cos(np.pi * rng.random((size, length))))
+    out = to_lanes(1 - rng.random((size, length)))
+    cosines = to_lanes(np.cos(np.pi * rng.random((size, length))))
     _simulate(scheme_number(scheme), on_sd, np.array([1.0, 0.125**0.5, 0.125**0.5]), parameters, cosines, out)
     return from_lanes(out, size)

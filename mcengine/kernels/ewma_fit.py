@@ -24,7 +24,7 @@ _ENOUGH_GAIN = 2e-5  # a last Newton step with this much to gain ends within abo
 _MOST_STEPS = 200
 _OPTIMA = 6  # followed at once
 _HOPELESS = 6.0  # log-likelihood points behind the best
-_ABSENT = Parameter("", 0.0, 0.0, 1.0, (0.0,))
+_ABSENT = Parameter("", lower=0.0, upper=0.0, unit=1.0, trials=(0.0,))
 
 
 class Problem(NamedTuple):
@@ -56,15 +56,18 @@ def _probe(scheme: int, problem: Problem, x0: float, x1: float) -> tuple[float, 
     points, box = problem.points, problem.box
     h0, h1 = STEP * (x0 + box[2, 0]), STEP * (x1 + box[2, 1])
     # At a bound the differences are taken just inside it, and carried back along the Hessian.
-    c0, c1 = min(max(x0, box[0, 0] + h0), box[1, 0] - h0), min(max(x1, box[0, 1] + h1), box[1, 1] - h1)
+    c0 = min(max(x0, box[0, 0] + h0), box[1, 0] - h0)
+    c1 = min(max(x1, box[0, 1] + h1), box[1, 1] - h1)
     for lane, (i, j) in enumerate(((0, 0), (1, 0), (-1, 0), (0, 1), (0, -1), (1, 1), (-1, -1))):
         points[0, lane], points[1, lane] = c0 + i * h0, c1 + j * h1
     points[0, 7], points[1, 7] = x0, x1
     f = _evaluate(scheme, problem)
-    a, c = (2 * f[0] - f[1] - f[2]) / STEP**2, (2 * f[0] - f[3] - f[4]) / STEP**2
+    a = (2 * f[0] - f[1] - f[2]) / STEP**2
+    c = (2 * f[0] - f[3] - f[4]) / STEP**2
     b = 0.5 * ((2 * f[0] - f[5] - f[6]) / STEP**2 - a - c)
     away0, away1 = STEP * (x0 - c0) / h0, STEP * (x1 - c1) / h1
-    g0, g1 = (f[1] - f[2]) / (2 * STEP) - a * away0 - b * away1, (f[3] - f[4]) / (2 * STEP) - b * away0 - c * away1
+    g0 = (f[1] - f[2]) / (2 * STEP) - a * away0 - b * away1
+    g1 = (f[3] - f[4]) / (2 * STEP) - b * away0 - c * away1
     return f[7], g0, g1, a, b, c
 
 
@@ -74,7 +77,9 @@ def _direction(g0: float, g1: float, a: float, b: float, c: float, free0: bool, 
     g0, a = (g0, a) if free0 else (0.0, 1.0)
     g1, c = (g1, c) if free1 else (0.0, 1.0)
     angle = 0.5 * math.atan2(2 * b, a - c) if free0 and free1 else 0.0
-    cosine, sine, b = math.cos(angle), math.sin(angle), b if free0 and free1 else 0.0
+    cosine = math.cos(angle)
+    sine = math.sin(angle)
+    b = b if free0 and free1 else 0.0
     first, second = g0 * cosine + g1 * sine, g1 * cosine - g0 * sine
     first /= max(abs(a * cosine**2 + 2 * b * sine * cosine + c * sine**2), 0.5 * abs(first), 1e-9)
     second /= max(abs(a * sine**2 - 2 * b * sine * cosine + c * cosine**2), 0.5 * abs(second), 1e-9)
@@ -92,8 +97,11 @@ def _climb(scheme: int, problem: Problem, x0: float, x1: float) -> tuple[float, 
         free0 = x0 < box[1, 0] if g0 > 0 else x0 > box[0, 0]
         free1 = x1 < box[1, 1] if g1 > 0 else x1 > box[0, 1]
         d0, d1 = _direction(g0, g1, a, b, c, free0, free1)
-        gain, d0, d1 = g0 * d0 + g1 * d1, d0 * (x0 + box[2, 0]), d1 * (x1 + box[2, 1])
-        n0, n1 = min(max(x0 + d0, box[0, 0]), box[1, 0]), min(max(x1 + d1, box[0, 1]), box[1, 1])
+        gain = g0 * d0 + g1 * d1
+        d0 = d0 * (x0 + box[2, 0])
+        d1 = d1 * (x1 + box[2, 1])
+        n0 = min(max(x0 + d0, box[0, 0]), box[1, 0])
+        n1 = min(max(x1 + d1, box[0, 1]), box[1, 1])
         if gain < _ENOUGH_GAIN:
             return n0, n1, value + 0.5 * gain
         probed = _probe(scheme, problem, n0, n1)
@@ -151,10 +159,12 @@ def _fit(
     patience: int,
     out: Floats,
 ) -> None:
-    optima, searched = np.full((3, _OPTIMA), -np.inf), 0
+    optima = np.full((3, _OPTIMA), -np.inf)
+    searched = 0
     for row in range(len(ends)):
         problem = Problem(whole.on_sd, whole.y[: ends[row]], whole.start, whole.box, whole.points)
-        earlier, before = optima, optima[2].max()
+        earlier = optima
+        before = optima[2].max()
         optima = np.full((3, _OPTIMA), -np.inf)
         for known in range(_OPTIMA):
             if earlier[2, known] > before - _HOPELESS:
@@ -172,12 +182,14 @@ def _fit(
 
 def fit_ewma(scheme: str, on_sd: bool, y: Floats, start: Floats, ends: ArrayLike) -> Floats:
     """For each of the increasing `ends`, the two parameters and the log-likelihood of y[:end]; NaN on failure."""
-    number, y, ends = scheme_number(scheme), as_floats("y", y, 1), np.array(ends, dtype=np.int64)
+    number = scheme_number(scheme)
+    y = as_floats("y", y, 1)
+    ends = np.array(ends, dtype=np.int64)
     require(all(a < b for a, b in itertools.pairwise([0, *ends, len(y) + 1])), "ends must rise within the sample")
     first, second = (*SCHEMES[scheme].parameters, _ABSENT)[:2]
     box = np.array([[p.lower for p in (first, second)], [p.upper for p in (first, second)], [first.unit, second.unit]])
-    problem, out = Problem(on_sd, y, as_floats("start", start, 1), box, np.zeros((3, LANES))), np.empty((len(ends), 3))
-    _fit(
-        number, problem, ends, np.array(first.trials), np.array(second.trials), 15 if SCHEMES[scheme].rugged else 5, out
-    )
+    problem = Problem(on_sd=on_sd, y=y, start=as_floats("start", start, 1), box=box, points=np.zeros((3, LANES)))
+    out = np.empty((len(ends), 3))
+    patience = 15 if SCHEMES[scheme].rugged else 5
+    _fit(number, problem, ends, np.array(first.trials), np.array(second.trials), patience, out)
     return out

@@ -22,7 +22,8 @@ def _dynamic_quantile(
 
     `gram` has a row and column for each regressor, and last for the hits themselves.
     """
-    size, n = len(gram) - 1, len(var)
+    size = len(gram) - 1
+    n = len(var)
     lags = size - 2
     gram[:] = 0.0
     gram[0, 0], gram[1, 1] = n - lags, moving
@@ -53,15 +54,18 @@ def _dynamic_quantile(
 def _statistics(
     days: NDArray[np.int64], offsets: NDArray[np.int64], var: Floats, level: float, lags: int, out: Floats
 ) -> None:
-    gram, n = np.empty((lags + 3, lags + 3)), len(var)
+    gram = np.empty((lags + 3, lags + 3))
+    n = len(var)
     moving = 1.0 if var.any() else 0.0
     for row in range(len(out)):
         own = days[offsets[row] : offsets[row + 1]]
         repeats = 0
         for i in range(1, len(own)):
             repeats += own[i] == own[i - 1] + 1
-        first, last = int(len(own) > 0 and own[0] == 0), int(len(own) > 0 and own[-1] == n - 1)
-        out[row, 0], out[row, 1] = unconditional(n, len(own), level), independence(n, len(own), repeats, first, last)
+        first = int(len(own) > 0 and own[0] == 0)
+        last = int(len(own) > 0 and own[-1] == n - 1)
+        out[row, 0] = unconditional(n, len(own), level)
+        out[row, 1] = independence(n, len(own), repeats, first, last)
         out[row, 2], out[row, 3] = _dynamic_quantile(own, var, moving, level, gram)
 
 
@@ -81,7 +85,8 @@ def hit_statistics(hits: NDArray[np.bool_], var: Floats, level: float, lags: int
 
 def null_hit_statistics(rng: np.random.Generator, size: int, var: Floats, level: float, lags: int) -> Floats:
     """The same, one row for each of `size` independent sequences, cut from one long one with geometric gaps."""
-    n, days = len(var), np.array([-1])
+    n = len(var)
+    days = np.array([-1])
     while days[-1] < size * n:
         gaps = np.floor(rng.standard_exponential(int(size * n * level * 1.02) + 50) / -math.log1p(-level)) + 1
         days = np.r_[days, days[-1] + np.cumsum(np.minimum(gaps, size * n + 1).astype(np.int64))]
@@ -111,12 +116,12 @@ def _berkowitz(sums: Floats, n: int, cut: float, out: Floats) -> None:
         null, hazard = _censored(count, total, squares, n, mean, precision)
         best = null if count else 0.0  # with no value in the tail, the supremum is at infinity
         for _ in range(200 if count else 0):
-            g0, g1 = (
-                precision * total - count * mean + (n - count) * hazard,
-                count / precision - precision * squares + mean * total,
-            )
-            a, c = count + (n - count) * hazard * (hazard + mean), count / precision**2 + squares
-            d0, d1 = (c * g0 + total * g1) / (a * c - total**2), (a * g1 + total * g0) / (a * c - total**2)
+            g0 = precision * total - count * mean + (n - count) * hazard
+            g1 = count / precision - precision * squares + mean * total
+            a = count + (n - count) * hazard * (hazard + mean)
+            c = count / precision**2 + squares
+            d0 = (c * g0 + total * g1) / (a * c - total**2)
+            d1 = (a * g1 + total * g0) / (a * c - total**2)
             if not g0 * d0 + g1 * d1 > 1e-11:
                 break
             step = 1.0
@@ -124,14 +129,18 @@ def _berkowitz(sums: Floats, n: int, cut: float, out: Floats) -> None:
                 if precision + step * d1 > 0:
                     value, moved = _censored(count, total, squares, n, mean + step * d0, precision + step * d1)
                     if value >= best:
-                        best, hazard, mean, precision = value, moved, mean + step * d0, precision + step * d1
+                        best = value
+                        hazard = moved
+                        mean = mean + step * d0
+                        precision = precision + step * d1
                         break
                 step *= 0.5
         out[row] = 2.0 * (best - null)
 
 
 def _berkowitz_statistics(tail: Floats, rows: NDArray[np.int64], size: int, n: int, level: float) -> Floats:
-    cut, out = float(special.ndtri(level)), np.empty(size)
+    cut = float(special.ndtri(level))
+    out = np.empty(size)
     depth = special.ndtri(np.maximum(tail, 1e-300)) - cut
     _berkowitz(np.array([np.bincount(rows, depth**power, size) for power in range(3)], dtype=float), int(n), cut, out)
     return out

@@ -27,10 +27,12 @@ _STEPS_A_WINDOW = 64
 def _recursive(state: NDArray[np.uint64], span: float, steps: int, work: Floats, out: Floats) -> None:
     """In log time U = W / sqrt(s) is a stationary AR(1). Ito's lemma gives 2 gain - noise exactly."""
     z, results = packed(work), packed(out)
-    keep, shock = math.exp(-0.5 * span / steps), math.sqrt(-math.expm1(-span / steps))
+    keep = math.exp(-0.5 * span / steps)
+    shock = math.sqrt(-math.expm1(-span / steps))
     for group in range(len(results)):
         fill_normals(packed(state), z, steps + 1)
-        u, squares = z[0], broadcast(0.0)
+        u = z[0]
+        squares = broadcast(0.0)
         for t in range(1, steps + 1):
             u = keep * u + shock * z[t]
             squares = squares + u * u
@@ -43,10 +45,14 @@ def _recursive(state: NDArray[np.uint64], span: float, steps: int, work: Floats,
 def _rolling(state: NDArray[np.uint64], widths: Floats, steps: int, ring: Floats, work: Floats, out: Floats) -> None:
     """Time is in windows, each cut into the same `widths`, so a step and the one it replaces are alike."""
     leaving, z, results = packed(ring), packed(work), packed(out)
-    roots, size = np.sqrt(widths), len(widths)
+    roots = np.sqrt(widths)
+    size = len(widths)
     for group in range(len(results)):
         fill_normals(packed(state), leaving, size)
-        error, gain, noise, area = broadcast(0.0), broadcast(0.0), broadcast(0.0), 0.0
+        error = broadcast(0.0)
+        gain = broadcast(0.0)
+        noise = broadcast(0.0)
+        area = 0.0
         for i in range(size):
             leaving[i] *= roots[i]
             error = error + leaving[i]
@@ -82,7 +88,8 @@ def nested_limit(rng: np.random.Generator, size: int, scheme: str, split: float)
     """`size` independent draws of (gain, noise) for one extra regressor."""
     require(scheme in ("recursive", "rolling", "fixed"), f"scheme must be recursive, rolling or fixed, got {scheme!r}")
     require(0 < split < 1, f"split must lie between 0 and 1, got {split}")
-    ratio, out = (1 - split) / split, lane_array(groups_for(size), 2)
+    ratio = (1 - split) / split
+    out = lane_array(groups_for(size), 2)
     if scheme == "fixed":
         before, after = standard_normal(rng, (2, size))
         return math.sqrt(ratio) * before * after, ratio * before**2

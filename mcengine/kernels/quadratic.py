@@ -26,8 +26,11 @@ _FARTHEST = 16.0
 def _phi(s: complex, x: float, w: Floats, h: Floats, d: Floats) -> tuple[complex, complex, complex]:
     """phi and its first two derivatives, in the upper half plane."""
     inverse = 1.0 / s
-    value, slope, curvature = -s * x - cmath.log(s), -x - inverse, inverse * inverse
-    product, turns = 1.0 + 0j, 0
+    value = -s * x - cmath.log(s)
+    slope = -x - inverse
+    curvature = inverse * inverse
+    product = 1.0 + 0j
+    turns = 0
     for j in range(len(w)):
         factor = 1.0 - 2.0 * w[j] * s
         size = factor.real * factor.real + factor.imag * factor.imag
@@ -36,14 +39,16 @@ def _phi(s: complex, x: float, w: Floats, h: Floats, d: Floats) -> tuple[complex
         value += d[j] * ratio * s
         # Factors with equal degrees of freedom share one logarithm. Each turns the product by less than
         # half a circle, in a known direction, so crossings of the branch cut can be counted.
-        was_below, product = product.imag < 0, product * factor
+        was_below = product.imag < 0
+        product = product * factor
         if was_below != (product.imag < 0) and was_below == (w[j] > 0):
             turns += -1 if was_below else 1
         magnitude = product.real * product.real + product.imag * product.imag
         if j + 1 == len(w) or h[j + 1] != h[j] or not 1e-30 < magnitude < 1e30:
             angle = math.atan2(product.imag + 0.0, product.real) + 2 * math.pi * turns
             value -= 0.5 * h[j] * complex(0.5 * math.log(magnitude), angle)
-            product, turns = 1.0 + 0j, 0
+            product = 1.0 + 0j
+            turns = 0
         slope += ratio * (h[j] + shifted)
         curvature += 2.0 * ratio * ratio * (h[j] + 2.0 * shifted)
     return value, slope, curvature
@@ -53,7 +58,8 @@ def _phi(s: complex, x: float, w: Floats, h: Floats, d: Floats) -> tuple[complex
 def _saddle(x: float, w: Floats, h: Floats, d: Floats) -> float:
     """The root of phi', which rises from minus infinity at 0: Newton's method inside a bracket."""
     largest = w.max()
-    low, high = 0.0, 0.5 / largest if largest > 0 else np.inf
+    low = 0.0
+    high = 0.5 / largest if largest > 0 else np.inf
     s = min(0.25, 0.5 * high)
     for _ in range(2000):
         _, slope, curvature = _phi(complex(s), x, w, h, d)
@@ -71,8 +77,12 @@ def _integrate(x: float, w: Floats, h: Floats, d: Floats, saddle: float, step: f
     peak, _, curvature = _phi(complex(saddle), x, w, h, d)
     if peak.real < -800.0:
         return 0.0, 0.0, 0.0
-    s, velocity, turn = complex(saddle), 1j * math.sqrt(2.0 / curvature.real), 0j
-    tail, coarse, density = 0.5 * velocity.imag, 0.5 * velocity.imag, 0.5 * saddle * velocity.imag
+    s = complex(saddle)
+    velocity = 1j * math.sqrt(2.0 / curvature.real)
+    turn = 0j
+    tail = 0.5 * velocity.imag
+    coarse = 0.5 * velocity.imag
+    density = 0.5 * saddle * velocity.imag
     for node in range(1, int(_FARTHEST / step)):
         t = node * step
         # Predicted in log s, since the path runs off like exp(c t^2) when x is near 0.
@@ -108,7 +118,8 @@ def _near_the_end(distance: float, w: Floats, h: Floats, d: Floats) -> tuple[flo
     """Next to the end of the support the saddle point would overflow, and the tail is a power."""
     power, constant = 0.0, 0.0
     for j in range(len(w)):
-        power, constant = power + 0.5 * h[j], constant - 0.5 * (d[j] + h[j] * math.log(-2.0 * w[j]))
+        power = power + 0.5 * h[j]
+        constant = constant - 0.5 * (d[j] + h[j] * math.log(-2.0 * w[j]))
     slope = 0.0 if power == 1 else (power - 1) * np.log(distance)
     density = math.exp(constant + slope - math.lgamma(power))
     return math.exp(constant + power * np.log(distance) - math.lgamma(power + 1)), density
@@ -121,7 +132,8 @@ def _upper_tail(x: float, w: Floats, h: Floats, d: Floats) -> tuple[float, float
         return _near_the_end(-x, w, h, d)
     if w.max() < 0 < x or x > 1e12 * (h.sum() + d.sum()):
         return 0.0, 0.0
-    saddle, step = _saddle(x, w, h, d), _FIRST_STEP
+    saddle = _saddle(x, w, h, d)
+    step = _FIRST_STEP
     for _ in range(_REFINEMENTS):
         tail, density, change = _integrate(x, w, h, d, saddle, step)
         if change < 3e-7:  # halving the step raises the error to the power 1.6
@@ -136,14 +148,21 @@ def distribution(points: Floats, scale: float, w: Floats, h: Floats, d: Floats, 
 
     Returns the number of points that failed.
     """
-    mean, negated, failures = 0.0, w.copy(), 0
+    mean = 0.0
+    negated = w.copy()
+    failures = 0
     for j in range(len(w)):
-        mean, negated[j] = mean + w[j] * (h[j] + d[j]), -w[j]
+        mean = mean + w[j] * (h[j] + d[j])
+        negated[j] = -w[j]
     for i in range(len(points)):
-        x, tail, density = points[i] / scale, np.nan, np.nan
+        x = points[i] / scale
+        tail = np.nan
+        density = np.nan
         below = x < mean  # the lower tail of Q is the upper tail of -Q
         if not math.isnan(x):
             tail, density = _upper_tail(-x if below else x, negated if below else w, h, d)
             failures += math.isnan(tail)
-        out[int(below), i], out[1 - int(below), i], out[2, i] = tail, 1.0 - tail, density / scale
+        out[int(below), i] = tail
+        out[1 - int(below), i] = 1.0 - tail
+        out[2, i] = density / scale
     return failures

@@ -95,11 +95,13 @@ def _recursive_errors(rows: Floats, horizon: int, errors: Floats) -> None:
 
 
 def _rows(x: ArrayLike, y: ArrayLike) -> Floats:
-    x, y = as_floats("x", x, 3), as_floats("y", y, 2)
+    x = as_floats("x", x, 3)
+    y = as_floats("y", y, 2)
     require(x.shape[:2] == y.shape, f"x must be (size, n, k) and y (size, n), got {x.shape} and {y.shape}")
     require(np.isfinite(x).all() and np.isfinite(y).all(), "x and y must be finite")
     rows = lane_array(groups_for(len(y)), x.shape[1], x.shape[2] + 1)
-    rows[:, :, :-1], rows[:, :, -1] = to_lanes(x), to_lanes(y)
+    rows[:, :, :-1] = to_lanes(x)
+    rows[:, :, -1] = to_lanes(y)
     return rows
 
 
@@ -108,13 +110,20 @@ def least_squares(x: ArrayLike, y: ArrayLike, weights: ArrayLike | None = None) 
 
     No constant is added.
     """
-    rows, size = _rows(x, y), np.shape(y)[0]
+    rows = _rows(x, y)
+    size = np.shape(y)[0]
     weights = np.ones(np.shape(y)) if weights is None else as_floats("weights", weights, 2)
     require(weights.shape == np.shape(y), f"weights must have y's shape, got {weights.shape}")
     require((np.isfinite(weights) & (weights >= 0)).all(), "weights must be finite and not negative")
-    coefficients, sums = lane_array(len(rows), rows.shape[2] - 1), lane_array(len(rows), 2)
+    coefficients = lane_array(len(rows), rows.shape[2] - 1)
+    sums = lane_array(len(rows), 2)
     _least_squares(rows, to_lanes(weights), coefficients, sums)
-    return LeastSquares(from_lanes(coefficients, size), *from_lanes(sums, size).T)
+    explained_squares, residual_squares = from_lanes(sums, size).T
+    return LeastSquares(
+        coefficients=from_lanes(coefficients, size),
+        explained_squares=explained_squares,
+        residual_squares=residual_squares,
+    )
 
 
 def recursive_errors(x: ArrayLike, y: ArrayLike, horizon: int = 1) -> Floats:

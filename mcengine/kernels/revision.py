@@ -77,7 +77,10 @@ def _f_statistic(
     _forecast_loadings(parameters, order, horizon, model, loadings)
     roots = model != _AR
     size = plus(horizon, 1)
-    sums, factors, row, f = register_matrix(size), register_matrix(size), registers(size), registers(size)
+    sums = register_matrix(size)
+    factors = register_matrix(size)
+    row = registers(size)
+    f = registers(size)
     # f_H barely moves when persistence is low, so its level is taken out before it is squared.
     level = sqrt(loadings[horizon - 1, 0])
     row[0] = 1.0
@@ -158,7 +161,10 @@ class _Null(NamedTuple):
 
 @kernel
 def _ar_null(state: NDArray[np.uint64], null: _Null, order: int, horizon: int, work: Floats, out: Floats) -> None:
-    y, theta, statistics, refit = packed(work), packed(null.parameters), packed(out), registers(plus(order, 1))
+    y = packed(work)
+    theta = packed(null.parameters)
+    statistics = packed(out)
+    refit = registers(plus(order, 1))
     for group in range(len(statistics)):
         fill_shocks(packed(state), null.pool, work, null.length, 0)
         ar_recursion(y, null.length, theta, packed(null.start), order)
@@ -179,8 +185,12 @@ def _arch_null(
     spare: Floats,
     out: Floats,
 ) -> None:
-    x, theta, statistics, refit = packed(work), packed(null.parameters), packed(out), registers(plus(order, 2))
-    first, model = broadcast(null.first_variance), plus(garch, _ARCH)
+    x = packed(work)
+    theta = packed(null.parameters)
+    statistics = packed(out)
+    refit = registers(plus(order, 2))
+    first = broadcast(null.first_variance)
+    model = plus(garch, _ARCH)
     for group in range(len(statistics)):
         fill_shocks(packed(state), null.pool, work, null.length, 1)
         arch_recursion(x, null.length, theta, packed(null.start), order, garch, first)
@@ -196,7 +206,7 @@ def _arch_null(
 
 def _checked_order(model: str, parameters: int, first: int, length: int, horizon: int) -> int:
     require(model in MODELS, f"model must be one of {MODELS}, got {model!r}")
-    order = parameters - 1 - (model == "garch")
+    order = parameters - 2 if model == "garch" else parameters - 1
     require(
         order == 1 or (order > 1 and model != "garch"), f"parameters must be a constant and the coefficients of {model}"
     )
@@ -213,7 +223,8 @@ def revision_statistic(
 
     `model` is "ar", "arch" or "garch", whose first variance is the mean square before the targets.
     """
-    y, theta = as_floats("y", y, 2), as_floats("parameters", parameters, 2).copy()
+    y = as_floats("y", y, 2)
+    theta = as_floats("parameters", parameters, 2).copy()
     require(len(y) == len(theta), "y and parameters must have one row a series")
     order = _checked_order(model, theta.shape[1], first, y.shape[1], horizon)
     if model == "ar":
@@ -226,7 +237,8 @@ def revision_statistic(
         theta[:, 0] /= scale
     out = to_lanes(x[:, :first].mean(axis=1))
     sizes = Static(order), Static(horizon), Static(MODELS.index(model)), Static(model != "ar" and weighted)
-    _observed(to_lanes(x), to_lanes(theta), int(first), *sizes, lane_array(y.shape[1] * (model == "garch")), out)
+    spare = lane_array(y.shape[1] if model == "garch" else 0)
+    _observed(to_lanes(x), to_lanes(theta), int(first), *sizes, spare, out)
     return from_lanes(out, len(y))
 
 
@@ -249,16 +261,29 @@ def revision_null(
     N(0, 1), or drawn from `shocks`. The data should be in units near 1 and, for AR, centred; neither
     changes F.
     """
-    theta, start = as_floats("parameters", parameters, 1), as_floats("start", start, 1)
-    order, garch = _checked_order(model, len(theta), train, length, horizon), model == "garch"
+    theta = as_floats("parameters", parameters, 1)
+    start = as_floats("start", start, 1)
+    order = _checked_order(model, len(theta), train, length, horizon)
+    garch = model == "garch"
     require(len(start) == order, f"start must have {order} value(s), got {len(start)}")
     require(train > 2 * order + 1, f"train must exceed {2 * order + 1}, got {train}")
-    out, work = lane_array(groups_for(size), 2), normal_buffer(length)
-    theta, start = (values[:, None].repeat(LANES, axis=1) for values in (theta, start if model == "ar" else start**2))
-    null = _Null(theta, start, float(first_variance), as_floats("shocks", shocks, 1), int(train), int(length))
+    out = lane_array(groups_for(size), 2)
+    work = normal_buffer(length)
+    if model != "ar":
+        start = start**2
+    theta = theta[:, None].repeat(LANES, axis=1)
+    start = start[:, None].repeat(LANES, axis=1)
+    null = _Null(
+        parameters=theta,
+        start=start,
+        first_variance=float(first_variance),
+        pool=as_floats("shocks", shocks, 1),
+        train=int(train),
+        length=int(length),
+    )
     if model == "ar":
         _ar_null(lane_states(rng), null, Static(order), Static(horizon), work, out)
     else:
         sizes = Static(order), Static(garch), Static(horizon), Static(weighted)
-        _arch_null(lane_states(rng), null, *sizes, work, lane_array(length * garch), out)
+        _arch_null(lane_states(rng), null, *sizes, work, lane_array(length if garch else 0), out)
     return from_lanes(out, size)
