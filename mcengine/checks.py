@@ -20,18 +20,20 @@ def whole_number(name: str, value: Any, least: int = 1, most: int | None = None)
     return int(value)
 
 
-def number_between(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:
+def number_between(name: str, value: object, low: float = -math.inf, high: float = math.inf) -> float:
     """A number strictly between the limits."""
     if isinstance(value, bool) or not isinstance(value, numbers.Real) or not low < float(value) < high:
         if math.isfinite(high):
             wanted = f"a number between {low:g} and {high:g}"
+        elif math.isfinite(low):
+            wanted = f"a number above {low:g}"
         else:
-            wanted = f"a number above {low:g}" if math.isfinite(low) else "a finite number"
+            wanted = "a finite number"
         raise InputError(f"{name} must be {wanted}, got {value!r}")
     return float(value)
 
 
-def tail_probability(name: str, value: Any) -> float:
+def tail_probability(name: str, value: object) -> float:
     """A VaR's level, which people often give as a confidence level or in per cent."""
     level = number_between(name, value, 0)
     if level > 0.5:
@@ -41,7 +43,7 @@ def tail_probability(name: str, value: Any) -> float:
     return level
 
 
-def one_of(kind: str, value: Any, choices: Iterable[str]) -> str:
+def one_of(kind: str, value: object, choices: Iterable[str]) -> str:
     known = list(choices)
     if isinstance(value, str) and value in known:
         return value

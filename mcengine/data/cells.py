@@ -94,10 +94,11 @@ def _decode(content: bytes, names: Sequence[str], encoding: str | None) -> str:
         if encoding is not None:
             raise InputError(f"cannot read it as {encoding} ({error}); set --encoding") from error
     # Digits are the same in every code page, so the choice matters only for finding the columns' names.
-    for candidate in ("utf-8", *_CODE_PAGES) if not "".join(names).isascii() else ():
-        start = fold(content[:200_000].decode(candidate, errors="replace"))
-        if all(fold(name) in start for name in names):
-            return content.decode(candidate, errors="replace")
+    if not "".join(names).isascii():
+        for candidate in ("utf-8", *_CODE_PAGES):
+            start = fold(content[:200_000].decode(candidate, errors="replace"))
+            if all(fold(name) in start for name in names):
+                return content.decode(candidate, errors="replace")
     return content.removeprefix(codecs.BOM_UTF8).decode(_CODE_PAGES[0], errors="replace")
 
 
@@ -105,7 +106,8 @@ def _split(text: str, delimiter: str) -> Iterator[Row]:
     lines: Iterator[str] = io.StringIO(text, newline=None)
     if delimiter == " ":
         lines = (line.replace("\t", " ").strip() for line in lines)
-    reader, number = csv.reader(lines, delimiter=delimiter, skipinitialspace=True), 1
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    number = 1
     try:
         for cells in reader:
             yield number, [cell.strip() for cell in cells]
@@ -148,7 +150,7 @@ def _sheet_rows(page: Any) -> Iterator[Row]:
         raise InputError(f"sheet {page.title} cannot be read ({one_line(error)})") from error
 
 
-def _cell_text(value: Any) -> str:
+def _cell_text(value: object) -> str:
     if isinstance(value, float):
         return f"{value:.17e}"  # a form that no decimal convention can misread
     if isinstance(value, datetime.date):

@@ -7,11 +7,13 @@ import datetime
 import re
 import unicodedata
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
+from mcengine.arrays import Floats, Integers
 from mcengine.errors import InputError
 
 # English, German, French, Spanish, Italian, Portuguese and Dutch, by their first letters.
@@ -38,27 +40,32 @@ class Stamp(NamedTuple):
 
 class BadDate(Exception):
     def __init__(self, position: int, problem: str = "is not a date like the others") -> None:
-        self.position, self.problem = position, problem
+        self.position = position
+        self.problem = problem
 
 
 def parse_stamp(text: str) -> Stamp | None:
     """A date that is more than a bare number."""
     if iso := _ISO_DAY.fullmatch(text):
-        return Stamp("D", *map(int, iso.groups()))
+        return Stamp("D", int(iso[1]), int(iso[2]), int(iso[3]))
     if not 4 < len(text) < 60:
         return None
     text = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", text.lower())).strip("'=\"")
-    text, seconds = _WEEKDAY.sub("", re.sub("[\u2010-\u2015]", "-", unicodedata.normalize("NFC", text))), 0.0
+    text = _WEEKDAY.sub("", re.sub("[\u2010-\u2015]", "-", unicodedata.normalize("NFC", text)))
+    seconds = 0.0
     if clock := _TIME.search(text):
-        hour = int(clock[1]) % 12 + 12 * (clock[4] == "pm") if clock[4] else int(clock[1])
-        text, seconds = text[: clock.start()], 3600 * hour + 60 * int(clock[2]) + float(clock[3] or 0)
+        hour = int(clock[1])
+        if clock[4]:
+            hour = hour % 12 + (12 if clock[4] == "pm" else 0)
+        text = text[: clock.start()]
+        seconds = 3600 * hour + 60 * int(clock[2]) + float(clock[3] or 0)
     stamp = _calendar(re.sub("[日일]$", "", re.sub("[年月년월] ?", "-", text)).rstrip("-."))
     return stamp and stamp._replace(seconds=seconds)
 
 
 def _calendar(text: str) -> Stamp | None:
     if m := re.fullmatch(r"(\d{4})[-/.] ?(\d\d?)[-/.] ?(\d\d?)", text):
-        return Stamp("D", *map(int, m.groups()))
+        return Stamp("D", int(m[1]), int(m[2]), int(m[3]))
     if m := re.fullmatch(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)", text):
         return Stamp("." if m[2] == "." else "?", int(m[4]), int(m[1]), int(m[3]))
     if m := re.fullmatch(r"(\d{4})[-:/. ]*[qt]0?([1-4])", text):
@@ -76,8 +83,11 @@ def _calendar(text: str) -> Stamp | None:
 
 def _named_month(text: str) -> Stamp | None:
     text = re.sub(r"(?<=\d)(st|nd|rd|th)\b|\b(de|of)\b", " ", text)
-    words, numbers = re.findall("[a-z]+", text), re.findall("[0-9]+", text)
-    month = _MONTHS.get(words[0][:4]) or _MONTHS.get(words[0][:3]) if len(words) == 1 and len(words[0]) < 11 else None
+    words = re.findall("[a-z]+", text)
+    numbers = re.findall("[0-9]+", text)
+    if len(words) != 1 or len(words[0]) >= 11:
+        return None
+    month = _MONTHS.get(words[0][:4]) or _MONTHS.get(words[0][:3])
     if month is None or not 0 < len(numbers) < 3:
         return None
     year, *day = numbers if len(numbers[0]) == 4 else numbers[::-1]
@@ -99,9 +109,9 @@ def _numeric_stamps(texts: Sequence[str], named: bool) -> list[Stamp] | None:
         if all(v // 10000 >= 1600 and 1 <= v // 100 % 100 <= 12 for v in whole[:20]):
             return [Stamp("D", v // 10000, v // 100 % 100, v % 100) for v in whole]
         if all(1600 <= v // 100 < 2300 and 1 <= v % 100 <= 12 for v in whole[:20]):
-            return [Stamp("M", *divmod(v, 100)) for v in whole]
+            return [Stamp("M", v // 100, v % 100) for v in whole]
         if named and all(1600 <= v // 10 < 2300 and 1 <= v % 10 <= 4 for v in whole):
-            return [Stamp("Q", *divmod(v, 10)) for v in whole]
+            return [Stamp("Q", v // 10, v % 10) for v in whole]
         if named and values.min() >= 1600 and values.max() < 2300:
             return [Stamp("Y", v) for v in whole]
     elif named and values.max() < 2300:
@@ -148,7 +158,7 @@ def parse_dates(texts: Sequence[str], order: str | None, named: bool) -> pd.Inde
     return pd.PeriodIndex.from_ordinals((years - 1970) * each + first - 1, freq=periods[0])
 
 
-def _full_years(years: list[int]) -> Any:
+def _full_years(years: list[int]) -> Integers:
     """Two-digit years run on from row to row, and end no later than next year."""
     if max(years) > 99:
         return np.array(years)
@@ -156,10 +166,13 @@ def _full_years(years: list[int]) -> Any:
     return running + (datetime.date.today().year + 1 - running.max()) // 100 * 100
 
 
-def _days(kinds: Any, years: Any, first: Any, second: Any, seconds: Any, order: str | None) -> pd.DatetimeIndex:
-    def build(day_first: bool) -> Any:
+def _days(
+    kinds: NDArray[np.str_], years: Integers, first: Integers, second: Integers, seconds: Floats, order: str | None
+) -> pd.DatetimeIndex:
+    def build(day_first: bool) -> NDArray[np.datetime64]:
         swap = (kinds != "D") & day_first
-        months, days = np.where(swap, second, first), np.where(swap, first, second)
+        months = np.where(swap, second, first)
+        days = np.where(swap, first, second)
         starts = ((np.clip(years, 0, 9999) - 1970) * 12 + np.clip(months, 1, 12) - 1).astype("datetime64[M]")
         dates = starts.astype("datetime64[D]") + (np.clip(days, 0, 32) - 1)
         valid = (
@@ -185,15 +198,18 @@ def _days(kinds: Any, years: Any, first: Any, second: Any, seconds: Any, order: 
         valid = even
     # A time of day counts only if days repeat: closing times and time zones' offsets are noise.
     intraday = len(np.unique(valid[0])) < 0.9 * len(valid[0])
-    return pd.DatetimeIndex(valid[0].astype("datetime64[ms]") + (1000 * seconds * intraday).astype("timedelta64[ms]"))
+    moments = valid[0].astype("datetime64[ms]")
+    if intraday:
+        moments = moments + (1000 * seconds).astype("timedelta64[ms]")
+    return pd.DatetimeIndex(moments)
 
 
-def _evenly_spaced(dates: Any) -> bool:
+def _evenly_spaced(dates: NDArray[np.datetime64]) -> bool:
     gaps = np.diff(np.unique(dates)).astype(float)
     return len(gaps) > 11 and bool(gaps.max() <= 4 * np.median(gaps))
 
 
-def date_span(text: Any, option: str) -> tuple[pd.Timestamp, pd.Timestamp]:
+def date_span(text: object, option: str) -> tuple[pd.Timestamp, pd.Timestamp]:
     """The first and last instant of a year, quarter, month or day that the user names."""
     if isinstance(text, datetime.date | np.datetime64):
         moment = pd.Timestamp(text).tz_localize(None)
@@ -216,7 +232,7 @@ def instants(index: pd.Index) -> pd.DatetimeIndex | None:
     return index.tz_localize(None) if isinstance(index, pd.DatetimeIndex) else None
 
 
-def label(value: Any) -> str:
+def label(value: object) -> str:
     """A row's date or number, as it is shown."""
     if isinstance(value, pd.Timestamp) and value == value.normalize():
         return str(value.date())

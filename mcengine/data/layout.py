@@ -72,7 +72,7 @@ def _guess(reading: Reading, names: Sequence[str]) -> _Guess | None:
             continue
         below = list(zip(rows[at + 1 : at + 21], values[at + 1 : at + 21], strict=True))
         fits = sum(count > 0 and _width(cells) <= len(row[1]) for (_, cells), count in below) / max(len(below), 1)
-        guess = _Guess(reading, row, named, fits + min(sum(map(bool, row[1])), 50) / 1000)
+        guess = _Guess(reading=reading, header=row, named=named, score=fits + min(sum(map(bool, row[1])), 50) / 1000)
         if best is None or (guess.named, guess.score) > (best.named, best.score):
             best = guess
     return best
@@ -81,8 +81,8 @@ def _guess(reading: Reading, names: Sequence[str]) -> _Guess | None:
 def find_layout(readings: Sequence[Reading], names: Sequence[str]) -> Layout:
     guesses = [guess for reading in readings if (guess := _guess(reading, names))]
     if not guesses:
-        for reading in readings[:1]:
-            list(reading.rows())  # raises, if it is broken
+        if readings:
+            list(readings[0].rows())  # raises, if it is broken
         raise InputError("it has no header row with the columns' names")
     best = max(guesses, key=lambda guess: (guess.named, guess.score))
     rivals = [
@@ -93,7 +93,7 @@ def find_layout(readings: Sequence[Reading], names: Sequence[str]) -> Layout:
     if len(rivals) > 1:
         raise InputError(f"sheets {', '.join(rivals)} could each be meant; choose one with --sheet")
     number, header = best.header
-    layout = Layout(best.reading.delimiter, header, [], None)
+    layout = Layout(delimiter=best.reading.delimiter, header=header, rows=[], codes=None)
     for name in names:
         layout.column(name)
     _collect(layout, (row for row in best.reading.rows() if row[0] > number))
@@ -101,7 +101,8 @@ def find_layout(readings: Sequence[Reading], names: Sequence[str]) -> Layout:
 
 
 def _collect(layout: Layout, rows: Iterable[Row]) -> None:
-    header, data = layout.header, layout.rows
+    header = layout.header
+    data = layout.rows
     for row in rows:
         number, cells = row
         if not any(cells) or cells == header or (cells[0].startswith(("#", "//")) and not is_missing(cells[0])):

@@ -44,11 +44,14 @@ def _bare(text: str) -> str:
     sign = ""
     for _ in range(2):  # the sign may stand outside the currency or inside it
         if not sign and text[:1] + text[-1:] == "()":
-            sign, text = "-", text[1:-1].strip()
+            sign = "-"
+            text = text[1:-1].strip()
         elif not sign and text[:1] in ("-", "+"):
-            sign, text = text[0], text[1:].strip()
+            sign = text[0]
+            text = text[1:].strip()
         elif not sign and text[-1:] == "-":
-            sign, text = "-", text[:-1].strip()
+            sign = "-"
+            text = text[:-1].strip()
         text = _ORNAMENT.sub("", text)
     return sign + text
 

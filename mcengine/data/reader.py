@@ -6,11 +6,11 @@ import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from mcengine.arrays import DateLike, Floats, Integers
 from mcengine.checks import one_of
 from mcengine.data.cells import fold, readings
 from mcengine.data.dates import BadDate, label, looks_like_dates, parse_dates
@@ -40,8 +40,8 @@ def read_table(
     columns: str | Sequence[str] = (),
     *,
     others: bool = False,
-    start: Any = None,
-    end: Any = None,
+    start: "DateLike | None" = None,
+    end: "DateLike | None" = None,
     date: str | None = None,
     date_order: str | None = None,
     decimal: str | None = None,
@@ -80,13 +80,20 @@ def read_table(
         "date_order": (date_order, "dmy mdy"),
         "decimal": (decimal, ". ,"),
         "percent": (percent, "keep fraction"),
+        "repeated": (repeated, "first last"),
+        "gaps": (gaps, "drop fill keep"),
     }
-    choices |= {"repeated": (repeated, "first last"), "gaps": (gaps, "drop fill keep")}
     for name, (value, allowed) in choices.items():
         if value is not None:
             one_of(name, value, allowed.split())
     names = [columns] if isinstance(columns, str) else list(dict.fromkeys(columns))
-    conventions = _Conventions(date, date_order, decimal, [missing] if isinstance(missing, str) else missing, percent)
+    conventions = _Conventions(
+        date=date,
+        date_order=date_order,
+        decimal=decimal,
+        missing=[missing] if isinstance(missing, str) else missing,
+        percent=percent,
+    )
     try:
         layout = find_layout(readings(Path(path), names, encoding, sheet), names)
         frame = _Table(layout, names, conventions).read(others or not names, start, end, repeated, gaps)
@@ -99,13 +106,16 @@ def read_table(
 
 class _Table:
     def __init__(self, layout: Layout, names: list[str], conventions: _Conventions) -> None:
-        self._layout, self._conventions = layout, conventions
+        self._layout = layout
+        self._conventions = conventions
         self._wanted = {name: layout.column(name) for name in names}
         self._row_numbers = np.array([number for number, _ in layout.rows])
         self._date_columns: list[int] = []
         self._percent: list[str] = []
 
-    def read(self, others: bool, start: Any, end: Any, repeated: str | None, gaps: str | None) -> pd.DataFrame:
+    def read(
+        self, others: bool, start: "DateLike | None", end: "DateLike | None", repeated: str | None, gaps: str | None
+    ) -> pd.DataFrame:
         layout = self._layout
         # The sample is chosen first, so that what lies outside it cannot stop the reading.
         rows = pd.Series(np.arange(len(layout.rows)), index=self._dates())
@@ -128,7 +138,8 @@ class _Table:
         return frame
 
     def _dates(self) -> pd.Index:
-        layout, chosen = self._layout, self._conventions.date
+        layout = self._layout
+        chosen = self._conventions.date
         numbered = pd.RangeIndex(1, len(layout.rows) + 1, name="row")
         if chosen is not None and fold(chosen) == "none":
             return numbered
@@ -176,7 +187,9 @@ class _Table:
                 texts = zip(*map(layout.texts, places), strict=True)
                 found.append((places, [joint.join(part.lstrip("Qq") for part in row) for row in texts], True))
         found += [([place], layout.texts(place), True) for place in named]
-        return found + [([0], layout.texts(0), False)] * (0 in free and 0 not in named and not written)
+        if 0 in free and 0 not in named and not written:
+            found.append(([0], layout.texts(0), False))
+        return found
 
     def _without_repeats(self, rows: pd.Series, keep: str | None) -> pd.Series:
         repeats = rows.index.duplicated(keep or "first")
@@ -211,9 +224,11 @@ class _Table:
                 )
         return "."
 
-    def _numbers(self, name: str, place: int, rows: pd.Series) -> Any:
-        texts, values = self._layout.texts(place), np.full(len(rows), np.nan)
-        decimal, given = self._decimal(place, texts), self._conventions.missing
+    def _numbers(self, name: str, place: int, rows: pd.Series) -> Floats:
+        texts = self._layout.texts(place)
+        values = np.full(len(rows), np.nan)
+        decimal = self._decimal(place, texts)
+        given = self._conventions.missing
         marks = MISSING_MARKS | {mark.strip().lower() for mark in given}
         signs: dict[bool, int] = {}  # the first position with a percent sign, and the first without
         for at, position in enumerate(rows.tolist()):
@@ -241,16 +256,17 @@ class _Table:
         self._note_sentinels(values, rows, place)
         return values
 
-    def _note_sentinels(self, values: Any, rows: pd.Series, place: int) -> None:
+    def _note_sentinels(self, values: Floats, rows: pd.Series, place: int) -> None:
         suspect = np.isin(values, _SENTINELS)
         if suspect.any() and np.nanmin(values[~suspect], initial=0) > values[suspect].max() / 2:
             at = int(suspect.argmax())
-            where, value = self._place(rows.iloc[at], place), f"{values[at]:g}"
+            where = self._place(rows.iloc[at], place)
+            value = f"{values[at]:g}"
             self._layout.notes.append(
                 f"{where}: {value} is read as a number; if it means missing, add --missing={value}"
             )
 
-    def _without_gaps(self, frame: pd.DataFrame, row_numbers: Any, gaps: str | None) -> pd.DataFrame:
+    def _without_gaps(self, frame: pd.DataFrame, row_numbers: Integers, gaps: str | None) -> pd.DataFrame:
         names = list(self._wanted)
         absent = frame[names].isna().to_numpy()
         complete = np.flatnonzero(~absent.any(axis=1))
@@ -260,7 +276,9 @@ class _Table:
         if trimmed := len(frame) - (inside.stop - inside.start):
             span = " to ".join(label(frame.index[at]) for at in complete[[0, -1]])
             self._layout.notes.append(f"{trimmed:,} row(s) at the ends have missing values; {span} is used")
-        frame, absent, row_numbers = frame.iloc[inside], absent[inside], row_numbers[inside]
+        frame = frame.iloc[inside]
+        absent = absent[inside]
+        row_numbers = row_numbers[inside]
         if gaps is None and absent.any():
             at, column = np.argwhere(absent)[0]
             raise InputError(

@@ -1,17 +1,17 @@
 """Choosing and checking rows by their dates."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from mcengine.arrays import DateLike, Floats
 from mcengine.checks import whole_number
 from mcengine.data.dates import date_span, instants, label
 from mcengine.errors import InputError
 
 
-def sort_by_date(data: Any, note: Callable[[str], None], what: str) -> Any:
+def sort_by_date(data: pd.Series, note: Callable[[str], None], what: str) -> pd.Series:
     if instants(data.index) is None or data.index.is_monotonic_increasing:
         return data
     order = "newest first" if data.index.is_monotonic_decreasing else "out of order"
@@ -19,7 +19,7 @@ def sort_by_date(data: Any, note: Callable[[str], None], what: str) -> Any:
     return data.sort_index(kind="stable")
 
 
-def rows_up_to(index: pd.Index, end: Any, option: str) -> int:
+def rows_up_to(index: pd.Index, end: DateLike, option: str) -> int:
     """How many rows begin on or before the date `end`; without dates, `end` is a row's number."""
     if (times := instants(index)) is not None:
         return int((times <= date_span(end, option)[1]).sum())
@@ -27,13 +27,14 @@ def rows_up_to(index: pd.Index, end: Any, option: str) -> int:
     return int((index <= number).sum()) if index.name == "row" else min(number, len(index))
 
 
-def _row_number(value: Any, option: str) -> int:
+def _row_number(value: object, option: str) -> int:
     value = int(value) if isinstance(value, str) and value.strip().isdecimal() else value
     return whole_number(f"the data have no dates, so {option}", value)
 
 
-def select_rows(data: Any, start: Any, end: Any) -> Any:
-    first, times = 0, instants(data.index)
+def select_rows(data: pd.Series, start: "DateLike | None", end: "DateLike | None") -> pd.Series:
+    first = 0
+    times = instants(data.index)
     if start is not None and times is not None:
         first = int((times < date_span(start, "--from")[0]).sum())
     elif start is not None:
@@ -46,7 +47,7 @@ def select_rows(data: Any, start: Any, end: Any) -> Any:
     return chosen
 
 
-def _days_between(index: pd.Index) -> Any:
+def _days_between(index: pd.Index) -> Floats:
     times = instants(index)
     return np.array([]) if times is None else np.diff(times.to_numpy()) / np.timedelta64(1, "D")
 
@@ -69,7 +70,8 @@ def skipped_period(index: pd.Index) -> int | None:
 
 def on_index(frame: pd.DataFrame, index: pd.Index, name: str) -> pd.DataFrame:
     """The rows of `frame` that `index` has too, relabelled as there: 1959-01 and 1/1/1959 are one month."""
-    own, wanted = frame.index, index
+    own = frame.index
+    wanted = index
     if isinstance(own, pd.PeriodIndex) and isinstance(wanted, pd.DatetimeIndex):
         wanted = wanted.to_period(own.freq)
     elif isinstance(own, pd.DatetimeIndex) and isinstance(wanted, pd.PeriodIndex):

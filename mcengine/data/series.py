@@ -2,11 +2,13 @@
 
 import datetime
 import warnings
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from mcengine.arrays import TableLike
 from mcengine.data.dates import BadDate, instants, label, looks_like_dates, parse_dates
 from mcengine.data.sample import is_daily, skipped_period, sort_by_date
 from mcengine.errors import InputError, ResultWarning
@@ -56,7 +58,9 @@ def _dated(index: pd.Index) -> pd.Index:
     return index
 
 
-def align(given: dict[str, Any], drop_gaps: bool = False, ragged: tuple[str, ...] = ()) -> dict[str, pd.DataFrame]:
+def align(
+    given: Mapping[str, "TableLike | None"], drop_gaps: bool = False, ragged: tuple[str, ...] = ()
+) -> dict[str, pd.DataFrame]:
     """Each argument that is not None as a DataFrame, all on one index.
 
     pandas objects are matched by their index, and arrays by position. Rows at the ends with a missing value

@@ -28,7 +28,10 @@ def transform(frame: pd.DataFrame, codes: Mapping[str, int] | None = None) -> pd
     for name, code in codes.items():
         series = columns[one_of("column", name, columns)]
         code = whole_number(f"the transformation code of {name}", code, 1, 7)
-        series = series / series.shift() - 1 if code == 7 else logarithm(series) if code > 3 else series
+        if code == 7:
+            series = series / series.shift() - 1
+        elif code > 3:
+            series = logarithm(series)
         for _ in range(1 if code == 7 else (code - 1) % 3):
             series = series.diff()
         columns[name] = series

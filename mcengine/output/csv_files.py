@@ -2,9 +2,12 @@
 
 import re
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 from mcengine.output.files import replacing
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _NUMBER = re.compile(r"[-+]?([\d.]+([eE][-+]?\d+)?|inf)")
 
@@ -14,7 +17,7 @@ def csv_text(text: str) -> str:
     return "'" + text if text[:1] in ("=", "+", "-", "@", "\t", "\r") and not _NUMBER.fullmatch(text) else text
 
 
-def write_csv(frame: Any, path: Path) -> None:
+def write_csv(frame: "pd.DataFrame", path: Path) -> None:
     """A DataFrame's columns, at full precision."""
     frame = frame.rename(columns=lambda name: csv_text(str(name)))
     for position, kind in enumerate(frame.dtypes):

@@ -11,7 +11,11 @@ from mcengine.checks import one_of
 from mcengine.output.files import replacing
 
 # Okabe and Ito's colours, which stay apart for the colour-blind.
-BLUE, ORANGE, GREEN, BLACK, GREY = "#0072B2", "#D55E00", "#009E73", "#000000", "#999999"
+BLUE = "#0072B2"
+ORANGE = "#D55E00"
+GREEN = "#009E73"
+BLACK = "#000000"
+GREY = "#999999"
 _COLOURS = (BLUE, ORANGE, GREEN, BLACK, "#CC79A7", "#E69F00", "#56B4E9")
 _DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
 _MARKERS = "os^Dv<>PX"
