@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from mcengine.arrays import Floats
 from mcengine.checks import whole_number
 from mcengine.engine.summaries.estimates import binomial_se
 
@@ -11,7 +12,7 @@ MOST_SIMULATIONS = 20_000_000
 _DRAWS_FOR_AN_ANSWER = 2_000_000_000  # normal draws: a second or two
 
 
-def simulated_p_value(observed: Any, simulated: Any) -> Any:
+def simulated_p_value(observed: float | Floats, simulated: Floats) -> Any:
     """(1 + simulated values at or above the observed one) / (1 + simulated values), down the first axis.
 
     A simulated series on which the statistic does not exist is not counted. The observed one has a
@@ -20,7 +21,7 @@ def simulated_p_value(observed: Any, simulated: Any) -> Any:
     return (1 + (simulated >= observed).sum(axis=0)) / (1 + (~np.isnan(simulated)).sum(axis=0))
 
 
-def p_value_and_se(observed: float, simulated: Any) -> tuple[float, float]:
+def p_value_and_se(observed: float, simulated: Floats) -> tuple[float, float]:
     p_value = float(simulated_p_value(observed, simulated))
     return p_value, float(binomial_se(p_value, max(1, (~np.isnan(simulated)).sum())))
 

@@ -27,7 +27,9 @@ class QuadraticForm:
             raise InputError("weights must be a list of finite numbers, not all zero; df and noncentrality finite")
         if (h <= 0).any() or (d < 0).any():
             raise InputError("df must be positive, and noncentrality must not be negative")
-        self.weights, self.df, self.noncentrality = w[w != 0], h[w != 0], d[w != 0]
+        self.weights = w[w != 0]
+        self.df = h[w != 0]
+        self.noncentrality = d[w != 0]
         self._scale = float(np.abs(w).max())
         unit = self._unit = self.weights / self._scale
         self.mean = self._scale * float(unit @ (self.df + self.noncentrality))

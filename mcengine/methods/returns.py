@@ -1,10 +1,9 @@
 """One series of returns, from returns or prices."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
+from mcengine.arrays import SeriesLike
 from mcengine.data.series import align, single, warn
 from mcengine.data.transforms import logarithm
 from mcengine.errors import InputError
@@ -16,7 +15,7 @@ def warn_if_prices(series: pd.Series, advice: str) -> None:
         warn(f"{series.name} is always positive and moves slowly, as prices do; {advice}")
 
 
-def as_returns(values: Any, prices: bool, levels_expected: bool = False) -> pd.Series:
+def as_returns(values: SeriesLike, prices: bool, levels_expected: bool = False) -> pd.Series:
     """With `prices`, 100 times their log differences."""
     series = single("returns", align({"returns": values})["returns"])
     if prices and series.min() <= 0:

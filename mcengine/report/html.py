@@ -20,20 +20,23 @@ from mcengine.papers.sheets import MARKS, estimate_text, read_cells, sheets, sou
 from mcengine.papers.verdicts import VERDICTS, tally
 from mcengine.report.summaries import MOST_LINES, plot_power
 
-_MOST_ROWS, _MOST_PLOTS = 2000, 8
+_MOST_ROWS = 2000
+_MOST_PLOTS = 8
 
 
 def write_report(folder: str | os.PathLike[str]) -> Path:
     """Write report.html into a run's folder, or into one that `reproduce` wrote; returns its path."""
     run = RunFolder(folder)
     if run.manifest_path.exists() or run.archive_path.exists():
-        template, content = "run.html", _run(load(folder))
+        template = "run.html"
+        content = _run(load(folder))
     else:
         papers = [_paper(paper, run.path / name) for name, paper in PAPERS.items() if (run.path / name).is_dir()]
         if not any(section["record"] for paper in papers for section in paper["sections"]):
             raise InputError(f"{folder} holds no results: give a run's folder, or the --out of reproduce")
         versions = {json.dumps(s["record"].get("versions")) for paper in papers for s in paper["sections"]} - {"null"}
-        template, content = "papers.html", {"papers": papers, "versions": [json.loads(v) for v in sorted(versions)]}
+        template = "papers.html"
+        content = {"papers": papers, "versions": [json.loads(v) for v in sorted(versions)]}
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader("mcengine.report"),
         autoescape=True,
@@ -62,8 +65,10 @@ def _paper(paper: Paper, folder: Path) -> dict[str, Any]:
     cells = read_cells(folder / "cells.csv").to_dict("records") if (folder / "cells.csv").exists() else []
     sections = []
     for table in paper.tables:
-        own, picture = [cell for cell in cells if paper.owner(cell) == table.name], folder / f"{table.name}.png"
-        record, drawn = _record(folder / f"{table.name}.json"), picture.exists()
+        own = [cell for cell in cells if paper.owner(cell) == table.name]
+        picture = folder / f"{table.name}.png"
+        record = _record(folder / f"{table.name}.json")
+        drawn = picture.exists()
         sections.append(
             {
                 "table": table,
@@ -84,7 +89,8 @@ def _paper(paper: Paper, folder: Path) -> dict[str, Any]:
 
 
 def _run(result: Result) -> dict[str, Any]:
-    summary, grid = result.summary(), result.grid
+    summary = result.summary()
+    grid = result.grid
     shown = summary.head(_MOST_ROWS)
     rows = [
         [*map(str, row[:-4]), with_error(row[-4], row[-3], 4), f"{row[-1]:,}"] for row in shown.itertuples(index=False)

@@ -3,7 +3,7 @@
 import math
 import os
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,9 @@ from mcengine.checks import one_of, whole_number
 from mcengine.engine.result import GRID_PREFIX
 from mcengine.errors import InputError
 from mcengine.output.markup import TextTable, with_error
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 FORMATS = ("plain", "csv", "markdown", "latex")
 MOST_LINES = 28
@@ -24,7 +27,9 @@ class _Summary:
         names = list(getattr(frame, "columns", []))
         if names[-3:] != ["se", "replications", "failures"] or not len(frame):
             raise InputError("expected rows of a result's summary, such as result.summary()")
-        self.frame, self.labels, self.estimate = frame, names[:-4], names[-4]
+        self.frame = frame
+        self.labels = names[:-4]
+        self.estimate = names[-4]
 
     def resolve(self, names: str | Sequence[str]) -> list[str]:
         given = [names] if isinstance(names, str) else list(names)
@@ -38,7 +43,7 @@ class _Summary:
         return [name for name in self.labels if name not in besides and self.frame[name].nunique(dropna=False) > 1]
 
 
-def _caption(names: Sequence[str], values: Sequence[Any]) -> str:
+def _caption(names: Sequence[str], values: Sequence[object]) -> str:
     return ", ".join(
         str(value) if name == "output" else f"{name}={value}" for name, value in zip(names, values, strict=True)
     )
@@ -60,7 +65,8 @@ def format_table(
     one_of("format", format, FORMATS)
     whole_number("decimals", decimals, 0, 17)
     table = _Summary(summary)
-    across, down = table.resolve(columns), table.resolve(rows)
+    across = table.resolve(columns)
+    down = table.resolve(rows)
     if len({*across, *down}) < len(across + down):
         raise InputError("a label can be used only once, in the rows or in the columns")
     down += table.varying(down + across)
@@ -69,10 +75,13 @@ def format_table(
     if len(entries) < len(records):
         raise InputError("the summary has repeated rows")
     row_keys, column_keys = (list(dict.fromkeys(keys)) for keys in zip(*entries, strict=True))
-    failures = bool(summary["failures"].any())
-    parts = [table.estimate, "se", *["failures"] * failures] if format == "csv" else [table.estimate]
+    parts = [table.estimate]
+    if format == "csv":
+        parts.append("se")
+        if summary["failures"].any():
+            parts.append("failures")
 
-    def texts(record: Any) -> list[str]:
+    def texts(record: dict[str, Any] | None) -> list[str]:
         if record is None or format == "csv":
             return ["" if record is None or math.isnan(record[part]) else repr(record[part]) for part in parts]
         failed = f" [{record['failures']} failed]" if record["failures"] else ""
@@ -90,7 +99,7 @@ def format_table(
 
 def plot_power(
     summary: pd.DataFrame, along: str, path: str | os.PathLike[str] | None = None, label: str = "Rejection rate"
-) -> Any:
+) -> "Figure":
     """Plot a summary along one parameter, with two standard errors to each side; returns the figure.
 
     There is a line for each combination of the other labels. `path` may end in .png, .pdf or .svg.

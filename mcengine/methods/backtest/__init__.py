@@ -5,141 +5,37 @@ Row t's VaR is the forecast for row t's return.
 """
 
 import dataclasses
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Sequence
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from mcengine.arrays import Floats
+from mcengine.arrays import Flags, Floats, SeriesLike, TableLike
 from mcengine.checks import one_of, tail_probability, whole_number
-from mcengine.data.dates import label
 from mcengine.data.series import align, single, warn
 from mcengine.engine.execution.threads import simulate
 from mcengine.errors import InputError
 from mcengine.kernels.coverage import coverage_tails
 from mcengine.kernels.hits import berkowitz, hit_statistics, null_berkowitz, null_hit_statistics
+from mcengine.methods.backtest.result import SIGNIFICANCE as SIGNIFICANCE
+from mcengine.methods.backtest.result import Backtest, Backtests, Outcome, TrafficLight
 from mcengine.methods.critical_values.coverage_law import LONGEST_EXACT, TIE, null_block
 from mcengine.methods.loss import tick_loss
 from mcengine.methods.monte_carlo import p_value_and_se, simulation_count
 from mcengine.methods.returns import warn_if_prices
 
-SIGNIFICANCE = 0.05
 _BASEL_DAYS = 250
-_TITLES = {
-    "uc": "coverage",
-    "ind": "independence",
-    "cc": "conditional coverage",
-    "dq": "dynamic quantile",
-    "berkowitz": "Berkowitz tail",
-}
-
-
-@dataclass(frozen=True)
-class Outcome:
-    """`p_value` is asymptotic. `p_exact` is for this sample size, and simulated if it has a standard error."""
-
-    statistic: float
-    df: int
-    p_value: float
-    p_exact: float
-    p_exact_se: float
-
-
-@dataclass(frozen=True)
-class TrafficLight:
-    """Basel's zone, from the last 250 days. `probability` is that of so many hits or fewer."""
-
-    zone: str
-    observations: int
-    hits: int
-    probability: float
-
-
-@dataclass(frozen=True)
-class Backtest:
-    level: float
-    observations: int
-    hits: int
-    expected_hits: float
-    uc: Outcome
-    ind: Outcome
-    cc: Outcome
-    dq: Outcome
-    berkowitz: Outcome | None
-    traffic_light: TrafficLight
-    tick_loss: float
-    first: Any = None
-    last: Any = None
-
-    @property
-    def tests(self) -> dict[str, Outcome]:
-        return {name: getattr(self, name) for name in _TITLES if getattr(self, name) is not None}
-
-    @property
-    def rejected_by(self) -> list[str]:
-        return [name for name, outcome in self.tests.items() if outcome.p_exact <= SIGNIFICANCE]
-
-    @property
-    def verdict(self) -> str:
-        if not self.rejected_by:
-            weak = " With so few hits expected, the tests have little power." if self.expected_hits < 5 else ""
-            return f"No test rejects this VaR at 5%.{weak}"
-        direction = f"; it has too {'many' if self.hits > self.expected_hits else 'few'} hits" * (
-            "uc" in self.rejected_by
-        )
-        return (
-            f"Rejected at 5% by {len(self.rejected_by)} of {len(self.tests)} tests "
-            f"({', '.join(map(_TITLES.__getitem__, self.rejected_by))}){direction}."
-        )
-
-    def __repr__(self) -> str:
-        span, light = f", {label(self.first)} to {label(self.last)}" * (self.first is not None), self.traffic_light
-        lines = [
-            f"{self.observations:,} days{span}: {self.hits:,} hits at level {self.level:g}, "
-            f"{self.expected_hits:,.1f} expected",
-            f"  {'':<21}{'statistic':>10}{'df':>4}{'asymptotic p':>14}{'finite-sample p':>17}",
-        ]
-        for name, test in self.tests.items():
-            error = f" (s.e. {test.p_exact_se:.1g})" if test.p_exact_se else ""
-            lines.append(
-                f"  "
-                f"{_TITLES[name]:<21}{test.statistic:>10.3f}{test.df:>4}{test.p_value:>14.3g}{test.p_exact:>17.3g}{error}"
-            )
-        lines.append(
-            f"  traffic light {light.zone} ({light.hits} hits in the last {light.observations} days); tick "
-            f"loss {self.tick_loss:.4g}"
-        )
-        return "\n".join([*lines, self.verdict])
-
-
-class Backtests(Mapping[str, Backtest]):
-    """One backtest for each VaR column."""
-
-    def __init__(self, by_column: dict[str, Backtest]) -> None:
-        self._by_column = by_column
-
-    def __getitem__(self, column: str) -> Backtest:
-        return self._by_column[column]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._by_column)
-
-    def __len__(self) -> int:
-        return len(self._by_column)
-
-    def __repr__(self) -> str:
-        return "\n\n".join(f"{name}: {found!r}" for name, found in self.items())
+_Value = TypeVar("_Value")
 
 
 def backtest(
-    returns: Any,
-    var: Any,
+    returns: SeriesLike,
+    var: TableLike,
     level: float | Sequence[float],
     *,
-    pit: Any = None,
+    pit: "TableLike | None" = None,
     var_as: str = "loss",
     dq_lags: int = 4,
     simulations: int | None = None,
@@ -165,13 +61,15 @@ def backtest(
     """
     sign = 1 if one_of("var_as", var_as, ("loss", "quantile")) == "loss" else -1
     data = align({"returns": returns, "var": var, "pit": pit}, drop_gaps=True)
-    y, columns = single("returns", data["returns"]), data["var"]
+    y = single("returns", data["returns"])
+    columns = data["var"]
     if not columns.columns.is_unique:
         raise InputError("the VaR columns need different names")
     levels = _one_each("level", [tail_probability("level", value) for value in np.ravel(level).tolist()], columns)
-    transforms = _one_each(
-        "pit", [_transforms(column) for _, column in data["pit"].items()] if "pit" in data else [None], columns
-    )
+    given: list[Floats | None] = [None]
+    if "pit" in data:
+        given = [_transforms(column) for _, column in data["pit"].items()]
+    transforms = _one_each("pit", given, columns)
     warn_if_prices(y, "the backtest needs returns")
     found = {}
     for (name, column), own_level, own_pit in zip(columns.items(), levels, transforms, strict=True):
@@ -189,7 +87,7 @@ def checked_levels(level: float | Sequence[float]) -> list[float]:
     return levels
 
 
-def _one_each(name: str, values: list[Any], columns: pd.DataFrame) -> list[Any]:
+def _one_each(name: str, values: list[_Value], columns: pd.DataFrame) -> list[_Value]:
     if len(values) not in (1, columns.shape[1]):
         raise InputError(f"give one {name}, or one for each of the {columns.shape[1]} VaR column(s); got {len(values)}")
     return values * (columns.shape[1] // len(values))
@@ -204,7 +102,8 @@ def _transforms(column: pd.Series) -> Floats:
 
 
 def _check_convention(name: str, y: Floats, losses: Floats, level: float, var_as: str, pit: Floats | None) -> None:
-    rate, flipped = np.mean(y < -losses), np.mean(y < losses)
+    rate = np.mean(y < -losses)
+    flipped = np.mean(y < losses)
     if rate > 0.5 + level / 2 and flipped < rate / 2:
         other = "quantile" if var_as == "loss" else "loss"
         raise InputError(
@@ -231,15 +130,23 @@ def backtest_arrays(
     seed: int = 0,
     jobs: int | None = None,
 ) -> Backtest:
-    n, hits, lags = len(y), y < -var, whole_number("dq_lags", dq_lags, 0, 100)
+    n = len(y)
+    hits = y < -var
+    lags = whole_number("dq_lags", dq_lags, 0, 100)
     if n < 2 * lags + 2:
         raise InputError(f"{n} day(s) are too few for a backtest with {lags} DQ lags")
     count = simulation_count(simulations, 300 * n * level + 100 * lags**2, 20_000)
     block = null_block(n, level)
 
     def outcome(statistic: float, df: int, null: Floats) -> Outcome:
-        simulated = p_value_and_se(statistic - TIE * max(1, statistic), null)
-        return Outcome(float(statistic), df, float(special.chdtrc(df, statistic)), *simulated)
+        p_exact, p_exact_se = p_value_and_se(statistic - TIE * max(1, statistic), null)
+        return Outcome(
+            statistic=float(statistic),
+            df=df,
+            p_value=float(special.chdtrc(df, statistic)),
+            p_exact=p_exact,
+            p_exact_se=p_exact_se,
+        )
 
     uc, ind, dq, rank = hit_statistics(hits, var, level, lags)
     null = simulate(lambda rng, size: null_hit_statistics(rng, size, var, level, lags), count, seed, block, jobs).T
@@ -257,24 +164,29 @@ def backtest_arrays(
             simulate(lambda rng, size: null_berkowitz(rng, size, n, level), count, seed, block, jobs),
         )
     return Backtest(
-        level,
-        n,
-        int(hits.sum()),
-        n * level,
-        coverage[0],
-        coverage[1],
-        coverage[2],
-        outcome(dq, int(rank), null[2]),
-        tail,
-        _traffic_light(hits, level),
-        tick_loss(y + var, level),
+        level=level,
+        observations=n,
+        hits=int(hits.sum()),
+        expected_hits=n * level,
+        uc=coverage[0],
+        ind=coverage[1],
+        cc=coverage[2],
+        dq=outcome(dq, int(rank), null[2]),
+        berkowitz=tail,
+        traffic_light=_traffic_light(hits, level),
+        tick_loss=tick_loss(y + var, level),
     )
 
 
-def _traffic_light(hits: Any, level: float) -> TrafficLight:
+def _traffic_light(hits: Flags, level: float) -> TrafficLight:
     recent = hits[-_BASEL_DAYS:]
     count = int(recent.sum())
     probability = float(special.bdtr(count, len(recent), level))
     # In a very short sample even no hit has a probability above 95%.
-    zone = "green" if probability < 0.95 or not count else "yellow" if probability < 0.9999 else "red"
-    return TrafficLight(zone, len(recent), count, probability)
+    if probability < 0.95 or not count:
+        zone = "green"
+    elif probability < 0.9999:
+        zone = "yellow"
+    else:
+        zone = "red"
+    return TrafficLight(zone=zone, observations=len(recent), hits=count, probability=probability)

@@ -2,106 +2,18 @@
 
 import dataclasses
 import math
-from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from mcengine import kernels
+from mcengine.arrays import SeriesLike
 from mcengine.checks import number_between, whole_number
 from mcengine.data.series import align, check_regular, single, warn
 from mcengine.errors import InputError
 from mcengine.methods.bounds.estimators import ESTIMATORS, Estimator, perfect_foresight
 from mcengine.methods.bounds.law import BoundsModel, EstimatorLaw
-
-
-@dataclass(frozen=True)
-class HoldingPeriod:
-    """Shiller's bound on the yields' standard deviation, and its correction by the bias factor k.
-
-    `lowest_sd` is the lower end of their one-sided 95% confidence interval.
-    """
-
-    sd: float
-    lowest_sd: float
-    bound: float
-    k: float
-    corrected_bound: float
-
-    @classmethod
-    def from_moments(cls, yield_sd: float, short_sd: float, gamma: float, rho: float, size: int) -> "HoldingPeriod":
-        # k^2 is the mean of the sample variance over the true one; summed in this form, it is stable near rho = 1.
-        lags = np.arange(1, size)
-        k = math.sqrt(2 * np.sum((size - lags) * (1 - rho**lags)) / (size * (size - 1)))
-        bound = short_sd / math.sqrt(1 - gamma**2)
-        return cls(yield_sd, yield_sd * math.sqrt((size - 1) / special.chdtri(size - 1, 0.05)), bound, k, bound / k)
-
-
-@dataclass(frozen=True)
-class Observed:
-    """One estimator on data. Small p-values speak of excess volatility; `p_value` is the ratio's.
-
-    `p_value_high_rho` is the same at the upper end of rho's confidence interval, if rho was estimated.
-    """
-
-    variance: float
-    bound: float
-    difference: float
-    p_value: float
-    p_variance: float
-    p_bound: float
-    p_difference: float
-    p_value_high_rho: float | None = None
-
-
-@dataclass(frozen=True)
-class VarianceBounds:
-    """Indexed by estimator, it gives that one's laws. All but `model` and `laws` need data."""
-
-    model: BoundsModel
-    laws: dict[str, EstimatorLaw]
-    observed: dict[str, Observed]
-    rates: pd.DataFrame | None = None
-    noncentral: dict[str, float] | None = None
-    holding_period: HoldingPeriod | None = None
-    high_rho: float | None = None
-
-    def __getitem__(self, estimator: str) -> EstimatorLaw:
-        return self.laws[estimator]
-
-    def __repr__(self) -> str:
-        model = self.model
-        lines = [
-            f"Term {model.term}, T = {model.observations}, rho = {model.rho:.4g}, innovation variance "
-            f"{model.innovation_variance:.4g}",
-            f"{'If rational':<16}{'mean V':>11}{'mean V*':>11}{'mean D':>11}{'s.d. of D':>11}{'P(D < 0)':>11}",
-        ]
-        for name, law in self.laws.items():
-            values = law.variance.mean, law.bound.mean, law.mean_difference, law.difference.std, law.p_violation
-            lines.append(f"{name:<16}" + "".join(f"{value:>11.4g}" for value in values))
-        limits = zip(("V*", "V", "D"), model.asymptotic().values(), strict=True)
-        lines.append(
-            "Asymptotic mean (s.d.): " + ", ".join(f"{name} {m['mean']:.4g} ({m['sd']:.4g})" for name, m in limits)
-        )
-        if self.noncentral and (held := self.holding_period):
-            lines.append(
-                f"\n{'Observed':<16}{'V':>11}{'V*':>11}{'D':>11}{'p-value':>11}"
-                + (f"  at rho = {self.high_rho:.3f}" if self.high_rho else "")
-            )
-            for name, seen in self.observed.items():
-                shown = seen.variance, seen.bound, seen.difference, seen.p_value, seen.p_value_high_rho
-                lines.append(f"{name:<16}" + "".join(f"{value:>11.4g}" for value in shown if value is not None))
-            lines += [
-                "Mean squares: short {short:.4g}, perfect foresight {foresight:.4g}, long {long:.4g}".format(
-                    **self.noncentral
-                ),
-                f"Holding-period yields: s.d. {held.sd:.4g}, at least {held.lowest_sd:.4g} at 95%; bound "
-                f"{held.bound:.4g}, "
-                f"or {held.corrected_bound:.4g} corrected for bias",
-            ]
-        return "\n".join(lines)
+from mcengine.methods.bounds.result import HoldingPeriod, Observed, VarianceBounds
 
 
 def noncentral_moments(
@@ -117,8 +29,8 @@ def noncentral_moments(
 
 
 def bounds(
-    short: Any = None,
-    long: Any = None,
+    short: "SeriesLike | None" = None,
+    long: "SeriesLike | None" = None,
     *,
     term: int,
     rho: float | None = None,
@@ -157,7 +69,8 @@ def bounds(
     if len(r) < (needed := term - 1 + (size or 4)):
         raise InputError(f"a term of {term} needs at least {needed} rows, got {len(r)}; is it in the data's periods?")
     size = size or len(r) - term + 1
-    r, big_r = r.iloc[: size + term - 1], big_r.iloc[: size + term - 1]
+    r = r.iloc[: size + term - 1]
+    big_r = big_r.iloc[: size + term - 1]
     model = _fitted_model(r, big_r, term, rho, size)
     laws = {name: EstimatorLaw(name, model) for name in ESTIMATORS}
     centre = r.mean() if mean is None else number_between("mean", mean)
@@ -173,7 +86,16 @@ def bounds(
     gamma = 1 - 1 / weights.sum()
     yields = (big_r - gamma * big_r.shift(-1)) / (1 - gamma)
     held = HoldingPeriod.from_moments(float(yields.std()), float(r.iloc[:-1].std()), gamma, model.rho, len(r) - 1)
-    return VarianceBounds(model, laws, observed, *noncentral_moments(r, big_r, term, discount), held, high_rho)
+    rates, noncentral = noncentral_moments(r, big_r, term, discount)
+    return VarianceBounds(
+        model=model,
+        laws=laws,
+        observed=observed,
+        rates=rates,
+        noncentral=noncentral,
+        holding_period=held,
+        high_rho=high_rho,
+    )
 
 
 def _fitted_model(short: pd.Series, long: pd.Series, term: int, rho: float | None, size: int) -> BoundsModel:
@@ -190,7 +112,7 @@ def _fitted_model(short: pd.Series, long: pd.Series, term: int, rho: float | Non
                 f"the short rate's AR(1) coefficient is estimated at {rho:.4f}, which is not stationary; set --rho"
             )
     variance = float(np.var(values[1:] - number_between("rho", rho, -1, 1) * values[:-1], ddof=2))
-    return BoundsModel(term, rho, size, variance)
+    return BoundsModel(term=term, rho=rho, observations=size, innovation_variance=variance)
 
 
 def _at_high_persistence(
@@ -216,5 +138,12 @@ def _at_high_persistence(
 def _observe(estimator: Estimator, law: EstimatorLaw, short: pd.Series, long: pd.Series) -> Observed:
     variance = float(np.sum(estimator.long(long.to_numpy()[None]) ** 2))
     bound = float(np.sum(estimator.foresight(short.to_numpy()[None]) ** 2))
-    singly = law.variance.sf(variance), law.bound.cdf(bound), law.difference.cdf(bound - variance)
-    return Observed(variance, bound, bound - variance, law.ratio_cdf(bound / variance), *map(float, singly))
+    return Observed(
+        variance=variance,
+        bound=bound,
+        difference=bound - variance,
+        p_value=law.ratio_cdf(bound / variance),
+        p_variance=float(law.variance.sf(variance)),
+        p_bound=float(law.bound.cdf(bound)),
+        p_difference=float(law.difference.cdf(bound - variance)),
+    )

@@ -48,7 +48,8 @@ class Estimator:
 
     def foresight(self, short: Floats) -> Floats:
         """Rows whose sums of squares are V*."""
-        term, size = self.term, self.observations
+        term = self.term
+        size = self.observations
         if self.name == "spectral":
             angles = np.pi * np.arange(1, size) / size
             return self._spectrum(short, np.r_[1, (np.sin(term * angles) / (term * np.sin(angles))) ** 2])
@@ -59,7 +60,9 @@ class Estimator:
 
     def _from_terminal_value(self, short: Floats) -> Floats:
         """Shiller's recursion, where the sample does not hold all of a date's future."""
-        term, size, rates = self.term, self.observations, np.empty_like(short)
+        term = self.term
+        size = self.observations
+        rates = np.empty_like(short)
         rates[:, -1] = short.mean(axis=1)
         for t in range(size - 2, max(size - term, -1), -1):
             rates[:, t] = ((term - 1) * rates[:, t + 1] + short[:, t]) / term
@@ -69,7 +72,8 @@ class Estimator:
 
     def _spectrum(self, rates: Floats, gain: Floats) -> Floats:
         """Frequency zero is left unsmoothed and out of its neighbours' windows, the reading that fits the paper."""
-        size, levels = self.observations, _centred(rates[:, : self.observations + 1])
+        size = self.observations
+        levels = _centred(rates[:, : self.observations + 1])
         trend = _centred(np.arange(size + 1.0))
         levels = levels - np.outer(levels @ trend, trend) / (trend @ trend)
         ordinates = np.fft.fft(levels[:, 1:] - PREWHITENING * levels[:, :-1]) / size

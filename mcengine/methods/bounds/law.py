@@ -48,7 +48,9 @@ class BoundsModel:
 
     def asymptotic(self) -> dict[str, dict[str, float]]:
         """Means, and standard deviations from the limit of T var, when the short rate's mean is known."""
-        n, rho, slope = self.term, self.rho, long_rate_slope(self.rho, self.term)
+        n = self.term
+        rho = self.rho
+        slope = long_rate_slope(self.rho, self.term)
         short = rho ** np.abs(np.arange(-3 * n, 3 * n + 1.0)) * self.innovation_variance / (1 - rho**2)
         cross = np.convolve(short, np.ones(n) / n, "same")
         foresight = np.convolve(short, (n - np.abs(np.arange(1 - n, n))) / n**2, "same")
@@ -59,10 +61,8 @@ class BoundsModel:
 
         means = {"bound": foresight[3 * n], "variance": slope**2 * short[3 * n]}
         limits = {"bound": 2 * total(foresight), "variance": 2 * slope**4 * total(short)}
-        means["difference"], limits["difference"] = (
-            means["bound"] - means["variance"],
-            sum(limits.values()) - 4 * slope**2 * total(cross),
-        )
+        means["difference"] = means["bound"] - means["variance"]
+        limits["difference"] = sum(limits.values()) - 4 * slope**2 * total(cross)
         return {
             name: {"mean": float(means[name]), "sd": math.sqrt(max(limits[name], 0) / self.observations)}
             for name in means

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from mcengine.methods.bounds import VarianceBounds
+from mcengine.methods.bounds.result import VarianceBounds
 from mcengine.methods.time_axis import axis_values
 from mcengine.output.style import GREY, line_style, panels
 

@@ -2,10 +2,10 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from mcengine.arrays import Floats
 from mcengine.checks import number_between, one_of, tail_probability, whole_number
@@ -16,6 +16,7 @@ from mcengine.kernels.nested_limits import draws_a_path
 from mcengine.methods.critical_values import nested_law
 from mcengine.methods.critical_values.coverage_law import TESTS as COVERAGE_TESTS
 from mcengine.methods.critical_values.coverage_law import TIE, CoverageLaw
+from mcengine.methods.critical_values.result import CriticalValues, alpha_key
 from mcengine.methods.critical_values.split_law import null_law, simulate_maxima, smallest_p_quantiles, trimmed_splits
 from mcengine.methods.monte_carlo import p_value_and_se, simulation_count
 
@@ -29,59 +30,28 @@ _OPTIONS = dict.fromkeys(nested_law.TESTS, _NESTED_OPTIONS) | {
 }
 
 
-def alpha_key(alpha: float) -> str:
-    return f"{alpha:.2f}" if round(alpha, 2) == alpha else f"{alpha:g}"
-
-
-@dataclass(frozen=True)
-class CriticalValues:
-    """The dicts are keyed by significance level, as "0.05". Standard errors are 0 for exact values.
-
-    For the discrete coverage tests, `sizes` is the true size of rejecting above each value, and
-    `sizes_at_or_above` that of rejecting at it too.
-    """
-
-    test: str
-    settings: dict[str, Any]
-    critical_values: dict[str, float]
-    standard_errors: dict[str, float]
-    simulations: int | None = None
-    statistic: float | None = None
-    p_value: float | None = None
-    p_value_se: float | None = None
-    sizes: dict[str, float] = field(default_factory=dict)
-    sizes_at_or_above: dict[str, float] = field(default_factory=dict)
-
-    @property
-    def exact(self) -> bool:
-        return self.simulations is None
-
-    def __repr__(self) -> str:
-        settings = ", ".join(f"{name} = {value}" for name, value in self.settings.items())
-        method = "exact" if self.exact else f"{self.simulations:,} simulated paths"
-        lines = [f"{self.test} ({settings}): {method}", f"Reject {'below' if self.test == 'min-p' else 'above'}:"]
-        for key, value in self.critical_values.items():
-            detail = "" if self.exact else f"  (s.e. {self.standard_errors[key]:.2g})"
-            if self.sizes:
-                detail += f"  (size {self.sizes[key]:.4f}; at or above it, {self.sizes_at_or_above[key]:.4f})"
-            lines.append(f"  {key:<6} {value:>10.{6 if self.exact else 4}g}{detail}")
-        if self.p_value is not None:
-            lines.append(
-                f"p-value of {self.statistic:g}: {self.p_value:.4g}"
-                + ("" if self.exact else f" (s.e. {self.p_value_se:.2g})")
-            )
-        return "\n".join(lines)
-
-
 def critical_values(
     test: str,
     *,
     alpha: float | Sequence[float] = ALPHAS,
     statistic: float | None = None,
     jobs: int | None = None,
-    **options: Any,
+    q: int | None = None,
+    weights: ArrayLike | None = None,
+    split: float | None = None,
+    scheme: str | None = None,
+    trim: float | None = None,
+    splits: int | None = None,
+    observations: int | None = None,
+    level: float | None = None,
+    simulations: int | None = None,
+    seed: int | None = None,
+    **unknown: object,
 ) -> CriticalValues:
     """Critical values at each significance level `alpha`, and the p-value of `statistic` if it is given.
+
+    An option left at None takes the default given below. One that the test does not take, or that is
+    `unknown` altogether, raises InputError.
 
     Parameters
     ----------
@@ -103,29 +73,40 @@ def critical_values(
         For simulated values; by default as many paths as take a second or two, and seed 0.
     """
     test = one_of("test", test.lower() if isinstance(test, str) else test, _OPTIONS)
+    options: dict[str, Any] = {
+        "q": q,
+        "weights": weights,
+        "split": split,
+        "scheme": scheme,
+        "trim": trim,
+        "splits": splits,
+        "observations": observations,
+        "level": level,
+        "simulations": simulations,
+        "seed": seed,
+        **unknown,
+    }
     given = {name: value for name, value in options.items() if value is not None}
-    for name in sorted(given.keys() - _OPTIONS[test]):
-        raise InputError(f"{test} does not take {name}; it takes {', '.join(sorted(_OPTIONS[test]))}")
+    if refused := given.keys() - _OPTIONS[test]:
+        raise InputError(f"{test} does not take {min(refused)}; it takes {', '.join(sorted(_OPTIONS[test]))}")
     alphas = np.array([number_between("alpha", value, 0, 1) for value in np.ravel(alpha).tolist()])
     if not len(alphas):
         raise InputError("give at least one alpha")
     statistic = None if statistic is None else number_between("statistic", statistic)
     if test in nested_law.TESTS:
         return _nested(test, alphas, statistic, jobs, **given)
-    return (
-        _smallest_p(alphas, statistic, jobs, **given)
-        if test == "min-p"
-        else _coverage(test, alphas, statistic, **given)
-    )
+    if test == "min-p":
+        return _smallest_p(alphas, statistic, jobs, **given)
+    return _coverage(test, alphas, statistic, **given)
 
 
-def _keyed(alphas: Floats, values: Any) -> dict[str, float]:
+def _keyed(alphas: Floats, values: ArrayLike) -> dict[str, float]:
     return dict(
         zip(map(alpha_key, alphas.tolist()), np.broadcast_to(values, alphas.shape).astype(float).tolist(), strict=True)
     )
 
 
-def _weights(q: int | None, weights: Any) -> tuple[Floats, dict[str, Any]]:
+def _weights(q: int | None, weights: ArrayLike | None) -> tuple[Floats, dict[str, Any]]:
     if weights is None:
         q = whole_number("q", 1 if q is None else q, 1, MOST_REGRESSORS)
         return np.ones(q), {"q": q}
@@ -150,28 +131,43 @@ def _nested(
     statistic: float | None,
     jobs: int | None,
     q: int | None = None,
-    weights: Any = None,
+    weights: ArrayLike | None = None,
     split: float = 0.5,
     scheme: str = "recursive",
     simulations: int | None = None,
     seed: int = 0,
 ) -> CriticalValues:
     weights, settings = _weights(q, weights)
-    split, scheme = number_between("split", split, 0, 1), one_of("scheme", scheme, nested_law.SCHEMES)
+    split = number_between("split", split, 0, 1)
+    scheme = one_of("scheme", scheme, nested_law.SCHEMES)
     if scheme == "rolling" and split < 0.001:
         raise InputError(f"the rolling scheme needs a split of at least 0.001, got {split:g}")
     settings |= {"split": split, "scheme": scheme}
     if law := nested_law.exact_law(test, scheme, split, weights):
-        p_value = (None, None) if statistic is None else (float(law.sf(statistic)), 0.0)
+        p_value, p_value_se = (None, None) if statistic is None else (float(law.sf(statistic)), 0.0)
         return CriticalValues(
-            test, settings, _keyed(alphas, law.isf(alphas)), _keyed(alphas, 0), None, statistic, *p_value
+            test=test,
+            settings=settings,
+            critical_values=_keyed(alphas, law.isf(alphas)),
+            standard_errors=_keyed(alphas, 0),
+            simulations=None,
+            statistic=statistic,
+            p_value=p_value,
+            p_value_se=p_value_se,
         )
     count = _enough(simulation_count(simulations, (draws_a_path(scheme, split) + 60) * len(weights), 10**6), alphas)
     draws = nested_law.simulate_nested(test, scheme, split, weights, count, seed, jobs)
     values, errors = sample_quantiles(draws, 1 - alphas)
-    p_simulated = (None, None) if statistic is None else p_value_and_se(statistic, draws)
+    p_value, p_value_se = (None, None) if statistic is None else p_value_and_se(statistic, draws)
     return CriticalValues(
-        test, settings, _keyed(alphas, values), _keyed(alphas, errors), count, statistic, *p_simulated
+        test=test,
+        settings=settings,
+        critical_values=_keyed(alphas, values),
+        standard_errors=_keyed(alphas, errors),
+        simulations=count,
+        statistic=statistic,
+        p_value=p_value,
+        p_value_se=p_value_se,
     )
 
 
@@ -180,7 +176,7 @@ def _smallest_p(
     statistic: float | None,
     jobs: int | None,
     q: int | None = None,
-    weights: Any = None,
+    weights: ArrayLike | None = None,
     trim: float = 0.1,
     observations: int | None = None,
     splits: int | None = None,
@@ -194,7 +190,8 @@ def _smallest_p(
         n = whole_number("observations", 10_000 if observations is None else observations, 2, 10**6)
         points = trimmed_splits(n, trim)
     elif observations is None:
-        n, trim = 10**12, number_between("trim", trim, 1e-9, 0.5)
+        n = 10**12
+        trim = number_between("trim", trim, 1e-9, 0.5)
         fractions = (
             np.linspace(trim, 1 - trim, splits) if whole_number("splits", splits, 1, 10**6) > 1 else np.array([0.5])
         )
@@ -203,35 +200,49 @@ def _smallest_p(
         raise InputError("give observations or splits, not both")
     settings |= {"trim": trim, "splits": len(points)}
     maxima = simulate_maxima(n, points, weights, simulations, 10**6, seed, jobs)
-    values, errors = smallest_p_quantiles(weights, *sample_quantiles(maxima, 1 - alphas))
-    p_value = (None, None) if statistic is None else p_value_and_se(null_law(weights).isf(statistic), maxima)
+    upper_points, their_errors = sample_quantiles(maxima, 1 - alphas)
+    values, errors = smallest_p_quantiles(weights, upper_points, their_errors)
+    p_value, p_value_se = (
+        (None, None) if statistic is None else p_value_and_se(null_law(weights).isf(statistic), maxima)
+    )
     count = _enough(len(maxima), alphas)
-    return CriticalValues("min-p", settings, _keyed(alphas, values), _keyed(alphas, errors), count, statistic, *p_value)
+    return CriticalValues(
+        test="min-p",
+        settings=settings,
+        critical_values=_keyed(alphas, values),
+        standard_errors=_keyed(alphas, errors),
+        simulations=count,
+        statistic=statistic,
+        p_value=p_value,
+        p_value_se=p_value_se,
+    )
 
 
 def _coverage(
     test: str, alphas: Floats, statistic: float | None, observations: int = 250, level: float = 0.01, seed: int = 0
 ) -> CriticalValues:
-    days, level = whole_number("observations", observations, 2), tail_probability("level", level)
+    days = whole_number("observations", observations, 2)
+    level = tail_probability("level", level)
     law = CoverageLaw(test, days, level, seed)
     values = [law.quantile(1 - alpha) for alpha in alphas]
-    p_value: tuple[float | None, float | None] = (None, None)
+    p_value = p_value_se = None
     if statistic is not None:
         # A statistic copied from printed output has been rounded, which must not move it past its own atom.
         cut = statistic - 5e-6 * max(1, statistic / 10)
         if law.draws is None:
-            p_value = float(coverage_tails(days, level, np.full(3, cut))[COVERAGE_TESTS.index(test)]), 0.0
+            p_value = float(coverage_tails(days, level, np.full(3, cut))[COVERAGE_TESTS.index(test)])
+            p_value_se = 0.0
         else:
-            p_value = p_value_and_se(cut, law.draws)
+            p_value, p_value_se = p_value_and_se(cut, law.draws)
     return CriticalValues(
-        test,
-        {"observations": days, "level": level},
-        _keyed(alphas, values),
-        _keyed(alphas, 0 if law.draws is None else sample_quantiles(law.draws, 1 - alphas)[1]),
-        None if law.draws is None else _enough(len(law.draws), alphas),
-        statistic,
-        p_value[0],
-        p_value[1],
-        _keyed(alphas, [law.p_value(value + 2 * TIE) for value in values]),
-        _keyed(alphas, [law.p_value(value) for value in values]),
+        test=test,
+        settings={"observations": days, "level": level},
+        critical_values=_keyed(alphas, values),
+        standard_errors=_keyed(alphas, 0 if law.draws is None else sample_quantiles(law.draws, 1 - alphas)[1]),
+        simulations=None if law.draws is None else _enough(len(law.draws), alphas),
+        statistic=statistic,
+        p_value=p_value,
+        p_value_se=p_value_se,
+        sizes=_keyed(alphas, [law.p_value(value + 2 * TIE) for value in values]),
+        sizes_at_or_above=_keyed(alphas, [law.p_value(value) for value in values]),
     )

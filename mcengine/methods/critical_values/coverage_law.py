@@ -28,13 +28,15 @@ class CoverageLaw:
 
     def __init__(self, test: str, days: int, level: float, seed: int = 0) -> None:
         one_of("coverage test", test, TESTS)
-        days, level = whole_number("the number of days", days, 2, 10**7), number_between("level", level, 0, 1)
+        days = whole_number("the number of days", days, 2, 10**7)
+        level = number_between("level", level, 0, 1)
         self.draws: Floats | None = None
         if days <= LONGEST_EXACT:
             probabilities, statistics = kernels.coverage_law(days, level)
             values = getattr(statistics, test)
         else:
-            count, flat = simulation_count(None, 40 * days * level, 200_000), np.zeros(days)
+            count = simulation_count(None, 40 * days * level, 200_000)
+            flat = np.zeros(days)
             uc, ind = simulate(
                 lambda rng, size: null_hit_statistics(rng, size, flat, level, 0), count, seed, null_block(days, level)
             ).T[:2]

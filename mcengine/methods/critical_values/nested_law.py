@@ -21,13 +21,15 @@ SCHEMES = ("recursive", "rolling", "fixed")
 
 
 class Law(Protocol):
-    def sf(self, x: Any, /) -> Any: ...
-    def isf(self, probability: Any, /) -> Any: ...
+    def sf(self, x: float | Floats, /) -> Any: ...
+    def isf(self, probability: float | Floats, /) -> Any: ...
 
 
 def nested_statistic(test: str, gain: Floats, noise: Floats, variance: Floats) -> Floats:
     numerator = gain if test.startswith("enc") else gain - noise / 2
-    return numerator / np.sqrt(variance) if test.endswith("-t") else numerator * (2 if test == "mse-f" else 1)
+    if test.endswith("-t"):
+        return numerator / np.sqrt(variance)
+    return numerator * (2 if test == "mse-f" else 1)
 
 
 def draw_nested(rng: np.random.Generator, size: int, test: str, scheme: str, split: float, weights: Floats) -> Floats:
@@ -64,12 +66,13 @@ def exact_law(test: str, scheme: str, split: float, weights: Floats) -> Law | No
 
 class _Shifted:
     def __init__(self, law: Law, shift: float) -> None:
-        self._law, self._shift = law, shift
+        self._law = law
+        self._shift = shift
 
-    def sf(self, x: Any) -> Any:
+    def sf(self, x: float | Floats) -> Any:
         return self._law.sf(x - self._shift)
 
-    def isf(self, probability: Any) -> Any:
+    def isf(self, probability: float | Floats) -> Any:
         return self._law.isf(probability) + self._shift
 
 
@@ -79,12 +82,13 @@ class _NormalLessChi:
     def __init__(self, slope: float, df: int) -> None:
         logs = np.arange(-45 / df - 8, math.log(math.sqrt(df) + 12), 0.01)
         density = np.exp(df * logs - np.exp(2 * logs) / 2 - (df * math.log(df) - df) / 2)
-        self._shifts, self._weights = slope * np.exp(logs), density / density.sum()
+        self._shifts = slope * np.exp(logs)
+        self._weights = density / density.sum()
 
-    def sf(self, x: Any) -> Any:
+    def sf(self, x: float | Floats) -> Any:
         return special.ndtr(-np.add.outer(x, self._shifts)) @ self._weights
 
-    def isf(self, probability: Any) -> Any:
+    def isf(self, probability: float | Floats) -> Any:
         def root(p: float) -> float:
             return float(optimize.brentq(lambda x: self.sf(x) - p, -40 - self._shifts[-1], 40, xtol=1e-12))
 

@@ -36,7 +36,7 @@ def trimmed_splits(n: int, trim: float) -> NDArray[np.int64]:
     return splits_between(n, number_between("trim", trim, 0, 0.5), 1 - trim)
 
 
-def standardise(statistic: ArrayLike, split: ArrayLike, weights: ArrayLike) -> Any:
+def standardise(statistic: ArrayLike, split: ArrayLike, weights: ArrayLike) -> Floats:
     """S from T."""
     return (statistic - np.log(split) * np.sum(weights, axis=-1, keepdims=True)) / np.sqrt(1 - np.asarray(split))
 

@@ -1,13 +1,11 @@
 """From returns or prices to VaR by date, with one score-driven EWMA scheme or all seven."""
 
-import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from mcengine.arrays import DateLike, SeriesLike
 from mcengine.checks import whole_number
 from mcengine.data.dates import label
 from mcengine.data.sample import rows_up_to
@@ -16,71 +14,18 @@ from mcengine.engine.execution.threads import in_threads
 from mcengine.errors import InputError
 from mcengine.kernels.ewma_schemes import SCHEMES, Laplace, Student
 from mcengine.methods.backtest import backtest_arrays, checked_levels
-from mcengine.methods.ewma.model import EWMA, EWMAFit, Start
+from mcengine.methods.ewma.model import EWMA, Start
+from mcengine.methods.ewma.result import EWMAResult, SchemeComparison, column_name
 from mcengine.methods.returns import as_returns
 
 _COLLAPSED = 1e-3  # of the starting volatility
 
 
-@dataclass(frozen=True)
-class EWMAResult(EWMAFit):
-    """The fit is that of the training sample.
-
-    `forecasts` has the days after it, and `in_sample` its own, each with `return`, `volatility`, `var`, `es`
-    and `pit`; with several levels the columns are `var_0.01` and so on. `tomorrow` is the forecast for the
-    day after the last. `estimates` has a row for each fit, at its last day.
-    """
-
-    scheme: str
-    form: str
-    levels: list[float]
-    forecasts: pd.DataFrame
-    in_sample: pd.DataFrame
-    tomorrow: dict[str, float]
-    estimates: pd.DataFrame
-
-    def column(self, name: str, level: float) -> str:
-        return _column(name, level, self.levels)
-
-    def hits(self, level: float) -> pd.Series:
-        return self.forecasts["return"] < -self.forecasts[self.column("var", level)]
-
-    def __repr__(self) -> str:
-        dates, days = self.in_sample.index, len(self.forecasts)
-        lines = [f"{self.scheme} EWMA on {len(dates):,} returns, {label(dates[0])} to {label(dates[-1])}"]
-        for name, value in self.parameters.items():
-            errors = f"  (s.e. {self.standard_errors[name]:.2g}, robust {self.robust_standard_errors[name]:.2g})"
-            detail = (
-                "  (at its bound)"
-                if name in self.at_bound
-                else ""
-                if math.isnan(self.standard_errors[name])
-                else errors
-            )
-            lines.append(f"  {name} = {value:.5g}{detail}")
-        lines.append(f"  log-likelihood {self.log_likelihood:.3f}")
-        if days:
-            refits = f", with {len(self.estimates) - 1:,} refits" if len(self.estimates) > 1 else ""
-            lines.append(f"{days:,} forecasts to {label(self.forecasts.index[-1])}{refits}")
-            lines += [
-                f"  {level:g}: {self.hits(level).sum():,} hits, {level * days:.1f} expected" for level in self.levels
-            ]
-        lines.append(f"Next day: volatility {self.tomorrow['volatility']:.4g}")
-        for level in self.levels:
-            var, es = (self.tomorrow[self.column(name, level)] for name in ("var", "es"))
-            lines.append(f"  {level:g}: VaR {var:.4g}, expected shortfall {es:.4g}")
-        return "\n".join(lines)
-
-
-def _column(name: str, level: float, levels: list[float]) -> str:
-    return name if len(levels) == 1 else f"{name}_{level:g}"
-
-
 def ewma(
-    returns: Any,
+    returns: SeriesLike,
     scheme: str,
     *,
-    train_end: Any = None,
+    train_end: "DateLike | None" = None,
     level: float | Sequence[float] = 0.01,
     refit: int | None = None,
     prices: bool = False,
@@ -110,7 +55,12 @@ def ewma(
 
 
 def _forecast(
-    series: pd.Series, model: EWMA, train_end: Any, levels: list[float], refit: int | None, parameters: Any = None
+    series: pd.Series,
+    model: EWMA,
+    train_end: "DateLike | None",
+    levels: list[float],
+    refit: int | None,
+    parameters: Mapping[str, float] | None = None,
 ) -> EWMAResult:
     y = series.to_numpy()
     train = len(y) if train_end is None else rows_up_to(series.index, train_end, "--train-end")
@@ -134,8 +84,8 @@ def _forecast(
         )
     columns = {"volatility": found.volatility}
     for value in levels:
-        columns[_column("var", value, levels)] = found.value_at_risk(value)
-        columns[_column("es", value, levels)] = found.expected_shortfall(value)
+        columns[column_name("var", value, levels)] = found.value_at_risk(value)
+        columns[column_name("es", value, levels)] = found.expected_shortfall(value)
     if model.scheme.startswith("dynamic"):
         columns[{Laplace: "p", Student: "nu"}[found.distribution]] = found.shape
     days = pd.DataFrame({"return": y} | {name: values[:-1] for name, values in columns.items()}, series.index)
@@ -152,43 +102,24 @@ def _forecast(
     )
 
 
-@dataclass(frozen=True)
-class SchemeComparison:
-    """`table` has a row for each scheme and level; its p-values are the finite-sample ones."""
-
-    results: dict[str, EWMAResult]
-    table: pd.DataFrame
-
-    @property
-    def forecasts(self) -> pd.DataFrame:
-        """The returns, and each scheme's columns under names such as `t5_var`."""
-        frames = [found.forecasts.drop(columns="return").add_prefix(f"{name}_") for name, found in self.results.items()]
-        return pd.concat([next(iter(self.results.values())).forecasts["return"], *frames], axis=1)
-
-    def __repr__(self) -> str:
-        return str(
-            self.table.to_string(
-                index=False, float_format="{:.4g}".format, formatters={"log_likelihood": "{:.2f}".format}
-            )
-        )
-
-
 def compare_schemes(
-    returns: Any,
+    returns: SeriesLike,
     *,
-    train_end: Any = None,
+    train_end: "DateLike | None" = None,
     level: float | Sequence[float] = 0.01,
     refit: int | None = None,
     prices: bool = False,
     jobs: int | None = None,
 ) -> SchemeComparison:
     """Run `ewma` with every scheme, and backtest each on the days after `train_end`."""
-    series, levels = as_returns(returns, prices), checked_levels(level)
+    series = as_returns(returns, prices)
+    levels = checked_levels(level)
     results = in_threads(lambda name: _forecast(series, EWMA(name), train_end, levels, refit), SCHEMES, jobs)
     rows = []
     for value in levels:
         for found in results:
-            days, var = found.forecasts, found.column("var", value)
+            days = found.forecasts
+            var = found.column("var", value)
             rows.append(
                 {
                     "scheme": found.scheme,

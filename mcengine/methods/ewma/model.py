@@ -6,16 +6,16 @@ shortfall are positive losses.
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from mcengine.arrays import Floats
+from mcengine.arrays import Floats, SeriesLike
 from mcengine.checks import number_between, one_of, whole_number
 from mcengine.errors import InputError
 from mcengine.kernels.ewma import Filtered, filter_ewma, simulate_ewma
 from mcengine.kernels.ewma_fit import STEP, fit_ewma
-from mcengine.kernels.ewma_schemes import SCHEMES, Laplace
+from mcengine.kernels.ewma_schemes import SCHEMES, Distribution, Laplace
 from mcengine.methods.returns import as_returns
 
 START_DAYS = 250
@@ -56,7 +56,7 @@ class EWMAFit:
 class Forecasts:
     """For each day, and last for the day after the sample."""
 
-    distribution: Any
+    distribution: Distribution
     volatility: Floats
     shape: Floats
 
@@ -91,20 +91,21 @@ class EWMA:
     def __repr__(self) -> str:
         return f"EWMA({self.scheme!r}, form={self.form!r})"
 
-    def fit(self, returns: Any) -> EWMAFit:
+    def fit(self, returns: SeriesLike) -> EWMAFit:
         """By maximum likelihood. Raises InputError if that fails."""
         y = as_returns(returns, prices=False).to_numpy()
         start = Start.from_sample(y)
         return self.describe(y, start, self.estimates(y, start, [len(y)])[0])
 
-    def filter(self, returns: Any, parameters: Mapping[str, float]) -> Forecasts:
+    def filter(self, returns: SeriesLike, parameters: Mapping[str, float]) -> Forecasts:
         y = as_returns(returns, prices=False).to_numpy()
         return self.forecasts(y, Start.from_sample(y), self.pack(parameters)[None], [0])
 
     def simulate(self, rng: np.random.Generator, size: int, days: int, parameters: Mapping[str, float]) -> Floats:
         """`size` paths, shaped (size, days), that start from unit variance."""
-        shape = whole_number("size", size), whole_number("days", days)
-        return simulate_ewma(rng, *shape, self.scheme, self._on_sd, self.pack(parameters))
+        size = whole_number("size", size)
+        days = whole_number("days", days)
+        return simulate_ewma(rng, size, days, self.scheme, self._on_sd, self.pack(parameters))
 
     def pack(self, parameters: Mapping[str, float]) -> Floats:
         """Named parameters as the kernels' pair."""
@@ -114,7 +115,8 @@ class EWMA:
             )
         pair = np.zeros(2)
         for index, (name, bounds) in enumerate(zip(self.names, self._definition.parameters, strict=True)):
-            value, inverted = number_between(name, parameters[name]), self._inverted[index]
+            value = number_between(name, parameters[name])
+            inverted = self._inverted[index]
             low, high = (1 / bounds.upper, 1 / bounds.lower) if inverted else (bounds.lower, bounds.upper)
             if not low - 1e-12 <= value <= high + 1e-9:
                 raise InputError(f"{name} must lie from {low:g} to {high:g}, got {value:g}")
@@ -126,22 +128,22 @@ class EWMA:
             name: float(1 / v if flip else v) for name, v, flip in zip(self.names, pair, self._inverted, strict=False)
         }
 
-    def estimates(self, y: Floats, start: Start, ends: Any) -> Floats:
+    def estimates(self, y: Floats, start: Start, ends: ArrayLike) -> Floats:
         """A pair for each window y[:end]; NaN where a later fit fails."""
         found = fit_ewma(self.scheme, self._on_sd, y / start.scale, start.state, ends)[:, :2]
         if np.isnan(found[0]).any():
             raise InputError(f"maximum likelihood for scheme {self.scheme} did not converge on these returns")
         return found
 
-    def _filter(self, y: Floats, start: Start, pairs: Floats, firsts: Any = (0,)) -> Filtered:
+    def _filter(self, y: Floats, start: Start, pairs: Floats, firsts: ArrayLike = (0,)) -> Filtered:
         return filter_ewma(self.scheme, self._on_sd, y / start.scale, start.state, pairs, firsts)
 
-    def forecasts(self, y: Floats, start: Start, pairs: Floats, firsts: Any) -> Forecasts:
+    def forecasts(self, y: Floats, start: Start, pairs: Floats, firsts: ArrayLike) -> Forecasts:
         filtered = self._filter(y, start, pairs, firsts)
         return Forecasts(self._definition.distribution, start.scale * np.sqrt(filtered.variance), filtered.shape)
 
     def describe(self, y: Floats, start: Start, pair: Floats, estimated: bool = True) -> EWMAFit:
-        def densities(shift: Any) -> Floats:
+        def densities(shift: float | Floats) -> Floats:
             return self._filter(y, start, (pair + shift)[None]).log_density
 
         bounds = self._definition.parameters
@@ -169,9 +171,9 @@ class EWMA:
                     sizes[i] / (pair[i] ** 2 if self._inverted[i] else 1) for i in free
                 ]
         return EWMAFit(
-            self.unpack(pair),
-            float(densities(0).sum() - len(y) * np.log(start.scale)),
-            dict(zip(self.names, errors[0].tolist(), strict=True)),
-            dict(zip(self.names, errors[1].tolist(), strict=True)),
-            [name for i, name in enumerate(self.names) if estimated and i not in free],
+            parameters=self.unpack(pair),
+            log_likelihood=float(densities(0).sum() - len(y) * np.log(start.scale)),
+            standard_errors=dict(zip(self.names, errors[0].tolist(), strict=True)),
+            robust_standard_errors=dict(zip(self.names, errors[1].tolist(), strict=True)),
+            at_bound=[name for i, name in enumerate(self.names) if estimated and i not in free],
         )

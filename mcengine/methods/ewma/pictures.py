@@ -2,7 +2,7 @@
 
 from matplotlib.figure import Figure
 
-from mcengine.methods.ewma import EWMAResult
+from mcengine.methods.ewma.result import EWMAResult
 from mcengine.methods.time_axis import axis_values
 from mcengine.output.style import BLACK, GREY, ORANGE, line_style, marker, panels
 
@@ -12,10 +12,12 @@ def value_at_risk(results: list[EWMAResult]) -> Figure:
     figure, axes = panels(len(results), 1, 2.2 + 1.7 * len(results), 9, sharex=True, sharey=True)
     for panel, found in zip(axes, results, strict=True):
         days = found.forecasts if len(found.forecasts) else found.in_sample
-        x, y = axis_values(days.index), days["return"].to_numpy()
+        x = axis_values(days.index)
+        y = days["return"].to_numpy()
         panel.plot(x, y, color=GREY, linewidth=0.5)
         for index, level in enumerate(found.levels):
-            bound, style = -days[found.column("var", level)].to_numpy(), line_style(index)
+            bound = -days[found.column("var", level)].to_numpy()
+            style = line_style(index)
             panel.plot(x, bound, linewidth=1, label=f"Minus the VaR at {level:g}", **style)
             hits = y < bound
             caption = f"{hits.sum()} hits, {level * len(y):.1f} expected"

@@ -61,11 +61,13 @@ class _Filter:
     """The AR and ARCH regressions of one series of changes, fitted on its first `train` forecastable periods."""
 
     def __init__(self, changes: Floats, train: int, lags: int, arch_lags: int) -> None:
-        x, self.targets = _lag_matrix(changes, lags), changes[lags + arch_lags :]
+        x = _lag_matrix(changes, lags)
+        self.targets = changes[lags + arch_lags :]
         mean = _select(x[arch_lags:][:train], self.targets[:train])
         fitted = x[:, [0, *mean.lags]] @ mean.coefficients
         squares = (changes[lags:] - fitted[:-1]) ** 2
-        z, floor = _lag_matrix(squares, arch_lags), VARIANCE_FLOOR * squares[arch_lags:][:train].mean()
+        z = _lag_matrix(squares, arch_lags)
+        floor = VARIANCE_FLOOR * squares[arch_lags:][:train].mean()
         if not floor > 1e-22 * np.mean(changes**2):
             raise InputError(
                 "the series' changes are constant or follow an exact rule, so there is no interval to forecast"
@@ -73,11 +75,9 @@ class _Filter:
         variance = _select(z[:train], squares[arch_lags:][:train])
         variances = z[:, [0, *variance.lags]] @ variance.coefficients
         self.model = ARCHModel(mean, variance, int((variances < floor).sum()))
-        self.regressors, self.mean, self.sd = (
-            x[arch_lags:, [0, *mean.lags]],
-            fitted[arch_lags:],
-            np.sqrt(np.maximum(variances, floor)),
-        )
+        self.regressors = x[arch_lags:, [0, *mean.lags]]
+        self.mean = fitted[arch_lags:]
+        self.sd = np.sqrt(np.maximum(variances, floor))
         self._standardised = ((self.targets - self.mean[:-1]) / self.sd[:-1])[:train]
 
     def quantile(self, probability: float, empirical: bool) -> Floats:
@@ -89,7 +89,8 @@ class RawEstimators:
     """`levels` includes the lags + arch_lags + 1 values that come before the first target."""
 
     def __init__(self, levels: Floats, train: int, lags: int, arch_lags: int) -> None:
-        self.train, self.previous = train, levels[lags + arch_lags :]
+        self.train = train
+        self.previous = levels[lags + arch_lags :]
         self._plain = _Filter(np.diff(levels), train, lags, arch_lags)
         self._logs = _Filter(np.diff(np.log(levels)), train, lags, arch_lags) if levels.min() > 0 else None
         self.targets = self._plain.targets

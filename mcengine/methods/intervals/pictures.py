@@ -5,7 +5,7 @@ from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 
 from mcengine.checks import one_of
-from mcengine.methods.intervals import Interval, Intervals
+from mcengine.methods.intervals.result import Interval, Intervals
 from mcengine.methods.time_axis import axis_values
 from mcengine.output.style import BLACK, BLUE, ORANGE, literal, panels
 
@@ -28,7 +28,7 @@ def fan(found: Intervals, bands: dict[float, Interval], title: str, unit: str = 
             band.upper[-1],
             color=ORANGE,
             linewidth=1.5 + 2 * index,
-            label="Next period" * (index == 0),
+            label="Next period" if index == 0 else "",
         )
     panel.plot(x[:-1], found.changes.to_numpy()[first:], "o", color=BLACK, markersize=2.5, label="Outcome")
     panel.set(xlabel="Date", ylabel=unit, title=title)

@@ -31,7 +31,8 @@ def independent_columns(x: Floats) -> list[int]:
 
 def quantile_regression(x: Floats, y: Floats, probability: float) -> QuantileFit:
     """Minimise the mean tick loss. Standard errors are Powell's sandwich, with Hall and Sheather's bandwidth."""
-    kept, scale = independent_columns(x), float(np.abs(y).max()) or 1.0
+    kept = independent_columns(x)
+    scale = float(np.abs(y).max()) or 1.0
     # The solver's tolerances are absolute, so it gets an orthonormal design and a target near 1.
     basis, triangle = np.linalg.qr(x[:, kept])
     solved = optimize.linprog(
@@ -46,7 +47,8 @@ def quantile_regression(x: Floats, y: Floats, probability: float) -> QuantileFit
         raise InputError(f"the quantile regression at {probability:g} could not be solved: {solved.message}")
     rotated = -scale * solved.eqlin.marginals  # the dual's multipliers are the coefficients
     errors = y - basis @ rotated
-    coefficients, standard_errors = np.zeros(x.shape[1]), np.full(x.shape[1], np.nan)
+    coefficients = np.zeros(x.shape[1])
+    standard_errors = np.full(x.shape[1], np.nan)
     coefficients[kept] = np.linalg.solve(triangle, rotated)
     if (width := _bandwidth(errors, probability)) > 1e-12 * scale:
         densities = np.exp(-0.5 * (errors / width) ** 2) / (width * np.sqrt(2 * np.pi))

@@ -3,13 +3,12 @@
 import itertools
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy import special
 
 from mcengine import kernels
+from mcengine.arrays import SeriesLike, TableLike
 from mcengine.checks import one_of, whole_number
 from mcengine.data.series import align, check_regular, single, warn
 from mcengine.engine.execution.threads import simulate
@@ -18,52 +17,11 @@ from mcengine.methods.backtest import Backtests, backtest_arrays, checked_levels
 from mcengine.methods.monte_carlo import p_value_and_se, simulation_count
 from mcengine.methods.returns import as_returns
 from mcengine.methods.revision.models import FittedModels, RevisionDesign
-
-
-@dataclass(frozen=True)
-class RevisionTest:
-    """The statistic and p-values are NaN if the test regression is not identified.
-
-    `simulations` counts the simulated series on which it is. `coverage` has a backtest for each VaR level.
-    """
-
-    model: str
-    parameters: dict[str, float]
-    train: int
-    observations: int
-    horizon: int
-    statistic: float
-    p_strict: float
-    p_strict_se: float
-    p_adjusted: float
-    p_adjusted_se: float
-    simulations: int
-    coverage: Backtests
-
-    @property
-    def verdict(self) -> str:
-        if math.isnan(self.statistic):
-            return "The revision test is not identified: the fitted model's forecasts barely change with the horizon."
-        if self.p_adjusted <= 0.05:
-            return "The model is rejected at 5%, even allowing for errors in its parameters."
-        if self.p_strict <= 0.05:
-            return "These parameter values are rejected at 5%, but estimation error can explain that."
-        return "The revisions give no evidence at 5% against the model."
-
-    def __repr__(self) -> str:
-        values = ", ".join(f"{name} = {value:.4g}" for name, value in self.parameters.items())
-        lines = [f"{self.model} fitted to {self.train:,} values: {values}"]
-        if not math.isnan(self.statistic):
-            lines += [
-                f"F = {self.statistic:.4g} on {self.observations:,} targets and {self.horizon} horizons",
-                f"  strict p-value    {self.p_strict:.3g}" + f" (s.e. {self.p_strict_se:.1g})" * (self.p_strict_se > 0),
-                f"  adjusted p-value  {self.p_adjusted:.3g} (s.e. {self.p_adjusted_se:.1g})",
-            ]
-        return "\n".join([*lines, self.verdict, "", repr(self.coverage)])
+from mcengine.methods.revision.result import ForecastRevisionTest, RevisionTest
 
 
 def revision(
-    series: Any,
+    series: SeriesLike,
     model: str,
     *,
     train: int,
@@ -97,29 +55,33 @@ def revision(
     y = as_returns(series, prices, levels_expected=model == "ar")
     check_regular(y.index)
     resampled = one_of("errors", errors, ("normal", "resampled")) == "resampled"
-    sizes = (
-        whole_number("train", train),
-        len(y),
-        whole_number("order", order, 1, 50),
-        whole_number("horizon", horizon, 2, 60),
+    design = RevisionDesign(
+        model,
+        train=whole_number("train", train),
+        length=len(y),
+        order=whole_number("order", order, 1, 50),
+        horizon=whole_number("horizon", horizon, 2, 60),
+        weighted=weighted,
+        resampled=resampled,
     )
-    design, levels = RevisionDesign(model, *sizes, weighted, resampled), checked_levels(level)
+    levels = checked_levels(level)
     count = simulation_count(simulations, len(y) * (20 + design.horizon**2 + 5 * design.order**2), 10_000)
     fit = FittedModels(y.to_numpy()[None], design)
     if not np.isfinite(fit.parameters).all():
         raise InputError(
             f"{model} cannot be fitted to the first {design.train:,} values of {y.name}; do they vary enough?"
         )
-    statistic, strict, adjusted, used = float(fit.statistic()[0]), (math.nan, math.nan), (math.nan, math.nan), 0
+    statistic = float(fit.statistic()[0])
+    p_strict = p_strict_se = p_adjusted = p_adjusted_se = math.nan
+    used = 0
     if math.isfinite(statistic):
         null = simulate(lambda rng, size: fit.null_statistics(rng, 0, size), count, seed, 256, jobs)
-        strict, adjusted, used = (
-            p_value_and_se(statistic, null[:, 0]),
-            p_value_and_se(statistic, null[:, 1]),
-            int((~np.isnan(null[:, 1])).sum()),
-        )
+        p_strict, p_strict_se = p_value_and_se(statistic, null[:, 0])
+        p_adjusted, p_adjusted_se = p_value_and_se(statistic, null[:, 1])
+        used = int((~np.isnan(null[:, 1])).sum())
         if model == "ar" and not resampled:
-            strict = float(fit.f_distribution_p_value(np.array(statistic))), 0.0
+            p_strict = float(fit.f_distribution_p_value(np.array(statistic)))
+            p_strict_se = 0.0
         if used < 0.9 * count:
             warn(
                 f"the test is not identified on {count - used:,} of {count:,} refitted series, which are "
@@ -127,64 +89,57 @@ def revision(
             )
     later = y.to_numpy()[design.train :]
     lags = min(4, (len(later) - 2) // 2)
-    tests = {f"var_{a:g}": backtest_arrays(later, -fit.quantile(a)[0], a, None, lags, None, seed, jobs) for a in levels}
+    tests = {
+        f"var_{a:g}": backtest_arrays(later, -fit.quantile(a)[0], a, dq_lags=lags, seed=seed, jobs=jobs) for a in levels
+    }
     return RevisionTest(
-        model,
-        fit.named_parameters(0),
-        design.train,
-        len(later),
-        design.horizon,
-        statistic,
-        *strict,
-        *adjusted,
-        used,
-        Backtests(tests),
+        model=model,
+        parameters=fit.named_parameters(0),
+        train=design.train,
+        observations=len(later),
+        horizon=design.horizon,
+        statistic=statistic,
+        p_strict=p_strict,
+        p_strict_se=p_strict_se,
+        p_adjusted=p_adjusted,
+        p_adjusted_se=p_adjusted_se,
+        simulations=used,
+        coverage=Backtests(tests),
     )
 
 
-@dataclass(frozen=True)
-class ForecastRevisionTest:
-    """`p_strict` is from the F distribution, and `p_robust` from White's covariance."""
-
-    observations: int
-    horizon: int
-    statistic: float
-    p_strict: float
-    p_robust: float
-    coefficients: dict[str, float]
-
-    def __repr__(self) -> str:
-        return (
-            f"F = {self.statistic:.4g} on {self.observations:,} targets and {self.horizon} horizons\n"
-            f"  p-value {self.p_strict:.3g}; robust to heteroskedasticity {self.p_robust:.3g}\n"
-            "Both assume forecasts of a mean. For VaR or volatility forecasts they are too small; test the "
-            "model instead."
-        )
-
-
-def revision_forecasts(forecasts: Any, weights: Any = None) -> ForecastRevisionTest:
+def revision_forecasts(forecasts: TableLike, weights: "SeriesLike | None" = None) -> ForecastRevisionTest:
     """Patton and Timmermann's regression. Row t holds the forecasts of one target, made 1, 2, ... H periods before."""
     data = align({"forecast": forecasts, "weights": weights})
-    f, names = data["forecast"].to_numpy(), list(data["forecast"].columns)
+    f = data["forecast"].to_numpy()
+    names = list(data["forecast"].columns)
     n, horizon = f.shape
     if horizon < 2 or n <= horizon + 1:
         raise InputError(f"the test needs two or more horizons and more rows than that; got {horizon} and {n}")
     w = np.ones(n) if weights is None else single("weights", data["weights"]).to_numpy()
     if w.min() <= 0:
         raise InputError("weights must be positive")
-    x, last = np.column_stack([np.ones(n), f[:, -1], f[:, 1:-1] - f[:, 2:]]), f[:, 0] - f[:, 1]
+    x = np.column_stack([np.ones(n), f[:, -1], f[:, 1:-1] - f[:, 2:]])
+    last = f[:, 0] - f[:, 1]
     coefficients, explained, residual = (part[0] for part in kernels.least_squares(x[None], last[None], w[None]))
     if (
         not residual > 1e-20 * (w @ f[:, 0] ** 2)
         or np.abs(x[:, 2:]).max(axis=0).min(initial=np.inf) < 1e-12 * np.abs(f).max()
     ):
         raise InputError(f"the test is not identified: {', '.join(names)} do not differ, or differ by a fixed rule")
-    statistic, root = explained / horizon / (residual / (n - horizon)), np.sqrt(w)
+    statistic = explained / horizon / (residual / (n - horizon))
+    root = np.sqrt(w)
     basis = np.linalg.qr(x * root[:, None])[0]
-    scores, fitted = basis * (root * (last - x @ coefficients))[:, None], basis.T @ (root * last)
+    scores = basis * (root * (last - x @ coefficients))[:, None]
+    fitted = basis.T @ (root * last)
     wald = fitted @ np.linalg.lstsq(scores.T @ scores, fitted, rcond=None)[0] * (n - horizon) / n
     labels = ["constant", names[-1], *(f"{a} - {b}" for a, b in itertools.pairwise(names[1:]))]
     p_values = special.fdtrc(horizon, n - horizon, [statistic, wald / horizon]).tolist()
     return ForecastRevisionTest(
-        n, horizon, float(statistic), p_values[0], p_values[1], dict(zip(labels, coefficients.tolist(), strict=True))
+        observations=n,
+        horizon=horizon,
+        statistic=float(statistic),
+        p_strict=p_values[0],
+        p_robust=p_values[1],
+        coefficients=dict(zip(labels, coefficients.tolist(), strict=True)),
     )

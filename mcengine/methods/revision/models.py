@@ -49,7 +49,8 @@ class FittedModels:
     """One fit for each row of `y`. Results are NaN where it failed or the regression is not identified."""
 
     def __init__(self, y: Floats, design: RevisionDesign) -> None:
-        self._y, self.design = y, design
+        self._y = y
+        self.design = design
         sample = y[:, : design.train]
         if design.model == "ar":
             self.parameters, self._variance = kernels.fit_ar(sample, design.order)
@@ -71,8 +72,10 @@ class FittedModels:
 
     def forecast(self, horizon: int, first: int | None = None) -> Floats:
         """From day `first` (the first after training) on: the mean (AR) or variance, `horizon` days earlier."""
-        design, theta = self.design, self.parameters
-        x, order = self._y if design.model == "ar" else self._y**2, design.order
+        design = self.design
+        theta = self.parameters
+        x = self._y if design.model == "ar" else self._y**2
+        order = design.order
         origins = slice((design.train if first is None else first) - horizon - order + 1, design.length - horizon)
         if design.model == "garch":
             news = theta[:, :1] + theta[:, 1:2] * x
@@ -83,7 +86,8 @@ class FittedModels:
                     for row, b in zip(news, theta[:, 2], strict=True)
                 ]
             )
-            theta, horizon = np.c_[theta[:, 0], theta[:, 1] + theta[:, 2]], horizon - 1
+            theta = np.c_[theta[:, 0], theta[:, 1] + theta[:, 2]]
+            horizon = horizon - 1
         lags = [x[:, origins.start + order - 1 - lag : origins.stop - lag] for lag in range(order)]
         for _ in range(horizon):
             lags = [sum((theta[:, 1 + i, None] * lag for i, lag in enumerate(lags)), theta[:, :1]), *lags[:-1]]
@@ -95,10 +99,8 @@ class FittedModels:
         design = self.design
         if not design.resampled:
             return np.empty((len(self._y), 0))
-        y, fitted = (
-            self._y[:, design.order : design.train],
-            self.forecast(1, design.order)[:, : design.train - design.order],
-        )
+        y = self._y[:, design.order : design.train]
+        fitted = self.forecast(1, design.order)[:, : design.train - design.order]
         residuals = y - fitted if design.model == "ar" else y / np.sqrt(fitted)
         return np.asarray(residuals / np.sqrt(np.mean(residuals**2, axis=1, keepdims=True)))
 
@@ -117,21 +119,34 @@ class FittedModels:
 
     def null_statistics(self, rng: np.random.Generator, row: int, simulations: int) -> Floats:
         """(simulations, 2): strict and adjusted F on series from one fit, begun at its own first values."""
-        design, theta = self.design, self.parameters[row].copy()
-        sample, first_variance = self._y[row, : design.train], 1.0
+        design = self.design
+        theta = self.parameters[row].copy()
+        sample = self._y[row, : design.train]
+        first_variance = 1.0
         start = sample[: design.order]
         if design.model == "ar":
-            mean, scale = sample.mean(), math.sqrt(self._variance[row])
-            theta[0], start = (theta[0] - mean * (1 - theta[1:].sum())) / scale, (start - mean) / scale
+            mean = sample.mean()
+            scale = math.sqrt(self._variance[row])
+            theta[0] = (theta[0] - mean * (1 - theta[1:].sum())) / scale
+            start = (start - mean) / scale
         else:
             unit = self._typical_squares[row]
-            theta[0], start, first_variance = (
-                theta[0] / unit,
-                start / math.sqrt(unit),
-                sample @ sample / len(sample) / unit,
-            )
-        sizes = design.train, design.length, design.model, design.horizon, design.weighted
-        return kernels.revision_null(rng, simulations, theta, start, *sizes, first_variance, self._shocks[row])
+            theta[0] = theta[0] / unit
+            start = start / math.sqrt(unit)
+            first_variance = sample @ sample / len(sample) / unit
+        return kernels.revision_null(
+            rng,
+            simulations,
+            theta,
+            start,
+            train=design.train,
+            length=design.length,
+            model=design.model,
+            horizon=design.horizon,
+            weighted=design.weighted,
+            first_variance=first_variance,
+            shocks=self._shocks[row],
+        )
 
     def test(self, rng: np.random.Generator, simulations: int) -> tuple[Floats, Floats, Floats]:
         """F, and its simulated strict and adjusted p-values."""

@@ -6,12 +6,11 @@ estimated recursively by OLS, on the pairs whose targets are known at the origin
 
 import dataclasses
 import math
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from mcengine.arrays import Floats
+from mcengine.arrays import DateLike, Floats, SeriesLike, TableLike
 from mcengine.checks import number_between, one_of, whole_number
 from mcengine.data.dates import date_span, instants, label
 from mcengine.data.series import align, check_regular, single, warn
@@ -39,31 +38,35 @@ def split_design(
     if hac_lags is None:
         hac_lags = 0 if horizon == 1 else min(3 * horizon, n - 1)
     return SplitDesign(
-        trimmed_splits(n, trim),
-        horizon,
-        one_of("weights", weights, ("estimated", "unit")) == "estimated",
-        one_of("variance", variance, ("fixed", "window")) == "window",
-        whole_number("nw_lags", nw_lags, 0, n - 1),
-        whole_number("hac_lags", hac_lags, 0, n - 1),
+        splits=trimmed_splits(n, trim),
+        horizon=horizon,
+        estimated_weights=one_of("weights", weights, ("estimated", "unit")) == "estimated",
+        per_window=one_of("variance", variance, ("fixed", "window")) == "window",
+        nw_lags=whole_number("nw_lags", nw_lags, 0, n - 1),
+        hac_lags=whole_number("hac_lags", hac_lags, 0, n - 1),
     )
 
 
 def split(
-    target: Any,
-    extra: Any = None,
-    benchmark: Any = None,
+    target: SeriesLike,
+    extra: "TableLike | None" = None,
+    benchmark: "TableLike | None" = None,
     *,
     horizon: int = 1,
     target_lags: int = 0,
-    panel: Any = None,
+    panel: "TableLike | None" = None,
     factors: int = 0,
     scale: bool = True,
-    split: Any = None,
+    split: "float | DateLike | None" = None,
     bootstrap: int = 0,
     simulations: int | None = None,
     seed: int = 0,
     jobs: int | None = None,
-    **design: Any,
+    trim: float = 0.1,
+    weights: str = "estimated",
+    variance: str = "fixed",
+    nw_lags: int = 0,
+    hac_lags: int | None = None,
 ) -> SplitTest:
     """Test whether `extra` improves forecasts of `target` beyond a constant and `benchmark`, at every split.
 
@@ -92,8 +95,10 @@ def split(
     hac_lags
         Newey-West lags for the weights and Clark-West: 0 at horizon 1, and otherwise 3 times the horizon.
     """
-    horizon, lags = whole_number("horizon", horizon), whole_number("target_lags", target_lags, 0)
-    factors, bootstrap = whole_number("factors", factors, 0), whole_number("bootstrap", bootstrap, 0, MOST_SIMULATIONS)
+    horizon = whole_number("horizon", horizon)
+    lags = whole_number("target_lags", target_lags, 0)
+    factors = whole_number("factors", factors, 0)
+    bootstrap = whole_number("bootstrap", bootstrap, 0, MOST_SIMULATIONS)
     if (panel is None) != (factors == 0):
         raise InputError("panel and factors go together")
     if extra is None and panel is None:
@@ -101,15 +106,26 @@ def split(
     if bootstrap and (factors or bootstrap < 19):
         raise InputError("the bootstrap does not cover factors" if factors else "bootstrap must be at least 19")
     data = align({"target": target, "benchmark": benchmark, "extra": extra, "panel": panel}, ragged=("panel",))
-    y, nothing = single("target", data["target"]), data["target"].iloc[:, :0]
+    y = single("target", data["target"])
+    nothing = data["target"].iloc[:, :0]
     check_regular(y.index)
-    shared = split_design(len(y) - horizon - max(lags - 1, 0), horizon, **design)
+    shared = split_design(
+        len(y) - horizon - max(lags - 1, 0),
+        horizon,
+        trim=trim,
+        weights=weights,
+        variance=variance,
+        nw_lags=nw_lags,
+        hac_lags=hac_lags,
+    )
     own = [y.shift(lag).rename(f"{y.name} (lag {lag + 1})") for lag in range(lags)]
     regressors = pd.concat([data.get("benchmark", nothing), *own, data.get("extra", nothing)], axis=1)
     small = 1 + regressors.shape[1] - data.get("extra", nothing).shape[1]
-    regressors, y = regressors.iloc[max(lags - 1, 0) :], y.iloc[max(lags - 1, 0) :]
+    regressors = regressors.iloc[max(lags - 1, 0) :]
+    y = y.iloc[max(lags - 1, 0) :]
     chosen = _chosen_split(split, y.index[horizon:], shared)
-    x, future = _design_matrix(regressors.iloc[:-horizon], factors, shared), _standardised(y.iloc[horizon:])
+    x = _design_matrix(regressors.iloc[:-horizon], factors, shared)
+    future = _standardised(y.iloc[horizon:])
     errors = [part[0] for part in nested_errors(x[None], future[None], small, horizon)]
     if factors:
         columns = _complete_columns(data["panel"].loc[y.index[:-horizon]], factors)
@@ -118,9 +134,10 @@ def split(
     if np.isnan(errors[1][shared.splits[0] :]).any():
         raise InputError("the factors are collinear with the other regressors")
     eigenvalues = regression_eigenvalues(x, future, small, shared.hac_lags)
-    result = Comparison(y.index[horizon:], errors[0], errors[1], eigenvalues, shared).test(
-        chosen, simulations, seed, jobs
+    comparison = Comparison(
+        dates=y.index[horizon:], benchmark=errors[0], large=errors[1], eigenvalues=eigenvalues, design=shared
     )
+    result = comparison.test(chosen, simulations, seed, jobs)
     result = dataclasses.replace(result, warnings=_doubts(regressors.iloc[:, small - 1 :], y, horizon))
     if not bootstrap:
         for message in result.warnings:
@@ -133,18 +150,22 @@ def split(
 
 
 def split_forecasts(
-    target: Any,
-    benchmark_forecast: Any,
-    forecast: Any,
+    target: SeriesLike,
+    benchmark_forecast: SeriesLike,
+    forecast: SeriesLike,
     *,
     train: int,
     q: int = 1,
     horizon: int = 1,
-    split: Any = None,
+    split: "float | DateLike | None" = None,
     simulations: int | None = None,
     seed: int = 0,
     jobs: int | None = None,
-    **design: Any,
+    trim: float = 0.1,
+    weights: str = "estimated",
+    variance: str = "fixed",
+    nw_lags: int = 0,
+    hac_lags: int | None = None,
 ) -> SplitTest:
     """The same test on ready-made forecasts, each in the row of the target that it predicts.
 
@@ -155,8 +176,17 @@ def split_forecasts(
     data = align({"target": target, "benchmark_forecast": benchmark_forecast, "forecast": forecast})
     y, small, large = (single(name, frame) for name, frame in data.items())
     check_regular(y.index)
-    train, q = whole_number("train", train, 1, 10**7), whole_number("q", q, 1, 200)
-    shared = split_design(train + len(y), whole_number("horizon", horizon), **design)
+    train = whole_number("train", train, 1, 10**7)
+    q = whole_number("q", q, 1, 200)
+    shared = split_design(
+        train + len(y),
+        whole_number("horizon", horizon),
+        trim=trim,
+        weights=weights,
+        variance=variance,
+        nw_lags=nw_lags,
+        hac_lags=hac_lags,
+    )
     if shared.splits[-1] < train:
         raise InputError(f"with train = {train:,}, every forecast falls in the part trimmed from the end; lower trim")
     shared = dataclasses.replace(shared, splits=shared.splits[shared.splits >= train])
@@ -168,12 +198,16 @@ def split_forecasts(
     score = difference * np.sqrt(train + np.arange(len(y)))
     eigenvalue = score_eigenvalues((score / np.linalg.norm(score))[:, None], errors[1][train:], shared.hac_lags)
     dates = y.index[np.maximum(np.arange(-train, len(y)), 0)]
-    comparison = Comparison(dates, errors[0], errors[1], np.repeat(eigenvalue, q), shared)
+    comparison = Comparison(
+        dates=dates, benchmark=errors[0], large=errors[1], eigenvalues=np.repeat(eigenvalue, q), design=shared
+    )
     return comparison.test(_chosen_split(split, dates, shared, train), simulations, seed, jobs)
 
 
-def _chosen_split(split: Any, dates: pd.Index, design: SplitDesign, undated: int = 0) -> int:
-    n, (first, last), times = len(dates), design.splits[[0, -1]].tolist(), instants(dates)
+def _chosen_split(split: "float | DateLike | None", dates: pd.Index, design: SplitDesign, undated: int = 0) -> int:
+    n = len(dates)
+    first, last = design.splits[[0, -1]].tolist()
+    times = instants(dates)
     if split is None:
         return max(n // 2, first)
     if isinstance(split, float) or times is None:
@@ -223,9 +257,10 @@ def _design_matrix(regressors: pd.DataFrame, factors: int, design: SplitDesign) 
 def _complete_columns(panel: pd.DataFrame, factors: int) -> Floats:
     incomplete = panel.columns[panel.isna().any()]
     if len(incomplete):
+        more = ", ..." if len(incomplete) > 8 else ""
         warn(
             f"{len(incomplete)} of the panel's {panel.shape[1]} columns have missing values and are left out: "
-            f"{', '.join(incomplete[:8])}{', ...' * (len(incomplete) > 8)}"
+            f"{', '.join(incomplete[:8])}{more}"
         )
     if panel.shape[1] - len(incomplete) < factors:
         raise InputError(

@@ -8,13 +8,12 @@ persistence in just the samples with the largest statistics, and the test would 
 """
 
 import math
-from typing import Any
 
 import numpy as np
 from scipy import linalg
 
 from mcengine import kernels
-from mcengine.arrays import Floats
+from mcengine.arrays import Floats, ceil_divide
 from mcengine.errors import InputError
 from mcengine.methods.critical_values.split_law import standardise
 from mcengine.methods.split.nested import SplitDesign, nested_errors, regression_eigenvalues
@@ -34,13 +33,13 @@ def _lagged(z: Floats, order: int, first: int) -> Floats:
     return np.hstack([np.ones((len(z) - first, 1)), *(z[first - lag : len(z) - lag] for lag in range(1, order + 1))])
 
 
-def _fit_var(z: Floats, order: int, first: int, given: Floats | None = None) -> tuple[Any, Floats, Floats]:
+def _fit_var(z: Floats, order: int, first: int, given: Floats | None = None) -> tuple[Floats, Floats, Floats]:
     """The slopes side by side, (variables, order * variables); the residuals; and what `given` leaves of them."""
     lags = _lagged(z, order, first)
     regressors = lags if given is None else np.c_[lags, given]
     coefficients = np.linalg.lstsq(regressors, z[first:], rcond=None)[0]
     own = coefficients[: lags.shape[1]]
-    return own[1:].T, z[first:] - lags @ own, z[first:] - regressors @ coefficients
+    return np.asarray(own[1:].T), z[first:] - lags @ own, z[first:] - regressors @ coefficients
 
 
 def _var_order(z: Floats) -> int:
@@ -63,8 +62,11 @@ def _corrected(slopes: Floats, residuals: Floats, errors: Floats) -> Floats:
     `errors` are the part of the VAR's `residuals` that the fitted regression left unexplained.
     """
     width, size = slopes.shape
-    companion, eye, shocks = np.eye(size, k=-width), np.eye(size), np.zeros((size, size))
-    companion[:width], shocks[:width, :width] = slopes, residuals.T @ residuals / len(residuals)
+    companion = np.eye(size, k=-width)
+    eye = np.eye(size)
+    shocks = np.zeros((size, size))
+    companion[:width] = slopes
+    shocks[:width, :width] = residuals.T @ residuals / len(residuals)
     roots = np.linalg.eigvals(companion)
     if np.abs(roots).max() >= 1 - 1e-9:
         return slopes / np.repeat(np.abs(roots).max() ** np.arange(1, size // width + 1), width)
@@ -82,8 +84,10 @@ class NullModel:
     """`regressors` (rows, columns) has the benchmark's first and no constant; `target` has the same rows."""
 
     def __init__(self, regressors: Floats, target: Floats, benchmark_columns: int, design: SplitDesign) -> None:
-        self._design, self._benchmark_columns = design, benchmark_columns + 1
-        horizon, rows = design.horizon, len(target)
+        self._design = design
+        self._benchmark_columns = benchmark_columns + 1
+        horizon = design.horizon
+        rows = len(target)
         self._target = (target - target.mean()) / target.std()
         self._regressors = (regressors - regressors.mean(axis=0)) / regressors.std(axis=0)
         # A regressor that is a lag of the target must be a lag of the simulated target.
@@ -139,16 +143,18 @@ class NullModel:
 
         Blocks of errors and news together would carry the sample's predictability into the null.
         """
-        horizon, (size, rows) = self._design.horizon, news.shape[:2]
+        horizon = self._design.horizon
+        size, rows = news.shape[:2]
 
         def recent(shocks: Floats) -> Floats:
             return np.concatenate([np.roll(shocks, lag, axis=-2) for lag in range(horizon)], axis=-1)
 
-        past, errors = recent(self._shocks[:, 1:])[horizon - 1 :], self._shocks[horizon - 1 :, 0]
+        past = recent(self._shocks[:, 1:])[horizon - 1 :]
+        errors = self._shocks[horizon - 1 :, 0]
         loadings = np.linalg.lstsq(past, errors, rcond=None)[0]
         rest = errors - past @ loadings
         block = min(10 * horizon, max(len(rest) // 4, 1))
-        picks = (rng.integers(0, len(rest), (size, -(-rows // block), 1)) + np.arange(block)) % len(rest)
+        picks = (rng.integers(0, len(rest), (size, ceil_divide(rows, block), 1)) + np.arange(block)) % len(rest)
         return np.asarray(recent(news) @ loadings + (rest - rest.mean())[picks.reshape(size, -1)[:, :rows]])
 
 

@@ -27,7 +27,8 @@ def factor_errors(x: Floats, panel: Floats, y: Floats, count: int, scale: bool, 
     Each origin refits on the whole re-extracted history, so the components' signs and order do not matter.
     The panel ends where x does, and may start earlier.
     """
-    errors, earlier = np.full(len(y), np.nan), len(panel) - len(x)
+    errors = np.full(len(y), np.nan)
+    earlier = len(panel) - len(x)
     for t in range(first, len(y)):
         regressors = np.hstack((x[: t + 1], principal_components(panel[: earlier + t + 1], count, scale)[earlier:]))
         known = t - horizon + 1

@@ -5,7 +5,6 @@ uses rows up to t - h.
 """
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -76,7 +75,7 @@ class SplitDesign:
         variance = window_variances(large, splits if self.per_window else self.splits[:1], self.nw_lags)
         return sums_after(benchmark**2 - large**2, splits) / variance
 
-    def weights(self, eigenvalues: Floats, large: Floats) -> Any:
+    def weights(self, eigenvalues: Floats, large: Floats) -> Floats:
         if not self.estimated_weights:
             return np.ones_like(eigenvalues)
         return eigenvalues / window_variances(large, self.splits[:1], self.nw_lags)

@@ -10,7 +10,8 @@ from mcengine.output.style import BLACK, GREY, line_style, panels
 def split_paths(tests: dict[str, SplitTest], title: str = "") -> Figure:
     figure, (top, bottom) = panels(2, 1, 6, sharex=True)
     for index, (name, test) in enumerate(tests.items()):
-        x, caption = axis_values(test.path.index), f"adjusted p = {test.p_adjusted:.2g}"
+        x = axis_values(test.path.index)
+        caption = f"adjusted p = {test.p_adjusted:.2g}"
         top.plot(x, test.path["statistic"], **line_style(index), label=f"{name}: {caption}" if name else caption)
         bottom.plot(x, test.path["p_value"], **line_style(index))
     top.axhline(0, color=GREY, linewidth=0.8)

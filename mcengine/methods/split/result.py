@@ -1,14 +1,14 @@
 """The split test on two series of forecast errors, and its result."""
 
 import math
+from collections.abc import Hashable
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from mcengine.arrays import Floats
+from mcengine.arrays import Floats, Integers
 from mcengine.data.dates import label
 from mcengine.errors import InputError
 from mcengine.methods.critical_values.nested_law import simulate_nested
@@ -22,7 +22,7 @@ class AtSplit:
     """Tests at one split, valid only if it was chosen in advance. All p-values are one-sided."""
 
     split: float
-    first_forecast: Any
+    first_forecast: Hashable
     forecasts: int
     statistic: float
     p_value: float
@@ -39,8 +39,8 @@ class SplitTest:
     """`path` has the `split`, `statistic` and `p_value` at each split, indexed by its first forecast's date."""
 
     observations: int
-    first: Any
-    last: Any
+    first: Hashable
+    last: Hashable
     weights: list[float]
     path: pd.DataFrame
     statistic_min: float
@@ -48,7 +48,7 @@ class SplitTest:
     statistic_half: float | None
     p_half: float | None
     p_min: float
-    p_min_at: Any
+    p_min_at: Hashable
     p_adjusted: float
     p_adjusted_se: float
     simulations: int
@@ -60,11 +60,8 @@ class SplitTest:
     @property
     def verdict(self) -> str:
         """In plain words, at 5%, from the bootstrap if there is one."""
-        p, se = (
-            (self.p_adjusted, self.p_adjusted_se)
-            if self.p_bootstrap is None
-            else (self.p_bootstrap, self.p_bootstrap_se)
-        )
+        p = self.p_adjusted if self.p_bootstrap is None else self.p_bootstrap
+        se = self.p_adjusted_se if self.p_bootstrap is None else self.p_bootstrap_se
         if p <= 0.05:
             text = "The extra predictors improve the forecasts, even allowing for the choice of split."
         elif self.p_min <= 0.05:
@@ -78,7 +75,8 @@ class SplitTest:
         return text
 
     def __repr__(self) -> str:
-        at, dates = self.at_split, self.path.index
+        at = self.at_split
+        dates = self.path.index
         lines = [
             f"{self.observations:,} targets, {label(self.first)} to {label(self.last)}; {len(dates):,} splits, "
             f"with first forecasts from {label(dates[0])} to {label(dates[-1])}",
@@ -113,7 +111,8 @@ class Comparison:
     design: SplitDesign
 
     def test(self, chosen: int, simulations: int | None, seed: int, jobs: int | None) -> SplitTest:
-        n, splits = len(self.dates), self.design.splits
+        n = len(self.dates)
+        splits = self.design.splits
         sizes = [np.mean(errors[splits[-1] :] ** 2) for errors in (self.benchmark, self.large)]
         if not sizes[1] > 1e-22 * max(sizes[0], np.mean(self.benchmark[splits[0] :] ** 2)):
             raise InputError("the larger model forecasts without error; does a predictor contain the target's future?")
@@ -121,38 +120,44 @@ class Comparison:
         statistics, standardised = self._path(splits, weights)
         p_values = null_law(weights).sf(standardised)
         maxima = simulate_maxima(n, splits, weights, simulations, 100_000, seed, jobs)
-        half = [None, None]
+        statistic_half = p_half = None
         if n // 2 >= splits[0]:
-            half = self._at(n // 2, weights)
+            statistic_half, p_half = self._at(n // 2, weights)
         best = int(standardised.argmax())
+        p_adjusted, p_adjusted_se = p_value_and_se(standardised[best], maxima)
         return SplitTest(
-            n,
-            self.dates[0],
-            self.dates[-1],
-            weights.tolist(),
-            pd.DataFrame({"split": splits / n, "statistic": statistics, "p_value": p_values}, index=self.dates[splits]),
-            float(statistics.min()),
-            float(statistics.max()),
-            half[0],
-            half[1],
-            float(p_values[best]),
-            self.dates[splits[best]],
-            *p_value_and_se(standardised[best], maxima),
-            len(maxima),
-            self._single_split(chosen, weights, len(maxima), seed, jobs),
+            observations=n,
+            first=self.dates[0],
+            last=self.dates[-1],
+            weights=weights.tolist(),
+            path=pd.DataFrame(
+                {"split": splits / n, "statistic": statistics, "p_value": p_values}, index=self.dates[splits]
+            ),
+            statistic_min=float(statistics.min()),
+            statistic_max=float(statistics.max()),
+            statistic_half=statistic_half,
+            p_half=p_half,
+            p_min=float(p_values[best]),
+            p_min_at=self.dates[splits[best]],
+            p_adjusted=p_adjusted,
+            p_adjusted_se=p_adjusted_se,
+            simulations=len(maxima),
+            at_split=self._single_split(chosen, weights, len(maxima), seed, jobs),
         )
 
-    def _path(self, splits: Any, weights: Floats) -> tuple[Floats, Floats]:
+    def _path(self, splits: Integers, weights: Floats) -> tuple[Floats, Floats]:
         statistics = self.design.statistics(self.benchmark, self.large, splits)
         return statistics, standardise(statistics, splits / len(self.dates), weights)
 
-    def _at(self, split: int, weights: Floats) -> list[Any]:
+    def _at(self, split: int, weights: Floats) -> tuple[float, float]:
         statistic, standardised = self._path(np.array([split]), weights)
-        return [float(statistic[0]), float(null_law(weights).sf(standardised[0]))]
+        return float(statistic[0]), float(null_law(weights).sf(standardised[0]))
 
     def _single_split(self, split: int, weights: Floats, simulations: int, seed: int, jobs: int | None) -> AtSplit:
-        design, fraction = self.design, split / len(self.dates)
-        small, large = self.benchmark[split:], self.large[split:]
+        design = self.design
+        fraction = split / len(self.dates)
+        small = self.benchmark[split:]
+        large = self.large[split:]
         gains = small * (small - large)
         enc_new = gains.sum() / np.mean(large**2)
         # Estimated weights are in units of one variance, so the statistic must be too.
@@ -161,15 +166,18 @@ class Comparison:
         spread = long_run_covariance((gains - gains.mean())[:, None], design.hac_lags)[0, 0]
         clark_west = gains.mean() / math.sqrt(spread / (len(gains) - 1)) if spread > 0 else math.nan
         statistic, p_value = self._at(split, weights)
+        observed = gains.sum() / variance if design.estimated_weights else enc_new
+        enc_new_p_value, enc_new_p_value_se = p_value_and_se(observed, limit)
         return AtSplit(
-            fraction,
-            self.dates[split],
-            len(gains),
-            statistic,
-            p_value,
-            float(enc_new),
-            *p_value_and_se(gains.sum() / variance if design.estimated_weights else enc_new, limit),
-            float(clark_west),
-            float(special.ndtr(-clark_west)),
-            float(1 - (large @ large) / (small @ small)),
+            split=fraction,
+            first_forecast=self.dates[split],
+            forecasts=len(gains),
+            statistic=statistic,
+            p_value=p_value,
+            enc_new=float(enc_new),
+            enc_new_p_value=enc_new_p_value,
+            enc_new_p_value_se=enc_new_p_value_se,
+            clark_west=float(clark_west),
+            clark_west_p_value=float(special.ndtr(-clark_west)),
+            r_squared=float(1 - (large @ large) / (small @ small)),
         )

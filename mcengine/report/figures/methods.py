@@ -1,22 +1,22 @@
 """Pictures of the methods' results."""
 
 import os
-from typing import Any
+from collections.abc import Callable
 
 from matplotlib.figure import Figure
 
 from mcengine.errors import InputError
-from mcengine.methods.bounds import VarianceBounds
 from mcengine.methods.bounds.pictures import bounds_laws, bounds_rates
-from mcengine.methods.ewma import EWMAResult, SchemeComparison
+from mcengine.methods.bounds.result import VarianceBounds
 from mcengine.methods.ewma.pictures import value_at_risk
-from mcengine.methods.intervals import Intervals
+from mcengine.methods.ewma.result import EWMAResult, SchemeComparison
 from mcengine.methods.intervals.pictures import estimator_fan
+from mcengine.methods.intervals.result import Intervals
 from mcengine.methods.split.pictures import split_paths
 from mcengine.methods.split.result import SplitTest
 from mcengine.output.style import save
 
-_DRAWERS: dict[type, Any] = {
+_DRAWERS: dict[type, Callable[..., Figure]] = {
     Intervals: estimator_fan,
     VarianceBounds: lambda found: bounds_laws(found) if found.rates is None else bounds_rates(found.rates),
     EWMAResult: lambda found: value_at_risk([found]),
@@ -25,11 +25,24 @@ _DRAWERS: dict[type, Any] = {
 }
 
 
-def plot(result: Any, path: str | os.PathLike[str] | None = None, **options: Any) -> Figure:
-    """Draw a method's result, and save it if `path` (.png, .pdf or .svg) is given. Intervals take `estimator`."""
+def plot(
+    result: SplitTest | EWMAResult | SchemeComparison | VarianceBounds | Intervals,
+    path: str | os.PathLike[str] | None = None,
+    *,
+    estimator: str | None = None,
+) -> Figure:
+    """Draw a method's result, and save it if `path` (.png, .pdf or .svg) is given.
+
+    `estimator` is for intervals only: the one to draw, by default "z4".
+    """
     if type(result) not in _DRAWERS:
         raise InputError(f"there is no picture of a {type(result).__name__}")
-    figure: Figure = _DRAWERS[type(result)](result, **options)
+    if estimator is None:
+        figure = _DRAWERS[type(result)](result)
+    elif isinstance(result, Intervals):
+        figure = estimator_fan(result, estimator)
+    else:
+        raise TypeError(f"estimator applies to intervals only, not to a {type(result).__name__}")
     if path is not None:
         save(figure, path)
     return figure

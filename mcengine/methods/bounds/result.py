@@ -1,0 +1,98 @@
+"""The variance-bounds results, and how they print."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from mcengine.methods.bounds.law import BoundsModel, EstimatorLaw
+
+
+@dataclass(frozen=True)
+class HoldingPeriod:
+    """Shiller's bound on the yields' standard deviation, and its correction by the bias factor k.
+
+    `lowest_sd` is the lower end of their one-sided 95% confidence interval.
+    """
+
+    sd: float
+    lowest_sd: float
+    bound: float
+    k: float
+    corrected_bound: float
+
+    @classmethod
+    def from_moments(cls, yield_sd: float, short_sd: float, gamma: float, rho: float, size: int) -> "HoldingPeriod":
+        # k^2 is the mean of the sample variance over the true one; summed in this form, it is stable near rho = 1.
+        lags = np.arange(1, size)
+        k = math.sqrt(2 * np.sum((size - lags) * (1 - rho**lags)) / (size * (size - 1)))
+        bound = short_sd / math.sqrt(1 - gamma**2)
+        lowest_sd = yield_sd * math.sqrt((size - 1) / special.chdtri(size - 1, 0.05))
+        return cls(sd=yield_sd, lowest_sd=lowest_sd, bound=bound, k=k, corrected_bound=bound / k)
+
+
+@dataclass(frozen=True)
+class Observed:
+    """One estimator on data. Small p-values speak of excess volatility; `p_value` is the ratio's.
+
+    `p_value_high_rho` is the same at the upper end of rho's confidence interval, if rho was estimated.
+    """
+
+    variance: float
+    bound: float
+    difference: float
+    p_value: float
+    p_variance: float
+    p_bound: float
+    p_difference: float
+    p_value_high_rho: float | None = None
+
+
+@dataclass(frozen=True)
+class VarianceBounds:
+    """Indexed by estimator, it gives that one's laws. All but `model` and `laws` need data."""
+
+    model: BoundsModel
+    laws: dict[str, EstimatorLaw]
+    observed: dict[str, Observed]
+    rates: pd.DataFrame | None = None
+    noncentral: dict[str, float] | None = None
+    holding_period: HoldingPeriod | None = None
+    high_rho: float | None = None
+
+    def __getitem__(self, estimator: str) -> EstimatorLaw:
+        return self.laws[estimator]
+
+    def __repr__(self) -> str:
+        model = self.model
+        lines = [
+            f"Term {model.term}, T = {model.observations}, rho = {model.rho:.4g}, innovation variance "
+            f"{model.innovation_variance:.4g}",
+            f"{'If rational':<16}{'mean V':>11}{'mean V*':>11}{'mean D':>11}{'s.d. of D':>11}{'P(D < 0)':>11}",
+        ]
+        for name, law in self.laws.items():
+            values = law.variance.mean, law.bound.mean, law.mean_difference, law.difference.std, law.p_violation
+            lines.append(f"{name:<16}" + "".join(f"{value:>11.4g}" for value in values))
+        limits = zip(("V*", "V", "D"), model.asymptotic().values(), strict=True)
+        lines.append(
+            "Asymptotic mean (s.d.): " + ", ".join(f"{name} {m['mean']:.4g} ({m['sd']:.4g})" for name, m in limits)
+        )
+        if self.noncentral and (held := self.holding_period):
+            lines.append(
+                f"\n{'Observed':<16}{'V':>11}{'V*':>11}{'D':>11}{'p-value':>11}"
+                + (f"  at rho = {self.high_rho:.3f}" if self.high_rho else "")
+            )
+            for name, seen in self.observed.items():
+                shown = seen.variance, seen.bound, seen.difference, seen.p_value, seen.p_value_high_rho
+                lines.append(f"{name:<16}" + "".join(f"{value:>11.4g}" for value in shown if value is not None))
+            lines += [
+                "Mean squares: short {short:.4g}, perfect foresight {foresight:.4g}, long {long:.4g}".format(
+                    **self.noncentral
+                ),
+                f"Holding-period yields: s.d. {held.sd:.4g}, at least {held.lowest_sd:.4g} at 95%; bound "
+                f"{held.bound:.4g}, "
+                f"or {held.corrected_bound:.4g} corrected for bias",
+            ]
+        return "\n".join(lines)
