@@ -1,7 +1,6 @@
 """The same work as people would do it without mcengine. Each pair's answers are compared first."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import gx2
 import numpy as np
@@ -13,11 +12,12 @@ from scipy import stats
 import mcengine
 from benchmarks.measure import best_of
 from mcengine import kernels
+from mcengine.arrays import Floats
 from mcengine.output.markup import TextTable
 
 
-def _statsmodels_f(y: Any, constant: float, slope: float) -> float:
-    def variance(target_lag: int, horizon: int) -> Any:
+def _statsmodels_f(y: Floats, constant: float, slope: float) -> float:
+    def variance(target_lag: int, horizon: int) -> Floats:
         origin = y[1000 - target_lag - horizon : 1500 - target_lag - horizon]
         return constant * sum(slope**i for i in range(horizon)) + slope**horizon * origin**2
 
@@ -26,7 +26,7 @@ def _statsmodels_f(y: Any, constant: float, slope: float) -> float:
     return float(fit.f_test(np.eye(3)).fvalue)
 
 
-def _arch_and_statsmodels(y: Any) -> list[float]:
+def _arch_and_statsmodels(y: Floats) -> list[float]:
     model = arch_model(y[1:1000], mean="Zero", vol="ARCH", p=1, rescale=False)
     refit = model.fit(disp="off", backcast=y[0] ** 2, starting_values=np.array([0.5, 0.5])).params
     return [_statsmodels_f(y, 0.5, 0.5), _statsmodels_f(y, *refit)]
@@ -51,20 +51,18 @@ def revision(rng: np.random.Generator) -> tuple[str, float, float]:
 
 def ewma_refits(rng: np.random.Generator) -> tuple[str, float, float]:
     """Daily refits after 2,010 days. arch is timed on every 41st, each started from the estimate before it."""
-    y, ends = mcengine.EWMA("normal").simulate(rng, 1, 3732, {"A": 0.03})[0], np.arange(2010, 3733, 41)
+    y = mcengine.EWMA("normal").simulate(rng, 1, 3732, {"A": 0.03})[0]
+    ends = np.arange(2010, 3733, 41)
 
     def with_arch() -> list[float]:
         decays = [0.94]
         for end in ends:
             model = ZeroMean(y[:end], volatility=EWMAVariance(None), rescale=False)
-            decays.append(
-                model.fit(disp="off", backcast=y[:250].var(ddof=1), starting_values=np.array(decays[-1:])).params.iloc[
-                    0
-                ]
-            )
+            fit = model.fit(disp="off", backcast=y[:250].var(ddof=1), starting_values=np.array(decays[-1:]))
+            decays.append(fit.params.iloc[0])
         return decays[1:]
 
-    def with_mcengine() -> Any:
+    def with_mcengine() -> Floats:
         return mcengine.ewma(y, "normal", train_end=2010, refit=1).estimates["A"].to_numpy()
 
     np.testing.assert_allclose(with_arch(), 1 - with_mcengine()[ends - 2010], atol=2e-4)
@@ -83,10 +81,10 @@ def quadratic_forms(rng: np.random.Generator) -> tuple[str, float, float]:
     ]
     cases = [(mcengine.QuadraticForm(*form).ppf([0.05, 0.5, 0.95]), *map(np.array, form)) for form in forms]
 
-    def with_gx2() -> list[Any]:
+    def with_gx2() -> list[Floats]:
         return [gx2.cdf(*case, 0, 0) for case in cases]
 
-    def with_mcengine() -> list[Any]:
+    def with_mcengine() -> list[Floats]:
         return [mcengine.QuadraticForm(*form).cdf(points) for points, *form in cases]
 
     np.testing.assert_allclose(with_gx2(), with_mcengine(), rtol=0, atol=1e-8)
@@ -95,7 +93,8 @@ def quadratic_forms(rng: np.random.Generator) -> tuple[str, float, float]:
 
 
 def normal_draws(rng: np.random.Generator) -> tuple[str, float, float]:
-    size, rounds = 50_000, 200
+    size = 50_000
+    rounds = 200
     generators = [np.random.Generator(bits(1)) for bits in (np.random.SFC64, np.random.PCG64, np.random.PCG64DXSM)]
     draws = [generator.standard_normal for generator in generators] + [
         lambda count: kernels.standard_normal(rng, count)
@@ -113,11 +112,11 @@ def split_paths(rng: np.random.Generator) -> tuple[str, float, float]:
     u = splits[::-1] / 10_000
     steps = np.sqrt(np.diff(np.r_[0, 1, 1 / u]))
 
-    def with_numpy(paths: int) -> Any:
+    def with_numpy(paths: int) -> Floats:
         norms = np.cumsum(np.cumsum(steps * rng.standard_normal((paths, 5, len(steps))), axis=2) ** 2, axis=1)
         return ((norms[:, :, :1] - u * norms[:, :, 1:]) / np.sqrt(1 - u)).max(axis=2)
 
-    def with_mcengine(paths: int) -> Any:
+    def with_mcengine(paths: int) -> Floats:
         return kernels.split_maximum(rng, paths, 10_000, splits, np.ones(5)).maximum
 
     assert stats.ks_2samp(np.vstack([with_numpy(10) for _ in range(100)]), with_mcengine(10_000)).pvalue.min() > 1e-4
@@ -126,9 +125,10 @@ def split_paths(rng: np.random.Generator) -> tuple[str, float, float]:
 
 
 def recursive_ols(rng: np.random.Generator) -> tuple[str, float, float]:
-    x, y = rng.normal(size=(40, 1000, 5)), rng.normal(size=(40, 1000))
+    x = rng.normal(size=(40, 1000, 5))
+    y = rng.normal(size=(40, 1000))
 
-    def with_statsmodels() -> Any:
+    def with_statsmodels() -> Floats:
         return np.array(
             [sm.RecursiveLS(target, own).filter().forecasts_error[0] for own, target in zip(x, y, strict=True)]
         )

@@ -7,32 +7,39 @@ and its multiplications on the multiply-add units. Both rates are measured here,
 import re
 from collections import Counter
 from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numba
 import numpy as np
+from numba.core.dispatcher import Dispatcher
+from numpy.typing import NDArray
 
 from benchmarks.measure import best_of
 from mcengine import kernels
+from mcengine.arrays import Floats
 from mcengine.kernels import arch, autoregression, brownian, revision
 from mcengine.output.markup import TextTable
 from mcengine.simd import samplers
 from mcengine.simd.layout import lane_array, to_lanes
-from mcengine.simd.packs import LANES, Static, broadcast, packed, register_matrix, registers, sqrt
+from mcengine.simd.packs import LANES, Pack, Static, broadcast, packed, register_matrix, registers, sqrt
 
-_STEPS, _REPEATS = 1000, 400
-_ONE, _THREE, _FIVE = Static(1), Static(3), Static(5)
+_STEPS = 1000
+_REPEATS = 400
+_ONE = Static(1)
+_THREE = Static(3)
+_FIVE = Static(5)
 # Compiled afresh, because cached code cannot be inspected.
 compiled = numba.njit(fastmath={"contract"}, error_model="numpy")
 
 
-def _unit_rate(operation: Callable[..., Any], chains: int) -> float:
+def _unit_rate(operation: Callable[[Pack, Pack], Pack], chains: int) -> float:
     """Nanoseconds for one operation on a pack, with enough independent chains to hide its latency."""
     step = numba.njit(operation, fastmath={"contract"}, error_model="numpy", forceinline=True)
 
     @compiled
-    def run(data: Any, count: int) -> None:
-        values, memory = registers(count), packed(data)
+    def run(data: Floats, count: int) -> None:
+        values = registers(count)
+        memory = packed(data)
         for i in range(count):
             values[i] = memory[i]
         for _ in range(_STEPS * _REPEATS):
@@ -47,32 +54,33 @@ def _unit_rate(operation: Callable[..., Any], chains: int) -> float:
 
 
 @compiled
-def _normals(x: Any, work: Any, state: Any, theta: Any, p: int, h: int) -> None:
+def _normals(x: Floats, work: Floats, state: NDArray[np.uint64], theta: Floats, p: int, h: int) -> None:
     for _ in range(_REPEATS):
         samplers.fill_normals(packed(state), packed(work), len(x))
 
 
 @compiled
-def _ar_recursion(x: Any, work: Any, state: Any, theta: Any, p: int, h: int) -> None:
+def _ar_recursion(x: Floats, work: Floats, state: NDArray[np.uint64], theta: Floats, p: int, h: int) -> None:
     for _ in range(_REPEATS):
         autoregression.ar_recursion(packed(work), len(x), packed(theta), packed(x), p)
 
 
 @compiled
-def _ar_fit(x: Any, work: Any, state: Any, theta: Any, p: int, h: int) -> None:
+def _ar_fit(x: Floats, work: Floats, state: NDArray[np.uint64], theta: Floats, p: int, h: int) -> None:
     for _ in range(_REPEATS):
         autoregression.ar_ols(packed(x), len(x), p, packed(work))
 
 
 @compiled
-def _ar_f(x: Any, work: Any, state: Any, theta: Any, p: int, h: int) -> None:
+def _ar_f(x: Floats, work: Floats, state: NDArray[np.uint64], theta: Floats, p: int, h: int) -> None:
     for i in range(_REPEATS):
         packed(work)[i] = revision._f_statistic(packed(x), 3, len(x), packed(theta), p, h, 0, 0)
 
 
 @compiled
-def _arch_pass(x: Any, work: Any, state: Any, theta: Any, p: int, h: int) -> None:
-    system, one = register_matrix(h), broadcast(theta[0, 0] * 2)
+def _arch_pass(x: Floats, work: Floats, state: NDArray[np.uint64], theta: Floats, p: int, h: int) -> None:
+    system = register_matrix(h)
+    one = broadcast(theta[0, 0] * 2)
     for i in range(_REPEATS):
         packed(work)[i] = arch._deviance(packed(x), len(x), p, 0, one, packed(theta), one, system)
         for j in range(3):
@@ -80,7 +88,7 @@ def _arch_pass(x: Any, work: Any, state: Any, theta: Any, p: int, h: int) -> Non
 
 
 @compiled
-def _arch_f(x: Any, work: Any, state: Any, theta: Any, p: int, h: int) -> None:
+def _arch_f(x: Floats, work: Floats, state: NDArray[np.uint64], theta: Floats, p: int, h: int) -> None:
     for i in range(_REPEATS):
         packed(work)[i] = revision._f_statistic(packed(x), 3, len(x), packed(theta), p, h, 1, 1)
 
@@ -89,23 +97,23 @@ class Loop(NamedTuple):
     """The counts are of operations on packs in one step, from the source."""
 
     name: str
-    function: Any
+    function: Dispatcher
     multiplies: float
     divisions: float = 0
     roots: float = 0
 
 
 _LOOPS = (
-    Loop("normal draws", _normals, 15.5, 0.5, 0.5),
+    Loop("normal draws", _normals, multiplies=15.5, divisions=0.5, roots=0.5),
     Loop("AR recursion", _ar_recursion, 1),
     Loop("AR fit", _ar_fit, 3),
     Loop("AR F statistic", _ar_f, 9),
-    Loop("ARCH likelihood pass", _arch_pass, 11, 1),
-    Loop("ARCH F statistic", _arch_f, 27, 0, 2),
+    Loop("ARCH likelihood pass", _arch_pass, multiplies=11, divisions=1),
+    Loop("ARCH F statistic", _arch_f, multiplies=27, divisions=0, roots=2),
 )
 
 
-def _packed_share(function: Any) -> str:
+def _packed_share(function: Dispatcher) -> str:
     """Of the floating-point arithmetic in the function's assembly, on x86 or ARM."""
     kinds: Counter[str] = Counter()
     for line in function.inspect_asm(function.signatures[0]).splitlines():
@@ -119,11 +127,10 @@ def _packed_share(function: Any) -> str:
 def tables() -> Iterator[TextTable]:
     rng = np.random.Generator(np.random.SFC64(1))
     multiply = min(_unit_rate(lambda value, other: value * other + other, chains) for chains in (3, 6, 12))
-    divide, root = (
-        _unit_rate(lambda value, other: other / value, 6),
-        _unit_rate(lambda value, other: sqrt(value + other), 6),
-    )
-    x, state = to_lanes(kernels.simulate_arch(rng, LANES, _STEPS, 0.5, [0.5]) ** 2)[0], samplers.lane_states(rng)
+    divide = _unit_rate(lambda value, other: other / value, 6)
+    root = _unit_rate(lambda value, other: sqrt(value + other), 6)
+    x = to_lanes(kernels.simulate_arch(rng, LANES, _STEPS, 0.5, [0.5]) ** 2)[0]
+    state = samplers.lane_states(rng)
     arguments = x, lane_array(_STEPS), state, np.full((2, LANES), 0.5), _ONE, _THREE
     split = compiled(brownian._ito_maximum.py_func)  # type: ignore[attr-defined]
     path = (
@@ -137,7 +144,7 @@ def tables() -> Iterator[TextTable]:
         lane_array(_REPEATS, 2, 5),
     )
     rows = []
-    for loop in (*_LOOPS, Loop("split step, q = 5, with its draws", split, 102.5, 2.5, 2.5)):
+    for loop in (*_LOOPS, Loop("split step, q = 5, with its draws", split, multiplies=102.5, divisions=2.5, roots=2.5)):
         own = path if loop.function is split else arguments
         loop.function(*own)
         time = 1e9 * best_of(lambda loop=loop, own=own: loop.function(*own), rounds=15)[0] / (_STEPS * _REPEATS)
@@ -149,4 +156,4 @@ def tables() -> Iterator[TextTable]:
         )
     rates = f"A pack takes {multiply:.2f} ns to multiply and add, {divide:.2f} to divide and {root:.2f} for a root."
     header = ["loop", "limited by", "packed instructions", "ns a step", "limit", "ratio"]
-    yield TextTable(header, rows, 2, f"Hot loops, for {LANES} replications", [rates])
+    yield TextTable(header, rows, labels=2, title=f"Hot loops, for {LANES} replications", notes=[rates])

@@ -10,7 +10,8 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
-TRAIN, LENGTH = 1000, 1500
+TRAIN = 1000
+LENGTH = 1500
 compiled = numba.njit(fastmath=True, error_model="numpy")
 
 
@@ -38,7 +39,8 @@ def _revision_f(x: NDArray[np.float64], constant: float, slope: float, variances
 
 @compiled
 def revision_ar(rng: np.random.Generator, paths: int) -> NDArray[np.float64]:
-    statistics, y = np.empty((paths, 2)), np.zeros(LENGTH)
+    statistics = np.empty((paths, 2))
+    y = np.zeros(LENGTH)
     for path in range(paths):
         value = 0.0
         for t in range(1, LENGTH):
@@ -56,7 +58,8 @@ def revision_ar(rng: np.random.Generator, paths: int) -> NDArray[np.float64]:
 
 @compiled
 def revision_arch(rng: np.random.Generator, paths: int) -> NDArray[np.float64]:
-    statistics, squares = np.empty((paths, 2)), np.ones(LENGTH)
+    statistics = np.empty((paths, 2))
+    squares = np.ones(LENGTH)
     for path in range(paths):
         value = 1.0
         for t in range(1, LENGTH):
@@ -83,7 +86,8 @@ def revision_arch(rng: np.random.Generator, paths: int) -> NDArray[np.float64]:
 @compiled
 def split(rng: np.random.Generator, paths: int) -> NDArray[np.float64]:
     fractions = 0.9 - np.arange(8001) * 1e-4
-    strides, scales = np.sqrt(1 / fractions - 1 / (fractions + 1e-4)), (1 - fractions) ** -0.5
+    strides = np.sqrt(1 / fractions - 1 / (fractions + 1e-4))
+    scales = (1 - fractions) ** -0.5
     strides[0] = math.sqrt(1 / 0.9 - 1)
     maxima, state = np.empty((paths, 5)), np.empty((3, 5))
     for path in range(paths):

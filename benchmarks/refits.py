@@ -3,26 +3,28 @@
 import os
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from scipy import optimize
 
 import mcengine
 from benchmarks.measure import seconds
+from mcengine.arrays import Floats
 from mcengine.engine.execution.threads import in_threads
 from mcengine.kernels.ewma import filter_ewma
 from mcengine.kernels.ewma_schemes import SCHEMES
+from mcengine.methods.ewma import EWMAResult
 from mcengine.methods.ewma.model import Start
 from mcengine.output.markup import TextTable
 from mcengine.papers.catalogue import select
 from mcengine.papers.lucas_zhang.empirical import load_returns
 from mcengine.papers.sources import Inputs
 
-TRAIN, DAYS = 2010, 3732
+TRAIN = 2010
+DAYS = 3732
 
 
-def _series() -> tuple[Any, str]:
+def _series() -> tuple[Floats, str]:
     if not os.environ.get("DATA"):
         model = mcengine.EWMA("dynamic-t")
         return model.simulate(np.random.default_rng(1), 12, DAYS, {"A": 0.03, "A_nu": 0.002}), "simulated series"
@@ -31,11 +33,12 @@ def _series() -> tuple[Any, str]:
     return (returns - returns.mean()).to_numpy().T, "series of Lucas and Zhang"
 
 
-def _shortfall(y: Any, found: Any, end: int) -> float:
+def _shortfall(y: Floats, found: EWMAResult, end: int) -> float:
     """How far one refit's log-likelihood is below the best of three Nelder-Mead searches."""
-    definition, start = SCHEMES[found.scheme], Start.from_sample(y[:TRAIN])
+    definition = SCHEMES[found.scheme]
+    start = Start.from_sample(y[:TRAIN])
 
-    def loss(values: Any) -> float:
+    def loss(values: Floats) -> float:
         pair = np.r_[values, 0][None, :2]
         return -filter_ewma(found.scheme, definition.on_sd, y[:end] / start.scale, start.state, pair).log_density.sum()
 
@@ -51,7 +54,8 @@ def _shortfall(y: Any, found: Any, end: int) -> float:
 
 
 def tables() -> Iterator[TextTable]:
-    (series, source), results = _series(), []
+    series, source = _series()
+    results = []
     mcengine.compare_schemes(series[0][:300])
     pairs = [(y, scheme) for y in series for scheme in SCHEMES]
     elapsed = seconds(
@@ -70,4 +74,4 @@ def tables() -> Iterator[TextTable]:
         f"{gaps.max():.2g}",
     ]
     header = ["fits", "seconds, all cores", "checked", "worse than cold", "better", "largest shortfall"]
-    yield TextTable(header, [row], 0, f"Daily EWMA refits on 12 {source}; optima differ when 0.001 apart")
+    yield TextTable(header, [row], labels=0, title=f"Daily EWMA refits on 12 {source}; optima differ when 0.001 apart")

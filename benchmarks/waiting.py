@@ -12,7 +12,8 @@ from mcengine.output.markup import TextTable
 
 def tables() -> Iterator[TextTable]:
     with tempfile.TemporaryDirectory() as folder, mock.patch.dict(os.environ, NUMBA_CACHE_DIR=folder):
-        file, run = mcengine.example("daily", folder), ("-m", "mcengine")
+        file = mcengine.example("daily", folder)
+        run = ("-m", "mcengine")
         commands = {
             "import mcengine": ("-c", "import mcengine"),
             "mcengine --help": (*run, "--help"),

@@ -11,12 +11,13 @@ import subprocess
 import sys
 from collections import defaultdict
 from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from benchmarks import plain_numba
 from benchmarks.measure import ROUNDS, Usage, fresh, seconds
+from mcengine.arrays import Floats
 from mcengine.output.markup import TextTable
 
 
@@ -26,14 +27,38 @@ class Workload(NamedTuple):
     paths_a_replication: int
     small: int
     large: int
-    baseline: Callable[[np.random.Generator, int], Any]
+    baseline: Callable[[np.random.Generator, int], Floats]
     baseline_paths: int
 
 
 WORKLOADS = (
-    Workload("revision-ar", "hoogerheide/table1", 4000, 40, 2040, plain_numba.revision_ar, 150_000),
-    Workload("revision-arch", "hoogerheide/table2", 4000, 40, 1080, plain_numba.revision_arch, 80_000),
-    Workload("split", "hansen-timmermann/table1", 1, 10_000, 510_000, plain_numba.split, 8_000),
+    Workload(
+        "revision-ar",
+        "hoogerheide/table1",
+        paths_a_replication=4000,
+        small=40,
+        large=2040,
+        baseline=plain_numba.revision_ar,
+        baseline_paths=150_000,
+    ),
+    Workload(
+        "revision-arch",
+        "hoogerheide/table2",
+        paths_a_replication=4000,
+        small=40,
+        large=1080,
+        baseline=plain_numba.revision_arch,
+        baseline_paths=80_000,
+    ),
+    Workload(
+        "split",
+        "hansen-timmermann/table1",
+        paths_a_replication=1,
+        small=10_000,
+        large=510_000,
+        baseline=plain_numba.split,
+        baseline_paths=8_000,
+    ),
 )
 
 
@@ -69,7 +94,8 @@ def measure(workload: Workload) -> tuple[dict[str, float], float, float, float]:
 
 
 def tables() -> Iterator[TextTable]:
-    rows, ratios = [], defaultdict(list)
+    rows = []
+    ratios = defaultdict(list)
     for workload in WORKLOADS:
         baselines, one, two, peak = measure(workload)
         rows.append([workload.name, f"{one:.2f}", f"{one / two:.2f}", f"{peak:.0f}"])

@@ -4,7 +4,7 @@ import os
 import signal
 import sys
 import warnings
-from typing import Any, NoReturn
+from typing import NoReturn
 
 import click
 
@@ -12,7 +12,8 @@ from mcengine._version import __version__
 from mcengine.cli import files, forecasts, papers, risk, runs, series, summaries
 from mcengine.errors import InputError, Interrupted, ResultWarning, Unfinished
 
-BAD_INPUT, UNFINISHED = 2, 3
+BAD_INPUT = 2
+UNFINISHED = 3
 
 _THREAD_VARIABLES = (
     "OMP_NUM_THREADS",
@@ -46,7 +47,9 @@ def _fail(message: str, status: int) -> NoReturn:
     sys.exit(status)
 
 
-def _show_warning(message: Any, category: type[Warning], filename: str, lineno: int, *_: Any, **__: Any) -> None:
+def _show_warning(
+    message: Warning | str, category: type[Warning], filename: str, lineno: int, *_: object, **__: object
+) -> None:
     where = "" if issubclass(category, ResultWarning) else f" ({filename}, line {lineno})"
     click.echo(f"warning: {message}{where}", err=True)
 

@@ -9,12 +9,18 @@ import os
 import sys
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import click
 
 import mcengine
 from mcengine.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Printed: TypeAlias = tuple[str, object]  # a command's text, and its data for --json
+Decorator: TypeAlias = Callable[[Callable[..., Any]], Callable[..., Any]]
 
 PATH = click.Path(path_type=Path)
 
@@ -39,7 +45,7 @@ def command(name: str, example: str) -> Callable[[Callable[..., tuple[Any, ...]]
 
     def decorate(function: Callable[..., tuple[Any, ...]]) -> click.Command:
         @functools.wraps(function)
-        def run(as_json: bool, **options: Any) -> Any:
+        def run(as_json: bool, **options: Any) -> int:
             with _output_to_stderr():
                 text, data, *status = function(**options)
             click.echo(json.dumps(_plain(data), allow_nan=False) if as_json else text.rstrip("\n"))
@@ -57,12 +63,12 @@ def given(options: dict[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in options.items() if value is not None and value is not False and value != ()}
 
 
-def train_end(default: str = "") -> Any:
+def train_end(default: str = "") -> Decorator:
     text = f"The training sample's last date; without dates, its last row.  {default}"
     return click.option("--train-end", required=not default, metavar="DATE", help=text)
 
 
-def typed(text: str) -> Any:
+def typed(text: str) -> int | float | str:
     """A number or a boolean if the text is one."""
     for kind in (int, float):
         with contextlib.suppress(ValueError):
@@ -70,7 +76,7 @@ def typed(text: str) -> Any:
     return {"true": True, "false": False}.get(text.lower(), text)
 
 
-def assignments(option: str, texts: tuple[str, ...]) -> dict[str, Any]:
+def assignments(option: str, texts: tuple[str, ...]) -> dict[str, int | float | str]:
     for text in texts:
         if "=" not in text:
             raise InputError(f"{option} must read NAME=VALUE, got {text!r}")
@@ -83,9 +89,11 @@ def refuse(options: dict[str, Any], names: tuple[str, ...], when: str) -> None:
             raise InputError(f"--{name.replace('_', '-')} does not apply {when}")
 
 
-def save(result: Any, picture: Path | None, frame: Any = None, out: Path | None = None, **options: Any) -> None:
+def save(
+    result: Any, picture: Path | None, frame: "pd.DataFrame", out: Path | None, estimator: str | None = None
+) -> None:
     if picture is not None:
-        mcengine.plot(result, picture, **options)
+        mcengine.plot(result, picture, estimator=estimator)
     if out is not None:
         from mcengine.output.csv_files import write_csv
 
@@ -107,7 +115,7 @@ def _output_to_stderr() -> Iterator[None]:
         os.close(saved)
 
 
-def _plain(value: Any) -> Any:
+def _plain(value: Any) -> object:
     """As strict JSON, in which NaN and infinity are null."""
     if dataclasses.is_dataclass(value):
         value = vars(value)

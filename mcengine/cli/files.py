@@ -4,13 +4,16 @@ import functools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 import mcengine
 from mcengine.cli import common
 from mcengine.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _OPTIONS: dict[str, dict[str, Any]] = {
     "--from": {"metavar": "DATE", "help": "The first date to use; without dates, a row number."},
@@ -36,7 +39,7 @@ class DataFile:
     path: Path
     options: dict[str, Any]
 
-    def read(self, columns: Sequence[str], same_unit: Sequence[str] = (), **options: Any) -> Any:
+    def read(self, columns: Sequence[str], same_unit: Sequence[str] = (), **options: Any) -> "pd.DataFrame":
         frame = mcengine.read_table(self.path, columns, **self.options | options)
         signed = [name for name in same_unit if name in frame.attrs["percent"]]
         if signed and (plain := [name for name in same_unit if name not in signed]):
@@ -52,12 +55,12 @@ class DataFile:
                 raise InputError(f"{path} is the input file, and would be overwritten")
 
 
-def data_file(required: bool = True) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
+def data_file(required: bool = True) -> common.Decorator:
     """Add the FILE argument and its options; the command receives them as `file`, a DataFile or None."""
 
     def decorate(function: Callable[..., Any]) -> Callable[..., Any]:
         @functools.wraps(function)
-        def run(file: Path | None, **options: Any) -> Any:
+        def run(file: Path | None, **options: Any) -> common.Printed:
             reading = {name: options.pop(name) for name in _NAMES.values()}
             if file is None and any(reading.values()):
                 raise InputError("the options for reading a file need a FILE")
@@ -78,7 +81,7 @@ def data_file(required: bool = True) -> Callable[[Callable[..., Any]], Callable[
 
 @common.command("example", "mcengine example daily")
 @click.argument("name", type=click.Choice(["daily", "monthly"]))
-def example(name: str) -> tuple[str, Any]:
+def example(name: str) -> common.Printed:
     """Write a small file of simulated data, to try the commands on."""
     path = mcengine.example(name)
     return f"Wrote {path}", {"file": path}

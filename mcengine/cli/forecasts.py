@@ -3,7 +3,7 @@
 import contextlib
 import warnings
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -11,6 +11,11 @@ import mcengine
 from mcengine.cli import common
 from mcengine.cli.files import DataFile, data_file
 from mcengine.errors import InputError, ResultWarning
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from mcengine.methods.split.result import SplitTest
 
 
 @common.command("critical-values", "mcengine critical-values enc-new --q 3 --split 0.4 --statistic 2.8")
@@ -28,7 +33,7 @@ from mcengine.errors import InputError, ResultWarning
 @common.simulations
 @common.method_seed
 @common.jobs
-def critical_values(test: str, **options: Any) -> tuple[str, Any]:
+def critical_values(test: str, **options: Any) -> common.Printed:
     """Critical values and p-values, exact or simulated."""
     found = mcengine.critical_values(test, **common.given(options))
     return repr(found), vars(found) | {"exact": found.exact}
@@ -39,7 +44,7 @@ def critical_values(test: str, **options: Any) -> tuple[str, Any]:
 @common.replications
 @common.seed
 @common.jobs
-def critical_value_tables(**options: Any) -> tuple[str, Any]:
+def critical_value_tables(**options: Any) -> common.Printed:
     """Regenerate the full tables of critical values, as CSV and LaTeX."""
     files = mcengine.critical_value_tables(**options)
     return "\n".join(map(str, files)), {"files": files}
@@ -73,7 +78,7 @@ def critical_value_tables(**options: Any) -> tuple[str, Any]:
 @common.jobs
 @common.plot
 @click.option("--out", type=common.PATH, metavar="CSV", help="Write the statistic and p-value at every split.")
-def split(file: DataFile, plot: Path | None, out: Path | None, **options: Any) -> tuple[str, Any]:
+def split(file: DataFile, plot: Path | None, out: Path | None, **options: Any) -> common.Printed:
     """Test extra predictors out of sample, allowing for the choice of split."""
     options = common.given(options)
     with contextlib.suppress(KeyError, ValueError):
@@ -85,7 +90,7 @@ def split(file: DataFile, plot: Path | None, out: Path | None, **options: Any) -
     return repr(found), vars(found) | {"path": path, "verdict": found.verdict}
 
 
-def _from_forecasts(file: DataFile, options: dict[str, Any]) -> Any:
+def _from_forecasts(file: DataFile, options: dict[str, Any]) -> "SplitTest":
     others = ("extra", "benchmark", "target_lags", "bootstrap", "factors", "panel", "unscaled", "transform", "code")
     common.refuse(options, others, "with ready-made forecasts")
     for name in ("forecast", "benchmark_forecast", "train"):
@@ -99,13 +104,16 @@ def _from_forecasts(file: DataFile, options: dict[str, Any]) -> Any:
     return mcengine.split_forecasts(*(frame[name] for name in names), **options)
 
 
-def _from_predictors(file: DataFile, options: dict[str, Any]) -> Any:
+def _from_predictors(file: DataFile, options: dict[str, Any]) -> "SplitTest":
     common.refuse(options, ("train", "q"), "without --forecast")
     if "factors" not in options:
         common.refuse(options, ("panel", "unscaled"), "without --factors")
-    target, extra, benchmark = options.pop("target"), list(options.pop("extra", ())), list(options.pop("benchmark", ()))
+    target = options.pop("target")
+    extra = list(options.pop("extra", ()))
+    benchmark = list(options.pop("benchmark", ()))
     codes = common.assignments("--code", options.pop("code", ()))
-    names, panel_path = [target, *benchmark, *extra], options.pop("panel", None)
+    names = [target, *benchmark, *extra]
+    panel_path = options.pop("panel", None)
     frame = file.read(names, others="factors" in options and panel_path is None)
     own = {name: code for name, code in frame.attrs["codes"].items() if name in names}
     if options.pop("transform", False):
@@ -135,7 +143,7 @@ def _from_predictors(file: DataFile, options: dict[str, Any]) -> Any:
     )
 
 
-def _panel(file: DataFile, index: Any) -> Any:
+def _panel(file: DataFile, index: "pd.Index") -> "pd.DataFrame":
     from mcengine.data.sample import on_index
 
     return on_index(mcengine.transform(file.read([], sheet=None, date=None)), index, str(file.path))

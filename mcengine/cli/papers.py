@@ -10,7 +10,7 @@ from mcengine.cli import common
 
 
 @common.command("list", "mcengine list")
-def list_tables() -> tuple[str, Any]:
+def list_tables() -> common.Printed:
     """List the papers and their tables."""
     papers: Any = mcengine.list_tables()
     lines = []
@@ -34,7 +34,7 @@ def list_tables() -> tuple[str, Any]:
 @common.shard
 @common.scheduler
 @common.max_time
-def reproduce(**options: Any) -> tuple[str, Any]:
+def reproduce(**options: Any) -> common.Printed:
     """Reproduce the papers' tables and figures.
 
     Without a paper, all of them. The same command resumes a run that was stopped. After all shards,
@@ -47,7 +47,7 @@ def reproduce(**options: Any) -> tuple[str, Any]:
 
 @common.command("report", "mcengine report results")
 @common.run_folder
-def report(folder: Path) -> tuple[str, Any]:
+def report(folder: Path) -> common.Printed:
     """Write DIR/report.html, for the papers or for a run of your own."""
     path = mcengine.write_report(folder)
     return f"Wrote {path}", {"report": path}

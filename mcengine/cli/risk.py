@@ -1,7 +1,7 @@
 """Commands for Value-at-Risk."""
 
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -10,11 +10,15 @@ from mcengine.cli import common
 from mcengine.cli.files import DataFile, data_file
 from mcengine.errors import InputError
 
+if TYPE_CHECKING:
+    from mcengine.methods.backtest.result import Backtests
+    from mcengine.methods.ewma.result import EWMAResult, SchemeComparison
+
 _SCHEMES = ["normal", "laplace", "skew-laplace", "dynamic-skew-laplace", "t5", "t", "dynamic-t", "all"]
 _prices = click.option("--prices", is_flag=True, help="The column holds prices; use 100 times their log differences.")
 
 
-def _levels(default: str) -> Any:
+def _levels(default: str) -> common.Decorator:
     return click.option(
         "--level",
         type=float,
@@ -39,12 +43,15 @@ def _levels(default: str) -> Any:
 @click.option("--out", type=common.PATH, metavar="CSV", help="Write the forecasts after --train-end, for backtest.")
 def ewma(
     file: DataFile, column: str, scheme: str, plot: Path | None, out: Path | None, **options: Any
-) -> tuple[str, Any]:
+) -> common.Printed:
     """Forecast volatility, VaR and expected shortfall with a score-driven EWMA."""
-    options, series = common.given(options), file.read([column])[column]
+    options = common.given(options)
+    series = file.read([column])[column]
+    found: EWMAResult | SchemeComparison
+    data: dict[str, object]
     if scheme == "all":
         common.refuse(options, ("form", "parameters"), "with --scheme all")
-        found: Any = mcengine.compare_schemes(series, **options)
+        found = mcengine.compare_schemes(series, **options)
         data = {"comparison": found.table, "schemes": {name: _described(one) for name, one in found.results.items()}}
     else:
         options.pop("jobs", None)
@@ -58,7 +65,7 @@ def ewma(
     return repr(found), data
 
 
-def _described(found: Any) -> dict[str, Any]:
+def _described(found: "EWMAResult") -> dict[str, object]:
     sizes = {
         "training_observations": len(found.in_sample),
         "forecasts": len(found.forecasts),
@@ -85,7 +92,7 @@ def _described(found: Any) -> dict[str, Any]:
 @common.jobs
 def backtest(
     file: DataFile, returns: str, var: tuple[str, ...], pit: tuple[str, ...], **options: Any
-) -> tuple[str, Any]:
+) -> common.Printed:
     """Backtest VaR from any source, with finite-sample p-values."""
     frame = file.read([returns, *var, *pit], same_unit=[returns, *var])
     found = mcengine.backtest(
@@ -94,7 +101,7 @@ def backtest(
     return repr(found), _by_column(found)
 
 
-def _by_column(tests: Any) -> dict[str, Any]:
+def _by_column(tests: "Backtests") -> dict[str, object]:
     return {
         name: vars(test) | {"rejected_by": test.rejected_by, "verdict": test.verdict} for name, test in tests.items()
     }
@@ -117,7 +124,7 @@ def _by_column(tests: Any) -> dict[str, Any]:
 @common.simulations
 @common.method_seed
 @common.jobs
-def revision(file: DataFile, **options: Any) -> tuple[str, Any]:
+def revision(file: DataFile, **options: Any) -> common.Printed:
     """Test whether a model's forecast revisions are predictable."""
     options = common.given(options)
     if names := list(options.pop("forecast", ())):
@@ -127,7 +134,8 @@ def revision(file: DataFile, **options: Any) -> tuple[str, Any]:
     for name in ("column", "model", "train"):
         if name not in options:
             raise InputError(f"Missing option '--{name}'; or give your own forecasts with --forecast")
-    column, weighted = options.pop("column"), not options.pop("unweighted", False)
+    column = options.pop("column")
+    weighted = not options.pop("unweighted", False)
     found = mcengine.revision(file.read([column])[column], weighted=weighted, **options)
     return repr(found), vars(found) | {"coverage": _by_column(found.coverage), "verdict": found.verdict}
 

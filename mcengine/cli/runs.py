@@ -2,7 +2,7 @@
 
 import shlex
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -10,17 +10,20 @@ import mcengine
 from mcengine.cli import common
 from mcengine.errors import InputError
 
+if TYPE_CHECKING:
+    from mcengine.engine.result import Result
+
 _spec = click.argument("spec", type=common.PATH)
 _out = click.option("--out", type=common.PATH, required=True, metavar="DIR", help="The run's folder.")
 
 
-def _finished(result: Any) -> tuple[str, Any]:
+def _finished(result: "Result") -> common.Printed:
     return repr(result), {"out": result.path.parent, "replications": result.replications, "summary": result.summary()}
 
 
 @common.command("new", "mcengine new my_study")
 @click.argument("name")
-def new(name: str) -> tuple[str, Any]:
+def new(name: str) -> common.Printed:
     """Write a working study, NAME.py, and its spec, NAME.toml."""
     study, spec = mcengine.new(name)
     command = shlex.join(["mcengine", "run", str(spec), "--out", f"{spec.with_suffix('')}_run"])
@@ -39,14 +42,15 @@ def new(name: str) -> tuple[str, Any]:
 @click.option("--target-se", type=float, metavar="X", help="Add replications until the standard error is below X.")
 @click.option("--target-output", metavar="NAME", help="The output that --target-se is for.  [default: each]")
 @click.option("--max-replications", type=int, metavar="N", help="The cap for --target-se.  [default: 1000000]")
-def run(spec: Path, shard: str | None, **options: Any) -> tuple[str, Any]:
+def run(spec: Path, shard: str | None, **options: Any) -> common.Printed:
     """Run a spec, or resume or extend its run.
 
     Exits with 3 if it stops with work left; the same command then resumes.
     """
     if shard is None:
         return _finished(mcengine.run(spec, **options))
-    if [options.pop(name) for name in ("target_se", "target_output", "max_replications")] != [None] * 3:
+    targets = [options.pop(name) for name in ("target_se", "target_output", "max_replications")]
+    if any(value is not None for value in targets):
         raise InputError("--target-se needs the whole run, so it cannot be used with --shard")
     share = mcengine.run_shard(spec, shard, **options)
     merge = shlex.join(["mcengine", "merge", str(options["out"])])
@@ -56,7 +60,7 @@ def run(spec: Path, shard: str | None, **options: Any) -> tuple[str, Any]:
 
 @common.command("status", "mcengine status my_run")
 @common.run_folder
-def status(folder: Path) -> tuple[str, Any]:
+def status(folder: Path) -> common.Printed:
     """Show what a run has done, what is missing and what is damaged."""
     found = mcengine.status(folder)
     return repr(found), vars(found) | {"missing": [span._asdict() for span in found.missing]}
@@ -64,7 +68,7 @@ def status(folder: Path) -> tuple[str, Any]:
 
 @common.command("merge", "mcengine merge my_run")
 @common.run_folder
-def merge(folder: Path) -> tuple[str, Any]:
+def merge(folder: Path) -> common.Printed:
     """Join a run's shards into draws.h5 and summary.csv."""
     return _finished(mcengine.merge(folder))
 
@@ -74,7 +78,7 @@ def merge(folder: Path) -> tuple[str, Any]:
 @click.option("--cell", type=int, required=True, metavar="K", help="Counted from 0.")
 @click.option("--replication", type=int, required=True, metavar="R", help="Counted from 0.")
 @click.option("--study", metavar="FILE:NAME", help="Where the study is now, if it has moved.")
-def replay(**options: Any) -> tuple[str, Any, int]:
+def replay(**options: Any) -> tuple[str, object, int]:
     """Run one replication again, alone.
 
     If it raises, shows the traceback and exits with 1.
@@ -93,7 +97,7 @@ def replay(**options: Any) -> tuple[str, Any, int]:
 @common.seed
 @click.option("--sbatch", multiple=True, metavar="OPTION", help="An sbatch option for both jobs; may be repeated.")
 @click.option("--submit", is_flag=True, help="Submit the scripts too.")
-def slurm(**options: Any) -> tuple[str, Any]:
+def slurm(**options: Any) -> common.Printed:
     """Write a Slurm job array for a spec, and the merge that follows it."""
     jobs = mcengine.slurm(**options)
     return repr(jobs), vars(jobs)

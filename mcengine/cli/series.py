@@ -1,7 +1,7 @@
 """Commands for variance bounds and interval forecasts."""
 
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -9,6 +9,9 @@ import mcengine
 from mcengine.cli import common
 from mcengine.cli.files import DataFile, data_file
 from mcengine.errors import InputError
+
+if TYPE_CHECKING:
+    from mcengine.methods.intervals.result import Interval
 
 
 @common.command("bounds", "mcengine bounds --term 80 --rho 0.95 --observations 100")
@@ -26,7 +29,7 @@ from mcengine.errors import InputError
 )
 @common.plot
 @click.option("--out", type=common.PATH, metavar="CSV", help="Write the rates with the perfect-foresight rate.")
-def bounds(file: DataFile | None, plot: Path | None, out: Path | None, **options: Any) -> tuple[str, Any]:
+def bounds(file: DataFile | None, plot: Path | None, out: Path | None, **options: Any) -> common.Printed:
     """Exact small-sample laws of variance-bounds tests."""
     options = common.given(options)
     names = [options.pop(name) for name in ("short", "long") if name in options]
@@ -46,11 +49,9 @@ def bounds(file: DataFile | None, plot: Path | None, out: Path | None, **options
         "model": {name: getattr(found.model, name) for name in found.model.__dataclass_fields__},
         "asymptotic": found.model.asymptotic(),
     }
-    return repr(found), data | (
-        {"noncentral": found.noncentral, "holding_period": found.holding_period, "high_rho": found.high_rho}
-        if file
-        else {}
-    )
+    if file:
+        data |= {"noncentral": found.noncentral, "holding_period": found.holding_period, "high_rho": found.high_rho}
+    return repr(found), data
 
 
 @common.command("intervals", "mcengine intervals rates.csv --column unemployment --train-end 2009 --coverage 0.8")
@@ -68,13 +69,13 @@ def bounds(file: DataFile | None, plot: Path | None, out: Path | None, **options
 @click.option("--out", type=common.PATH, metavar="CSV", help="Write every period's limits.")
 def intervals(
     file: DataFile, column: str, plot: Path | None, estimator: str, out: Path | None, **options: Any
-) -> tuple[str, Any]:
+) -> common.Printed:
     """ARCH-quantile interval forecasts of a series' next change."""
     found = mcengine.intervals(file.read([column])[column], **common.given(options))
     common.save(found, plot, found.limits, out, estimator=estimator)
     models = {"z2": "levels", "z3": "logs", "z4": "levels", "z5": "logs"}
 
-    def described(name: str, one: Any) -> dict[str, Any]:
+    def described(name: str, one: "Interval") -> dict[str, Any]:
         data = {key: value for key, value in vars(one).items() if key not in ("lower", "upper")}
         for sample in ("in_sample", "out_of_sample"):
             data[sample] = data[sample] and {

@@ -1,13 +1,18 @@
 """The command that summarises a stored run."""
 
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 import mcengine
 from mcengine.cli import common
 from mcengine.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from mcengine.engine.result import Result
 
 # For each measure: the result's method, the options that it needs, and those that it may have.
 _MEASURES = {
@@ -21,14 +26,15 @@ _MEASURES = {
 }
 
 
-def _measure(result: Any, measure: str, outputs: tuple[str, ...], options: dict[str, Any]) -> Any:
+def _measure(result: "Result", measure: str, outputs: tuple[str, ...], options: dict[str, Any]) -> "pd.DataFrame":
     import pandas as pd
 
     from mcengine.checks import one_of
 
     method, needed, allowed = _MEASURES[measure]
     given = common.given(options)
-    for name in set(needed) ^ (given.keys() - set(allowed)):
+    if wrong := set(needed) ^ (given.keys() - set(allowed)):
+        name = min(wrong)
         raise InputError(f"--measure {measure} {'needs' if name in needed else 'does not take'} --{name}")
     given |= {name: common.typed(given[name]) for name in ("truth", "above", "below") if name in given}
     if "null" in given:
@@ -68,7 +74,7 @@ def _measure(result: Any, measure: str, outputs: tuple[str, ...], options: dict[
 @click.option("--along", metavar="NAME", help="The parameter on the plot's horizontal axis.")
 def summary(
     folder: Path, measure: str, output: tuple[str, ...], plot: Path | None, along: str | None, **options: Any
-) -> tuple[str, Any]:
+) -> common.Printed:
     """Summarise a finished run, with standard errors, as a table or a plot."""
     if (plot is None) != (along is None):
         raise InputError("--plot and --along go together")

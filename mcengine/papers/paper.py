@@ -45,6 +45,7 @@ class Findings:
 
 
 Settings: TypeAlias = dict[str, Any]
+Cell: TypeAlias = dict[str, Any]  # a row of cells.csv
 Compute: TypeAlias = Callable[["Inputs", Settings], Findings]
 
 
@@ -84,7 +85,7 @@ class Table:
     otherwise: str = "No cause is known; rerun with more replications or another seed."
     part_of: tuple[str, tuple[str, ...]] | None = None  # the printed table, and its rows, that this one fills
     views: tuple[View, ...] = ()
-    remarks: Callable[[list[dict[str, Any]]], list[str]] = lambda cells: []
+    remarks: Callable[[list[Cell]], list[str]] = lambda cells: []
 
     @property
     def listed_as(self) -> str:
@@ -135,7 +136,7 @@ def entry_from(estimate: Any, row: str, column: str, note: str = "") -> Entry:
     """From one row of a result's summary, saying so if replications were left out."""
     if estimate.failures:
         note = f"{estimate.failures} of {estimate.replications} replications failed and are left out. {note}"
-    return Entry(row, column, estimate.value, estimate.se, note.strip())
+    return Entry(row, column, estimate.value, se=estimate.se, note=note.strip())
 
 
 def drawn_only(compute: Compute) -> Compute:

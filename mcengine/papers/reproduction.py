@@ -21,7 +21,7 @@ from mcengine.output.files import write_file
 from mcengine.output.markup import TextTable
 from mcengine.papers.catalogue import select
 from mcengine.papers.figures import draw_figures
-from mcengine.papers.paper import Findings, Paper, Table
+from mcengine.papers.paper import Cell, Findings, Paper, Table
 from mcengine.papers.sheets import lay_out, read_cells, sheets, update_cells
 from mcengine.papers.sources import Inputs, Unavailable
 from mcengine.papers.verdicts import COLUMNS, VERDICTS, judge, tally
@@ -67,7 +67,8 @@ def reproduce(
     skipped. `replications` and `seed` replace the specs'. With `shard`, only that share of each simulation
     is computed; a last call without it merges the shards and writes the tables. The rest is as for `run`.
     """
-    folder, share = Path(out), None if shard is None else parse_shard(shard)
+    folder = Path(out)
+    share = None if shard is None else parse_shard(shard)
     execution = Execution(jobs, progress, deadline=deadline_after(max_time), scheduler=scheduler)
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file, not a folder")
@@ -75,7 +76,9 @@ def reproduce(
         raise InputError(f"the data folder {data} does not exist")
     chosen = select([targets] if isinstance(targets, str) else targets, only)
     requests = _requests(chosen, folder, replications, seed)
-    rows, tables, skipped = [], [], {}
+    rows = []
+    tables = []
+    skipped = {}
     for paper, table in chosen:
         name = f"{paper.name}/{table.name}"
         execution = replace(execution, title=name)
@@ -103,7 +106,9 @@ def reproduce(
         cells = judge(paper, table, findings)
         tables += _write(folder / paper.name, paper, table, findings, cells, record)
         rows += [{"paper": paper.name} | cell for cell in cells]
-    return Reproduction(folder, pd.DataFrame(rows, columns=["paper", *COLUMNS]), tables, skipped)
+    return Reproduction(
+        folder=folder, cells=pd.DataFrame(rows, columns=["paper", *COLUMNS]), tables=tables, skipped=skipped
+    )
 
 
 def _requests(
@@ -118,7 +123,8 @@ def _requests(
     requests = {}
     for paper, table in chosen:
         if table.compute is None:
-            name, size = f"{paper.name}/{table.name}", None if table.single_draw else replications
+            name = f"{paper.name}/{table.name}"
+            size = None if table.single_draw else replications
             requests[name] = make_request(paper.spec(table), replications=size, seed=seed)
             RunFolder(folder / name).check(requests[name].manifest)
     return requests
@@ -130,7 +136,7 @@ def _write_record(path: Path, record: dict[str, Any]) -> None:
 
 
 def _write(
-    folder: Path, paper: Paper, table: Table, findings: Findings, cells: list[dict[str, Any]], record: dict[str, Any]
+    folder: Path, paper: Paper, table: Table, findings: Findings, cells: list[Cell], record: dict[str, Any]
 ) -> list[TextTable]:
     laid_out = {name: lay_out(paper, table, sheet, record) for name, sheet in sheets(table, cells).items()}
     with RunFolder(folder).held(patience=60):  # runs of different tables may share the paper's folder

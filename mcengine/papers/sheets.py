@@ -10,7 +10,7 @@ import pandas as pd
 from mcengine.errors import InputError
 from mcengine.output.files import write_file
 from mcengine.output.markup import TextTable, number_text, with_error
-from mcengine.papers.paper import INPUT, Paper, Table, View
+from mcengine.papers.paper import INPUT, Cell, Paper, Table, View
 from mcengine.papers.verdicts import COLUMNS
 
 MARKS = {"erratum": "E", "other-data": "O", "differs": "D"}
@@ -25,7 +25,7 @@ def read_cells(path: Path) -> pd.DataFrame:
         raise InputError(f"{path} is not a cells.csv that mcengine wrote; move it away") from error
 
 
-def update_cells(path: Path, paper: Paper, table: Table, rows: list[dict[str, Any]]) -> None:
+def update_cells(path: Path, paper: Paper, table: Table, rows: list[Cell]) -> None:
     """Replace one table's rows, and keep the others'."""
     kept = (
         [row for row in read_cells(path).to_dict("records") if paper.owner(row) != table.name] if path.exists() else []
@@ -37,7 +37,7 @@ def update_cells(path: Path, paper: Paper, table: Table, rows: list[dict[str, An
     )
 
 
-def estimate_text(cell: dict[str, Any], table: Table) -> str:
+def estimate_text(cell: Cell, table: Table) -> str:
     decimals = table.decimals
     if table.significant or cell["note"] == INPUT:
         return f"{cell['value']:.{decimals + 1}g}"
@@ -56,7 +56,7 @@ class Sheet:
 
     title: str
     columns: list[str]
-    rows: dict[str, list[dict[str, Any] | None]]
+    rows: dict[str, list[Cell | None]]
     notes: list[str]
 
     def is_printed(self, column: int) -> bool:
@@ -71,11 +71,13 @@ class Sheet:
         return {column for line in self.rows.values() for column, cell in enumerate(line) if cell and cell["printed"]}
 
 
-def sheets(table: Table, cells: list[dict[str, Any]]) -> dict[str, Sheet]:
+def sheets(table: Table, cells: list[Cell]) -> dict[str, Sheet]:
     """The whole table, then its other views, by file name."""
 
     def in_full(row: str, column: str) -> tuple[str, str]:
-        return (f"{row} {column}", "value") if table.as_list else (column, row) if table.transposed else (row, column)
+        if table.as_list:
+            return f"{row} {column}", "value"
+        return (column, row) if table.transposed else (row, column)
 
     whole = View("", table.title, in_full)
     found = {}
@@ -91,7 +93,7 @@ def sheets(table: Table, cells: list[dict[str, Any]]) -> dict[str, Sheet]:
         if placed:
             grid = {row: [placed.get((row, column)) for column in columns] for row in rows}
             found[f"{table.name}-{view.name}".rstrip("-")] = Sheet(
-                view.title, columns, grid, [*table.remarks(cells), *reasons]
+                title=view.title, columns=columns, rows=grid, notes=[*table.remarks(cells), *reasons]
             )
     return found
 
@@ -111,11 +113,13 @@ def lay_out(paper: Paper, table: Table, sheet: Sheet, record: dict[str, Any]) ->
         if any(printed):
             rows.append(["(printed)", *printed])
     simulated = any(cell and cell["se"] > 0 for line in sheet.rows.values() for cell in line)
-    source = (source_text(record) + " Monte Carlo standard errors are in brackets." * simulated).strip()
+    source = source_text(record)
+    if simulated:
+        source = f"{source} Monte Carlo standard errors are in brackets.".strip()
     return TextTable(
         ["", *sheet.columns],
         rows,
-        1,
-        f"{paper.name}/{table.name}: {sheet.title}",
-        list(filter(None, [source, *sheet.notes])),
+        labels=1,
+        title=f"{paper.name}/{table.name}: {sheet.title}",
+        notes=list(filter(None, [source, *sheet.notes])),
     )

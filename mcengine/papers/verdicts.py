@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 from decimal import Decimal
 from typing import Any
 
-from mcengine.papers.paper import INPUT, Entry, Findings, Paper, Table
+from mcengine.papers.paper import INPUT, Cell, Entry, Findings, Paper, Table
 
 COLUMNS = ("table", "row", "column", "value", "se", "printed", "verdict", "note")
 VERDICTS = ("agrees", "erratum", "other-data", "differs")
@@ -14,7 +14,8 @@ VERDICTS = ("agrees", "erratum", "other-data", "differs")
 
 def agrees(entry: Entry, text: str, table: Table) -> bool:
     """Within three standard errors, ours and the paper's together, plus the printed rounding."""
-    printed, paper_se = float(text), entry.paper_se
+    printed = float(text)
+    paper_se = entry.paper_se
     if entry.value == printed:  # a consol's infinite term too
         return True
     decimals = table.printed_decimals or -int(Decimal(text).as_tuple().exponent)
@@ -28,9 +29,10 @@ def agrees(entry: Entry, text: str, table: Table) -> bool:
     return abs(entry.value - printed) <= noise + (0 if entry.claimed_exact else 0.5 * 10.0**-decimals * (1 + 1e-9))
 
 
-def judge(paper: Paper, table: Table, findings: Findings) -> list[dict[str, Any]]:
+def judge(paper: Paper, table: Table, findings: Findings) -> list[Cell]:
     """The table's rows of cells.csv."""
-    printed, rows = paper.printed(table), []
+    printed = paper.printed(table)
+    rows = []
     label = f"Open substitute: {findings.source}." if findings.substitute else ""
     for entry in findings.entries:
         place = entry.row, entry.column
@@ -39,9 +41,11 @@ def judge(paper: Paper, table: Table, findings: Findings) -> list[dict[str, Any]
             if agrees(entry, printed[place], table):
                 verdict = "agrees"
             elif place in table.errata:
-                verdict, reason = "erratum", table.errata[place]
+                verdict = "erratum"
+                reason = table.errata[place]
             elif table.other_data and not entry.row.startswith(table.same_data):
-                verdict, reason = "other-data", "" if findings.substitute else table.other_data
+                verdict = "other-data"
+                reason = "" if findings.substitute else table.other_data
             else:
                 verdict = "differs"
                 reason = table.differences.get(place, table.otherwise)

@@ -1,7 +1,7 @@
 """The full tables of critical values: their studies, and their rows from stored draws or exact laws."""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -35,7 +35,7 @@ def trimmed_search(rng: np.random.Generator, size: int, n: int, trim: float, q: 
     return {"maximum": kernels.split_maximum(rng, size, n, trimmed_splits(n, trim), np.ones(q)).maximum}
 
 
-def _rows(labels: dict[str, Any], values: Any, errors: Any) -> Iterator[dict[str, Any]]:
+def _rows(labels: dict[str, Any], values: Iterable[float], errors: Iterable[float]) -> Iterator[dict[str, Any]]:
     for alpha, value, se in zip(ALPHAS, values, errors, strict=True):
         yield labels | {"alpha": alpha, "value": value, "se": se}
 
@@ -43,7 +43,8 @@ def _rows(labels: dict[str, Any], values: Any, errors: Any) -> Iterator[dict[str
 def nested_rows(result: Result) -> Iterator[dict[str, Any]]:
     cells = {(row.scheme, row.ratio): row.Index for row in result.grid.itertuples()}
     for scheme, ratio in itertools.product(SCHEMES, result.grid["ratio"].unique().tolist()):
-        split, cell = 1 / (1 + ratio), cells.get((scheme, ratio))
+        split = 1 / (1 + ratio)
+        cell = cells.get((scheme, ratio))
         gain, noise = (None, None) if cell is None else (result.draws(name, cell).T for name in ("gain", "noise"))
         for test, q in itertools.product(TESTS, range(1, result.fixed["q"] + 1)):
             labels = {"test": test, "scheme": scheme, "q": q, "pi": ratio, "split": split}

@@ -51,7 +51,7 @@ def critical_value_tables(
             ]
             error = f"The largest standard error is {part['se'].max():.2g}." if part["se"].any() else "Exact."
             header = [down, "alpha", *(f"{across}={value:g}" for value in wide.columns)]
-            table = TextTable(header, body, 2, f"Critical values: {', '.join(names)}", [error])
+            table = TextTable(header, body, labels=2, title=f"Critical values: {', '.join(names)}", notes=[error])
             files[folder / f"{'-'.join(names)}.tex"] = table.latex()
     for path, text in files.items():
         write_file(path, text)

@@ -15,7 +15,8 @@ def _quarterly(inputs: Inputs, settings: Settings) -> tuple[pd.DataFrame, str]:
     """A month-end yield stands for the start of the next quarter."""
     rates, source = us_rates(inputs, ["r3", "r120", "lty"])
     if "lty" not in rates:
-        rates, source = rates.assign(lty=rates["r120"]), f"{source}, with the 10-year yield for the 20-year one"
+        rates = rates.assign(lty=rates["r120"])
+        source = f"{source}, with the 10-year yield for the 20-year one"
     rates = rates[rates.index.month % 3 == 0]
     return rates.set_axis(rates.index.asfreq("Q") + 1).loc[settings["start"] : settings["end"]], source
 
@@ -33,7 +34,7 @@ def table3(inputs: Inputs, settings: Settings) -> Findings:
     entries = [
         Entry(row, column, moments[key]) for row, (_, moments) in found.items() for column, key in columns.items()
     ]
-    return Findings(entries, source, inputs.data is None, found["10_year"][0])
+    return Findings(entries, source, substitute=inputs.data is None, drawn=found["10_year"][0])
 
 
 def text(inputs: Inputs, settings: Settings) -> Findings:
@@ -56,4 +57,4 @@ def text(inputs: Inputs, settings: Settings) -> Findings:
             "Rstar_second_moment_R0_0.02": steeper["foresight"],
         }
         entries += [Entry(row, column, value) for column, value in values.items()]
-    return Findings(entries, source, inputs.data is None)
+    return Findings(entries, source, substitute=inputs.data is None)

@@ -15,7 +15,7 @@ def figure2(findings: Findings) -> Figure:
     figure = bounds_rates(findings.drawn)
     figure.axes[0].set(
         ylabel="Per cent a year",
-        title="US 3-month and 10-year yields" + " (open substitute data)" * findings.substitute,
+        title="US 3-month and 10-year yields" + (" (open substitute data)" if findings.substitute else ""),
     )
     return figure
 

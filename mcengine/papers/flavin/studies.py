@@ -18,7 +18,8 @@ def variance_statistics(
 ) -> dict[str, Floats]:
     shocks = kernels.standard_normal(rng, (size, observations + term - 1, 1))
     shocks[:, 0] /= math.sqrt(1 - rho**2)
-    short, chosen = kernels.filter_var(shocks, [[[rho]]])[:, :, 0], Estimator(estimator, term, observations)
+    short = kernels.filter_var(shocks, [[[rho]]])[:, :, 0]
+    chosen = Estimator(estimator, term, observations)
     variance = np.sum(chosen.long(long_rate_slope(rho, term) * short) ** 2, axis=1)
     bound = np.sum(chosen.foresight(short) ** 2, axis=1)
     return {"variance": variance, "bound": bound, "difference": bound - variance}

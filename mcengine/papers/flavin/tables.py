@@ -1,7 +1,6 @@
 """The paper's tables, which are exact, and their confirmation by simulation."""
 
 import math
-from typing import Any
 
 from scipy import special
 
@@ -72,7 +71,7 @@ def _text(inputs: Inputs, settings: Settings) -> Findings:
     margins = [
         100 * (held.lowest_sd / held.corrected_bound - 1) for held in _holding_periods(PAPER.settings(_TABLE2)).values()
     ]
-    values: dict[str, dict[str, Any]] = {
+    values: dict[str, dict[str, float]] = {
         "asymptotic_Vstar": {"prob_negative_exceeds": special.ndtr(-limit["mean"] / limit["sd"])},
         **{
             f"a_{symbol}": {"prob_below_mean": (law := getattr(a, name)).cdf(law.mean)}
@@ -108,7 +107,8 @@ def _text(inputs: Inputs, settings: Settings) -> Findings:
 
 
 def _simulation(result: Result) -> list[Entry]:
-    entries, model = [], BoundsModel(**result.fixed)
+    entries = []
+    model = BoundsModel(**result.fixed)
     for cell, name in enumerate(result.grid["estimator"]):
         law = EstimatorLaw(name, model)
         for output, symbol in _SYMBOLS.items():

@@ -22,10 +22,8 @@ def _fit(inputs: Inputs, settings: Settings) -> tuple[dict[tuple[str, int], Inte
     if inputs.data is None:
         source += "; bill rates only"
     else:
-        series, source = (
-            {"UE": UNEMPLOYMENT.read(inputs.data, ["unrate_1986q1"]).iloc[:, 0]} | series,
-            f"{UNEMPLOYMENT.file} and {source}",
-        )
+        series = {"UE": UNEMPLOYMENT.read(inputs.data, ["unrate_1986q1"]).iloc[:, 0]} | series
+        source = f"{UNEMPLOYMENT.file} and {source}"
     found = {}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ResultWarning)  # ties and floored variances, which the manual describes
@@ -61,7 +59,8 @@ def _performance(row: str, found: Interval) -> list[Entry]:
 
 
 def table1(inputs: Inputs, settings: Settings) -> Findings:
-    (found, source), entries = _fit(inputs, settings), []
+    found, source = _fit(inputs, settings)
+    entries = []
     for (name, percent), fitted in found.items():
         for number in range(2, 7):
             entries += _performance(f"{name}_{percent}_Z{number}", fitted[percent / 100][f"z{number}"])
@@ -71,11 +70,12 @@ def table1(inputs: Inputs, settings: Settings) -> Findings:
                 Entry(f"{name}_dependent", f"mean_{sample}", changes.mean()),
                 Entry(f"{name}_dependent", f"rmse_{sample}", changes.std(ddof=1)),
             ]
-    return Findings(entries, source, inputs.data is None)
+    return Findings(entries, source, substitute=inputs.data is None)
 
 
 def table2(inputs: Inputs, settings: Settings) -> Findings:
-    (found, source), entries = _fit(inputs, settings), []
+    found, source = _fit(inputs, settings)
+    entries = []
     for (name, percent), fitted in found.items():
         combined = fitted[percent / 100]["combined"]
         terms = [regressor.upper() for regressor in combined.regressors]
@@ -85,14 +85,16 @@ def table2(inputs: Inputs, settings: Settings) -> Findings:
             for term, value, se in zip(["intercept", *terms], fit.coefficients, fit.standard_errors, strict=True):
                 entries += [Entry(row, term, value), Entry(row, f"{term}_se", se)]
             entries.append(Entry(row, "objective", fit.loss))
-    return Findings(entries, source, inputs.data is None)
+    return Findings(entries, source, substitute=inputs.data is None)
 
 
 def text(inputs: Inputs, settings: Settings) -> Findings:
-    (found, source), entries = _fit(inputs, settings), []
+    found, source = _fit(inputs, settings)
+    entries = []
     for name in dict.fromkeys(name for name, _ in found):
         fitted = found[name, 50]
-        levels, logs = fitted.models["levels"], fitted.models["logs"]
+        levels = fitted.models["levels"]
+        logs = fitted.models["logs"]
         values = {
             "n_in": fitted.train,
             "n_out": len(fitted.changes) - fitted.train,
@@ -105,7 +107,7 @@ def text(inputs: Inputs, settings: Settings) -> Findings:
         elif later := fitted[0.5]["z1_adjusted"].out_of_sample:
             values["adjusted_Z1_50_width"] = later.width
         entries += [Entry(name, column, value) for column, value in values.items()]
-    return Findings(entries, source, inputs.data is None)
+    return Findings(entries, source, substitute=inputs.data is None)
 
 
 def figure1(inputs: Inputs, settings: Settings) -> Findings:

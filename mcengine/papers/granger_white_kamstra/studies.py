@@ -14,7 +14,11 @@ from mcengine.methods.intervals.evaluation import evaluate
 from mcengine.methods.intervals.models import RawEstimators
 
 ESTIMATORS = ("true", "z2", "z3", "z4", "z5", "z6", "combined")
-_LAGS, _BURN_IN, _SLOPE, _ARCH, _SKEW_SHAPE = 12, 100, 0.3, 0.3, 2.0
+_LAGS = 12
+_BURN_IN = 100
+_SLOPE = 0.3
+_ARCH = 0.3
+_SKEW_SHAPE = 2.0
 
 
 def _check(errors: str, coverage: float, train: int, test: int) -> None:
@@ -29,14 +33,14 @@ def interval_performance(
     rng: np.random.Generator, errors: str, coverage: float, train: int, test: int
 ) -> dict[str, Floats]:
     """Changes are AR(1) with ARCH(1) errors, normal or centred gamma(2). Outputs have one entry an estimator."""
-    length, tails = _BURN_IN + 2 * _LAGS + train + test, np.array([1 - coverage, 1 + coverage]) / 2
+    length = _BURN_IN + 2 * _LAGS + train + test
+    tails = np.array([1 - coverage, 1 + coverage]) / 2
     if errors == "normal":
-        shocks, points = rng.standard_normal(length), special.ndtri(tails)
+        shocks = rng.standard_normal(length)
+        points = special.ndtri(tails)
     else:
-        shocks, points = (
-            (v - _SKEW_SHAPE) / math.sqrt(_SKEW_SHAPE)
-            for v in (rng.gamma(_SKEW_SHAPE, size=length), special.gammaincinv(_SKEW_SHAPE, tails))
-        )
+        shocks = (rng.gamma(_SKEW_SHAPE, size=length) - _SKEW_SHAPE) / math.sqrt(_SKEW_SHAPE)
+        points = (special.gammaincinv(_SKEW_SHAPE, tails) - _SKEW_SHAPE) / math.sqrt(_SKEW_SHAPE)
     sd = np.sqrt(kernels.garch_variance_path(shocks, 1 - _ARCH, _ARCH, 0.0))
     changes = kernels.filter_var((sd * shocks)[None, :, None], [[[_SLOPE]]]).ravel()
     # High enough to stay positive, and low enough for the models in logs to differ from those in levels.

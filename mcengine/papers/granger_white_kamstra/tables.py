@@ -83,10 +83,10 @@ PAPER = Paper(
         Table(
             "test_size",
             "Rejection rates at 5% of both tests, for 80% intervals; true uses the true quantiles",
-            lambda result: _simulated(
+            entries=lambda result: _simulated(
                 result, ("lih_in", "lih_out", "autocorrelation_in", "autocorrelation_out"), rates=True
             ),
-            3,
+            decimals=3,
         ),
         Table(
             "coverage",

@@ -48,7 +48,7 @@ def _stock_data(inputs: Inputs) -> tuple[dict[str, tuple[pd.Series, pd.Series]],
 def _summary(row: str, test: SplitTest, columns: dict[str, str]) -> list[Entry]:
     values = {"T_min": test.statistic_min, "T_max": test.statistic_max, "p_min": test.p_min}
     entries = [Entry(row, columns.get(name, name), value) for name, value in values.items()]
-    return [*entries, Entry(row, columns.get("adjusted_p", "adjusted_p"), test.p_adjusted, test.p_adjusted_se)]
+    return [*entries, Entry(row, columns.get("adjusted_p", "adjusted_p"), test.p_adjusted, se=test.p_adjusted_se)]
 
 
 def stocks(inputs: Inputs, settings: Settings) -> Findings:
@@ -57,7 +57,8 @@ def stocks(inputs: Inputs, settings: Settings) -> Findings:
         "default_spread": {"adjusted_p": "adjusted_p_lower_bound"},
         "dividend_yield": {"p_min": "p_min_upper_bound"},
     }
-    entries, tests = [], {}
+    entries = []
+    tests = {}
     for name, (y, x) in pairs.items():
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", ResultWarning)  # persistence, which the last row answers
@@ -66,7 +67,7 @@ def stocks(inputs: Inputs, settings: Settings) -> Findings:
         entries += _summary(name, tests[name], bounds[name])
         row = f"{name}, estimated weight"
         entries += [*_summary(row, robust, {})[2:], Entry(row, "weight", robust.weights[0])]
-        entries.append(Entry(row, "bootstrap_p", robust.p_bootstrap or np.nan, robust.p_bootstrap_se or np.nan))
+        entries.append(Entry(row, "bootstrap_p", robust.p_bootstrap or np.nan, se=robust.p_bootstrap_se or np.nan))
     spread = tests["default_spread"]
     facts = {
         "observations": spread.observations + 1,
@@ -78,7 +79,7 @@ def stocks(inputs: Inputs, settings: Settings) -> Findings:
     ):
         facts[name] = int((pd.Period(first_forecast, "M") - 1).strftime("%Y%m"))  # the last month estimated on
     entries += [Entry("default_spread", name, value) for name, value in facts.items()]
-    return Findings(entries, source, substitute, {"Default spread": spread})
+    return Findings(entries, source, substitute=substitute, drawn={"Default spread": spread})
 
 
 def inflation(inputs: Inputs, settings: Settings) -> Findings:
@@ -90,18 +91,21 @@ def inflation(inputs: Inputs, settings: Settings) -> Findings:
     rate = transform(prices, {"CPIAUCSL": 5})["CPIAUCSL"]
     origins = panel.loc["1969-12":].index[:-1]
     x = np.column_stack([np.ones(len(origins)), rate[origins], rate.shift()[origins]])
-    y, dates = rate.shift(-1)[origins].to_numpy(), origins + 1
+    y = rate.shift(-1)[origins].to_numpy()
+    dates = origins + 1
     design = split_design(len(y), **settings)
     benchmark = nested_errors(x[None], y[None], 3)[0][0]
-    entries, tests = [], {}
+    entries = []
+    tests = {}
     for row, name, scale in (
         ("inflation", "Unscaled components", False),
         ("inflation, scaled", "Scaled components", True),
     ):
         errors = factor_errors(x, panel.to_numpy()[:-1], y, _FACTORS, scale, 1, int(design.splits[0]))
-        test = tests[name] = Comparison(dates, benchmark, errors, np.ones(_FACTORS), design).test(
-            len(errors) // 2, None, 0, inputs.jobs
+        comparison = Comparison(
+            dates=dates, benchmark=benchmark, large=errors, eigenvalues=np.ones(_FACTORS), design=design
         )
+        test = tests[name] = comparison.test(len(errors) // 2, simulations=None, seed=0, jobs=inputs.jobs)
         entries += _summary(row, test, {"adjusted_p": "adjusted_p_lower_bound"} if not scale else {})
         ends = test.path["statistic"].iloc[[0, -1]]
         entries += [
@@ -109,4 +113,4 @@ def inflation(inputs: Inputs, settings: Settings) -> Findings:
             for column, value in zip(("T_first_approx", "T_last_lower_bound"), ends, strict=True)
         ]
     entries += [Entry("inflation", "series", panel.shape[1]), Entry("inflation", "factors", _FACTORS)]
-    return Findings(entries, f"{LUDVIGSON_NG.file} and {FRED_MD.file}", False, tests)
+    return Findings(entries, f"{LUDVIGSON_NG.file} and {FRED_MD.file}", substitute=False, drawn=tests)

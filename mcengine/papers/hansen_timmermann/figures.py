@@ -1,10 +1,9 @@
 """Hansen and Timmermann's figures."""
 
-from typing import Any
-
 import numpy as np
 from matplotlib.figure import Figure
 
+from mcengine.arrays import Floats
 from mcengine.engine.result import Result
 from mcengine.engine.summaries.estimates import binomial_se
 from mcengine.methods.critical_values.split_law import local_power, null_law
@@ -14,7 +13,7 @@ from mcengine.papers.hansen_timmermann.tables import location_shares
 from mcengine.papers.paper import Findings
 
 
-def _p_value_cdf(statistics: Any, levels: Any) -> tuple[Any, Any]:
+def _p_value_cdf(statistics: Floats, levels: Floats) -> tuple[Floats, Floats]:
     """The share of p-values at or below each level, and two standard errors."""
     ordered = np.sort(statistics.ravel())
     share = 1 - np.searchsorted(ordered, null_law([1.0]).isf(levels)) / len(ordered)
@@ -54,7 +53,8 @@ def figure3(result: Result) -> Figure:
         for panel, top in zip(pair, (1.0, 0.08), strict=True):
             levels = np.linspace(0, top, 101)
             for index, (cell, split) in enumerate(cells["split"].items()):
-                style, points = line_style(index), levels[10:-1:10]
+                style = line_style(index)
+                points = levels[10:-1:10]
                 panel.plot(levels, local_power(levels, c, split), **style)
                 share, margin = _p_value_cdf(result.draws("statistic", cell), points)
                 panel.errorbar(points, share, margin, fmt=marker(index), color=style["color"], markersize=3.5)
@@ -65,7 +65,7 @@ def figure3(result: Result) -> Figure:
 
 
 def figure4(findings: Findings) -> Figure:
-    return split_paths(findings.drawn, "US stock returns" + " (open substitute data)" * findings.substitute)
+    return split_paths(findings.drawn, "US stock returns" + (" (open substitute data)" if findings.substitute else ""))
 
 
 def figure5(findings: Findings) -> Figure:

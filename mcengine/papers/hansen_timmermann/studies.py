@@ -23,7 +23,7 @@ _FINE_GRID = 10**9
 _LIMIT_PATHS = 10  # for each sample, so that the critical value adds little to a rate's error
 
 
-def _check_search(n: int, first: float, last: float, q: int = 1, c: float = 0.0, **_: Any) -> None:
+def _check_search(n: int, first: float, last: float, q: int = 1, c: float = 0.0, **_: object) -> None:
     whole_number("q", q, 1, 100)
     number_between("c", c)
     splits_between(whole_number("n", n, 2, 10**7), first, last)
@@ -51,7 +51,7 @@ def fixed_split(rng: np.random.Generator, size: int, c: float, split: float) -> 
     return {"statistic": found.maximum[:, 0]}
 
 
-def check_sample(n: int, q: int, c: float, persistence: float, correlation: float, trim: float, **_: Any) -> None:
+def check_sample(n: int, q: int, c: float, persistence: float, correlation: float, trim: float, **_: object) -> None:
     number_between("c", c)
     number_between("persistence", persistence, -1, 1)
     number_between("correlation", correlation, -1, 1)
@@ -82,7 +82,8 @@ def recursive_forecasts(
     """S at the middle split and its maximum, against a constant; and maxima of the limit on the same splits."""
     predictors, y = predictive_samples(rng, size, n, q, c, persistence, correlation)
     x = np.concatenate((np.ones((size, n, 1)), predictors[:, :-1]), axis=2)
-    splits, weights = trimmed_splits(n, trim), np.ones(q)
+    splits = trimmed_splits(n, trim)
+    weights = np.ones(q)
     path = standardise(SplitDesign(splits).statistics(*nested_errors(x, y, 1)), splits / n, weights)
     limit = kernels.split_maximum(rng, size * _LIMIT_PATHS, n, splits, weights).maximum[:, -1]
     return {"middle": path[:, n // 2 - splits[0]], "maximum": path.max(axis=1), "limit": limit.reshape(size, -1)}

@@ -2,11 +2,12 @@
 
 import dataclasses
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
+from mcengine.arrays import Floats
 from mcengine.engine.result import Result
 from mcengine.engine.summaries.estimates import binomial_se
 from mcengine.methods.critical_values.split_law import local_power, null_law, smallest_p_quantiles
@@ -21,7 +22,7 @@ _SEARCH_FLOOR = (
 )
 
 
-def _search_rates(result: Result, level: float) -> Any:
+def _search_rates(result: Result, level: float) -> Iterator[Any]:
     """One row for each cell and q."""
     regressors = np.arange(1, result.fixed["q"] + 1)
     rates = result.rejection_rate("maximum", above=[null_law(np.ones(q)).isf(level) for q in regressors])
@@ -43,11 +44,12 @@ def _table2(result: Result) -> list[Entry]:
     entries = []
     quantiles = result.quantiles("maximum", [1 - level for level in _LEVELS])
     for index, point in enumerate(quantiles.itertuples()):
-        q, level = index // len(_LEVELS) + 1, _LEVELS[index % len(_LEVELS)]
+        q = index // len(_LEVELS) + 1
+        level = _LEVELS[index % len(_LEVELS)]
         value, se = smallest_p_quantiles(np.ones(q), point.value, point.se)
         paper_se = se * math.sqrt(result.replications / _PAPER_PATHS)
         note = "The paper's 0.001 is the smallest value that it searched." if level == 0.01 else ""
-        entries.append(Entry(f"q={q}", f"alpha={level:.2f}", value, se, note, paper_se))
+        entries.append(Entry(f"q={q}", f"alpha={level:.2f}", value, se=se, note=note, paper_se=paper_se))
     return entries
 
 
@@ -63,7 +65,8 @@ def _ranges(result: Result) -> list[Entry]:
 def _power(result: Result) -> list[Entry]:
     entries = []
     for rate in result.rejection_rate("statistic", above=null_law([1.0]).isf(0.05)).itertuples():
-        row, column = f"c={rate.c:g}", f"lambda={rate.split:.2f}"
+        row = f"c={rate.c:g}"
+        column = f"lambda={rate.split:.2f}"
         entries.append(Entry(row, column, local_power(0.05, rate.c, rate.split), note="Exact."))
         entries.append(entry_from(rate, f"{row} simulated", column))
     return entries
@@ -74,7 +77,7 @@ def _minimum_cdf(result: Result) -> list[Entry]:
     return [entry_from(rate, f"alpha={level}", "cdf") for level in levels for rate in _search_rates(result, level)]
 
 
-def location_shares(result: Result, cell: int, bins: int) -> tuple[Any, Any]:
+def location_shares(result: Result, cell: int, bins: int) -> tuple[Floats, Floats]:
     """The share of minima in each of `bins` equal ranges of splits, and the ranges' edges."""
     edges = np.linspace(result.fixed["first"], result.fixed["last"], bins + 1).round(12)
     return np.histogram(result.draws("split", cell), edges)[0] / result.replications, edges
@@ -87,11 +90,11 @@ def _locations(result: Result) -> list[Entry]:
         for share, se, low, high in zip(
             shares, binomial_se(shares, result.replications), edges, edges[1:], strict=False
         ):
-            entries.append(Entry(f"c={c:g}", f"lambda={low:g}..{high:g}", share, se))
+            entries.append(Entry(f"c={c:g}", f"lambda={low:g}..{high:g}", share, se=se))
     return entries
 
 
-def _adjusted_rate(maxima: Any, limit: Any) -> tuple[float, float]:
+def _adjusted_rate(maxima: Floats, limit: Floats) -> tuple[float, float]:
     """The rate above the limit's simulated 95% point, with that point's error in the standard error."""
     margin = 1.96 * math.sqrt(0.05 * 0.95 / limit.size)
     points: Sequence[float] = np.quantile(limit, np.clip([0.95, 0.95 - margin, 0.95 + margin], 0, 1)).tolist()
@@ -100,7 +103,8 @@ def _adjusted_rate(maxima: Any, limit: Any) -> tuple[float, float]:
 
 
 def _finite_sample(result: Result) -> list[Entry]:
-    entries, grid = [], result.grid
+    entries = []
+    grid = result.grid
     rates = {
         (column, q): list(result.rejection_rate(output, above=null_law(np.ones(q)).isf(0.05)).itertuples())
         for column, output in (("plain", "middle"), ("mined", "maximum"))

@@ -1,12 +1,10 @@
 """The simulations. A first-order model is fitted to data of the second order, so phi2 = 0 is the null."""
 
-from typing import Any
-
 import numpy as np
 from scipy import special
 
 from mcengine import kernels
-from mcengine.arrays import Floats
+from mcengine.arrays import Flags, Floats
 from mcengine.checks import number_between, one_of, whole_number
 from mcengine.engine.study import study
 from mcengine.errors import InputError
@@ -19,7 +17,15 @@ VAR_LEVELS = {"95": 0.05, "99": 0.01}
 
 
 def _check_design(
-    model: str, phi0: float, phi1: float, phi2: float, train: int, test: int, horizon: int, simulations: int, **_: Any
+    model: str,
+    phi0: float,
+    phi1: float,
+    phi2: float,
+    train: int,
+    test: int,
+    horizon: int,
+    simulations: int,
+    **_: object,
 ) -> None:
     RevisionDesign(one_of("model", model, ("ar", "arch")), train, train + whole_number("test", test), horizon=horizon)
     whole_number("simulations", simulations, 19)  # with fewer, no p-value reaches 5%
@@ -33,7 +39,7 @@ def _check_design(
         )
 
 
-def _coverage_rejections(hits: dict[str, Any]) -> dict[str, Any]:
+def _coverage_rejections(hits: dict[str, Flags]) -> dict[str, Flags]:
     """Reject at or above the 95% point of the statistic's finite-sample law, as the paper does."""
     rejections = {}
     for label, level in VAR_LEVELS.items():
@@ -57,16 +63,23 @@ def revision_backtest(
     horizon: int = 3,
     simulations: int = 1000,
     weighted: bool = True,
-) -> dict[str, Any]:
+) -> dict[str, Floats | Flags]:
     if model == "ar":
         y = kernels.simulate_ar(rng, size, train + test, [phi1, phi2], intercept=phi0)
     else:
         y = kernels.simulate_arch(rng, size, train + test, phi0, [phi1, phi2])
-    return _test(rng, y, RevisionDesign(model, train, train + test, 1, horizon, weighted), simulations)
+    return _test(
+        rng,
+        y,
+        RevisionDesign(model, train=train, length=train + test, order=1, horizon=horizon, weighted=weighted),
+        simulations,
+    )
 
 
-def _test(rng: np.random.Generator, y: Floats, design: RevisionDesign, simulations: int) -> dict[str, Any]:
-    fits, model, train = FittedModels(y, design), design.model, design.train
+def _test(rng: np.random.Generator, y: Floats, design: RevisionDesign, simulations: int) -> dict[str, Floats | Flags]:
+    fits = FittedModels(y, design)
+    model = design.model
+    train = design.train
     statistic, p_simulated, p_adjusted = fits.test(rng, simulations)
     p_strict = fits.f_distribution_p_value(statistic) if model == "ar" else p_simulated
     return {
@@ -81,7 +94,7 @@ def _test(rng: np.random.Generator, y: Floats, design: RevisionDesign, simulatio
 
 
 @study(batch=True, check=lambda n: whole_number("n", n, 2, 20_000))
-def independent_hits(rng: np.random.Generator, size: int, n: int) -> dict[str, Any]:
+def independent_hits(rng: np.random.Generator, size: int, n: int) -> dict[str, Flags]:
     uniform = rng.random((size, n))
     return _coverage_rejections({label: uniform < level for label, level in VAR_LEVELS.items()})
 
@@ -116,6 +129,6 @@ def garch_backtest(
     train: int,
     test: int,
     simulations: int,
-) -> dict[str, Any]:
+) -> dict[str, Floats | Flags]:
     y = kernels.simulate_arch(rng, size, train + test, 1 - alpha1 - alpha2 - beta, [alpha1, alpha2], memory=beta)
     return _test(rng, y, RevisionDesign("garch", train, train + test), simulations)

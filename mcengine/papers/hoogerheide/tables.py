@@ -40,24 +40,30 @@ PAPER = Paper(
     "horizons, Tinbergen Institute Discussion Paper 2011-131/4",
     (
         Table(
-            "table1", "Rejection rates at 5%: AR(1) fitted to AR(2) data", _rejection_rates, 3, paper_replications=1000
+            "table1",
+            "Rejection rates at 5%: AR(1) fitted to AR(2) data",
+            entries=_rejection_rates,
+            decimals=3,
+            paper_replications=1000,
         ),
         Table(
             "table2",
             "Rejection rates at 5%: ARCH(1) fitted to ARCH(2) data",
-            _rejection_rates,
-            3,
+            entries=_rejection_rates,
+            decimals=3,
             paper_replications=1000,
             differences={(f"phi2={phi2}", test): _WEIGHTS for phi2 in (0.1, 0.2, 0.3) for test in _REVISION},
         ),
         Table(
             "table2_unweighted",
             "The revision tests of Table 2 without weights",
-            lambda result: _rejection_rates(result, _REVISION),
-            3,
+            entries=lambda result: _rejection_rates(result, _REVISION),
+            decimals=3,
         ),
         Table("nominal_size", "Size of the coverage tests on independent hits", _nominal_size, paper_replications=1e5),
-        Table("garch", "Rejection rates at 5% of GARCH(1,1); alpha2 = 0 is the size", _rejection_rates, 3),
+        Table(
+            "garch", "Rejection rates at 5% of GARCH(1,1); alpha2 = 0 is the size", entries=_rejection_rates, decimals=3
+        ),
         Table("figure1", "The test regression on one ARCH(1) data set", None, single_draw=True),
     ),
 )

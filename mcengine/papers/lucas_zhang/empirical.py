@@ -9,7 +9,7 @@ from scipy import special
 from mcengine.engine.execution.threads import in_threads
 from mcengine.kernels.hits import berkowitz, hit_statistics
 from mcengine.methods.ewma import ewma
-from mcengine.papers.paper import Entry, Findings, Settings
+from mcengine.papers.paper import Cell, Entry, Findings, Settings
 from mcengine.papers.sources import DataSet, Inputs
 
 STOCKS = DataSet(
@@ -35,7 +35,8 @@ DEGREES_OF_FREEDOM = {"CC": 2, "UC": 1, "IN": 1, "DQ": 6, "BE": 2, "BE_out": 2}
 
 def _prices(inputs: Inputs) -> tuple[pd.DataFrame, pd.DataFrame, str]:
     if inputs.data is not None:
-        rates, stocks = RATES.read(inputs.data, CURRENCIES, gaps="keep"), STOCKS.read(inputs.data, TICKERS, gaps="drop")
+        rates = RATES.read(inputs.data, CURRENCIES, gaps="keep")
+        stocks = STOCKS.read(inputs.data, TICKERS, gaps="drop")
         return rates, stocks, f"{RATES.file} and {STOCKS.file}"
     dated: dict[str, Any] = {"index_col": 0, "parse_dates": True}
     per_euro = (
@@ -73,7 +74,7 @@ def summary(inputs: Inputs, settings: Settings) -> Findings:
         for part, rows in (("in", train), ("out", ~train))
         for moment, measure in moments.items()
     ]
-    return Findings(entries, source, inputs.data is None)
+    return Findings(entries, source, substitute=inputs.data is None)
 
 
 def backtests(inputs: Inputs, settings: Settings) -> Findings:
@@ -104,10 +105,10 @@ def backtests(inputs: Inputs, settings: Settings) -> Findings:
         return entries
 
     parts = in_threads(one, [(name, scheme) for name in returns for scheme in SCHEME_NAMES], inputs.jobs)
-    return Findings([entry for part in parts for entry in part], source, inputs.data is None)
+    return Findings([entry for part in parts for entry in part], source, substitute=inputs.data is None)
 
 
-def same_verdicts(cells: list[dict[str, Any]]) -> list[str]:
+def same_verdicts(cells: list[Cell]) -> list[str]:
     """How often a statistic falls on the printed one's side of the 1% critical value."""
     notes = []
     for kind, names in (("stock", TICKERS), ("exchange-rate", CURRENCIES)):

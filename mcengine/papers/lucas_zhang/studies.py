@@ -1,7 +1,6 @@
 """Two simulations that the paper lacks: how good its backtests are, and what the wrong scheme costs."""
 
 import math
-from typing import Any
 
 import numpy as np
 from scipy import special
@@ -49,7 +48,14 @@ def backtest_rejections(
     believed = {"too-low": 0.85 * volatility, "constant": np.ones(days)}.get(forecaster, volatility)
     seed = int(rng.integers(2**62))
     found = backtest_arrays(
-        y, -special.ndtri(level) * believed, level, special.ndtr(y / believed), 4, simulations, seed, 1
+        y,
+        -special.ndtri(level) * believed,
+        level,
+        pit=special.ndtr(y / believed),
+        dq_lags=4,
+        simulations=simulations,
+        seed=seed,
+        jobs=1,
     )
     return {
         f"{name}_{kind}": p_value <= SIGNIFICANCE
@@ -66,10 +72,13 @@ def _check_schemes(truth: str, train: int, test: int, level: float) -> None:
 
 
 @study(check=_check_schemes)
-def scheme_hit_rates(rng: np.random.Generator, truth: str, train: int, test: int, level: float) -> dict[str, Any]:
+def scheme_hit_rates(
+    rng: np.random.Generator, truth: str, train: int, test: int, level: float
+) -> dict[str, np.floating]:
     """Each scheme's out-of-sample hit rate, fitted to returns that come from the scheme `truth`."""
     y = EWMA(truth).simulate(rng, 1, train + test, TYPICAL_PARAMETERS[truth])[0]
-    start, rates = Start.from_sample(y[:train]), {}
+    start = Start.from_sample(y[:train])
+    rates = {}
     for model in map(EWMA, SCHEMES):
         forecasts = model.forecasts(y, start, model.estimates(y, start, [train]), [0])
         rates[model.scheme] = np.mean(y[train:] < -forecasts.value_at_risk(level)[train:-1])

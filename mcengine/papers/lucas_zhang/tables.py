@@ -36,7 +36,8 @@ def _views(number: int) -> tuple[View, ...]:
         return (f"{level} {row.split()[1]}", test) if row.startswith("EUR ") else None
 
     def by_series(row: str, column: str) -> tuple[str, str] | None:
-        (series, scheme), (test, level) = row.split(), column.split()
+        series, scheme = row.split()
+        test, level = column.split()
         return (f"{test} {level} {scheme}", series) if test in ("CC", "BE") and level in ("0.01", "0.05") else None
 
     return (
@@ -79,8 +80,8 @@ PAPER = Paper(
         Table(
             "backtest_size",
             "Rejection rates at 5% of five backtests of a 1% VaR; correct is the size",
-            _backtest_size,
-            3,
+            entries=_backtest_size,
+            decimals=3,
         ),
         Table(
             "scheme_coverage",
