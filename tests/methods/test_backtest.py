@@ -99,6 +99,34 @@ def test_null_draws_have_the_right_laws(rng):
     assert_same_law(null_berkowitz(rng, 20_000, 300, 0.03), [berkowitz(rng.random(300), 0.03) for _ in range(3000)])
 
 
+def test_the_simulated_dq_p_value_is_the_share_of_all_sequences_that_reach_the_statistic(rng):
+    var, level = 1 + rng.random(10), 0.3
+    sequences = np.array(list(itertools.product([0.0, 1.0], repeat=10)))
+    chances = np.where(sequences, level, 1 - level).prod(axis=1)
+    statistics = np.array([slow_dq(hits, var, level, 1)[0] for hits in sequences])
+    for days in ([2, 3, 4], [1, 5, 8], [0, 1, 2, 3, 7]):
+        hits = np.isin(np.arange(10), days)
+        found = one(np.where(hits, -3.0, 3.0), var, level, dq_lags=1, simulations=20_000).dq
+        exact = chances[statistics >= slow_dq(1.0 * hits, var, level, 1)[0] - 1e-9].sum()
+        assert abs(found.p_exact - exact) < Z * np.sqrt(exact * (1 - exact) / 20_000)
+
+
+def test_asymptotic_p_values_have_their_degrees_of_freedom(sample):
+    y, var, pit = sample
+    found = one(y, var, 0.05, pit=pit)
+    for name, df in {"uc": 1, "ind": 1, "cc": 2, "dq": 6, "berkowitz": 2}.items():
+        test = found.tests[name]
+        assert (test.df, test.p_value) == (df, pytest.approx(stats.chi2.sf(test.statistic, df)))
+
+
+def test_the_zones_are_those_of_the_basel_table():
+    """Basel Committee (1996), table 2: 250 days at 99%."""
+    lights = [
+        one(np.where(np.arange(250) < hits, -3.0, 1.0), np.full(250, 2.0), 0.01).traffic_light for hits in range(12)
+    ]
+    assert [light.zone for light in lights] == ["green"] * 5 + ["yellow"] * 5 + ["red"] * 2
+
+
 def test_no_hit_in_250_days(rng):
     found = one(rng.uniform(-1, 1, 250), np.full(250, 2.0), 0.01)
     assert (found.uc.statistic, found.uc.p_value, found.uc.p_exact) == pytest.approx(

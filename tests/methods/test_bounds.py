@@ -3,7 +3,7 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import signal
+from scipy import linalg, signal, stats
 
 import mcengine
 from mcengine import InputError
@@ -105,6 +105,29 @@ def test_on_data(rng, tmp_path, cli):
     )
     assert typed["own-mean"]["observed"]["p_value"] == pytest.approx(found.observed["own-mean"].p_value)
     assert typed["known-mean"]["observed"] is None
+
+
+def test_p_values_on_data_are_the_tails_that_speak_of_excess_volatility(rng):
+    term, rho, size = 10, 0.8, 31
+    slope = (1 - rho**term) / (term * (1 - rho))
+    short = paths(rng, 1, size + term - 1, rho)[0]
+    seen = mcengine.bounds(short, 1.2 * slope * short, term=term, rho=rho).observed["own-mean"]
+    rational = np.std(short[1:] - rho * short[:-1], ddof=2) * paths(rng, 40_000, size + term - 1, rho)
+    v, v_star = slow_statistics("own-mean", rational, slope * rational, term, size)
+    assert_rate(v >= seen.variance, seen.p_variance)
+    assert_rate(v_star <= seen.bound, seen.p_bound)
+    assert_rate(v_star - v <= seen.bound - seen.variance, seen.p_difference)
+    assert_rate(v_star / v <= seen.bound / seen.variance, seen.p_value)
+
+
+def test_the_holding_period_bound_and_its_correction(rng):
+    short = 5 + paths(rng, 1, 60, 0.8)[0]
+    held = mcengine.bounds(short, 3 + 0.4 * short, term=10, rho=0.8).holding_period
+    covariance = linalg.toeplitz(0.8 ** np.arange(59))
+    shrinkage = np.trace(covariance - covariance.mean(axis=0)) / 58  # the mean sample variance over the true one
+    bound = np.std(short[:-1], ddof=1) / np.sqrt(1 - 0.9**2)
+    assert (held.bound, held.corrected_bound) == pytest.approx((bound, bound / np.sqrt(shrinkage)))
+    assert stats.chi2.sf(58 * (held.sd / held.lowest_sd) ** 2, 58) == pytest.approx(0.05)
 
 
 @pytest.mark.parametrize(

@@ -54,6 +54,14 @@ def test_closed_forms():
     assert fixed.exact and fixed.p_value == pytest.approx(stats.nct.sf(np.sqrt(3), 3, -0.4))
 
 
+def test_simulated_critical_values_and_p_values_hold_for_real_forecasts(rng):
+    found = mcengine.critical_values("enc-new", scheme="rolling", split=0.4, statistic=1.0, simulations=20_000, jobs=1)
+    gain = literal_limit(rng, 5000, "rolling", 0.4)[0]
+    assert not found.exact
+    for point, tail in [(1.0, found.p_value), *((value, float(key)) for key, value in found.critical_values.items())]:
+        assert abs(np.mean(gain > point) - tail) < Z * np.sqrt(tail * (1 - tail) * (1 / 5000 + 1 / 20_000))
+
+
 def test_one_split_needs_no_adjustment_and_threads_change_nothing():
     found = mcengine.critical_values("min-p", q=2, splits=1, statistic=0.03, simulations=50_000, jobs=1)
     assert abs(found.critical_values["0.05"] - 0.05) < Z * found.standard_errors["0.05"]

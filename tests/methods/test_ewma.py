@@ -112,6 +112,15 @@ def test_refits_units_and_the_future(returns, scheme):
     assert changed[:51].equals(found.forecasts["var"][:51]) and changed.iloc[51] > found.forecasts["var"].iloc[51]
 
 
+def test_each_days_var_shortfall_and_transform_are_those_of_its_forecast_law(returns):
+    found = mcengine.ewma(returns, "t", train_end=returns.index[599], level=0.025, parameters={"A": 0.05, "nu": 6})
+    days, law = found.forecasts, stats.t(6, scale=np.sqrt(4 / 6))
+    shortfall = -law.expect(ub=law.ppf(0.025), conditional=True)
+    np.testing.assert_allclose(days[["var", "es"]], np.outer(days["volatility"], [law.isf(0.025), shortfall]))
+    np.testing.assert_allclose(days["pit"], law.cdf(days["return"] / days["volatility"]))
+    assert found.tomorrow["es"] == pytest.approx(shortfall * found.tomorrow["volatility"])
+
+
 def test_a_short_training_sample_does_not_start_from_later_returns(returns):
     found = mcengine.ewma(returns.to_numpy(), "normal", train_end=100)
     assert found.in_sample["volatility"].iloc[0] == pytest.approx(returns[:100].std())

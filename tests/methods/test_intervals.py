@@ -88,6 +88,14 @@ def test_both_tests_have_their_degrees_of_freedom(rng):
     assert evaluate(np.tile([0.0, 9.0], 200), -limit, limit, 0.25, 0).autocorrelation_df == 1
 
 
+def test_the_loss_is_the_interval_score_times_the_tail_probability(rng):
+    """Gneiting and Raftery (2007), equation 43."""
+    y, lower, upper = rng.normal(size=200), -rng.random(200), 2 * rng.random(200)
+    score = upper - lower + (np.maximum(lower - y, 0) + np.maximum(y - upper, 0)) / 0.1
+    found = evaluate(y, lower, upper, 0.1, 0)
+    assert (found.tick_loss, found.width) == pytest.approx((0.1 * score.mean(), np.mean(upper - lower)))
+
+
 def test_ties_are_not_split_by_rounding(levels):
     with pytest.warns(ResultWarning, match="exactly on a limit"):
         tenths = mcengine.intervals(levels.round() / 10, coverage=0.5)[0.5]["z6"].in_sample

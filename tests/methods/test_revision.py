@@ -1,13 +1,15 @@
 import json
 
 import numpy as np
+import pandas as pd
 import pytest
+import statsmodels.api as sm
 from arch import arch_model
-from scipy import optimize
+from scipy import optimize, signal, stats
 
 import mcengine
 from mcengine import kernels
-from mcengine.methods.monte_carlo import simulated_p_value
+from mcengine.methods.monte_carlo import p_value_and_se, simulated_p_value
 from mcengine.methods.revision.models import FittedModels, RevisionDesign
 from tests import twins
 from tests.statistical import Z, assert_rate
@@ -40,6 +42,40 @@ def test_adjusted_test_keeps_its_size(rng, model):
 
 def test_simulated_p_value_counts_ties_and_skips_missing_statistics():
     assert simulated_p_value(2.0, np.array([1.0, 2.0, 3.0, np.nan])) == 3 / 4
+
+
+def test_a_simulated_p_values_error_counts_only_the_statistics_that_exist():
+    simulated = np.r_[np.arange(99.0), np.full(300, np.nan)]
+    assert p_value_and_se(80.0, simulated) == pytest.approx((0.2, np.sqrt(0.2 * 0.8 / 99)))
+
+
+def test_a_users_adjusted_p_value_refits_every_simulated_series(rng):
+    def statistic(y):
+        """With an AR(1) fitted to 60 values; the forecasts at two horizons span a constant and one lag."""
+        slope, constant = np.polyfit(y[:59], y[1:60], 1)
+        x = np.c_[np.ones(240), y[58:-2]]
+        shocks = y[59:-1] - constant - slope * y[58:-2]
+        fitted = x @ np.linalg.lstsq(x, shocks, rcond=None)[0]
+        return fitted @ fitted / 2 / (np.sum((shocks - fitted) ** 2) / 238)
+
+    y = signal.lfilter([1], [1, -0.6], rng.normal(size=300))
+    found = mcengine.revision(y, "ar", train=60, horizon=2, simulations=4000, jobs=1)
+    assert found.statistic == pytest.approx(statistic(y))
+    assert found.p_strict == pytest.approx(stats.f.sf(found.statistic, 2, 238))
+    constant, phi, variance = found.parameters.values()
+    shocks = np.c_[np.full(2000, y[0]), rng.normal(constant, np.sqrt(variance), (2000, 299))]
+    expected = np.mean([statistic(path) >= found.statistic for path in signal.lfilter([1], [1, -phi], shocks)])
+    assert abs(found.p_adjusted - expected) < Z * np.sqrt(expected * (1 - expected) * (1 / 2000 + 1 / 4000))
+
+
+def test_the_weighted_regression_of_a_users_forecasts_against_statsmodels(rng):
+    f, weights = np.cumsum(rng.normal(size=(200, 3)), axis=1)[:, ::-1], rng.lognormal(size=200)
+    found = mcengine.revision_forecasts(pd.DataFrame(f, columns=list("abc")), weights)
+    model = sm.WLS(f[:, 0] - f[:, 1], np.c_[np.ones(200), f[:, 2], f[:, 1] - f[:, 2]], weights)
+    plain, robust = model.fit().f_test(np.eye(3)), model.fit(cov_type="HC1").f_test(np.eye(3))
+    assert (found.statistic, found.p_strict, found.p_robust) == pytest.approx(
+        (plain.fvalue, plain.pvalue, robust.pvalue)
+    )
 
 
 def test_garch_fit_forecasts_and_statistic(rng):

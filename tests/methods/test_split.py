@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
-from scipy import linalg
+from scipy import integrate, linalg, signal, stats
 
 import mcengine
 from mcengine import InputError, ResultWarning
@@ -127,6 +127,58 @@ def test_the_bootstrap_with_own_lags_and_overlapping_errors(rng, horizon, lags):
             ).p_bootstrap
         )
     assert_rate(np.array(p_values)[:, None] <= [0.05, 0.5], np.array([0.05, 0.5]))
+
+
+@pytest.fixture
+def bootstrap_slopes(monkeypatch):
+    """The coefficients on its own lags with which the bootstrap simulates a single predictor."""
+    real, seen = mcengine.kernels.filter_var, []
+
+    def recording(shocks, slopes):
+        seen.append(slopes[:, 1, 1])
+        return real(shocks, slopes)
+
+    def call(y, x, horizon):
+        mcengine.split(y, x, horizon=horizon, bootstrap=19, **QUICK)
+        return np.trim_zeros(seen[-1], "b")
+
+    monkeypatch.setattr(mcengine.kernels, "filter_var", recording)
+    return call
+
+
+@pytest.mark.parametrize(
+    ("phi", "bias"),
+    [([0.8], lambda a: [1 + 3 * a]), ([0.3, 0.5], lambda a, b: [1 + a + b, 2 + 4 * b])],
+    ids=["ar1", "ar2"],
+)
+def test_the_bootstrap_removes_the_predictors_small_sample_bias(rng, bootstrap_slopes, phi, bias):
+    """Minus n times the bias of least squares is from Shaman and Stine (1988)."""
+    x, order = mcengine.kernels.simulate_ar(rng, 1, 300, phi)[0], len(phi)
+    fitted = sm.OLS(x[order:], twins.lagged(x, order)).fit().params[1:]
+    expected = fitted + np.array(bias(*fitted)) / (300 - order)
+    np.testing.assert_allclose(bootstrap_slopes(rng.normal(size=300), x, 2), expected)
+
+
+def test_only_shocks_that_the_targets_errors_leave_unexplained_bias_the_predictor(rng, bootstrap_slopes):
+    shocks = rng.normal(size=300)
+    x, y = signal.lfilter([1], [1, -0.8], shocks), rng.normal(size=300) - shocks
+    given = sm.OLS(x[1:], np.c_[np.ones(299), x[:-1], y[1:] - y[1:].mean()]).fit()
+    constant, rho, _ = given.params
+    unexplained = given.ssr / np.sum((x[1:] - constant - rho * x[:-1]) ** 2)
+    np.testing.assert_allclose(bootstrap_slopes(y, x, 1), [rho + unexplained * (1 + 3 * rho) / 299])
+
+
+def test_p_values_at_one_split_are_the_upper_tails_of_their_limits(frame, rng):
+    at = mcengine.split(frame["y"], frame["c"], weights="unit", simulations=20_000, jobs=1).at_split
+    assert at.clark_west_p_value == pytest.approx(stats.norm.sf(at.clark_west))
+    # By Ito's lemma ENC-NEW's limit is (W(1)^2 - W(s)^2 / s + log s + the integral of (W(t) / t)^2) / 2.
+    times = np.linspace(at.split, 1, 200)
+    w = np.cumsum(np.sqrt(np.diff(times, prepend=0)) * rng.normal(size=(20_000, 200)), axis=1)
+    limit = (
+        w[:, -1] ** 2 - w[:, 0] ** 2 / at.split + np.log(at.split) + integrate.trapezoid((w / times) ** 2, times)
+    ) / 2
+    expected = np.mean(limit >= at.enc_new)
+    assert abs(at.enc_new_p_value - expected) < Z * np.sqrt(2 * expected * (1 - expected) / 20_000)
 
 
 def test_persistence_with_endogeneity_is_warned_of(rng, recwarn):
