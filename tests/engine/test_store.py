@@ -1,0 +1,158 @@
+"""A run folder gives back what went in, loses nothing, and passes off nothing else as its own."""
+
+import shutil
+import tempfile
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from hypothesis.extra.numpy import array_shapes, arrays
+
+import mcengine
+from mcengine import InputError, ResultWarning
+from tests.engine.studies import fragile, normal, normals
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*replications failed:mcengine.ResultWarning")
+
+TEXT = st.text(st.characters(codec="utf-8", exclude_characters="\0"), max_size=8)
+KEYS = TEXT.filter(lambda key: not key.startswith("$"))  # those have their own test
+KINDS = [st.booleans(), st.integers(-(2**70), 2**70), st.floats(allow_nan=False), TEXT]
+ARRAYS = arrays(st.sampled_from(["bool", "uint8", "int64", "float32", "float64"]), array_shapes(min_dims=0, max_side=3))
+VALUES = st.recursive(
+    st.one_of(st.none(), *KINDS, ARRAYS),
+    lambda inner: (
+        st.lists(inner, max_size=3) | st.lists(inner, max_size=3).map(tuple) | st.dictionaries(KEYS, inner, max_size=3)
+    ),
+    max_leaves=6,
+)
+
+
+def run(study, out, grid=None, **options):
+    return mcengine.run(study, grid, out=out, **{"replications": 20, "jobs": 1} | options)
+
+
+def anything(rng, **parameters):
+    return {"x": rng.random()}
+
+
+def assert_identical(found, expected):
+    assert type(found) is type(expected)
+    if isinstance(expected, np.ndarray):
+        np.testing.assert_array_equal(found, expected, strict=True)
+    elif isinstance(expected, dict):
+        assert_identical(list(found.items()), list(expected.items()))
+    elif isinstance(expected, list | tuple):
+        for pair in zip(found, expected, strict=True):
+            assert_identical(*pair)
+    else:
+        assert repr(found) == repr(expected)
+
+
+@given(VALUES, ARRAYS)
+def test_fixed_parameters_come_back_from_the_folder_as_they_were(value, array):
+    fixed = {"value": value, "array": array}
+    with tempfile.TemporaryDirectory() as folder:
+        run(anything, folder, fixed=fixed, replications=2)
+        assert_identical(mcengine.load(folder).fixed, fixed)
+        assert mcengine.status(folder).merged
+
+
+@pytest.mark.xfail(strict=True, reason="run.json does not escape its own tags, or record an array's shape")
+@pytest.mark.parametrize("value", [{"$float": "1"}, np.zeros((0, 3))], ids=["key-like-a-tag", "array-without-rows"])
+def test_awkward_fixed_parameters_come_back_as_they_were(tmp_path, value):
+    run(anything, tmp_path, fixed={"value": value}, replications=2)
+    assert_identical(mcengine.load(tmp_path).fixed["value"], value)
+
+
+@given(st.one_of([st.lists(kind, min_size=1, max_size=4, unique=True) for kind in KINDS]))
+def test_grid_values_come_back_from_the_folder_with_their_own_draws(values):
+    with tempfile.TemporaryDirectory() as folder:
+        draws = run(anything, folder, {"value": values}, replications=2).draws("x")
+        assert_identical(mcengine.load(folder).grid["value"].tolist(), values)
+        turned = run(anything, folder, {"value": values[::-1]}, replications=2)
+        np.testing.assert_array_equal(turned.draws("x"), draws[::-1])
+
+
+@settings(max_examples=15)
+@given(
+    st.sampled_from([normal, normals, fragile]),
+    st.integers(1, 5),
+    st.integers(10, 260),
+    st.integers(1, 6).flatmap(lambda count: st.permutations(range(count))),
+)
+def test_shards_of_any_plan_in_any_order_do_it_once_and_merge_to_the_unsharded_file(study, cells, size, order):
+    plan = {"grid": {"shift": range(cells)}, "replications": size, "jobs": 1}
+    with tempfile.TemporaryDirectory() as folder:
+        shares = [mcengine.run_shard(study, (index, len(order)), out=folder, **plan) for index in order]
+        assert sum(shares) == mcengine.status(folder).done == cells * size
+        whole = mcengine.run(study, **plan)
+        assert mcengine.merge(folder).path.read_bytes() == whole.path.read_bytes()
+
+
+def test_a_study_with_another_block_is_a_different_run(tmp_path):
+    run(normals, tmp_path)
+    with pytest.raises(InputError, match="block: 50 stored, 60 now"):
+        run(mcengine.Study(normals.function, batch=True, block=60), tmp_path, replications=200)
+
+
+def test_a_shorter_run_keeps_the_unmerged_work_of_a_longer_one(tmp_path):
+    longer = {"out": tmp_path, "replications": 100, "jobs": 1}
+    mcengine.run_shard(normal, "0/2", **longer)
+    run(normal, tmp_path, replications=10)
+    mcengine.run_shard(normal, "1/2", **longer)
+    assert mcengine.status(tmp_path).done == 100
+
+
+def test_pieces_of_another_run_are_named_left_alone_and_never_used(tmp_path):
+    ours, theirs = tmp_path / "ours", tmp_path / "theirs"
+    mcengine.run_shard(normal, "0/2", out=ours, replications=20, seed=1, jobs=1)
+    mcengine.run_shard(normal, "1/2", out=theirs, replications=20, seed=2, jobs=1)
+    strays = [Path(shutil.copy(piece, ours / "pieces")) for piece in theirs.glob("pieces/*.h5")]
+    found = mcengine.status(ours)
+    assert found.done == 10 and "another run" in found.damaged[0]
+    with pytest.warns(ResultWarning, match="another run"):
+        resumed = run(normal, ours, seed=1)
+    np.testing.assert_array_equal(resumed.draws("x"), run(normal, None, seed=1).draws("x"))
+    assert all(piece.exists() for piece in strays)
+
+
+@pytest.mark.parametrize("dataset", ["draws/x", "failed"])
+def test_a_value_rewritten_through_hdf5_is_noticed_and_redone(tmp_path, dataset):
+    grid = {"shift": [0, 1, 2]}
+    sound = run(normal, tmp_path, grid).path.read_bytes()
+    with h5py.File(tmp_path / "draws.h5", "r+") as file:
+        file[dataset][1, 7] = 1
+    with pytest.raises(InputError, match="altered in 1 cell"):
+        mcengine.load(tmp_path)
+    assert mcengine.status(tmp_path).missing == [(1, 0, 20)]
+    with pytest.warns(ResultWarning, match="redone"):
+        assert run(normal, tmp_path, grid).path.read_bytes() == sound
+
+
+def test_a_result_refuses_to_read_another_run_that_took_its_place(tmp_path):
+    first = run(normal, tmp_path / "run", seed=1)
+    run(normal, tmp_path / "other", seed=2).path.replace(first.path)
+    with pytest.raises(InputError, match="no longer holds this run"):
+        first.draws("x")
+
+
+def test_part_of_a_stored_run_has_its_own_error_texts(tmp_path):
+    run(fragile, tmp_path, {"shift": [0, 1, 2]}, replications=200)
+    part, direct = (run(fragile, out, {"shift": [2, 1]}, replications=70).failures() for out in (tmp_path, None))
+    assert part.equals(direct) and part["error"].str.startswith("ZeroDivisionError").any()
+
+
+def test_errors_keep_their_replications_in_a_run_too_large_to_write_at_once():
+    def wide(rng):
+        u = rng.random()
+        if u < 0.2:
+            raise ValueError(u)
+        return {"x": np.full(40_000, u)}
+
+    u = run(lambda rng: {"u": rng.random()}, None, replications=100).draws("u")[0]  # the same stream
+    failures = run(wide, None, replications=100).failures()
+    assert failures["replication"].tolist() == np.flatnonzero(u < 0.2).tolist()
+    assert failures["error"].tolist() == [f"ValueError: {value}" for value in u[u < 0.2]]
