@@ -1,14 +1,20 @@
+import contextlib
 import datetime
+import re
 import warnings
 
 import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 import mcengine
 from mcengine import InputError, ResultWarning
 from mcengine.data import cells
+from mcengine.engine.planning.request import make_request
+from tests.strategies import several
 
 DAYS = pd.bdate_range("2019-12-20", periods=30)
 VALUES = np.round(np.random.default_rng(1).normal(0, 1500, (30, 2)), 2)
@@ -219,74 +225,83 @@ def test_published_files(external):
         assert len(mcengine.read_table(external / "data" / f"{name}.csv", columns, others=True)) == rows
 
 
-def mutated(rng, text, alphabet):
+@pytest.fixture(scope="module")
+def scratch(tmp_path_factory):
+    return tmp_path_factory.mktemp("generated")
+
+
+@given(
+    rows=st.dictionaries(
+        st.dates(datetime.date(1900, 1, 1), datetime.date(2100, 1, 1)),
+        st.tuples(*[st.floats(allow_nan=False, allow_infinity=False)] * 2),
+        min_size=1,
+        max_size=20,
+    ),
+    marks=st.sampled_from([",.", ";.", ";,", "\t.", "\t,", "|."]),
+    dates=st.sampled_from([("%Y-%m-%d", None), ("%d.%m.%Y", "dmy"), ("%m/%d/%Y", "mdy")]),
+    encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "cp1252"]),
+    ending=st.sampled_from(["\n", "\r\n", "\r"]),
+)
+def test_any_table_is_read_back_exactly_and_in_order_of_date(scratch, rows, marks, dates, encoding, ending):
+    table = pd.DataFrame(list(rows.values()), pd.DatetimeIndex(list(rows), name="date"), ["price", "größe"])
+    (separator, decimal), (form, order) = marks, dates
+    table.to_csv(
+        scratch / "t.csv", sep=separator, decimal=decimal, date_format=form, encoding=encoding, lineterminator=ending
+    )
+    found = mcengine.read_table(scratch / "t.csv", ["price", "größe"], decimal=decimal, date_order=order, gaps="drop")
+    assert found.to_numpy().tolist() == [list(rows[day]) for day in sorted(rows)]
+    assert list(found.index.date) == sorted(rows)
+
+
+@st.composite
+def garbled(draw, text, alphabet):
+    """The text, with a few stretches replaced by words of the alphabet or by any bytes."""
     content = bytearray(text.encode())
-    for _ in range(rng.integers(1, 6)):
-        at = rng.integers(len(content) + 1)
-        insert = alphabet[rng.integers(len(alphabet))].encode() if rng.random() < 0.8 else rng.bytes(rng.integers(3))
-        content[at : at + rng.choice([0, 1, 4, 30, 3000])] = insert
+    inserts = st.sampled_from([word.encode() for word in alphabet]) | st.binary(max_size=2)
+    for _ in range(draw(st.integers(1, 5))):
+        at = draw(st.integers(0, len(content)))
+        content[at : at + draw(st.sampled_from([0, 1, 4, 30, 3000]))] = draw(inserts)
     return bytes(content)
 
 
-def test_any_file_gives_a_table_or_a_clear_error(tmp_path, rng):
-    alphabet = [
-        *',;\t"\n\r -/.:%(e0',
-        "",
-        "9999",
-        "NA",
-        "Q1",
-        "²",
-        "٣",
-        "1e999",
-        "\0",
-        "date",
-        "Transform:",
-        "00/00/00",
-        "price",
-    ]
-    forms, outcomes = [form if isinstance(form, str) else "\n".join(form[:14]) for form in FORMS.values()], set()
-    for _ in range(2500):
-        (tmp_path / "f").write_bytes(mutated(rng, forms[rng.integers(len(forms))], alphabet))
-        try:
-            frame = mcengine.read_table(tmp_path / "f", ["price"], others=rng.random() < 0.3)
-            outcomes.add("read")
+FILE_WORDS = [*',;\t"\n\r -/.:%(e0²٣\0', "", "9999", "NA", "Q1", "1e999", "date", "Transform:", "00/00/00", "price"]
+
+
+@pytest.mark.parametrize("form", FORMS)
+@given(data=st.data(), others=st.booleans())
+def test_any_file_gives_a_table_or_a_clear_error(scratch, form, data, others):
+    text = FORMS[form] if isinstance(FORMS[form], str) else "\n".join(FORMS[form][:14])
+    for content in data.draw(several(garbled(text, FILE_WORDS), 4)):
+        (scratch / "f").write_bytes(content)
+        with contextlib.suppress(InputError):
+            frame = mcengine.read_table(scratch / "f", ["price"], others=others)
             assert np.isfinite(frame["price"]).all() and frame.index.is_monotonic_increasing and frame.index.is_unique
-        except InputError:
-            outcomes.add("refused")
-    assert outcomes == {"read", "refused"}
 
 
-def test_any_spec_gives_a_plan_or_a_clear_error(tmp_path, rng):
-    from mcengine.engine.planning.request import make_request
+SPEC = 'study = "tests.engine.studies:t_test"\nreplications = 10\nseed = 1\n[fixed]\nn = 5\n[grid]\nmean = [0.0, 1]\n'
+SPEC_VALUES = ["-1", "nan", "inf", "1e400", "true", '"x"', "[]", "[[1]]", "{a = 1}", "2020-01-01", "9" * 400]
+SPEC_VALUES += ['":"', '".:a"']
+SPEC_WORDS = [*'[]{}=",.\n#:', "", "[[grid]]\n", "grid = ", "fixed = ", "\\u0000", *SPEC_VALUES]
 
-    spec = (
-        'study = "tests.engine.studies:t_test"\nreplications = 10\nseed = 1\n[fixed]\nn = 5\n[grid]\nmean = [0.0, 1]\n'
-    )
-    values = [
-        "-1",
-        "nan",
-        "inf",
-        "1e400",
-        "true",
-        '"x"',
-        "[]",
-        "[[1]]",
-        "{a = 1}",
-        "2020-01-01",
-        "9" * 400,
-        '":"',
-        '".:a"',
-    ]
-    alphabet, outcomes = [*'[]{}=",.\n#:', "", "[[grid]]\n", "grid = ", "fixed = ", "\\u0000", *values], set()
-    for _ in range(2500):
-        changed = spec.replace(
-            str(rng.choice(["10", "= 1", "5", "[0.0, 1]", "0.0", spec.split("= ")[1][:29]])), str(rng.choice(values)), 1
-        )
-        (tmp_path / "s.toml").write_bytes(changed.encode() if rng.random() < 0.3 else mutated(rng, spec, alphabet))
-        try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("error")
-                outcomes.add(make_request(tmp_path / "s.toml").plan.replications > 0)
-        except InputError:
-            outcomes.add("refused")
-    assert outcomes == {True, "refused"}
+
+def assert_plan_or_clear_error(path, content):
+    path.write_bytes(content)
+    with contextlib.suppress(InputError), warnings.catch_warnings():
+        warnings.simplefilter("error")
+        assert make_request(path).plan.replications > 0
+
+
+@given(several(garbled(SPEC, SPEC_WORDS), 40))
+def test_any_spec_gives_a_plan_or_a_clear_error(scratch, contents):
+    for content in contents:
+        assert_plan_or_clear_error(scratch / "s.toml", content)
+
+
+@pytest.mark.parametrize("setting", ['"tests.engine.studies:t_test"', "10", "1", "5", "[0.0, 1]", "0.0"])
+def test_any_value_in_a_spec_gives_a_plan_or_a_clear_error(scratch, setting):
+    (scratch / "s.toml").write_text(SPEC)
+    assert make_request(scratch / "s.toml").plan.replications == 10
+    for value in SPEC_VALUES:
+        changed = re.sub(rf"(?<=[ \[]){re.escape(setting)}(?=[\n,])", value, SPEC)
+        assert changed != SPEC
+        assert_plan_or_clear_error(scratch / "s.toml", changed.encode())

@@ -1,9 +1,12 @@
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from scipy import integrate, stats
 
 from mcengine import InputError, QuadraticForm
+from tests.strategies import several
 
 TAILS = np.array([1e-60, 1e-8, 0.01, 0.45])
 
@@ -36,25 +39,31 @@ def test_ratios_have_the_f_distribution():
         )
 
 
-def test_random_forms_against_a_convolution(rng):
-    for _ in range(150):
-        w, df = rng.choice([-1, 1], 2) * 10 ** rng.uniform(-3, 0, 2), rng.choice([1, 2, 5, 300], 2)
-        shift = rng.choice([1e-12, 2, 200], 2)
+def terms(decades, dfs, noncentralities):
+    """(weight, df, noncentrality), with weights of either sign over so many powers of ten."""
+    weights = st.builds(lambda sign, power: sign * 10**power, st.sampled_from([1, -1]), st.floats(-decades, 0))
+    return st.tuples(weights, st.sampled_from(dfs), st.sampled_from(noncentralities))
+
+
+@given(several(st.tuples(several(terms(3, [1, 2, 5, 300], [1e-12, 2, 200]), 2), st.floats(-3, 3)), 6))
+def test_any_two_terms_against_a_convolution(cases):
+    for pair, score in cases:
+        w, df, shift = np.transpose(pair)
         law = QuadraticForm(w, df, shift)
-        x, (narrow, wide) = law.mean + law.std * rng.normal(), np.argsort(w**2 * (df + 2 * shift))
+        x, (narrow, wide) = law.mean + law.std * score, np.argsort(w**2 * (df + 2 * shift))
         inner, outer = stats.ncx2(df[wide], shift[wide]), stats.ncx2(df[narrow], shift[narrow])
         points = outer.ppf((np.arange(4000) + 0.5) / 4000)
         expected = (inner.cdf if w[wide] > 0 else inner.sf)((x - w[narrow] * points) / w[wide]).mean()
         assert law.cdf(x) == pytest.approx(expected, abs=1 / 4000)  # the midpoint rule's bound for a monotone integrand
 
 
-def test_every_form_converges(rng):
-    for _ in range(400):
-        size = rng.integers(1, 12)
-        weights = rng.choice([-1, 1, 1], size) * 10 ** rng.uniform(-rng.choice([1, 12]), 0, size)
-        law = QuadraticForm(
-            weights, rng.choice([1, 1, 2, 30, 5000], size), rng.choice([0, 0, 1, 50, 1e4], size) * rng.integers(2)
-        )
+@pytest.mark.parametrize("decades", [1, 12])
+@pytest.mark.parametrize("noncentralities", [[0], [0, 1, 50, 1e4]], ids=["central", "noncentral"])
+@given(data=st.data())
+def test_every_form_converges(decades, noncentralities, data):
+    forms = st.lists(terms(decades, [1, 2, 30, 5000], noncentralities), min_size=1, max_size=11)
+    for form in data.draw(several(forms, 4)):
+        law = QuadraticForm(*np.transpose(form))
         values = law.cdf(
             np.sort(np.r_[0, 1e-200, -1e-30, law.mean + law.std * np.array([-1e6, -30, -3, -0.1, 0, 1, 8, 100])])
         )
