@@ -1,45 +1,50 @@
 PYTHON ?= python3
 OUT ?= results
 BIN := .venv/bin
-READY := .venv/ready
+INSTALL := $(BIN)/pip install --quiet --constraint constraints.txt --editable
 PAPERS := hoogerheide hansen-timmermann flavin lucas-zhang granger-white-kamstra
 OPTIONS = --out "$(OUT)" $(if $(JOBS),--jobs $(JOBS)) $(if $(REPLICATIONS),--replications $(REPLICATIONS)) \
 	$(if $(SEED),--seed $(SEED))
 
 .PHONY: tables $(PAPERS) empirical critical-values test lint bench clean
 
-tables: $(READY)
+tables: .venv/has-base
 	$(BIN)/mcengine reproduce --only simulated $(OPTIONS)
 	$(BIN)/mcengine report "$(OUT)"
 
-$(PAPERS): $(READY)
+$(PAPERS): .venv/has-base
 	$(BIN)/mcengine reproduce $@ $(if $(DATA),--data "$(DATA)",--only simulated) $(OPTIONS)
 	$(BIN)/mcengine report "$(OUT)"
 
 # Without DATA, on open substitutes.
-empirical: $(READY)
+empirical: .venv/has-$(if $(DATA),base,data)
 	$(BIN)/mcengine reproduce --only empirical $(if $(DATA),--data "$(DATA)") $(OPTIONS)
 	$(BIN)/mcengine report "$(OUT)"
 
-critical-values: $(READY)
+critical-values: .venv/has-base
 	$(BIN)/mcengine critical-value-tables $(OPTIONS) --out "$(OUT)/critical-values"
 
-test: $(READY)
-	$(BIN)/pytest
+test: .venv/has-dev
+	$(BIN)/pytest --numprocesses auto --maxprocesses 8 --dist worksteal
 
-lint: $(READY)
+lint: .venv/has-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-bench: $(READY)
+bench: .venv/has-dev
 	$(BIN)/python -m benchmarks $(ONLY)
 
 # Removes the stored draws under results/, so that the next run starts afresh.
 clean:
 	rm -rf results/*/*/
 
-$(READY): pyproject.toml constraints.txt
+# Each target installs only what it needs.
+.venv/has-base: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --constraint constraints.txt --editable ".[cluster,data,dev]"
+	$(INSTALL) .
+	touch $@
+
+.venv/has-data .venv/has-dev: .venv/has-%: .venv/has-base
+	$(INSTALL) ".[$*]"
 	touch $@

@@ -5,6 +5,7 @@ import errno
 import functools
 import importlib.metadata
 import json
+import os
 import platform
 import re
 import zlib
@@ -45,11 +46,29 @@ def spans_in_memory(cells: int, replications: int, shapes: Shapes) -> Iterator[S
             yield SpanOfCells(range(cell, min(cell + height, cells)), range(start, min(start + length, replications)))
 
 
+def _create_group(file: h5py.File, name: str) -> h5py.Group:
+    """With its members in order, and no time stamp, which older versions of h5py have no option to leave out."""
+    settings = h5py.h5p.create(h5py.h5p.GROUP_CREATE)
+    settings.set_obj_track_times(False)
+    settings.set_link_creation_order(h5py.h5p.CRT_ORDER_TRACKED | h5py.h5p.CRT_ORDER_INDEXED)
+    return h5py.Group(h5py.h5g.create(file.id, name.encode(), gcpl=settings))
+
+
+def _create_file(path: Path) -> None:
+    """Empty, and likewise without a time stamp."""
+    settings, access = h5py.h5p.create(h5py.h5p.FILE_CREATE), h5py.h5p.create(h5py.h5p.FILE_ACCESS)
+    settings.set_obj_track_times(False)
+    access.set_libver_bounds(h5py.h5f.LIBVER_V18, h5py.h5f.LIBVER_V18)
+    access.set_file_locking(False, ignore_when_disabled=False)
+    h5py.h5f.create(os.fsencode(path), h5py.h5f.ACC_EXCL, fcpl=settings, fapl=access).close()
+
+
 @contextlib.contextmanager
 def _creating(path: Path) -> Iterator[h5py.File]:
     try:
+        _create_file(path)
         # The 1.8 format has checksummed headers, and every R, Julia and MATLAB in use reads it.
-        with h5py.File(path, "x", libver=("v108", "v108"), locking=False, rdcc_nbytes=0) as file:
+        with h5py.File(path, "r+", libver=("v108", "v108"), locking=False, rdcc_nbytes=0) as file:
             yield file
     except RuntimeError as error:  # how h5py reports a full disk when it closes a file
         number = re.search(r"errno = (\d+)", str(error))
@@ -65,9 +84,10 @@ def write_archive(path: Path, manifest: Manifest, shapes: Shapes, gather: Callab
         _write_description(file, manifest)
         checked = {"fletcher32": True, "track_times": False}
         failed = file.create_dataset("failed", size, np.uint8, chunks=chunk, **checked)
-        draws = file.create_group("draws", track_order=True)
+        draws = _create_group(file, "draws")
         for name, shape in shapes.items():
             draws.create_dataset(name, size + shape, np.float64, chunks=chunk + shape, fillvalue=np.nan, **checked)
+        _create_group(file, "errors")
         kinds = {"cell": np.int64, "replication": np.int64, "message": h5py.string_dtype("utf-8", LONGEST_ERROR)}
         for name, kind in kinds.items():
             file.create_dataset(
@@ -116,7 +136,7 @@ def _write_description(file: h5py.File, manifest: Manifest) -> None:
         fingerprint=digest(manifest.code),
         versions=json.dumps(versions()),
     )
-    grid = file.create_group("grid", track_order=True)
+    grid = _create_group(file, "grid")
     for name in manifest.plan.names:
         grid.create_dataset(name, data=_grid_column(manifest.plan, name), track_times=False)
 
