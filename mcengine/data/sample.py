@@ -5,9 +5,10 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from mcengine.arrays import DateLike, Floats
+from mcengine.arrays import Floats
 from mcengine.checks import whole_number
 from mcengine.data.dates import date_span, instants, label
+from mcengine.data.kinds import DateLike
 from mcengine.errors import InputError
 
 

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mcengine.arrays import TableLike
 from mcengine.data.dates import BadDate, instants, label, looks_like_dates, parse_dates
+from mcengine.data.kinds import TableLike
 from mcengine.data.sample import is_daily, skipped_period, sort_by_date
 from mcengine.errors import InputError, ResultWarning
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from mcengine.arrays import SeriesLike
+from mcengine.data.kinds import SeriesLike
 from mcengine.data.series import align, single, warn
 from mcengine.data.transforms import logarithm
 from mcengine.errors import InputError

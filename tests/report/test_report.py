@@ -12,7 +12,7 @@ import mcengine
 from mcengine.engine.execution import driver
 
 AWKWARD = ["<b>", "50%_a", "=1+1", "$x^2$ & #1 \\input{x}", "a|b", "[1]"]
-RESULTS = Path(__file__).parents[1] / "results"
+RESULTS = Path(__file__).parents[2] / "results"
 
 
 class Page(HTMLParser):

@@ -12,8 +12,9 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from mcengine.arrays import Flags, Floats, SeriesLike, TableLike
+from mcengine.arrays import Flags, Floats
 from mcengine.checks import one_of, tail_probability, whole_number
+from mcengine.data.kinds import SeriesLike, TableLike
 from mcengine.data.series import align, single, warn
 from mcengine.engine.execution.threads import simulate
 from mcengine.errors import InputError

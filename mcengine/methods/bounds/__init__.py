@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from mcengine import kernels
-from mcengine.arrays import SeriesLike
 from mcengine.checks import number_between, whole_number
+from mcengine.data.kinds import SeriesLike
 from mcengine.data.series import align, check_regular, single, warn
 from mcengine.errors import InputError
 from mcengine.methods.bounds.estimators import ESTIMATORS, Estimator, perfect_foresight

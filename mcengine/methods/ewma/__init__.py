@@ -5,9 +5,9 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from mcengine.arrays import DateLike, SeriesLike
 from mcengine.checks import whole_number
 from mcengine.data.dates import label
+from mcengine.data.kinds import DateLike, SeriesLike
 from mcengine.data.sample import rows_up_to
 from mcengine.data.series import warn
 from mcengine.engine.execution.threads import in_threads

@@ -10,8 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mcengine.arrays import Floats, SeriesLike
+from mcengine.arrays import Floats
 from mcengine.checks import number_between, one_of, whole_number
+from mcengine.data.kinds import SeriesLike
 from mcengine.errors import InputError
 from mcengine.kernels.ewma import Filtered, filter_ewma, simulate_ewma
 from mcengine.kernels.ewma_fit import STEP, fit_ewma

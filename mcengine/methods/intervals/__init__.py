@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from mcengine.arrays import DateLike, SeriesLike
 from mcengine.checks import number_between, one_of, whole_number
+from mcengine.data.kinds import DateLike, SeriesLike
 from mcengine.data.sample import rows_up_to
 from mcengine.data.series import align, check_regular, single, warn
 from mcengine.errors import InputError

@@ -8,8 +8,8 @@ import numpy as np
 from scipy import special
 
 from mcengine import kernels
-from mcengine.arrays import SeriesLike, TableLike
 from mcengine.checks import one_of, whole_number
+from mcengine.data.kinds import SeriesLike, TableLike
 from mcengine.data.series import align, check_regular, single, warn
 from mcengine.engine.execution.threads import simulate
 from mcengine.errors import InputError

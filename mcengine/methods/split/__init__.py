@@ -10,9 +10,10 @@ import math
 import numpy as np
 import pandas as pd
 
-from mcengine.arrays import DateLike, Floats, SeriesLike, TableLike
+from mcengine.arrays import Floats
 from mcengine.checks import number_between, one_of, whole_number
 from mcengine.data.dates import date_span, instants, label
+from mcengine.data.kinds import DateLike, SeriesLike, TableLike
 from mcengine.data.series import align, check_regular, single, warn
 from mcengine.engine.execution.threads import simulate
 from mcengine.errors import InputError
