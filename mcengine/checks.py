@@ -3,10 +3,13 @@
 import difflib
 import math
 import numbers
+import re
 from collections.abc import Iterable
 from typing import Any
 
 from mcengine.errors import InputError
+
+_SECONDS = {"": 1, "s": 1, "m": 60, "h": 3600, "d": 86400}
 
 
 def whole_number(name: str, value: Any, least: int = 1, most: int | None = None) -> int:
@@ -33,6 +36,18 @@ def number_between(name: str, value: object, low: float = -math.inf, high: float
     return float(value)
 
 
+def seconds(name: str, duration: object) -> float:
+    """From seconds, "45s", "90m", "2h", "1d", or Slurm's "[D-]HH:MM:SS"."""
+    if isinstance(duration, str):
+        if clock := re.fullmatch(r"(?:(\d+)-)?(\d+):(\d\d):(\d\d)", duration.strip()):
+            duration = sum(float(part or 0) * _SECONDS[unit] for part, unit in zip(clock.groups(), "dhms", strict=True))
+        elif amount := re.fullmatch(r"(\d+\.?\d*|\.\d+) ?([smhd]?)", duration.strip().lower()):
+            duration = float(amount[1]) * _SECONDS[amount[2]]
+        else:
+            raise InputError(f"{name} must read like 90, 45s, 30m, 2h or 01:30:00, got {duration!r}")
+    return number_between(name, duration, 0)
+
+
 def tail_probability(name: str, value: object) -> float:
     """A VaR's level, which people often give as a confidence level or in per cent."""
     level = number_between(name, value, 0)
@@ -51,6 +66,10 @@ def one_of(kind: str, value: object, choices: Iterable[str]) -> str:
     guess = f" (did you mean {close[0]!r}?)" if close else ""
     listed = ", ".join(known[:20]) + (", ..." if len(known) > 20 else "")
     raise InputError(f"unknown {kind} {value!r}{guess}; " + (f"choose from {listed}" if known else "there are none"))
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
 def one_line(error: BaseException) -> str:

@@ -1,5 +1,7 @@
 """The `mcengine` command, and how every failure becomes one line and an exit status."""
 
+import contextlib
+import faulthandler
 import os
 import signal
 import sys
@@ -10,18 +12,11 @@ import click
 
 from mcengine._version import __version__
 from mcengine.cli import files, forecasts, papers, risk, runs, series, summaries
+from mcengine.engine.execution.environment import THREAD_VARIABLES
 from mcengine.errors import InputError, Interrupted, ResultWarning, Unfinished
 
 BAD_INPUT = 2
 UNFINISHED = 3
-
-_THREAD_VARIABLES = (
-    "OMP_NUM_THREADS",
-    "OPENBLAS_NUM_THREADS",
-    "MKL_NUM_THREADS",
-    "VECLIB_MAXIMUM_THREADS",
-    "NUMBA_NUM_THREADS",
-)
 
 
 @click.group(
@@ -57,7 +52,9 @@ def _show_warning(
 def main(arguments: list[str] | None = None) -> None:
     # Parallelism comes from workers. This must precede the first import of NumPy, which starts its threads.
     if "numpy" not in sys.modules:
-        os.environ.update(dict.fromkeys(_THREAD_VARIABLES, "1"))
+        os.environ.update(dict.fromkeys(THREAD_VARIABLES, "1"))
+    with contextlib.suppress(OSError, ValueError):  # so that a crash leaves a trace in a cluster's log
+        faulthandler.enable(sys.__stderr__ or 2)
     try:
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning

@@ -18,7 +18,12 @@ _out = click.option("--out", type=common.PATH, required=True, metavar="DIR", hel
 
 
 def _finished(result: "Result") -> common.Printed:
-    return repr(result), {"out": result.path.parent, "replications": result.replications, "summary": result.summary()}
+    return repr(result), {
+        "out": result.path.parent,
+        "replications": result.replications,
+        "summary": result.summary(),
+        "warnings": result.warnings(),
+    }
 
 
 @common.command("new", "mcengine new my_study")
@@ -39,6 +44,10 @@ def new(name: str) -> common.Printed:
 @common.shard
 @common.scheduler
 @common.max_time
+@click.option("--timeout", metavar="SECONDS", help="Fail a replication that is still running after this long.")
+@click.option(
+    "--accept-change", is_flag=True, help="Extend a run whose code has changed, if a sample replays the same."
+)
 @click.option("--target-se", type=float, metavar="X", help="Add replications until the standard error is below X.")
 @click.option("--target-output", metavar="NAME", help="The output that --target-se is for.  [default: each]")
 @click.option("--max-replications", type=int, metavar="N", help="The cap for --target-se.  [default: 1000000]")

@@ -26,7 +26,9 @@ _MEASURES = {
 }
 
 
-def _measure(result: "Result", measure: str, outputs: tuple[str, ...], options: dict[str, Any]) -> "pd.DataFrame":
+def _measure(
+    result: "Result", measure: str, outputs: tuple[str, ...], drop: str, options: dict[str, Any]
+) -> "pd.DataFrame":
     import pandas as pd
 
     from mcengine.checks import one_of
@@ -43,16 +45,16 @@ def _measure(result: "Result", measure: str, outputs: tuple[str, ...], options: 
         given["probabilities"] = given.pop("probability")
     chosen = [one_of("output", output, result.outputs) for output in outputs]
     if measure == "mean":
-        rows = result.summary()
+        rows = result.summary(drop)
         wanted = rows["output"].isin(chosen) | rows["output"].str.startswith(tuple(name + "[" for name in chosen))
         return rows[wanted] if chosen else rows
     if measure == "coverage":
         if len(chosen) != 2:
             raise InputError("--measure coverage needs --output twice: the lower end, then the upper")
-        return result.coverage(*chosen, **given)
+        return result.coverage(chosen[0], chosen[1], given["truth"], drop)
     if not chosen:
         raise InputError(f"--measure {measure} needs --output, one of {', '.join(result.outputs)}")
-    return pd.concat([getattr(result, method)(output, **given) for output in dict.fromkeys(chosen)])
+    return pd.concat([getattr(result, method)(output, **given, drop=drop) for output in dict.fromkeys(chosen)])
 
 
 @common.command("summary", "mcengine summary my_run --output reject --rows n --columns effect --format latex")
@@ -66,6 +68,14 @@ def _measure(result: "Result", measure: str, outputs: tuple[str, ...], options: 
 @click.option("--null", multiple=True, metavar="NAME=VALUE", help="size-adjusted-power: the null's parameters.")
 @click.option("--alpha", type=float, metavar="P", help="size-adjusted-power: the size.  [default: 0.05]")
 @click.option("--tail", type=click.Choice(["upper", "lower"]), help="size-adjusted-power: lower for a p-value.")
+@click.option(
+    "--drop",
+    type=click.Choice(["replication", "output"]),
+    default="replication",
+    show_default=True,
+    help="What a NaN leaves out.",
+)
+@click.option("--partial", is_flag=True, help="Summarise an unfinished run as far as it has come.")
 @click.option("--rows", multiple=True, metavar="NAME", help="A parameter down the side; may be repeated.")
 @click.option("--columns", multiple=True, metavar="NAME", help="A parameter across the top; may be repeated.")
 @click.option("--format", type=click.Choice(["plain", "csv", "markdown", "latex"]), default="plain", show_default=True)
@@ -73,14 +83,26 @@ def _measure(result: "Result", measure: str, outputs: tuple[str, ...], options: 
 @click.option("--plot", type=common.PATH, metavar="FILE", help="Draw the curves to a .png, .pdf or .svg file.")
 @click.option("--along", metavar="NAME", help="The parameter on the plot's horizontal axis.")
 def summary(
-    folder: Path, measure: str, output: tuple[str, ...], plot: Path | None, along: str | None, **options: Any
+    folder: Path,
+    measure: str,
+    output: tuple[str, ...],
+    plot: Path | None,
+    along: str | None,
+    drop: str,
+    partial: bool,
+    **options: Any,
 ) -> common.Printed:
-    """Summarise a finished run, with standard errors, as a table or a plot."""
+    """Summarise a run, with standard errors, as a table or a plot."""
     if (plot is None) != (along is None):
         raise InputError("--plot and --along go together")
     layout = {name: options.pop(name) for name in ("rows", "columns", "format", "decimals")}
-    frame = _measure(mcengine.load(folder), measure, output, options)
+    result = mcengine.load(folder, partial)
+    frame = _measure(result, measure, output, drop, options)
     text = mcengine.format_table(frame, **layout)
+    if result.partial and layout["format"] != "csv":
+        text += f"\n{'% ' if layout['format'] == 'latex' else ''}{result.unfinished()}."
     if along is not None:
-        mcengine.plot_power(frame, along, plot, measure.replace("-", " ").capitalize())
-    return text, {"measure": measure, "summary": frame}
+        mcengine.plot_power(
+            frame, along, plot, measure.replace("-", " ").capitalize() + (" (partial run)" if result.partial else "")
+        )
+    return text, {"measure": measure, "summary": frame, "partial": result.partial, "warnings": result.warnings()}

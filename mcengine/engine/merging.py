@@ -2,27 +2,39 @@
 
 import os
 import warnings
+from collections.abc import Iterator
+from typing import Any
 
+from mcengine.checks import counted
 from mcengine.engine.execution.signals import interruptible
 from mcengine.engine.planning.manifest import Manifest
 from mcengine.engine.planning.spans import SpanOfCells
 from mcengine.engine.result import Result
 from mcengine.engine.status import status_of
 from mcengine.engine.store.archive import Archive
+from mcengine.engine.store.draws import Warned
 from mcengine.engine.store.folder import RunFolder
 from mcengine.engine.store.inventory import Inventory
 from mcengine.engine.store.reader import explaining_damage
+from mcengine.engine.summaries.repeats import repeated_draws
 from mcengine.errors import InputError, ResultWarning, StudyError
 from mcengine.output.csv_files import write_csv
+
+_MOST_KINDS_SHOWN = 10
 
 
 def finish(folder: RunFolder, manifest: Manifest, inventory: Inventory) -> Result:
     """summary.csv always describes draws.h5, which may hold more than the result that was asked for."""
     if not inventory.shapes:
-        first = inventory.gather(manifest.plan, SpanOfCells(range(1), range(1))).first_failure()
+        first = inventory.gather(manifest.plan, SpanOfCells(range(1), range(1)), {}).first_failure()
         raise StudyError(f"study {manifest.study} failed in every replication; first: {first}")
-    with explaining_damage():
-        folder.merge(manifest, inventory)
+    accepted = manifest.accepted_files()
+    if edited := [name for name, digests in inventory.files.items() if len(digests) > 1 and name not in accepted]:
+        raise InputError(
+            f"the replications in {folder.path} have read different versions of {', '.join(edited)}; use another folder"
+        )
+    with explaining_damage(), interruptible() as raise_if_interrupted:
+        folder.merge(manifest, inventory, raise_if_interrupted)
     result = Result(folder.archive_path, manifest.plan)
     stored = Archive(folder.archive_path).manifest.plan
     same = (stored.replications, stored.cells) == (manifest.plan.replications, manifest.plan.cells)
@@ -33,12 +45,13 @@ def finish(folder: RunFolder, manifest: Manifest, inventory: Inventory) -> Resul
 def merge(folder: str | os.PathLike[str]) -> Result:
     """Join a sharded run's pieces into draws.h5 and summary.csv, or say which are missing."""
     run_folder = RunFolder(folder)
-    manifest, inventory = _complete_inventory(run_folder)  # before the lock, to name shards still at work
-    with run_folder.held(), interruptible():
-        if not inventory.is_current():
-            manifest, inventory = _complete_inventory(run_folder)
-        result = finish(run_folder, manifest, inventory)
-    warn_of_failures(result)
+    with interruptible():
+        manifest, inventory = _complete_inventory(run_folder)  # before the lock, to name shards still at work
+        with run_folder.held():
+            if not inventory.is_current():
+                manifest, inventory = _complete_inventory(run_folder)
+            result = finish(run_folder, manifest, inventory)
+        warn_of_doubts(result)
     return result
 
 
@@ -55,12 +68,43 @@ def _complete_inventory(folder: RunFolder) -> tuple[Manifest, Inventory]:
     return manifest, inventory
 
 
-def warn_of_failures(result: Result) -> None:
+def warn_of_doubts(result: Result) -> None:
+    """Say, once each, what in a finished run needs a second look."""
+    for message in (*_failures(result), *_study_warnings(result), *_repeats(result)):
+        warnings.warn(message, ResultWarning, stacklevel=3)
+
+
+def _failures(result: Result) -> Iterator[str]:
     summary, cells = result.summary(), len(result.grid)
     failures = summary["failures"].to_numpy()[:: len(summary) // cells]
     if failures.any():
         message = (
             f"{failures.sum():,} of {cells * result.replications:,} replications failed, in "
-            f"{(failures > 0).sum():,} cell(s), and are left out of the summaries; first in {result.first_failure()}"
+            f"{counted((failures > 0).sum(), 'cell')}, "
+            f"and are left out of the summaries; first in {result.first_failure()}"
         )
-        warnings.warn(message, ResultWarning, stacklevel=3)
+        if (result.summary(drop="output")["failures"] < summary["failures"]).any():
+            message += '. That can bias their other outputs, which drop="output" (--drop output) keeps'
+        yield message
+
+
+def _study_warnings(result: Result) -> Iterator[str]:
+    kinds: dict[tuple[str, str], list[dict[str, Any]]] = {}
+    for row in result.warnings().to_dict("records"):
+        kinds.setdefault(Warned(0, row["category"], row["message"], 0).kind, []).append(row)
+    for rows in list(kinds.values())[:_MOST_KINDS_SHOWN]:
+        first, times = rows[0], sum(row["count"] for row in rows)
+        yield (
+            f"the study gave {first['category']} {counted(times, 'time')}, in {counted(len(rows), 'cell')}; "
+            f"first in cell {first['cell']}, replication {first['replication']}: {first['message']}"
+        )
+    if len(kinds) > _MOST_KINDS_SHOWN:
+        yield f"the study gave {counted(len(kinds) - _MOST_KINDS_SHOWN, 'more kind')} of warning; see Result.warnings()"
+
+
+def _repeats(result: Result) -> Iterator[str]:
+    if found := repeated_draws(result._reader):
+        yield (
+            f"{found}, so the draws are not independent and the standard errors are wrong. "
+            "Does the study set a seed of its own? Draw from its rng"
+        )

@@ -1,5 +1,6 @@
 """Running one stored replication again, alone and in this process."""
 
+import importlib
 import os
 import traceback
 import warnings
@@ -11,13 +12,16 @@ from typing import Any
 import numpy as np
 
 from mcengine.checks import one_line, whole_number
-from mcengine.engine.execution.task import Job, as_outputs
-from mcengine.engine.planning.fingerprint import fingerprint, forgiving_side_effects
+from mcengine.engine.execution.job import Job
+from mcengine.engine.execution.outputs import as_outputs
+from mcengine.engine.execution.task import TaskCell
+from mcengine.engine.planning.changes import changes_since
+from mcengine.engine.planning.fingerprint import forgiving_side_effects
 from mcengine.engine.planning.locate import as_study, find_study
 from mcengine.engine.planning.request import Request
 from mcengine.engine.planning.spans import Span, SpanOfCells
-from mcengine.engine.planning.streams import Streams, stream_key
-from mcengine.engine.store.draws import Draws
+from mcengine.engine.planning.streams import Streams
+from mcengine.engine.store.draws import Draws, Labels, check_same_labels, in_order
 from mcengine.engine.store.folder import RunFolder
 from mcengine.errors import InputError, ResultWarning
 
@@ -65,28 +69,39 @@ def replay(
     if source is None:
         raise InputError(f"{folder} does not record a file for study {manifest.study}; pass the study itself")
     found = find_study(source, Path.cwd()) if isinstance(source, str) else as_study(source)
-    request = Request(found, plan, fingerprint(found))
-    if differences := request.manifest.differences(manifest):
+    request = Request.of(found, plan)
+    changes = changes_since(manifest, request, inventory.files).by_user
+    if differences := [*request.manifest.different_settings(manifest), *filter(None, [changes])]:
         warnings.warn(f"since the run, {'; '.join(differences)}", ResultWarning, stacklevel=2)
+    labels = inventory.labels(plan)
     with forgiving_side_effects(found, request.code):
-        outputs, error = _call(request, cell, replication)
+        outputs, error = _call(request, cell, replication, labels)
     matches = None
     if not inventory.missing(plan, [Span(cell, replication, replication + 1)]):
-        stored = inventory.gather(plan, SpanOfCells(range(cell, cell + 1), range(replication, replication + 1)))
+        stored = inventory.gather(plan, SpanOfCells(range(cell, cell + 1), range(replication, replication + 1)), labels)
         matches = _same(stored, outputs, error)
     return Replay(cell, replication, plan.parameters(cell), outputs, error, matches)
 
 
-def _call(request: Request, cell: int, replication: int) -> tuple[dict[str, Any], BaseException | None]:
-    plan, job = request.plan, Job.of(request)
-    stream, row = divmod(replication, job.block)
-    rng = next(Streams().each(stream_key(plan.seed, plan.keys[cell], plan.common_random_numbers), stream, stream + 1))
+def _call(request: Request, cell: int, replication: int, labels: Labels) -> tuple[dict[str, Any], BaseException | None]:
+    job, streams = Job.of(request), Streams()
+    call, row = divmod(replication, job.block)
+    rng = next(streams.each(TaskCell.of(request.plan, cell).stream, call, call + 1))
+    job.prepare()
+    if "numba" in request.reach.libraries:
+        importlib.import_module("numba")
+    job.randomness.hold(request.reach.generators)
+    job.randomness.expect_all()
     try:
-        with job.threads.limit(limits=1):
-            outputs = as_outputs(job.bind(plan.cells[cell])(rng), (job.block,) if job.batch else ())
+        with job.threads.limit(limits=1), job.randomness.watching(streams):
+            job.randomness.seed(streams.words)
+            outputs, own = as_outputs(job.bind(request.plan.cells[cell])(rng), (job.block,) if job.batch else ())
+        check_same_labels(labels, own)
     except (Exception, SystemExit) as error:
         return {}, error
-    return {name: values[row] if job.batch else values[()] for name, values in outputs.items()}, None
+    return {
+        name: values[row] if job.batch else values[()] for name, values in in_order(outputs, own, labels).items()
+    }, None
 
 
 def _same(stored: Draws, outputs: dict[str, Any], error: BaseException | None) -> bool:

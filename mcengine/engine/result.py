@@ -1,5 +1,6 @@
-"""A finished run, and its summaries. Each is computed from the stored draws when it is asked for."""
+"""A run's result, and its summaries. Each is computed from the stored draws when it is asked for."""
 
+import html
 import os
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
@@ -11,14 +12,14 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from mcengine.arrays import Flags, Floats
-from mcengine.checks import number_between, one_of, whole_number
+from mcengine.checks import counted, number_between, one_of, whole_number
 from mcengine.engine.planning.plan import Plan
 from mcengine.engine.store.archive import Archive
-from mcengine.engine.store.draws import nan_text
+from mcengine.engine.store.draws import check_same_labels, in_order, nan_text
 from mcengine.engine.store.folder import RunFolder
 from mcengine.engine.store.pieces import Damaged
-from mcengine.engine.store.reader import DrawsOfCells, Reader, explaining_damage
-from mcengine.engine.summaries.estimates import Estimate, mean_of, quantiles_of, rate_of, size_adjusted_rate
+from mcengine.engine.store.reader import ArchiveReader, DrawsOfCells, PartialReader, Reader, explaining_damage
+from mcengine.engine.summaries.estimates import Estimate, left_out, mean_of, quantiles_of, rate_of, size_adjusted_rate
 from mcengine.errors import InputError, ResultWarning
 
 GRID_PREFIX = "grid_"
@@ -32,16 +33,22 @@ class Result:
     Summaries are DataFrames with the grid's columns, then `output`, the estimate, its Monte Carlo
     standard error `se`, `replications` (all of them) and `failures` (those left out). An array output has
     a row for each element, named `x[0]`, `x[1]`, ... A grid parameter that has the name of one of these
-    columns appears as `grid_NAME`.
+    columns appears as `grid_NAME`. If outputs have labels, a column `label` follows `output`.
+
+    A replication with NaN in any output is left out of every summary. With `drop="output"` it is left out
+    only where it has the NaN. If `partial`, the run is unfinished, and `replications` counts those done.
     """
 
-    def __init__(self, path: Path, plan: Plan) -> None:
+    def __init__(self, path: Path, plan: Plan, reader: Reader | None = None) -> None:
         self.path = path
         self._plan = plan
-        self._reader = Reader(path, plan)
-        self._summary: pd.DataFrame | None = None
-        self.study = self._reader.archive.manifest.study
-        self.versions = self._reader.archive.versions
+        self._reader = reader or ArchiveReader(path, plan)
+        self._summaries: dict[str, pd.DataFrame] = {}
+        self.study = self._reader.manifest.study
+        self.versions = self._reader.versions
+        self.history = self._reader.manifest.history
+        self.labels = self._reader.labels
+        self.partial = bool((self._reader.done < plan.replications).any())
         self.replications, self.seed, self.fixed = plan.replications, plan.seed, plan.fixed
         self.outputs = list(self._reader.shapes)
 
@@ -49,10 +56,17 @@ class Result:
         return f"{self._title()}\n{self.summary().to_string(index=False, max_rows=60)}"
 
     def _repr_html_(self) -> str:
-        return str(self.summary().to_html(index=False, max_rows=60))
+        heading = f"<p>{html.escape(self._title())}</p>" if self.partial else ""
+        return heading + str(self.summary().to_html(index=False, max_rows=60))
 
     def _title(self) -> str:
-        return f"{self.study}: {len(self._plan.cells):,} cell(s), {self.replications:,} replications, seed {self.seed}"
+        sizes = f"{counted(len(self._plan.cells), 'cell')}, {counted(self.replications, 'replication')}"
+        return f"{self.study}: {sizes}, seed {self.seed}" + (f". {self.unfinished()}" if self.partial else "")
+
+    def unfinished(self) -> str:
+        """How far a partial result has come."""
+        total = len(self._plan.cells) * self.replications
+        return f"PARTIAL: {self._reader.done.sum():,} of {total:,} replications are done"
 
     @property
     def grid(self) -> pd.DataFrame:
@@ -61,7 +75,7 @@ class Result:
         return pd.DataFrame(columns, index=pd.RangeIndex(len(self._plan.cells), name="cell"))
 
     def draws(self, output: str, cell: int | None = None) -> Floats:
-        """An output in memory, shaped (cells, replications, ...), or one cell of it. NaN where it raised."""
+        """An output, shaped (cells, replications, ...), or one cell of it. NaN where it raised or is not done."""
         count = len(self._plan.cells)
         cells = range(count) if cell is None else range(whole_number("cell", cell, 0, count - 1), cell + 1)
         values = np.empty((len(cells), self.replications, self._reader.elements(output)))
@@ -86,20 +100,32 @@ class Result:
             for i in np.flatnonzero(part.failed.any(axis=1)).tolist():
                 cell, first = part.cells.start + i, part.replications.start
                 errors = self._reader.errors(cell, part.replications)
-                for j in np.flatnonzero(part.failed[i]).tolist():
+                for j in np.flatnonzero(part.failed[i] & self._reader.is_done(cell, part.replications)).tolist():
                     outputs = zip(self.outputs, part.values, strict=True)
                     missing = (name for name, values in outputs if np.isnan(values[i, j]).any())
                     yield cell, first + j, errors.get(j) or nan_text(list(missing))
 
-    def summary(self) -> pd.DataFrame:
+    def warnings(self) -> pd.DataFrame:
+        """One row for each `cell` and kind of warning: its `category`, `message`, `count`, and first `replication`.
+
+        Messages that differ only in their numbers are of one kind. A batch study's warnings go to its block's
+        first replication.
+        """
+        kinds: dict[tuple[int, tuple[str, str]], list[Any]] = {}
+        for cell, entry in self._reader.warnings():
+            kinds.setdefault((cell, entry.kind), [cell, entry.category, entry.message, 0, entry.row])[3] += entry.times
+        return pd.DataFrame(list(kinds.values()), columns=["cell", "category", "message", "count", "replication"])
+
+    def summary(self, drop: str = "replication") -> pd.DataFrame:
         """The `mean` of every output."""
-        if self._summary is None:
-            labels = [label for output in self.outputs for label in self._labels(output)]
-            self._summary = self._frame({"output": labels}, mean_of(self._reader, self.outputs), "mean")
-        return self._summary.copy()
+        by_output = _by_output(drop)
+        if drop not in self._summaries:
+            estimate = mean_of(self._reader, self.outputs, by_output)
+            self._summaries[drop] = self._frame(self._rows(self.outputs), estimate, "mean")
+        return self._summaries[drop].copy()
 
     def rejection_rate(
-        self, output: str, *, above: Reference | None = None, below: Reference | None = None
+        self, output: str, *, above: Reference | None = None, below: Reference | None = None, drop: str = "replication"
     ) -> pd.DataFrame:
         """How often a true/false output is true, a statistic is `above` a value, or a p-value `below` one.
 
@@ -109,53 +135,71 @@ class Result:
         if above is not None and below is not None:
             raise InputError("give above or below, not both")
         if above is None and below is None:
-            return self._table(output, rate_of(self._reader, [output], lambda part: _flags(output, part)))
+            return self._table(
+                output, rate_of(self._reader, [output], _by_output(drop), lambda part: _flags(output, part))
+            )
         limit = self._by_cell("the critical value", below if above is None else above, output)
         compare = np.less_equal if above is None else np.greater
         return self._table(
-            output, rate_of(self._reader, [output], lambda part: compare(part.values[0], limit[part.cells]))
+            output,
+            rate_of(self._reader, [output], _by_output(drop), lambda part: compare(part.values[0], limit[part.cells])),
         )
 
-    def quantiles(self, output: str, probabilities: float | Sequence[float]) -> pd.DataFrame:
+    def quantiles(self, output: str, probabilities: float | Sequence[float], drop: str = "replication") -> pd.DataFrame:
         levels = np.array([number_between("probability", p, 0, 1) for p in np.ravel(probabilities).tolist()])
         if not len(levels):
             raise InputError("give at least one probability")
-        found = quantiles_of(self._reader, output, levels)
+        found = quantiles_of(self._reader, output, _by_output(drop), levels)
         if self.replications * np.minimum(levels, 1 - levels).min() < 3:
             message = f"{self.replications:,} replications are too few for these quantiles or their standard errors"
             warnings.warn(message, ResultWarning, stacklevel=2)
-        labels = self._labels(output)
-        rows = {"output": np.repeat(labels, len(levels)), "probability": np.tile(levels, len(labels))}
-        return self._frame(rows, Estimate(found.value, found.se, found.used))
+        rows = {
+            name: np.repeat(np.array(values, dtype=object), len(levels))
+            for name, values in self._rows([output]).items()
+        }
+        rows["probability"] = np.tile(levels, found.used.shape[1])
+        return self._frame(rows, Estimate(found.value, found.se, np.repeat(found.used, len(levels), axis=1)))
 
-    def bias(self, output: str, truth: Reference) -> pd.DataFrame:
+    def bias(self, output: str, truth: Reference, drop: str = "replication") -> pd.DataFrame:
         """The mean of output - truth. `truth` is a number, an array like the output, or a parameter's name."""
         true = self._by_cell("truth", truth, output)
-        return self._table(output, mean_of(self._reader, [output], lambda part: part.values[0] - true[part.cells]))
+        return self._table(
+            output, mean_of(self._reader, [output], _by_output(drop), lambda part: part.values[0] - true[part.cells])
+        )
 
-    def rmse(self, output: str, truth: Reference) -> pd.DataFrame:
+    def rmse(self, output: str, truth: Reference, drop: str = "replication") -> pd.DataFrame:
         """The root mean squared error; its standard error is by the delta method."""
         true = self._by_cell("truth", truth, output)
-        mse, se, used = mean_of(self._reader, [output], lambda part: (part.values[0] - true[part.cells]) ** 2)
+        mse, se, used = mean_of(
+            self._reader, [output], _by_output(drop), lambda part: (part.values[0] - true[part.cells]) ** 2
+        )
         with np.errstate(invalid="ignore", divide="ignore"):
             return self._table(output, Estimate(np.sqrt(mse), np.where(se == 0, 0, se / (2 * np.sqrt(mse))), used))
 
-    def coverage(self, lower: str, upper: str, truth: Reference) -> pd.DataFrame:
+    def coverage(self, lower: str, upper: str, truth: Reference, drop: str = "replication") -> pd.DataFrame:
         """How often the interval between two outputs, ends included, holds `truth`."""
         true = self._by_cell("truth", truth, lower)
         if self._reader.elements(upper) != self._reader.elements(lower):
             raise InputError(f"outputs {lower} and {upper} must have one shape")
+        ends = {lower: self.labels[upper]} if upper in self.labels else {}
+        check_same_labels(self.labels, ends)
 
         def covers(part: DrawsOfCells) -> Flags:
-            if ((part.values[0] > part.values[1]).any(axis=2) & ~part.failed).any():
+            low = part.values[0]
+            shaped = part.values[1].reshape(*low.shape[:2], *self._reader.shapes[upper])
+            high = in_order({lower: shaped}, ends, self.labels)[lower].reshape(low.shape)
+            part.values[1] = high
+            if ((low > high) & ~left_out(part, _by_output(drop))).any():
                 raise InputError(f"{lower} is above {upper} in some replications; give the lower end first")
-            return (part.values[0] <= true[part.cells]) & (true[part.cells] <= part.values[1])
+            return (low <= true[part.cells]) & (true[part.cells] <= high)
 
-        labels = [f"{low} to {high}" for low, high in zip(self._labels(lower), self._labels(upper), strict=True)]
-        return self._frame({"output": labels}, rate_of(self._reader, [lower, upper], covers))
+        labels = [f"{low} to {high}" for low, high in zip(self._names(lower), self._names(upper), strict=True)]
+        return self._frame(
+            self._rows([lower]) | {"output": labels}, rate_of(self._reader, [lower, upper], _by_output(drop), covers)
+        )
 
     def size_adjusted_power(
-        self, output: str, null: Mapping[str, Any], alpha: float = 0.05, tail: str = "upper"
+        self, output: str, null: Mapping[str, Any], alpha: float = 0.05, tail: str = "upper", drop: str = "replication"
     ) -> pd.DataFrame:
         """The rejection rate at the critical value simulated in each cell's null cell.
 
@@ -165,11 +209,22 @@ class Result:
         """
         upper = one_of("tail", tail, ("upper", "lower")) == "upper"
         nulls, alpha = self._plan.counterparts(null), number_between("alpha", alpha, 0, 1)
-        return self._table(output, size_adjusted_rate(self._reader, output, nulls, alpha, upper))
+        return self._table(output, size_adjusted_rate(self._reader, output, _by_output(drop), nulls, alpha, upper))
 
-    def _labels(self, output: str) -> list[str]:
+    def _names(self, output: str) -> list[str]:
         shape = self._reader.shapes[output]
         return [f"{output}[{','.join(map(str, index))}]" for index in np.ndindex(shape)] if shape else [output]
+
+    def _rows(self, outputs: Sequence[str]) -> dict[str, Any]:
+        """The columns that name each element of these outputs."""
+        rows = {"output": [name for output in outputs for name in self._names(output)]}
+        if self.labels:
+            rows["label"] = [
+                ", ".join(axis[at] for axis, at in zip(self.labels.get(output, ()), index, strict=False) if axis)
+                for output in outputs
+                for index in np.ndindex(self._reader.shapes[output])
+            ]
+        return rows
 
     def _by_cell(self, what: str, given: Reference | None, output: str) -> Floats:
         """A number, an array like the output or a parameter's name, shaped (cells, 1, elements)."""
@@ -180,26 +235,37 @@ class Result:
             values = [plan.parameters(cell)[name] for cell in range(len(plan.cells))]
         try:
             shape = self._reader.shapes[output]
-            rows = np.array([np.broadcast_to(np.asarray(value, dtype=float), shape) for value in values])
+            rows = np.array(
+                [np.broadcast_to(np.asarray(self._by_label(value, output), dtype=float), shape) for value in values]
+            )
         except (TypeError, ValueError):
             rows = np.array([np.nan])
         if np.isnan(rows).any():
             raise InputError(f"{what} must be a number or an array shaped like {output}, got {values[0]!r}")
         return np.broadcast_to(rows.reshape(-1, 1, elements), (len(plan.cells), 1, elements))
 
+    def _by_label(self, value: Any, output: str) -> Any:
+        """A dict or Series that has the output's labels, in their order."""
+        labels = self.labels.get(output, [None])[0]
+        if labels and isinstance(value, Mapping | pd.Series):
+            named = {str(label): item for label, item in value.items()}
+            if named.keys() >= set(labels):
+                return [named[label] for label in labels]
+        return value
+
     def _table(self, output: str, estimate: Estimate) -> pd.DataFrame:
-        return self._frame({"output": self._labels(output)}, estimate)
+        return self._frame(self._rows([output]), estimate)
 
     def _frame(self, rows: dict[str, Any], estimate: Estimate, name: str = "value") -> pd.DataFrame:
         cells, each = len(self._plan.cells), len(rows["output"])
         columns = {
-            key: np.tile(np.array(values, dtype=object if key == "output" else None), cells)
+            key: np.tile(np.array(values, dtype=object if key in ("output", "label") else None), cells)
             for key, values in rows.items()
         } | {
             name: estimate.value.ravel(),
             "se": estimate.se.ravel(),
-            "replications": self.replications,
-            "failures": np.repeat(self.replications - estimate.used, each),
+            "replications": np.repeat(self._reader.done, each),
+            "failures": (self._reader.done[:, None] - estimate.used).ravel(),
         }
         grid = self.grid
         for clash in set(grid) & set(columns):
@@ -210,21 +276,44 @@ class Result:
         return grid.loc[grid.index.repeat(each)].reset_index(drop=True).assign(**columns)
 
 
+def _by_output(drop: str) -> bool:
+    return one_of("value of drop", drop, ("replication", "output")) == "output"
+
+
 def _flags(output: str, part: DrawsOfCells) -> Floats:
     values = part.values[0]
-    if not ((values == 0) | (values == 1) | part.failed[:, :, None]).all():
+    if not ((values == 0) | (values == 1) | np.isnan(values)).all():
         raise InputError(f"output {output} is not true/false; give a critical value as above or below")
     return values
 
 
-def load(folder: str | os.PathLike[str]) -> Result:
-    """Reopen a finished run from its folder or its draws.h5, after checking the file's checksums."""
+def load(folder: str | os.PathLike[str], partial: bool = False) -> Result:
+    """Reopen a finished run from its folder or its draws.h5, after checking the file's checksums.
+
+    With `partial`, an unfinished run opens too, as far as it has come.
+    """
     path = Path(folder) if Path(folder).is_file() else RunFolder(folder).archive_path
+    if partial and not Path(folder).is_file() and (result := _unmerged(RunFolder(folder))):
+        return result
     if not path.is_file():
         RunFolder(folder).manifest()
-        raise InputError(f"the run in {folder} is not finished: repeat its command, or merge its shards")
+        raise InputError(f"the run in {folder} is not finished: repeat its command, merge its shards, or use --partial")
     with explaining_damage():
         archive = Archive(path)
         if cells := archive.verify():
             raise Damaged(f"{path} is altered in {len(cells):,} cell(s)")
     return Result(path, archive.manifest.plan)
+
+
+def _unmerged(folder: RunFolder) -> Result | None:
+    manifest = folder.manifest()
+    inventory = folder.inventory(manifest.identity)
+    if folder.is_merged(manifest.plan, inventory):
+        return None
+    if not inventory.shapes:
+        raise InputError(f"the run in {folder.path} has stored no result yet")
+    result = Result(folder.archive_path, manifest.plan, PartialReader(manifest, inventory))
+    if result.partial:
+        message = f"{result.unfinished()}, and the quick ones may be among them more than the slow"
+        warnings.warn(message, ResultWarning, stacklevel=3)
+    return result

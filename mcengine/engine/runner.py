@@ -2,20 +2,24 @@
 
 import os
 import shutil
+import sys
 import tempfile
 import weakref
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
-from mcengine.engine.execution.driver import complete
+from mcengine.engine.execution.completion import admit, completed
 from mcengine.engine.execution.options import Execution, deadline_after
 from mcengine.engine.execution.signals import interruptible
-from mcengine.engine.merging import finish, warn_of_failures
-from mcengine.engine.planning.locate import reference_to, stop_if_loading
+from mcengine.engine.merging import finish, warn_of_doubts
+from mcengine.engine.planning.changes import DifferentRun
+from mcengine.engine.planning.locate import stop_if_loading
+from mcengine.engine.planning.manifest import Manifest
 from mcengine.engine.planning.plan import Grid
 from mcengine.engine.planning.request import Request, StudyOrSpec, make_request
 from mcengine.engine.planning.shards import Shard, parse_shard
-from mcengine.engine.planning.spans import count, whole_plan
+from mcengine.engine.planning.spans import count
 from mcengine.engine.result import Result
 from mcengine.engine.store.folder import RunFolder
 from mcengine.engine.summaries.precision import Target
@@ -38,6 +42,8 @@ def run(
     target_output: str | None = None,
     max_replications: int | None = None,
     progress: bool = True,
+    timeout: float | str | None = None,
+    accept_change: bool = False,
 ) -> Result:
     """Run a study over a grid. A run that is already in `out` is resumed or extended.
 
@@ -64,15 +70,33 @@ def run(
     target_se, target_output, max_replications
         Add replications until that output (by default each) has a standard error below `target_se` in
         every cell, up to the cap (by default a million).
+    timeout
+        Fail a replication, or a batch study's block, that is still running after this long.
+    accept_change
+        Extend a run although the study's code or files have changed, if a sample of its stored replications
+        replays the same.
     """
     stop_if_loading()
-    execution = Execution(jobs, progress, deadline=deadline_after(max_time), scheduler=scheduler)
+    execution = Execution(
+        jobs,
+        progress,
+        deadline=deadline_after(max_time),
+        scheduler=scheduler,
+        accept_change=accept_change,
+        isolated=isinstance(study, str | os.PathLike),
+    )
     if max_time is not None and out is None:
         raise InputError("max_time needs out, the folder to resume from")
     if target_se is None and (target_output is not None or max_replications is not None):
         raise InputError("target_output and max_replications apply only with target_se")
     request = make_request(
-        study, grid=grid, fixed=fixed, replications=replications, seed=seed, common_random_numbers=common_random_numbers
+        study,
+        grid=grid,
+        fixed=fixed,
+        replications=replications,
+        seed=seed,
+        common_random_numbers=common_random_numbers,
+        timeout=timeout,
     )
     size = request.plan.replications
     target = None if target_se is None else Target.checked(target_se, target_output, max_replications, size)
@@ -88,6 +112,8 @@ def run_shard(
     scheduler: Any = None,
     max_time: float | str | None = None,
     progress: bool = True,
+    timeout: float | str | None = None,
+    accept_change: bool = False,
     grid: Grid | None = None,
     fixed: Mapping[str, Any] | None = None,
     replications: int | None = None,
@@ -100,20 +126,55 @@ def run_shard(
     `merge` then joins them.
     """
     stop_if_loading()
-    execution = Execution(jobs, progress, deadline=deadline_after(max_time), scheduler=scheduler)
+    execution = Execution(
+        jobs,
+        progress,
+        deadline=deadline_after(max_time),
+        scheduler=scheduler,
+        accept_change=accept_change,
+        isolated=isinstance(study, str | os.PathLike),
+    )
     request = make_request(
-        study, grid=grid, fixed=fixed, replications=replications, seed=seed, common_random_numbers=common_random_numbers
+        study,
+        grid=grid,
+        fixed=fixed,
+        replications=replications,
+        seed=seed,
+        common_random_numbers=common_random_numbers,
+        timeout=timeout,
     )
     return run_request_shard(request, out, execution, parse_shard(shard))
 
 
 def run_request_shard(request: Request, out: str | os.PathLike[str], execution: Execution, shard: Shard) -> int:
-    folder, manifest = RunFolder(out), request.manifest
-    spans = shard.spans(manifest)
-    with folder.held(shared=True), folder.claimed(manifest, reference_to(request.study)):
-        inventory = folder.inventory(manifest.identity, shard.ignores(manifest))
-        complete(request, execution, folder, inventory, spans, shard.label(manifest))
-    return count(spans)
+    folder = RunFolder(out)
+    with folder.held(shared=True), completed(request, execution, folder, shard):
+        return count(shard.spans(request.manifest))
+
+
+def is_older(request: Request, stored: Manifest) -> bool:
+    """Whether a stored run comes from another mcengine, Python or library."""
+    old, new = stored.latest, request.code
+    return old is None or (old.build, old.versions, old.streams) != (new.build, new.versions, new.streams)
+
+
+def renew(request: Request, out: str | os.PathLike[str], execution: Execution) -> None:
+    """Keep an older mcengine's draws if a sample of them agrees, and otherwise set them aside. Says which."""
+    folder = RunFolder(out)
+    if (stored := folder.stored()) is None or not is_older(request, stored):
+        return
+    with RunFolder(folder.path.parent).held(patience=3600):  # shards that start together take turns
+        if (stored := folder.stored()) is None or not is_older(request, stored):
+            return
+        try:
+            with folder.held(shared=True):
+                admit(request, replace(execution, accept_change=True), folder)
+            news = "come from another mcengine or library, and are kept: a sample of them replays the same"
+        except DifferentRun as different:
+            with folder.held():
+                kept = folder.set_aside()
+            news = f"are set aside as {kept.name}, and computed anew: {different.reason}"
+    print(f"The draws in {folder.path} {news}.", file=sys.stderr, flush=True)
 
 
 def run_request(
@@ -132,17 +193,13 @@ def run_request(
 
 
 def _run_in(folder: RunFolder, request: Request, execution: Execution, target: Target | None) -> Result:
-    with folder.held():
+    with interruptible(), folder.held():
         while True:
-            manifest = request.manifest
-            with folder.claimed(manifest, reference_to(request.study)):
-                inventory = folder.inventory(manifest.identity)
-                complete(request, execution, folder, inventory, whole_plan(request.plan))
-                with interruptible():
-                    result = finish(folder, manifest, inventory)
+            with completed(request, execution, folder) as (manifest, inventory):
+                result = finish(folder, manifest, inventory)
             size = target.next_size(result.summary(), result.outputs) if target else None
             if size is None:
                 break
             request = request.with_replications(size)
-    warn_of_failures(result)
+        warn_of_doubts(result)
     return result

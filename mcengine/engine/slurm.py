@@ -11,6 +11,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from mcengine.checks import whole_number
+from mcengine.engine.execution.completion import refuse_changes
+from mcengine.engine.planning.changes import changes_since
 from mcengine.engine.planning.request import make_request
 from mcengine.engine.planning.shards import MOST_SHARDS
 from mcengine.engine.store.folder import RunFolder
@@ -55,7 +57,8 @@ def slurm(
     shards, jobs = whole_number("shards", shards, 1, MOST_SHARDS), whole_number("jobs", jobs)
     options = [_directive(option) for option in ([sbatch] if isinstance(sbatch, str) else sbatch)]
     request, folder = make_request(spec, replications=replications, seed=seed), RunFolder(out)
-    folder.check(request.manifest)
+    if stored := folder.check(request.manifest):
+        refuse_changes(folder, changes_since(stored, request, {}))
     scripts = folder.path / "slurm"
     if "\\" in str(scripts):
         raise InputError(f"Slurm cannot write logs to a path with a backslash: {scripts}")

@@ -52,7 +52,7 @@ def status_of(folder: RunFolder, manifest: Manifest, inventory: Inventory) -> St
         total=total,
         done=total - count(missing),
         missing=missing,
-        missing_shards=[str(shard) for shard in unfinished_shards(manifest, missing, folder.pieces_path.glob("*.h5"))],
+        missing_shards=[str(shard) for shard in unfinished_shards(manifest, missing, folder.pieces())],
         damaged=list(inventory.damaged.values()),
         merged=folder.is_merged(plan, inventory) and folder.summary_path.exists(),
     )

@@ -11,10 +11,10 @@ import pandas as pd
 
 from mcengine.checks import whole_number
 from mcengine.engine.execution.options import Execution, deadline_after
+from mcengine.engine.planning.libraries import versions
 from mcengine.engine.planning.request import Request, make_request
 from mcengine.engine.planning.shards import parse_shard
-from mcengine.engine.runner import run_request, run_request_shard
-from mcengine.engine.store.archive import versions
+from mcengine.engine.runner import is_older, renew, run_request, run_request_shard
 from mcengine.engine.store.folder import RunFolder
 from mcengine.errors import InputError
 from mcengine.output.files import write_file
@@ -82,6 +82,8 @@ def reproduce(
     for paper, table in chosen:
         name = f"{paper.name}/{table.name}"
         execution = replace(execution, title=name)
+        if name in requests:
+            renew(requests[name], folder / name, execution)
         if share is not None:
             if name in requests:
                 run_request_shard(requests[name], folder / name, execution, share)
@@ -126,7 +128,9 @@ def _requests(
             name = f"{paper.name}/{table.name}"
             size = None if table.single_draw else replications
             requests[name] = make_request(paper.spec(table), replications=size, seed=seed)
-            RunFolder(folder / name).check(requests[name].manifest)
+            stored = RunFolder(folder / name).stored()
+            if stored is None or not is_older(requests[name], stored):
+                RunFolder(folder / name).check(requests[name].manifest)
     return requests
 
 

@@ -120,5 +120,6 @@ def _run(result: Result) -> dict[str, Any]:
         "hidden": len(summary) - len(shown),
         "first_failure": result.first_failure() if summary["failures"].any() else None,
         "pictures": pictures,
+        "warnings": result.warnings().head(_MOST_ROWS).to_dict("records"),
         "versions": [result.versions],
     }

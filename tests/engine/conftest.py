@@ -2,6 +2,9 @@ import sys
 
 import pytest
 
+from mcengine.engine.execution import driver
+from mcengine.engine.execution.task import Task
+from mcengine.engine.execution.verification import Verifier
 from tests.engine.processes import call, contents, write_study
 
 
@@ -11,6 +14,13 @@ def spec(tmp_path, monkeypatch):
     monkeypatch.setattr(sys, "dont_write_bytecode", True)
     sys.modules.pop("helper_module", None)
     return write_study(tmp_path / "study")
+
+
+@pytest.fixture
+def unchecked(monkeypatch):
+    """No replication is computed twice as a check, so that calls can be counted."""
+    monkeypatch.setattr(Verifier, "replay", lambda *_: None)
+    monkeypatch.setattr(driver, "Task", lambda **fields: Task(**fields | {"repeat": False}))
 
 
 @pytest.fixture(scope="session")

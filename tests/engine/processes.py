@@ -111,3 +111,10 @@ def free_port():
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         return probe.getsockname()[1]
+
+
+def study_file(folder, source, settings="replications = 40"):
+    """A spec for the function `study` of this source."""
+    (folder / "own.py").write_text(source)
+    (folder / "own.toml").write_text(f'study = "own.py:study"\n{settings}\n')
+    return folder / "own.toml"

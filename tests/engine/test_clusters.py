@@ -3,13 +3,16 @@
 import contextlib
 import getpass
 import os
+import random
 import shutil
 import socket
 import subprocess
 import sys
 import tempfile
+import time
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import mcengine
@@ -173,3 +176,22 @@ def test_slurm_scripts_run_without_slurm(spec, tmp_path, unbroken):
 )
 def test_bad_cluster_options(spec, tmp_path, refused, arguments, words):
     assert words in refused(*arguments, spec, "--out", tmp_path / "run")
+
+
+def test_dask_threads_share_no_global_generator_and_survive_a_timeout(tmp_path):
+    import distributed
+
+    def study(rng):
+        while rng.random() < 0.02:
+            time.sleep(1000)
+        return {"x": np.random.random() + random.random()}  # noqa: NPY002
+
+    def harmless(rng):
+        return {"x": np.random.random() + random.random()}  # noqa: NPY002
+
+    settings = {"n_workers": 1, "threads_per_worker": 2, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with distributed.LocalCluster(**settings) as cluster, pytest.warns(mcengine.ResultWarning, match="TimedOut"):
+        threaded = mcengine.run(harmless, replications=300, scheduler=cluster.scheduler_address).draws("x")
+        timed = mcengine.run(study, replications=300, scheduler=cluster.scheduler_address, timeout=0.5).draws("x")
+    assert np.array_equal(threaded, mcengine.run(harmless, replications=300, jobs=1).draws("x"))
+    assert np.array_equal(timed[~np.isnan(timed)], threaded[~np.isnan(timed)]) and np.isnan(timed).sum() < 20

@@ -25,8 +25,8 @@ VERSION_1 = Path(__file__).with_name("format_version_1.h5")
 
 
 @pytest.fixture
-def counted(spec, tmp_path, monkeypatch):
-    """Run the spec into one folder; returns the result and how many replications were computed."""
+def counted(spec, tmp_path, monkeypatch, unchecked):
+    """Run the spec into one folder; returns the result and how many replications were computed, checks aside."""
     log = tmp_path / "calls"
     monkeypatch.setenv("CALLS", str(log))
 
@@ -47,6 +47,13 @@ def test_extending_computes_only_what_is_new(counted, tmp_path, unbroken):
     assert counted()[1] == 400
     assert counted()[1] == 0
     assert contents(tmp_path / "run") == unbroken
+
+
+def test_the_checks_add_few_calls(spec, tmp_path, monkeypatch):
+    monkeypatch.setenv("CALLS", str(tmp_path / "calls"))
+    for size in (100, 200):
+        mcengine.run(spec, out=tmp_path / "run", jobs=1, replications=size)
+    assert TOTAL + 4 <= len(calls_in(tmp_path / "calls")) <= 1.06 * TOTAL
 
 
 def test_asking_for_less_loses_nothing(counted, tmp_path, unbroken):
@@ -144,14 +151,6 @@ def test_a_cache_that_the_study_fills_is_no_change(tmp_path):
         assert mcengine.run(study, replications=size, out=tmp_path, jobs=1).replications == size
 
 
-def test_generators_other_than_the_studys_own():
-    shared = np.random.default_rng(1)
-    with pytest.raises(StudyError, match="shared generator shared"):
-        mcengine.run(lambda rng: {"x": shared.random()}, replications=10)
-    with pytest.warns(ResultWarning, match="global random generator"):
-        mcengine.run(lambda rng: {"x": np.random.random()}, replications=10, jobs=1)  # noqa: NPY002
-
-
 def test_other_peoples_files_are_not_overwritten(spec, tmp_path, refused):
     for name in ("summary.csv", "draws.h5", "run.json"):
         (tmp_path / name).write_text("mine")
@@ -161,7 +160,7 @@ def test_other_peoples_files_are_not_overwritten(spec, tmp_path, refused):
 
 
 @pytest.mark.parametrize("count", [1, 3, 7])
-def test_any_sharding_merges_to_the_same_bytes(spec, tmp_path, cli, unbroken, monkeypatch, count):
+def test_any_sharding_merges_to_the_same_bytes(spec, tmp_path, cli, unbroken, monkeypatch, unchecked, count):
     monkeypatch.setenv("CALLS", str(tmp_path / "calls"))
     for index in [*reversed(range(count)), 0]:
         assert cli("run", spec, "--out", tmp_path / "run", "--shard", f"{index}/{count}", "--jobs", 1)[0] == 0

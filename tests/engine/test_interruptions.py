@@ -15,7 +15,7 @@ SLOW = {"PAUSE": 0.01}
 
 
 @pytest.fixture
-def resume(spec, tmp_path, cli, monkeypatch, unbroken):
+def resume(spec, tmp_path, cli, monkeypatch, unbroken, unchecked):
     """Finish the run, and check that it computes just what was missing."""
 
     def check(out):
@@ -65,11 +65,11 @@ def test_a_killed_worker_is_replaced(spec, tmp_path, unbroken):
     assert contents(out) == unbroken
 
 
-def test_a_study_that_always_kills_its_worker_stops_the_run(spec, tmp_path):
+def test_workers_that_keep_dying_through_no_replications_fault_stop_the_run(spec, tmp_path):
     study = spec.with_name("walk.py")
-    study.write_text(study.read_text().replace('raise ArithmeticError("too large")', "os._exit(7)"))
+    study.write_text(study.read_text().replace("    x = rng", "    os.kill(os.getpid(), 15)\n    x = rng"))
     status, _, err = call("run", spec, "--out", tmp_path / "run", "--jobs", 2)
-    assert status == 3 and "workers died 3 times" in err and "Traceback" not in err
+    assert status == 3 and "no replication at fault" in err and "Traceback" not in err
 
 
 def test_time_limit(spec, tmp_path, resume):

@@ -60,7 +60,6 @@ def test_fixed_parameters_come_back_from_the_folder_as_they_were(value, array):
         assert mcengine.status(folder).merged
 
 
-@pytest.mark.xfail(strict=True, reason="run.json does not escape its own tags, or record an array's shape")
 @pytest.mark.parametrize("value", [{"$float": "1"}, np.zeros((0, 3))], ids=["key-like-a-tag", "array-without-rows"])
 def test_awkward_fixed_parameters_come_back_as_they_were(tmp_path, value):
     run(anything, tmp_path, fixed={"value": value}, replications=2)

@@ -17,9 +17,9 @@ def interrupt_run(folder):
     """Send this process SIGTERM once a part of the work has come back."""
     add, rows = Collector.add, []
 
-    def add_then_stop(collector, arrived, *rest):
-        add(collector, arrived, *rest)
-        rows.extend(map(len, arrived))
+    def add_then_stop(collector, outcome):
+        add(collector, outcome)
+        rows.extend(map(len, outcome.parts))
         if sum(rows) > 10:
             os.kill(os.getpid(), signal.SIGTERM)
 

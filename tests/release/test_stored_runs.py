@@ -1,5 +1,6 @@
 """Folders that a release wrote still open whole, merge, report and resume."""
 
+import runpy
 import shutil
 import sys
 from pathlib import Path
@@ -15,7 +16,6 @@ from tests.release.studies import AUTOREGRESSION, WALK, autoregression, walk
 RELEASE = Path(__file__).parent / "5508bd7"
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*replications failed:mcengine.ResultWarning")
-same_python = pytest.mark.skipif(sys.version_info[:2] != (3, 11), reason="a run is extended under its own Python only")
 
 
 @pytest.fixture
@@ -53,7 +53,6 @@ def test_shards_merge_and_report(stored):
     assert "ends[1]" in mcengine.write_report(folder).read_text()
 
 
-@same_python
 def test_a_lost_shard_is_named_and_redone(stored):
     folder = stored("shards")
     next(folder.glob("pieces/shard-*-3-1-*")).unlink()
@@ -62,7 +61,6 @@ def test_a_lost_shard_is_named_and_redone(stored):
     assert_holds_the_finished_run(mcengine.merge(folder))
 
 
-@same_python
 def test_an_interrupted_run_resumes(stored):
     folder = stored("interrupted")
     found = mcengine.status(folder)
@@ -70,7 +68,6 @@ def test_an_interrupted_run_resumes(stored):
     assert_holds_the_finished_run(mcengine.run(walk, **WALK, out=folder, jobs=1))
 
 
-@same_python
 def test_a_finished_run_replays_and_extends(stored):
     folder = stored("finished")
     assert mcengine.replay(folder, 3, 29).matches
@@ -83,3 +80,22 @@ def test_the_same_seed_gives_the_released_draws():
     assert_holds_the_finished_run(mcengine.run(walk, **WALK, jobs=1))
     now = mcengine.run(autoregression, **AUTOREGRESSION, jobs=1)
     np.testing.assert_allclose(now.draws("rho"), mcengine.load(RELEASE / "kernels").draws("rho"), rtol=1e-10)
+
+
+def test_a_run_that_called_the_kernels_extends(stored):
+    longer = AUTOREGRESSION | {"replications": 70}
+    extended = mcengine.run(autoregression, **longer, out=stored("kernels"), jobs=1)
+    np.testing.assert_allclose(
+        extended.draws("rho"), mcengine.run(autoregression, **longer, jobs=1).draws("rho"), rtol=1e-10
+    )
+    assert [event["event"] for event in extended.history] == ["upgrade"]
+
+
+@pytest.mark.skipif(sys.version_info[:2] != (3, 11), reason="the release kept only the bytecode of its own Python")
+def test_a_change_to_a_released_runs_study_is_still_refused(stored, tmp_path):
+    source = (RELEASE.parent / "studies.py").read_text().replace("> 1.5:", "> 1.5 or shift > 9:")
+    (tmp_path / "edited.py").write_text(source)
+    edited, folder = runpy.run_path(str(tmp_path / "edited.py"))["walk"], stored("interrupted")
+    with pytest.raises(mcengine.InputError, match=r"code has changed \(the study\)"):
+        mcengine.run(edited, **WALK, out=folder, jobs=1)
+    assert_holds_the_finished_run(mcengine.run(edited, **WALK, out=folder, jobs=1, accept_change=True))

@@ -42,7 +42,7 @@ def test_the_papers_report_is_self_contained_and_simulates_nothing(tmp_path, cli
     done = mcengine.reproduce(targets, out=tmp_path, replications=2000, jobs=1)
     for run in list(tmp_path.glob("*/*/")):
         shutil.rmtree(run, ignore_errors=True)
-    monkeypatch.delattr(driver.Driver, "run")
+    monkeypatch.delattr(driver.Driver, "drive")
     assert cli("report", tmp_path)[0] == 0
     page = Page(tmp_path / "report.html")
     assert "img" in page.tags and not page.tags & {"script", "link"}

@@ -1,12 +1,19 @@
 """Checking finished work as it arrives, and writing it out as pieces."""
 
-from mcengine.engine.execution.task import check_same_outputs
+import contextlib
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from mcengine.engine.execution.task import Outcome
 from mcengine.engine.planning.plan import Plan
-from mcengine.engine.store.draws import Draws, width
+from mcengine.engine.store.draws import Draws, check_same_labels, check_same_outputs, width
 from mcengine.engine.store.folder import RunFolder
 from mcengine.engine.store.inventory import Inventory
 from mcengine.engine.store.pieces import write_piece
-from mcengine.errors import StudyError
+from mcengine.errors import ResultWarning, StudyError
 
 MOST_SUMMARY_ROWS = 5_000_000
 
@@ -24,7 +31,11 @@ class Collector:
         self._rows_to_store, self._workers = rows_to_store, workers
         self._waiting: list[Draws] = []
         self._values = 0
-        self._seconds_waiting = self._seconds = 0.0
+        self._seconds_waiting = self.seconds = 0.0
+        self._labels = inventory.labels(plan)
+        self._files: dict[str, str] = {}
+        self._shown: set[tuple[str, str]] = set()
+        self._written: list[Path] = []
         self.shapes = inventory.shapes
         # Failures are held back until something succeeds, so a broken study leaves no trace.
         self.proven = bool(inventory.shapes)
@@ -36,27 +47,54 @@ class Collector:
         if rows > MOST_SUMMARY_ROWS:
             raise StudyError(f"cells times numbers a replication is {rows:,}; the limit is {MOST_SUMMARY_ROWS:,}")
 
-    def add(self, parts: list[Draws], seconds: float) -> None:
-        for draws in parts:
+    def add(self, outcome: Outcome) -> None:
+        for draws in outcome.parts:
             if draws.outputs and not self.shapes:
                 self.shapes = draws.shapes
                 self._check_size()
             if draws.outputs:
                 check_same_outputs(self.shapes, draws.shapes)
-            self.proven = self.proven or not draws.failed.all()
+                check_same_labels(self._labels, draws.labels)
+                self._labels = draws.labels | self._labels
+            self.proven = self.proven or any(not np.isnan(values).all() for values in draws.outputs.values())
             self._waiting.append(draws)
-            self._values += len(draws) * width(self.shapes) + 32 * len(draws.errors)
-        self._seconds += seconds / self._workers
-        self._seconds_waiting += seconds / self._workers
-        wait = min(max(self._seconds / 100, _LEAST_WAIT), _LONGEST_WAIT)
-        if self._seconds_waiting >= wait or self._values >= _MOST_VALUES_WAITING:
+            self._values += len(draws) * width(self.shapes) + 32 * (len(draws.errors) + len(draws.warnings))
+        for name, digest in outcome.files.items():
+            if self._files.setdefault(name, digest) != digest:
+                raise StudyError(f"{name}, which the study reads, has changed during the run")
+        for entry in outcome.passing_warnings:
+            if entry.kind not in self._shown:
+                self._shown.add(entry.kind)
+                warnings.warn(f"{entry.category}, as a worker began: {entry.message}", ResultWarning, stacklevel=1)
+        self.seconds += outcome.seconds / self._workers
+        self._seconds_waiting += outcome.seconds / self._workers
+        wait = min(max(self.seconds / 100, _LEAST_WAIT), _LONGEST_WAIT)
+        if self._seconds_waiting >= wait or self._values >= _MOST_VALUES_WAITING or outcome.fatal:
             self.flush()
 
     def flush(self) -> None:
-        if self._waiting and self.proven:
-            folder, inventory = self._folder.pieces_path, self._inventory
-            inventory.add(write_piece(folder, self._label, inventory.identity, self.shapes, self._waiting))
-            self._waiting, self._values, self._seconds_waiting = [], 0, 0.0
+        if not self.proven:
+            return
+        by_order: dict[str, list[Draws]] = {}  # of their labels, which only the merge can settle
+        for draws in self._waiting:
+            by_order.setdefault(repr(draws.labels), []).append(draws)
+        for parts in by_order.values():
+            self._folder.pieces_path.mkdir(exist_ok=True)
+            identity = self._inventory.identity
+            piece = write_piece(self._folder.pieces_path, self._label, identity, self.shapes, parts, self._files)
+            self._inventory.add(piece)
+            self._written.append(piece.path)
+        self._waiting, self._values, self._seconds_waiting = [], 0, 0.0
+
+    @contextlib.contextmanager
+    def withdrawing_on_refusal(self) -> Iterator[None]:
+        """What a study gave before it proved unrepeatable must not be merged later."""
+        try:
+            yield
+        except StudyError:
+            self._waiting = []
+            self._folder.withdraw(self._written)
+            raise
 
     def accept_failures(self) -> None:
         self.proven = True

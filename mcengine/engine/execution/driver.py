@@ -1,163 +1,165 @@
-"""The driver computes what a folder lacks: it hands out tasks, and passes what comes back to the collector.
+"""The driver: it hands out tasks through joblib, and passes on what comes back.
 
 Workers compute and the driver alone writes, so workers need no disk, and a task is safe to repeat.
 """
 
+import contextlib
+import functools
 import math
 import time
 import warnings
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import joblib
+import numpy as np
 
-from mcengine.arrays import ceil_divide
-from mcengine.engine.execution.collector import Collector
-from mcengine.engine.execution.options import Execution
-from mcengine.engine.execution.progress import progress_meter
+from mcengine.engine.execution.isolation import Isolation, perform_on_worker
+from mcengine.engine.execution.job import Job, pickled
 from mcengine.engine.execution.schedule import Schedule
-from mcengine.engine.execution.signals import interruptible
-from mcengine.engine.execution.task import Job, Outcome, Task, TaskCell, perform
-from mcengine.engine.execution.workers import Workers, dask_workers, local_workers, pickled
-from mcengine.engine.planning.fingerprint import forgiving_side_effects
+from mcengine.engine.execution.task import Outcome, Task, TaskCell, perform
+from mcengine.engine.execution.workers import Workers
 from mcengine.engine.planning.plan import Plan
 from mcengine.engine.planning.request import Request
-from mcengine.engine.planning.spans import Span, count
-from mcengine.engine.store.folder import RunFolder
-from mcengine.engine.store.inventory import Inventory
+from mcengine.engine.planning.spans import Span
+from mcengine.engine.store.draws import Draws
 from mcengine.errors import ResultWarning, StudyError, Unfinished
 
-_MOST_DEATHS = 3
+_MOST_DEATHS = 5  # for each worker, with no work done in between
 _SECONDS_BETWEEN_COUNTS = 30.0
-_TOO_FEW_TO_JUDGE = 20  # calls of a shard, which may all fail while the study as a whole works
 
 
-def complete(
-    request: Request,
-    execution: Execution,
-    folder: RunFolder,
-    inventory: Inventory,
-    wanted: list[Span],
-    label: str = "all",
-) -> None:
-    """Compute and store whatever of `wanted` is missing from `inventory`, which is kept up to date."""
-    for problem in inventory.damaged.values():
-        warnings.warn(f"{problem}; its work is redone where needed", ResultWarning, stacklevel=3)
-    plan, block, deadline = request.plan, request.study.block, execution.deadline
-    missing, total = inventory.missing(plan, wanted), count(wanted)
-    if not missing:
-        return
-    if deadline.work_began and time.time() > deadline.time:
-        raise _time_is_up(count(missing), total)
-    deadline.work_began = True
-    calls = sum(ceil_divide(span.stop, block) - span.start // block for span in missing)
-    rows_to_store = count(missing) + len(plan.cells) * plan.replications
-    title, scheduler = execution.title or request.study.name, execution.scheduler
-    with (
-        interruptible() as raise_if_interrupted,
-        local_workers(execution.jobs, calls) if scheduler is None else dask_workers(scheduler) as workers,
-        progress_meter(title, total - count(missing), total, execution.progress) as advance,
-        forgiving_side_effects(request.study, request.code),
-    ):
-        collector = Collector(folder, plan, inventory, label, rows_to_store, workers.count)
-        schedule = Schedule(missing, block, workers.count, collector.proven)
-        Driver(
-            job=Job.of(request) if workers.in_process else pickled(Job.of(request), request.code),
-            plan=plan,
-            schedule=schedule,
-            collector=collector,
-            workers=workers,
-            deadline=deadline.time,
-            advance=advance,
-            raise_if_interrupted=raise_if_interrupted,
-        ).run()
-    if total < len(plan.cells) * plan.replications and total <= _TOO_FEW_TO_JUDGE * block:
-        collector.accept_failures()
-    tried, first = collector.unproven()
-    if tried and not schedule.has_work:
-        raise StudyError(f"study {request.study.name} failed in all {tried:,} replications tried; first in {first}")
-    if left := count(inventory.missing(plan, wanted)):
-        raise _time_is_up(left, total)
+class Driver(contextlib.AbstractContextManager["Driver"]):
+    """After a worker's death, or with a timeout, it performs each task in a watched process."""
 
+    def __init__(
+        self, request: Request, workers: Workers, board: Path | None, raise_if_interrupted: Callable[[], None]
+    ) -> None:
+        self._request, self.workers, self._board = request, workers, board
+        self._raise_if_interrupted = raise_if_interrupted
+        self._isolation = Isolation()
+        self._isolated, self._repeated, self._deaths, self._warned = False, False, 0, False
+        self.at_work: tuple[Plan, Schedule] | None = None
+        if request.timeout is not None and not self.isolate():
+            raise StudyError("a timeout needs a study that can be sent to another process, and this one cannot be")
 
-def _time_is_up(left: int, total: int) -> Unfinished:
-    return Unfinished(f"time is up with {left:,} of {total:,} replications left; the same command resumes")
+    def __exit__(self, *_: object) -> None:
+        self._isolation.close()
 
+    @functools.cached_property
+    def _job(self) -> Job:
+        return Job.of(self._request)
 
-@dataclass
-class Driver:
-    job: Job | bytes
-    plan: Plan
-    schedule: Schedule
-    collector: Collector
-    workers: Workers
-    deadline: float
-    advance: Callable[[int], None]
-    raise_if_interrupted: Callable[[], None]
+    @functools.cached_property
+    def _pickled(self) -> bytes:
+        return pickled(self._request)
 
-    def run(self) -> None:
-        self._issued, self._warned = 0, False
-        deaths = 0
-        try:
-            while self.schedule.has_work and self._may_issue():
-                try:
-                    self._round()
-                except self.workers.deaths as error:
-                    self.raise_if_interrupted()
-                    deaths += 1
-                    self._note_death(deaths, error)
-        finally:
-            self.collector.flush()
+    def isolate(self) -> bool:
+        """False if the study cannot leave this process."""
+        with contextlib.suppress(StudyError):
+            self._isolated = bool(self._pickled)
+        return self._isolated
+
+    def drive(
+        self, plan: Plan, schedule: Schedule, accept: Callable[[list[Span], Outcome], bool], deadline: float = math.inf
+    ) -> None:
+        """`accept` gets each outcome with its parts' spans, and says whether any replication has yet succeeded."""
+        self.at_work, self._issued, self._deadline = (plan, schedule), 0, deadline
+        while schedule.has_work and self._may_issue():
+            try:
+                self._round(plan, schedule, accept)
+            except self.workers.deaths:
+                self._raise_if_interrupted()
+                schedule.recall()
+                for position in self._board.glob("*") if self._board else ():
+                    position.unlink(missing_ok=True)
+                self._note_deaths(1)
+                self._isolated, self._repeated = True, False
 
     def _may_issue(self) -> bool:
         # Each worker's first task is exempt, so that even the shortest time limit makes progress.
-        return self._issued < self.workers.count or time.time() < self.deadline
+        return self._issued < self.workers.count or time.time() < self._deadline
 
-    def _tasks(self, until: float) -> Iterator[Any]:
-        while self._may_issue() and time.monotonic() < until and (taken := self.schedule.take()):
+    def _tasks(self, plan: Plan, schedule: Schedule, until: float, issued: dict[int, Task]) -> Iterator[Any]:
+        isolated, request = self._isolated, self._request
+        while isolated == self._isolated and self._may_issue() and time.monotonic() < until:
+            if not (taken := schedule.take()):
+                return
             number, spans = taken
-            cells = {span.cell: TaskCell.of(self.plan, span.cell) for span in spans}
             self._issued += 1
-            deadline = self.deadline if self._issued > self.workers.count else math.inf
-            yield joblib.delayed(perform)(self.job, Task(number, spans, cells, deadline))
+            task = issued[number] = Task(
+                number=number,
+                spans=spans,
+                cells={span.cell: TaskCell.of(plan, span.cell) for span in spans},
+                deadline=self._deadline if self._issued > self.workers.count else math.inf,
+                repeat=not self._repeated,
+                board=self._board,
+                shares_process=self.workers.on_cluster and not isolated,
+            )
+            self._repeated = True
+            if isolated:
+                watch = perform_on_worker if self.workers.on_cluster else self._isolation.perform
+                yield joblib.delayed(watch)(self._pickled, task, request.study.block, request.timeout)
+            else:
+                yield joblib.delayed(perform)(self._job if self.workers.in_process else self._pickled, task)
 
-    def _round(self) -> None:
+    def _round(self, plan: Plan, schedule: Schedule, accept: Callable[[list[Span], Outcome], bool]) -> None:
         workers, until = self.workers.count, math.inf
         if self.workers.recount is not None:
             workers, until = self.workers.recount(), time.monotonic() + _SECONDS_BETWEEN_COUNTS
-            self.schedule.workers = workers
-        parallel = joblib.Parallel(workers, return_as="generator_unordered", batch_size=1, max_nbytes=None)
-        outcomes = parallel(self._tasks(until))
+            schedule.workers = workers
+        if not self.workers.in_process:
+            _ = self._pickled  # here, since joblib may take tasks in another thread
+        backend = "threading" if self._isolated and not self.workers.on_cluster else None
+        parallel = joblib.Parallel(workers, backend, return_as="generator_unordered", batch_size=1, max_nbytes=None)
+        issued: dict[int, Task] = {}
+        outcomes = parallel(self._tasks(plan, schedule, until, issued))
         try:
             for outcome in outcomes:
                 # Before storing: an interrupt inside a study can look like that replication's failure.
-                self.raise_if_interrupted()
-                self._accept(outcome)
+                self._raise_if_interrupted()
+                self._settle(issued.pop(outcome.task), outcome, schedule, accept)
+        except BaseException:
+            if backend:
+                self._isolation.close()  # joblib's threads are waiting for these
+            raise
         finally:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")  # joblib's advice on tasks left unused
                 outcomes.close()
 
-    def _accept(self, outcome: Outcome) -> None:
-        self.collector.add(outcome.parts, outcome.seconds)
+    def _settle(
+        self, task: Task, outcome: Outcome, schedule: Schedule, accept: Callable[[list[Span], Outcome], bool]
+    ) -> None:
         if outcome.problem is not None:
             raise StudyError(outcome.problem)
-        done = [len(draws) for draws in outcome.parts]
-        self.schedule.settle(outcome.task, done, outcome.seconds, self.collector.proven)
-        self.advance(sum(done))
-        if outcome.used_global_generator and not self._warned:
-            self._warned = True
-            message = "the study uses a global random generator, so its draws cannot be reproduced; use its rng"
-            warnings.warn(message, ResultWarning, stacklevel=1)
-
-    def _note_death(self, deaths: int, error: BaseException) -> None:
-        lost = self.schedule.recall()
-        if deaths < _MOST_DEATHS:
-            warnings.warn("a worker died; its work is being redone", ResultWarning, stacklevel=1)
+        self._isolated |= outcome.needs_isolation
+        if task.repeat and outcome.repeated is None:
+            self._repeated = False
+        if outcome.deaths:
+            self._note_deaths(outcome.deaths)
+        elif outcome.parts or outcome.fatal:
+            self._deaths = 0
+        if outcome.fatal is None:
+            succeeded = accept(task.spans, outcome)
+            schedule.settle(task.number, list(map(len, outcome.parts)), outcome.seconds, succeeded)
             return
-        where = f", last near {self.plan.describe(lost[0].cell)}, replication {lost[0].start}" if lost else ""
-        raise Unfinished(
-            f"workers died {deaths} times{where} (a crash in the study, or too little memory); "
-            "finished work is stored, and the same command resumes"
-        ) from error
+        span, text = outcome.fatal
+        rows = range(span.stop - span.start)
+        outcome.parts = [
+            Draws(task.cells[span.cell].key, span.start, np.ones(len(rows), bool), {}, dict.fromkeys(rows, text))
+        ]
+        accept([span], outcome)
+        schedule.settle_one(task.number, span)
+
+    def _note_deaths(self, deaths: int) -> None:
+        self._deaths += deaths
+        if self._deaths >= _MOST_DEATHS * self.workers.count:
+            raise Unfinished(
+                f"workers died {self._deaths} times with no replication at fault (too little memory, or killed from "
+                "outside); finished work is stored, and the same command resumes"
+            )
+        if not self._warned:
+            self._warned = True
+            warnings.warn("a worker died; its work is being redone", ResultWarning, stacklevel=1)

@@ -87,13 +87,28 @@ class Schedule:
                 self._proven = True
                 self._waiting.extendleft(reversed(self._held_back))
 
-    def recall(self) -> list[Span]:
+    def settle_one(self, task: int, settled: Span) -> None:
+        """Queue all of a task again but one span inside it, at which its process ended."""
+        with self._lock:
+            rest: list[Span] = []
+            for cell, start, stop in self._issued.pop(task):
+                if cell == settled.cell and start <= settled.start < stop:
+                    rest.append(Span(cell, start, settled.start))
+                    self._ceiling = max(self._block, count(rest))  # so that the next end loses less
+                    start = settled.stop
+                rest.append(Span(cell, start, stop))
+            self._put_back([span for span in rest if span.start < span.stop])
+
+    def recall(self) -> None:
         """Queue again all that was issued and has not come back."""
         with self._lock:
-            lost = sorted(span for spans in self._issued.values() for span in spans)
+            self._put_back(sorted(span for spans in self._issued.values() for span in spans))
             self._issued.clear()
-            self._put_back(lost)
-            return lost
+
+    def oldest(self) -> tuple[int, Span] | None:
+        """The task that has been out longest, and its first span."""
+        with self._lock:
+            return next(((task, spans[0]) for task, spans in self._issued.items()), None)
 
     def _put_back(self, spans: list[Span]) -> None:
         self._waiting.extendleft(reversed(spans))

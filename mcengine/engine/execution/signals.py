@@ -2,9 +2,11 @@
 
 import contextlib
 import signal
+import sys
 import threading
 from collections.abc import Callable, Iterator
 from types import FrameType
+from typing import Any
 
 from mcengine.errors import Interrupted
 
@@ -30,11 +32,20 @@ def interruptible() -> Iterator[Callable[[], None]]:
     signals = _Signals()
     numbers = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
     previous = {number: signal.signal(number, signals.handle) for number in numbers}
+    report = sys.unraisablehook
+
+    def report_others(unraisable: Any) -> None:
+        if not isinstance(unraisable.exc_value, Interrupted):  # raised in a destructor, and raised again below
+            report(unraisable)
+
+    sys.unraisablehook = report_others
     try:
         yield signals.raise_if_received
     except Exception:
         signals.raise_if_received()  # workers that got the signal too die first
         raise
     finally:
+        sys.unraisablehook = report
         for number, handler in previous.items():
             signal.signal(number, signal.SIG_DFL if handler is None else handler)
+    signals.raise_if_received()

@@ -1,70 +1,35 @@
-"""What a worker does: call the study for some replications, and check what comes back."""
+"""What a worker does with a task: call the study for some spans, and note all that happens."""
 
-import copy
-import functools
 import math
-import pickle
-import random
-import sys
+import os
 import threading
 import time
 import traceback
-import zlib
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
-from mcengine._version import __version__
-from mcengine.arrays import Floats, ceil_divide
+from mcengine.arrays import ceil_divide
 from mcengine.checks import one_line
+from mcengine.engine.execution import job as jobs
+from mcengine.engine.execution.caught_warnings import Caught, catching, tally
+from mcengine.engine.execution.job import Job, unpickled
+from mcengine.engine.execution.outputs import Rows
+from mcengine.engine.execution.position import CELL, IDLE, PULSE, REPLICATION, open_position
+from mcengine.engine.execution.randomness import PYTHON
+from mcengine.engine.planning.opened_files import noting_files
 from mcengine.engine.planning.plan import Cell, Plan
-from mcengine.engine.planning.request import Request
 from mcengine.engine.planning.spans import Span
-from mcengine.engine.planning.streams import Streams, signature, stream_key
-from mcengine.engine.store.draws import LONGEST_ERROR, Draws, Shapes, describe_shapes, width
+from mcengine.engine.planning.streams import Streams, stream_key
+from mcengine.engine.store.draws import Draws, Warned, width
 from mcengine.errors import StudyError
-
-MOST_VALUES_A_REPLICATION = 1_000_000
-MOST_VALUES_A_BLOCK = 25_000_000
 
 # A task hands back what it has at these limits, which bounds both memory and the work that a kill loses.
 _LONGEST_TASK = 1.0
 _MOST_VALUES_A_TASK = 1_000_000
-
-_SCALARS = frozenset({float, int, bool, np.float64, np.int64, np.bool_})
-
-
-@dataclass(frozen=True)
-class Job:
-    """The study and its fixed parameters: what is the same in every task of a run."""
-
-    function: Callable[..., Any]
-    batch: bool
-    block: int
-    fixed: dict[str, Any]
-
-    @classmethod
-    def of(cls, request: Request) -> "Job":
-        return cls(request.study.function, request.study.batch, request.study.block, request.plan.fixed)
-
-    @functools.cached_property
-    def threads(self) -> ThreadpoolController:
-        return ThreadpoolController()
-
-    @functools.cached_property
-    def _mutable(self) -> dict[str, Any]:
-        return {name: value for name, value in self.fixed.items() if not np.isscalar(value) and value is not None}
-
-    def bind(self, cell: dict[str, Any]) -> Callable[[np.random.Generator], Any]:
-        function, parameters, mutable = self.function, self.fixed | cell, self._mutable
-        size = (self.block,) if self.batch else ()
-        if mutable:  # a study that changes a list or array must not reach the next replication
-            return lambda rng: function(rng, *size, **(parameters | copy.deepcopy(mutable)))
-        return lambda rng: function(rng, *size, **parameters)
 
 
 class TaskCell(NamedTuple):
@@ -86,195 +51,150 @@ class Task:
     spans: list[Span]
     cells: dict[int, TaskCell]
     deadline: float = math.inf
+    repeat: bool = False  # compute the first call twice
+    board: Path | None = None  # the folder in which workers show their positions
+    shares_process: bool = False  # with other threads, as on Dask
+
+    def only(self, span: Span) -> "Task":
+        return replace(self, spans=[span], repeat=False)
 
 
 @dataclass
 class Outcome:
-    """The draws of each span that was begun; the last may be short."""
+    """`parts` has the draws of each span that was begun; the last may be short."""
 
     task: int
     parts: list[Draws] = field(default_factory=list)
     seconds: float = 0.0
+    files: dict[str, str] = field(default_factory=dict)
+    passing_warnings: list[Warned] = field(default_factory=list)  # not given again, so not a replication's
+    repeated: "Outcome | None" = None
     problem: str | None = None
-    used_global_generator: bool = False
+    needs_isolation: bool = False
+    fatal: tuple[Span, str] | None = None  # a call that ended its process or its time, and how
+    deaths: int = 0  # of processes, through no fault of a replication
 
 
-def perform(job: Job | bytes, task: Task) -> Outcome:
+def perform(job: Job | bytes, task: Task, position: memoryview | None = None) -> Outcome:
     """Never raises for the study's sake: joblib would drop other tasks' finished results."""
-    outcome = Outcome(task.number)
     if time.time() > task.deadline:
+        return Outcome(task.number)
+    if position is None:
+        position = open_position(task.board and task.board / f"{os.getpid()}-{threading.get_ident()}")
+    try:
+        job = unpickled(job) if isinstance(job, bytes) else job
+        outcome = _seeded(job, task, position)
+        if task.repeat and outcome.parts:
+            cell, start, stop = task.spans[0]
+            first_call = Span(cell, start, min(stop, (start // job.block + 1) * job.block))
+            outcome.repeated = _seeded(job, task.only(first_call), position)
         return outcome
-    try:
-        job = _unpickle(job) if isinstance(job, bytes) else job
-        began = time.perf_counter()
-        streams, before = Streams(), _global_generators()
-        room = _MOST_VALUES_A_TASK
-        # One thread: the cores are taken, and a threaded sum would depend on their number.
-        with job.threads.limit(limits=1):
-            for span in task.spans:
-                draws = _replicate(job, task.cells[span.cell], span, streams, began + _LONGEST_TASK, room)
-                outcome.parts.append(draws)
-                room -= len(draws) * width(draws.shapes)
-                if span.start + len(draws) < span.stop or room <= 0:
-                    break
-                if time.perf_counter() > began + _LONGEST_TASK:
-                    break
-        outcome.seconds = time.perf_counter() - began
-        outcome.used_global_generator = _global_generators() != before
     except StudyError as error:
-        outcome.problem = str(error)
-    return outcome
+        return Outcome(task.number, problem=str(error))
+    finally:
+        position[REPLICATION] = IDLE
 
 
-@functools.lru_cache(maxsize=1)
-def _unpickle(payload: bytes) -> Job:
+def _seeded(job: Job, task: Task, position: memoryview) -> Outcome:
+    """Do the task, and do it again if it shows a source of randomness that was not seeded."""
+    job.prepare()
+    # Dask itself draws from Python's generator, in another thread.
+    unwatched = task.shares_process and not job.uses_python_random
+    ignored = frozenset([PYTHON] if unwatched else [])
+    outcome = Outcome(task.number)
+    while not (task.shares_process and job.randomness.sources):
+        streams = Streams()
+        # One thread: the cores are taken, and a threaded sum would depend on their number.
+        with (
+            job.threads.limit(limits=1),
+            np.errstate(**job.float_errors),
+            catching(job.warning_filters) as caught,
+            noting_files(Path(job.home), outcome.files),
+            job.randomness.watching(streams, ignored) as surprises,
+        ):
+            _Caller(job, streams, position, caught, outcome).do(task)
+        position[REPLICATION] = IDLE
+        if not job.warmed_up:  # only now, since a first call may make a generator, or draw a design to keep
+            job.warmed_up = True
+            job.randomness.hold(job.reach().generators)
+            surprises |= job.randomness.sources
+        if not surprises:
+            return outcome
+    return Outcome(task.number, files=outcome.files, needs_isolation=True)
+
+
+class _Caller:
+    def __init__(self, job: Job, streams: Streams, position: memoryview, caught: Caught, outcome: Outcome) -> None:
+        self._job, self._streams, self._position, self._caught, self._outcome = job, streams, position, caught, outcome
+
+    def do(self, task: Task) -> None:
+        began, room = time.perf_counter(), _MOST_VALUES_A_TASK
+        self._outcome.parts = []
+        for span in task.spans:
+            draws = self._replicate(task.cells[span.cell], span, began + _LONGEST_TASK, room)
+            self._outcome.parts.append(draws)
+            room -= len(draws) * width(draws.shapes) + 32 * (len(draws.errors) + len(draws.warnings))
+            if span.start + len(draws) < span.stop or room <= 0 or time.perf_counter() > began + _LONGEST_TASK:
+                break
+        self._outcome.seconds = time.perf_counter() - began
+
+    def _replicate(self, cell: TaskCell, span: Span, until: float, room: int) -> Draws:
+        job, position, caught, clock = self._job, self._position, self._caught, time.perf_counter
+        block, call, seeded = job.block, job.bind(cell.parameters), job.randomness.seeded
+        first, stop = span.start // block, ceil_divide(span.stop, block)
+        rows = Rows(block, (stop - first) * block, room)
+        keep = rows.keep_block if job.batch else rows.keep
+        done, raised_at = 0, ""
+        position[REPLICATION], position[CELL] = IDLE, span.cell
+        position[PULSE] += 1
+        for rng in self._streams.each(cell.stream, first, stop):
+            position[REPLICATION] = first * block + done
+            if seeded:
+                job.randomness.seed(self._streams.words)
+            returned = _attempt(call, rng)
+            if caught or type(returned) is _Raised:
+                returned = self._second_look(call, returned)
+            if type(returned) is _Raised:
+                rows.fail(done, returned.text)
+                raised_at = raised_at if done else returned.where
+            else:
+                keep(done, returned)
+            if caught:
+                rows.warn(done, tally(caught))
+            done += block
+            if done >= rows.capacity or clock() > until:
+                break
+        draws = rows.draws(cell.key, span.start, span.start - first * block, min(done, span.stop - first * block))
+        draws.raised_at = raised_at
+        return draws
+
+    def _second_look(self, call: Callable[[np.random.Generator], Any], returned: Any) -> Any:
+        """Repeat a call whose trouble may be its process's: a lack of memory, or a warning given only once."""
+        before = tally(list(self._caught))
+        short_of_memory = type(returned) is _Raised and returned.text.startswith("MemoryError")
+        if not short_of_memory and all(entry.kind in self._job.warning_kinds for entry in before):
+            return returned
+        self._caught.clear()
+        self._position[PULSE] += 1
+        rng = self._streams.restart()
+        self._job.randomness.seed(self._streams.words)
+        returned = _attempt(call, rng)
+        again = {entry.kind for entry in tally(list(self._caught))}
+        self._job.warning_kinds |= again
+        self._outcome.passing_warnings += [entry for entry in before if entry.kind not in again]
+        return returned
+
+
+class _Raised(NamedTuple):
+    text: str
+    where: str
+
+
+def _attempt(call: Callable[[np.random.Generator], Any], rng: np.random.Generator) -> Any:
     try:
-        driver, job = pickle.loads(payload)
-        if driver == installation():
-            return pickle.loads(job)
-    except Exception as error:
-        raise StudyError(f"a worker cannot load the study: {one_line(error)}") from error
-    raise StudyError(f"a worker has {installation()}, but the driver has {driver}; install the same on both")
-
-
-@functools.cache
-def installation() -> str:
-    """What must be the same on the driver and its workers, since mcengine's own code is not sent."""
-    source = b"".join(path.read_bytes() for path in sorted(Path(__file__).parents[2].rglob("*.py")))
-    return f"mcengine {__version__} ({zlib.crc32(source):08x}), streams {signature()}, Python 3.{sys.version_info[1]}"
-
-
-def _global_generators() -> Any:
-    state: Any = np.random.get_state(legacy=False)  # noqa: NPY002
-    # A Dask worker runs tasks in a side thread, and its own main thread uses Python's generator.
-    return pickle.dumps(state), threading.current_thread() is threading.main_thread() and random.getstate()
-
-
-def _replicate(job: Job, cell: TaskCell, span: Span, streams: Streams, until: float, room: int) -> Draws:
-    block, call, clock = job.block, job.bind(cell.parameters), time.perf_counter
-    first, stop = span.start // block, ceil_divide(span.stop, block)
-    rows = _Rows(job, (stop - first) * block, room)
-    keep = rows.keep_block if job.batch else rows.keep
-    done, raised_at = 0, ""
-    for rng in streams.each(cell.stream, first, stop):
-        try:
-            returned = call(rng)
-        except MemoryError as error:  # the machine's failure, not the replication's
-            raise StudyError(f"the study ran out of memory: {one_line(error)}") from error
-        except (Exception, SystemExit) as error:
-            rows.fail(done, one_line(error))
-            raised_at = raised_at if done else _study_line(error)
-        else:
-            keep(done, returned)
-        done += block
-        if done >= rows.capacity or clock() > until:
-            break
-    draws = rows.draws(cell.key, span.start, span.start - first * block, min(done, span.stop - first * block))
-    draws.raised_at = raised_at
-    return draws
-
-
-def _study_line(error: BaseException) -> str:
-    frames = [frame for frame in traceback.extract_tb(error.__traceback__) if frame.filename != __file__]
-    own = [frame for frame in frames if frame.filename == frames[0].filename]
-    return f" ({Path(own[-1].filename).name}, line {own[-1].lineno})" if own else ""
-
-
-class _Rows:
-    """Copies each result at once, since a study may return the same buffer every time."""
-
-    def __init__(self, job: Job, capacity: int, room: int) -> None:
-        self.capacity = capacity
-        self._block, self._room = job.block, room
-        self._columns: dict[str, Floats] = {}
-        self._scalars: dict[str, Floats] = {}
-        self._errors: dict[int, str] = {}
-
-    def fail(self, row: int, text: str) -> None:
-        text = text.replace("\0", " ").encode(errors="replace")[:LONGEST_ERROR].decode(errors="ignore")
-        self._errors.update(dict.fromkeys(range(row, row + self._block), text))
-        if len(self._errors) > self._room // 32:
-            self.capacity = min(self.capacity, row + self._block)
-
-    def keep(self, row: int, returned: Any) -> None:
-        if type(returned) is dict and self._scalars and returned.keys() == self._columns.keys():
-            try:
-                for name, value in returned.items():
-                    if type(value) not in _SCALARS:
-                        break
-                    self._scalars[name][row] = value
-                else:
-                    return
-            except (KeyError, OverflowError):
-                pass
-        self._keep_arrays(row, returned, ())
-
-    def keep_block(self, row: int, returned: Any) -> None:
-        self._keep_arrays(row, returned, (self._block,))
-
-    def _keep_arrays(self, row: int, returned: Any, leading: tuple[int, ...]) -> None:
-        if isinstance(returned, float) and math.isnan(returned):
-            self.fail(row, "the study returned NaN")
-            return
-        arrays = as_outputs(returned, leading)
-        shapes = {name: values.shape[len(leading) :] for name, values in arrays.items()}
-        if not self._columns:
-            self._allocate(row, shapes)
-        check_same_outputs({name: column.shape[1:] for name, column in self._columns.items()}, shapes)
-        for name, values in arrays.items():
-            self._columns[name][row : row + self._block] = values
-
-    def _allocate(self, row: int, shapes: Shapes) -> None:
-        values = width(shapes)
-        if values > MOST_VALUES_A_REPLICATION:
-            raise StudyError(f"a replication returns {values:,} numbers; the limit is {MOST_VALUES_A_REPLICATION:,}")
-        if values * self._block > MOST_VALUES_A_BLOCK:
-            raise StudyError(
-                f"a block returns {values * self._block:,} numbers; the limit is {MOST_VALUES_A_BLOCK:,}, "
-                "so give the study a smaller block"
-            )
-        self.capacity = min(self.capacity, row + max(1, self._room // (values * self._block)) * self._block)
-        self._columns = {name: np.full((self.capacity, *shape), np.nan) for name, shape in shapes.items()}
-        self._scalars = {name: column for name, column in self._columns.items() if column.ndim == 1}
-
-    def draws(self, key: str, start: int, first: int, stop: int) -> Draws:
-        outputs = {name: column[first:stop] for name, column in self._columns.items()}
-        errors = {row - first: text for row, text in self._errors.items() if first <= row < stop}
-        failed = np.zeros(stop - first, dtype=bool)
-        failed[list(errors)] = True
-        for values in outputs.values():
-            missing = np.isnan(values)
-            if missing.any():
-                values[missing] = np.nan  # NaN has many bit patterns; files should not depend on which
-                failed |= missing.reshape(len(failed), -1).any(axis=1)
-        return Draws(key, start, failed, outputs, errors)
-
-
-def as_outputs(returned: Any, leading: tuple[int, ...]) -> dict[str, Any]:
-    """A study's return value as float arrays whose shapes begin with `leading`."""
-    if isinstance(returned, tuple) and hasattr(returned, "_asdict"):
-        returned = returned._asdict()
-    if not isinstance(returned, Mapping) or not returned:
-        raise StudyError(f'a study must return a dict such as {{"reject": x}}, got {returned!r:.60}')
-    arrays = {}
-    for name, value in returned.items():
-        if not isinstance(name, str) or name in ("", ".") or "/" in name or not name.isprintable():
-            raise StudyError(f"{name!r} cannot name an output: use text without a slash")
-        try:
-            array = np.asarray(np.ma.filled(value.astype(float), np.nan) if np.ma.isMaskedArray(value) else value)
-        except (TypeError, ValueError):
-            array = np.asarray(None)
-        if array.dtype.kind not in "biuf" or array.size == 0:
-            raise StudyError(f"output {name} must be a real number or an array of them, got {value!r:.60}")
-        if array.shape[: len(leading)] != leading:
-            raise StudyError(f"output {name} of a batch study needs size = {leading[0]} rows, got shape {array.shape}")
-        arrays[name] = array
-    return arrays
-
-
-def check_same_outputs(expected: Shapes, found: Shapes) -> None:
-    if found != expected:
-        raise StudyError(
-            "every replication must return the same outputs and shapes: "
-            f"got {describe_shapes(found)} after {describe_shapes(expected)}"
-        )
+        return call(rng)
+    except (Exception, SystemExit) as error:
+        frames = [(frame.f_code.co_filename, line) for frame, line in traceback.walk_tb(error.__traceback__)]
+        outside = [(file, line) for file, line in frames if file not in (__file__, jobs.__file__)]
+        own = [(file, line) for file, line in outside if file == outside[0][0]]
+        return _Raised(one_line(error), f" ({Path(own[-1][0]).name}, line {own[-1][1]})" if own else "")

@@ -1,11 +1,9 @@
 """Where tasks run: in this process, in joblib's worker processes, or on a Dask cluster."""
 
 import contextlib
-import functools
-import io
+import faulthandler
 import logging
 import os
-import pickle
 import signal
 import sys
 import threading
@@ -15,14 +13,11 @@ from concurrent.futures import CancelledError
 from dataclasses import dataclass
 from typing import Any
 
-import cloudpickle
 import joblib
 from joblib.externals.loky.process_executor import BrokenProcessPool
 
 from mcengine.checks import missing_extra, one_line, whole_number
-from mcengine.engine.execution.task import Job, installation
-from mcengine.engine.planning.fingerprint import Fingerprint
-from mcengine.errors import InputError, StudyError, Unfinished
+from mcengine.errors import InputError, Unfinished
 
 _CONNECT_SECONDS = 10
 
@@ -31,6 +26,7 @@ _CONNECT_SECONDS = 10
 class Workers:
     count: int
     in_process: bool
+    on_cluster: bool = False
     deaths: tuple[type[BaseException], ...] = (BrokenProcessPool,)  # how lost work shows itself
     recount: Callable[[], int] | None = None  # for a cluster, which can grow
 
@@ -98,11 +94,12 @@ def dask_workers(scheduler: Any) -> Iterator[Workers]:
 
         with joblib.parallel_config("dask", client=client) as config:
             config["backend"].effective_n_jobs = lambda requested: slots()
-            yield Workers(slots(), False, deaths, slots)
+            yield Workers(slots(), in_process=False, on_cluster=True, deaths=deaths, recount=slots)
 
 
 def _start_worker(driver: int, path: tuple[str, ...]) -> None:
     sys.path[:] = path
+    faulthandler.disable()  # the driver finds and reports a crash
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the driver's to handle
 
     def leave_with_driver() -> None:
@@ -112,37 +109,3 @@ def _start_worker(driver: int, path: tuple[str, ...]) -> None:
 
     if os.name == "posix":
         threading.Thread(target=leave_with_driver, daemon=True).start()
-
-
-class _Pickler(cloudpickle.Pickler):
-    """cloudpickle would send a function under `functools.cache` by its name, which a worker cannot look up."""
-
-    def __init__(self, file: io.BytesIO, own_modules: set[str]) -> None:
-        super().__init__(file)
-        self._own_modules = own_modules
-
-    def reducer_override(self, value: Any) -> Any:
-        if isinstance(value, type(functools.cache(len))) and value.__module__ in self._own_modules:
-            return _cached, (value.__wrapped__, value.cache_parameters())
-        return super().reducer_override(value)
-
-
-def _cached(function: Callable[..., Any], options: dict[str, Any]) -> Any:
-    return functools.lru_cache(**options)(function)
-
-
-def pickled(job: Job, code: Fingerprint) -> bytes:
-    """The user's code travels by value: workers may lack its files, and the files may be edited."""
-    registered = cloudpickle.list_registry_pickle_by_value()
-    modules = [module for module in code.own_modules if module.__name__ not in registered]
-    for module in modules:
-        cloudpickle.register_pickle_by_value(module)
-    try:
-        image = io.BytesIO()
-        _Pickler(image, {"__main__", *(module.__name__ for module in code.own_modules)}).dump(job)
-        return pickle.dumps((installation(), image.getvalue()))
-    except Exception as error:
-        raise StudyError(f"the study cannot be sent to workers ({one_line(error)}); use one job") from error
-    finally:
-        for module in modules:
-            cloudpickle.unregister_pickle_by_value(module)

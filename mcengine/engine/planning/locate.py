@@ -52,11 +52,13 @@ def reference_to(study: Study) -> str | None:
     function = inspect.unwrap(study.function)
     module = sys.modules.get(getattr(function, "__module__", ""))
     file = getattr(module, "__file__", None)
-    if module is None or getattr(module, study.name, None) not in (study, study.function):
+    names = [name for name, item in vars(module or object).items() if item is study or item is study.function]
+    if module is None or not names:
         return None
+    name = study.name if study.name in names else names[0]
     if module.__package__:
-        return f"{module.__spec__.name if module.__spec__ else module.__name__}:{study.name}"
-    return f"{Path(file).resolve()}:{study.name}" if file and Path(file).is_file() else None
+        return f"{module.__spec__.name if module.__spec__ else module.__name__}:{name}"
+    return f"{Path(file).resolve()}:{name}" if file and Path(file).is_file() else None
 
 
 def _search(folder: Path) -> None:

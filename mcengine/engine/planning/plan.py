@@ -4,6 +4,7 @@ import hashlib
 import itertools
 import json
 import math
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -17,6 +18,7 @@ from mcengine.errors import InputError
 
 MOST_CELLS = 200_000
 MOST_REPLICATIONS = 10**12
+_UNSTORABLE = re.compile("[\0\ud800-\udfff]")
 
 Cell: TypeAlias = dict[str, Any]
 Grid: TypeAlias = Mapping[str, Iterable[Any]] | Sequence[Mapping[str, Any]]
@@ -159,14 +161,14 @@ def _scalar(name: str, value: Any) -> Any:
     if not isinstance(name, str) or not name.isidentifier():
         raise InputError(f"{name!r} cannot name a parameter")
     value = value.item() if isinstance(value, np.generic) else value
-    if type(value) not in (bool, int, float, str) or value != value or "\0" in str(value):
+    if type(value) not in (bool, int, float, str) or value != value or _UNSTORABLE.search(str(value)):
         raise InputError(f"parameter {name} must be a number, text or a boolean, got {value!r}")
     return value
 
 
 def _storable(name: str, value: Any) -> Any:
     """Fixed parameters may also be None, numeric arrays, and lists, tuples and dicts of such values."""
-    if value is None or (isinstance(value, np.ndarray) and value.dtype.kind in "biuf"):
+    if value is None or (isinstance(value, np.ndarray) and value.dtype.kind in "biuf" and value.itemsize <= 8):
         return value
     if type(value) in (list, tuple):
         return type(value)(_storable(name, item) for item in value)
@@ -178,11 +180,13 @@ def _storable(name: str, value: Any) -> Any:
 def _encode(value: Any) -> Any:
     """As strict JSON, which has no arrays, tuples or infinities."""
     if isinstance(value, np.ndarray):
-        return {"$array": _encode(value.tolist()), "dtype": value.dtype.name}
+        return {"$array": _encode(value.tolist()), "dtype": value.dtype.name, "shape": value.shape}
     if isinstance(value, tuple):
         return {"$tuple": _encode(list(value))}
     if isinstance(value, list):
         return [_encode(item) for item in value]
+    if isinstance(value, dict) and any(key.startswith("$") for key in value):
+        return {"$items": [[key, _encode(item)] for key, item in value.items()]}
     if isinstance(value, dict):
         return {key: _encode(item) for key, item in value.items()}
     return {"$float": str(value)} if isinstance(value, float) and not math.isfinite(value) else value
@@ -194,7 +198,10 @@ def _decode(value: Any) -> Any:
     if not isinstance(value, dict):
         return value
     if "$array" in value:
-        return np.array(_decode(value["$array"]), dtype=value["dtype"])
+        array = np.array(_decode(value["$array"]), dtype=value["dtype"])
+        return array.reshape(value.get("shape", array.shape))
+    if "$items" in value:
+        return {key: _decode(item) for key, item in value["$items"]}
     if "$tuple" in value:
         return tuple(_decode(value["$tuple"]))
     if "$float" in value:

@@ -2,16 +2,18 @@
 
 import dataclasses
 import os
+import sys
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from mcengine.engine.planning import streams
+from mcengine.checks import seconds
 from mcengine.engine.planning.fingerprint import Fingerprint, fingerprint
 from mcengine.engine.planning.locate import as_study
 from mcengine.engine.planning.manifest import Manifest
 from mcengine.engine.planning.plan import Plan, make_plan
+from mcengine.engine.planning.reach import Reach
 from mcengine.engine.planning.spec import read_spec
 from mcengine.engine.study import Study
 from mcengine.errors import InputError
@@ -25,12 +27,33 @@ DEFAULT_SEED = 0
 class Request:
     study: Study
     plan: Plan
+    reach: Reach
     code: Fingerprint
+    timeout: float | None = None
+
+    @classmethod
+    def of(cls, study: Study, plan: Plan, timeout: float | None = None) -> "Request":
+        reach = Reach(study.function)
+        return cls(study, plan, reach, fingerprint(study, reach), timeout)
 
     @property
     def manifest(self) -> Manifest:
-        block = self.study.block if self.study.batch else None
-        return Manifest(self.study.name, block, self.code.parts, streams.signature(), self.plan)
+        """For a new run."""
+        parts = {name: part.source or part.bytecode for name, part in self.code.parts.items()}
+        return Manifest(
+            study=self.study.name,
+            block=self.study.block if self.study.batch else None,
+            code={"Python": self.code.python, "mcengine's build": self.code.build} | parts,
+            streams=self.code.streams,
+            plan=self.plan,
+            latest=self.code,
+        )
+
+    @property
+    def home(self) -> Path:
+        """The folder of the study's file; for a notebook, the current one."""
+        file = getattr(sys.modules.get(getattr(self.study.function, "__module__", "")), "__file__", None)
+        return Path(file).absolute().parent if file else Path.cwd()
 
     def with_replications(self, replications: int) -> "Request":
         return dataclasses.replace(self, plan=dataclasses.replace(self.plan, replications=replications))
@@ -49,4 +72,5 @@ def make_request(source: StudyOrSpec, **given: Any) -> Request:
     settings |= {name: value for name, value in given.items() if value is not None}
     if "replications" not in settings:
         raise InputError("the number of replications is not set")
-    return Request(study, make_plan(study, **settings), fingerprint(study))
+    timeout = settings.pop("timeout", None)
+    return Request.of(study, make_plan(study, **settings), None if timeout is None else seconds("timeout", timeout))

@@ -10,7 +10,7 @@ from mcengine.engine.planning.locate import find_study
 from mcengine.engine.study import Study
 from mcengine.errors import InputError
 
-_KEYS = ("study", "replications", "seed", "common_random_numbers", "fixed", "grid")
+_KEYS = ("study", "replications", "seed", "common_random_numbers", "timeout", "fixed", "grid")
 _LARGEST_FILE = 50 * 2**20
 
 

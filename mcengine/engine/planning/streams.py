@@ -43,6 +43,10 @@ def stream_key(seed: int, cell_key: str, common_random_numbers: bool) -> int:
     return int(digest([seed, None if common_random_numbers else cell_key]), 16)
 
 
+def _state(inner: dict[str, Any]) -> Any:
+    return {"bit_generator": "SFC64", "state": inner, "has_uint32": 0, "uinteger": 0}
+
+
 class Streams:
     """One generator, moved from stream to stream: building a new one would cost more than many studies."""
 
@@ -51,10 +55,21 @@ class Streams:
         self._bits = np.random.SFC64(self._seeds)  # type: ignore[arg-type]
         self._rng = np.random.Generator(self._bits)
 
+    @property
+    def words(self) -> list[int]:
+        """The state that the current stream began with; a new list for each stream."""
+        return self._seeds.words
+
+    def restart(self) -> np.random.Generator:
+        """Go back to the start of the current stream."""
+        self._seeds.words, self._seeds.sequence = list(self._seeds.words), None
+        self._bits.state = _state({"state": self._seeds.words})
+        return self._rng
+
     def each(self, key: int, first: int, stop: int) -> Iterator[np.random.Generator]:
         philox = np.random.Philox(key=key, counter=first)
         inner: dict[str, Any] = {}
-        state: Any = {"bit_generator": "SFC64", "state": inner, "has_uint32": 0, "uinteger": 0}
+        state = _state(inner)
         for start in range(first, stop, _STATES_AT_ONCE):
             words = philox.random_raw((min(_STATES_AT_ONCE, stop - start), 4))
             words[:, 3] = 1  # SFC64's counter

@@ -2,11 +2,8 @@
 
 import contextlib
 import errno
-import functools
-import importlib.metadata
 import json
 import os
-import platform
 import re
 import zlib
 from collections.abc import Callable, Iterator, Sequence
@@ -17,12 +14,13 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
-from mcengine._version import __version__
 from mcengine.arrays import ceil_divide
+from mcengine.engine.planning.libraries import versions
 from mcengine.engine.planning.manifest import FORMAT_VERSION, Manifest, check_format_version
 from mcengine.engine.planning.plan import Plan, digest
 from mcengine.engine.planning.spans import SpanOfCells
-from mcengine.engine.store.draws import LONGEST_ERROR, Draws, Shapes, StoredSpan, width
+from mcengine.engine.store import lists
+from mcengine.engine.store.draws import Draws, Labels, Shapes, StoredSpan, Warned, width
 from mcengine.engine.store.pieces import Damaged
 from mcengine.errors import InputError
 
@@ -75,24 +73,30 @@ def _creating(path: Path) -> Iterator[h5py.File]:
         raise OSError(int(number[1]) if number else errno.EIO, str(error)) from error
 
 
-def write_archive(path: Path, manifest: Manifest, shapes: Shapes, gather: Callable[[SpanOfCells], Draws]) -> None:
-    """The bytes depend on the draws alone: no times, paths or traces of how the work was divided."""
+def write_archive(
+    path: Path,
+    manifest: Manifest,
+    shapes: Shapes,
+    labels: Labels,
+    files: dict[str, set[str]],
+    gather: Callable[[SpanOfCells], Draws],
+) -> None:
+    """The bytes depend on the draws alone: no times, and no traces of how the work was divided."""
     plan = manifest.plan
     size = (len(plan.cells), plan.replications)
     chunk = _chunk(*size, shapes)
     with _creating(path) as file:
-        _write_description(file, manifest)
+        _write_description(
+            file, manifest, {"labels": labels, "files": {name: sorted(files[name]) for name in sorted(files)}}
+        )
         checked = {"fletcher32": True, "track_times": False}
         failed = file.create_dataset("failed", size, np.uint8, chunks=chunk, **checked)
         draws = _create_group(file, "draws")
         for name, shape in shapes.items():
             draws.create_dataset(name, size + shape, np.float64, chunks=chunk + shape, fillvalue=np.nan, **checked)
-        _create_group(file, "errors")
-        kinds = {"cell": np.int64, "replication": np.int64, "message": h5py.string_dtype("utf-8", LONGEST_ERROR)}
-        for name, kind in kinds.items():
-            file.create_dataset(
-                f"errors/{name}", (0,), kind, maxshape=(None,), chunks=(1024,), compression="gzip", **checked
-            )
+        for name in lists.COLUMNS:
+            _create_group(file, name)
+            lists.create(file, name)
         checksums = np.zeros((size[0], 1 + len(shapes)), np.uint32)
         for span in spans_in_memory(*size, shapes):
             rows = gather(span)
@@ -101,8 +105,10 @@ def write_archive(path: Path, manifest: Manifest, shapes: Shapes, gather: Callab
                 values = values.reshape(len(span.cells), len(span.replications), *values.shape[1:])
                 dataset[span.slices] = values
                 _extend_checksums(checksums[:, column], span, values)
-            _append_errors(file["errors"], span, rows.errors)
-        file["errors"].attrs["checksum"] = _errors_checksum(file)
+            lists.append(file, "errors", span, sorted(rows.errors.items()))
+            lists.append(file, "warnings", span, sorted(rows.warnings))
+        for name in lists.COLUMNS:
+            file[name].attrs["checksum"] = lists.checksum(file, name)
         file.create_dataset("checksums", data=checksums, **checked)
 
 
@@ -111,30 +117,15 @@ def _extend_checksums(checksums: NDArray[np.uint32], span: SpanOfCells, values: 
         checksums[cell] = zlib.crc32(row.data, int(checksums[cell]))
 
 
-def _errors_checksum(file: h5py.File) -> int:
-    checksum = 0
-    for name in ("cell", "replication", "message"):
-        dataset = file["errors"][name]
-        for first in range(0, len(dataset), 2**16):
-            checksum = zlib.crc32(dataset[first : first + 2**16].tobytes(), checksum)
-    return checksum
-
-
-@functools.cache
-def versions() -> dict[str, str]:
-    libraries = {name: importlib.metadata.version(name) for name in ("numpy", "scipy", "numba", "h5py")}
-    return {"mcengine": __version__, "python": platform.python_version(), **libraries}
-
-
-def _write_description(file: h5py.File, manifest: Manifest) -> None:
-    spec = json.dumps(manifest.to_json())
+def _write_description(file: h5py.File, manifest: Manifest, notes: dict[str, Any]) -> None:
+    spec = json.dumps(manifest.to_json() | notes)
     file.attrs.update(
         format_version=FORMAT_VERSION,
         spec=spec,
         spec_checksum=zlib.crc32(spec.encode()),
         seed=manifest.plan.seed,
         fingerprint=digest(manifest.code),
-        versions=json.dumps(versions()),
+        versions=json.dumps(manifest.latest.versions if manifest.latest else versions()),
     )
     grid = _create_group(file, "grid")
     for name in manifest.plan.names:
@@ -149,28 +140,12 @@ def _grid_column(plan: Plan, name: str) -> NDArray[Any]:
     return np.array([str(value) for value in values], dtype=h5py.string_dtype())
 
 
-def _append_errors(group: h5py.Group, span: SpanOfCells, errors: dict[int, str]) -> None:
-    ordered = sorted(errors)
-    for first in range(0, len(ordered), 2**16):
-        rows = ordered[first : first + 2**16]
-        cells, replications = np.divmod(rows, len(span.replications))
-        columns = {
-            "cell": cells + span.cells.start,
-            "replication": replications + span.replications.start,
-            "message": np.array([errors[row].encode() for row in rows], dtype=group["message"].dtype),
-        }
-        for name, values in columns.items():
-            group[name].resize((len(group[name]) + len(rows),))
-            group[name][-len(rows) :] = values
-
-
 class Archive:
     """An archive's description. `verify` then reads it through, and lists the sound cells in `spans`."""
 
     def __init__(self, path: Path) -> None:
-        self.path = path
+        self.path, self.written = path, path.stat().st_mtime_ns
         self.spans: list[StoredSpan] = []
-        self._error_rows: NDArray[np.int64] | None = None
         with self.open() as file:
             if "format_version" not in file.attrs:
                 raise InputError(f"{path} was not written by mcengine")
@@ -178,10 +153,14 @@ class Archive:
             spec = file.attrs["spec"]
             if zlib.crc32(spec.encode()) != file.attrs["spec_checksum"]:
                 raise Damaged(f"{path} has an altered description")
-            self.manifest = Manifest.from_json(json.loads(spec))
+            described = json.loads(spec)
+            self.manifest = Manifest.from_json(described)
+            self.labels: Labels = described.get("labels", {})
+            self.files: dict[str, list[str]] = described.get("files", {})
             self.versions: dict[str, str] = json.loads(file.attrs["versions"])
             self.shapes: Shapes = {name: values.shape[2:] for name, values in file["draws"].items()}
         self.identity = self.manifest.identity
+        self.errors, self.warnings = (lists.ListReader(name, self.manifest.plan.replications) for name in lists.COLUMNS)
 
     @contextlib.contextmanager
     def open(self) -> Iterator[h5py.File]:
@@ -207,8 +186,9 @@ class Archive:
                         _extend_checksums(found[:, column], span, dataset[span.slices])
                     except OSError:
                         sound[span.slices[0]] &= self._check_singly(dataset, span, found[:, column])
-            if _errors_checksum(file) != file["errors"].attrs["checksum"]:
-                raise Damaged(f"{self.path} has altered error texts")
+            for name in lists.COLUMNS:  # the first release kept no warnings
+                if (name == "errors" or name in file) and lists.checksum(file, name) != file[name].attrs["checksum"]:
+                    raise Damaged(f"{self.path} has altered {name}")
         sound &= (found == expected).all(axis=1)
         count = plan.replications
         self.spans = [StoredSpan(plan.keys[cell], 0, count, cell * count) for cell in np.flatnonzero(sound).tolist()]
@@ -235,14 +215,9 @@ class Archive:
                 cell, start = divmod(offset, length)
                 rows = (cell, slice(start, start + count))
                 outputs = {name: values[rows] for name, values in draws.items()}
-                yield Draws("", 0, failed[rows].astype(bool), outputs, self.read_errors(file, offset, count))
-
-    def read_errors(self, file: h5py.File, offset: int, count: int) -> dict[int, str]:
-        if self._error_rows is None:
-            self._error_rows = file["errors/cell"][:] * self.manifest.plan.replications + file["errors/replication"][:]
-        low, high = np.searchsorted(self._error_rows, (offset, offset + count))
-        texts = [text.decode() for text in file["errors/message"][low:high]] if high > low else []
-        return dict(zip((self._error_rows[low:high] - offset).tolist(), texts, strict=True))
+                errors = dict(self.errors.read(file, offset, count))
+                warned = [Warned(*entry) for entry in self.warnings.read(file, offset, count)]
+                yield Draws("", 0, failed[rows].astype(bool), outputs, errors, warnings=warned)
 
 
 def _open_unlocked(path: Path) -> h5py.File:

@@ -2,27 +2,32 @@
 
 import contextlib
 import dataclasses
+import itertools
 import json
 import os
 import re
 import shutil
 import time
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import IO, Any
 
 import portalocker
 
+from mcengine.engine.planning.changes import DifferentRun
 from mcengine.engine.planning.manifest import FORMAT_VERSION, Manifest, check_format_version
 from mcengine.engine.planning.plan import Plan
-from mcengine.engine.planning.spans import Span
+from mcengine.engine.planning.spans import Span, SpanOfCells
 from mcengine.engine.store.archive import Archive, write_archive
-from mcengine.engine.store.draws import Shapes, width
+from mcengine.engine.store.draws import Draws, Shapes, width
 from mcengine.engine.store.inventory import KEPT, Inventory, Source
 from mcengine.engine.store.pieces import Damaged
 from mcengine.errors import InputError
 from mcengine.output.files import TEMPORARY_SUFFIX, replacing, sync, temporary_beside, write_file
+
+WHOLE_RUN = "all"  # begins the names of the pieces that no shard wrote
+_MARK = ".working-"
 
 
 class RunFolder:
@@ -79,41 +84,62 @@ class RunFolder:
         return (self._record() or {}).get("reference")
 
     def check(self, manifest: Manifest) -> Manifest | None:
-        """Refuse a folder that holds a different run, or someone else's files."""
+        """Refuse a folder that holds a run with other settings, or someone else's files."""
         stored = self.stored()
         if stored is None and self.summary_path.exists():
             raise InputError(f"{self.summary_path} is not part of a run and would be overwritten")
-        if stored is not None and stored.identity != manifest.identity:
-            differences = "; ".join(manifest.differences(stored))
-            raise InputError(f"{self.path} holds a different run: {differences}. Use another folder, or delete it")
+        if stored is not None and (differences := manifest.different_settings(stored)):
+            raise DifferentRun(self.path, "; ".join(differences))
         return stored
 
     @contextlib.contextmanager
-    def claimed(self, manifest: Manifest, reference: str | None) -> Iterator[None]:
-        """Record the request. One that is refused before it stores anything leaves the folder as it was."""
-        content = json.dumps({"format_version": FORMAT_VERSION, "reference": reference} | manifest.to_json())
+    def claimed(self, manifest: Manifest, reference: str | None) -> Iterator[Manifest]:
+        """Yield the run that the folder holds, which is `manifest` if it held none.
+
+        A request that is refused before it stores anything leaves the folder as it was.
+        """
         previous = self.manifest_path.read_text() if self._record() else None
-        pieces = set(self.pieces_path.glob("*.h5"))
-        self._claim(manifest, content)
+        pieces = set(self.pieces())
+        if self.check(manifest) is None:
+            self._create_manifest(_as_text(manifest, reference))
         try:
-            yield
+            yield self.check(manifest) or manifest
         except InputError:
-            if set(self.pieces_path.glob("*.h5")) <= pieces:
+            if set(self.pieces()) <= pieces:
                 if previous is None:
                     self.manifest_path.unlink(missing_ok=True)
-                else:
+                elif self.manifest_path.read_text() != previous:
                     write_file(self.manifest_path, previous)
             raise
-        if not self.manifest_path.exists():  # withdrawn by a shard that failed
-            self._claim(manifest, content)
 
-    def _claim(self, manifest: Manifest, content: str) -> None:
-        if self.check(manifest) is None:
-            self._create_manifest(content)
-            self.check(manifest)
+    def record(self, manifest: Manifest, reference: str | None) -> None:
+        content = _as_text(manifest, reference)
         if not self.manifest_path.exists() or self.manifest_path.read_text() != content:
             write_file(self.manifest_path, content)
-        self.pieces_path.mkdir(exist_ok=True)
+
+    @contextlib.contextmanager
+    def marked(self, label: str) -> Iterator[bool]:
+        """Leave a mark that only the death of this process keeps. Yields whether an earlier one left its mark."""
+        mark = self.path / f"{_MARK}{label}"
+        died = mark.exists() or (label == WHOLE_RUN and any(self.path.glob(f"{_MARK}*")))
+        mark.touch()
+        try:
+            yield died
+        finally:
+            mark.unlink(missing_ok=True)
+
+    def pieces(self) -> list[Path]:
+        return sorted(path for path in self.pieces_path.glob("*.h5") if not path.name.startswith("."))
+
+    def withdraw(self, pieces: Iterable[Path]) -> None:
+        """Keep pieces that proved untrustworthy where no run finds them."""
+        for path in pieces:
+            path.rename(path.with_suffix(".withdrawn"))
+
+    def set_aside(self) -> Path:
+        """Give the whole folder a new name, and return that."""
+        names = (self.path.with_name(f"{self.path.name}.older-{number}") for number in itertools.count(1))
+        return self.path.rename(next(name for name in names if not name.exists()))
 
     def _create_manifest(self, content: str) -> None:
         """A hard link fails if the name is taken, so of two different runs only one gets the folder."""
@@ -121,14 +147,14 @@ class RunFolder:
         try:
             temporary.write_text(content)
             sync(temporary)
-            with contextlib.suppress(OSError):  # taken, or no links here: `_claim` deals with both
+            with contextlib.suppress(OSError):  # taken, or no links here: `claimed` and `record` deal with these
                 os.link(temporary, self.manifest_path)
         finally:
             temporary.unlink(missing_ok=True)
 
     def inventory(self, identity: str, ignore: re.Pattern[str] | None = None) -> Inventory:
-        paths = sorted(path for path in self.pieces_path.glob("*.h5") if not path.name.startswith("."))
-        return Inventory(identity, [p for p in paths if not (ignore and ignore.match(p.name))], self.archive_path)
+        paths = [path for path in self.pieces() if not (ignore and ignore.match(path.name))]
+        return Inventory(identity, paths, self.archive_path)
 
     def is_merged(self, plan: Plan, inventory: Inventory) -> bool:
         """Whether a sound draws.h5 holds the whole plan."""
@@ -143,21 +169,27 @@ class RunFolder:
                 f"and {free / 1e6:,.0f} MB are free"
             )
 
-    def merge(self, manifest: Manifest, inventory: Inventory) -> None:
+    def merge(self, manifest: Manifest, inventory: Inventory, raise_if_interrupted: Callable[[], None]) -> None:
         """Write draws.h5 from a complete inventory, unless it already holds all that is asked."""
         if inventory.archive is not None and self.is_merged(manifest.plan, inventory):
             self._tidy(inventory.archive.manifest.plan, inventory)
             return
         plan = _with_stored_cells(manifest.plan, inventory)
         self.check_space(len(plan.cells) * plan.replications, inventory.shapes)
+        labels = inventory.labels(plan)
+
+        def gather(span: SpanOfCells) -> Draws:
+            raise_if_interrupted()
+            return inventory.gather(plan, span, labels)
+
         with replacing(self.archive_path) as temporary:
             merged = dataclasses.replace(manifest, plan=plan)
-            write_archive(temporary, merged, inventory.shapes, lambda span: inventory.gather(plan, span))
+            write_archive(temporary, merged, inventory.shapes, labels, inventory.files, gather)
             self.summary_path.unlink(missing_ok=True)
-            self._set_aside(plan, inventory)
+            self._keep_old_archive(plan, inventory)
         self._tidy(plan, inventory)
 
-    def _set_aside(self, plan: Plan, inventory: Inventory) -> None:
+    def _keep_old_archive(self, plan: Plan, inventory: Inventory) -> None:
         """Keep the old draws.h5 if it has anything that the new one lacks."""
         if not self.archive_path.exists():
             return
@@ -183,10 +215,15 @@ class RunFolder:
         spent |= inventory.damaged.keys() - {source.path for source in inventory.sources} - inventory.foreign
         for folder in (self.path, self.pieces_path):
             spent.update(folder.glob(f".*{TEMPORARY_SUFFIX}"))
+        spent.update(self.path.glob(f"{_MARK}*"))
         for path in spent - {self.archive_path}:
             path.unlink(missing_ok=True)
         with contextlib.suppress(OSError):
             self.pieces_path.rmdir()
+
+
+def _as_text(manifest: Manifest, reference: str | None) -> str:
+    return json.dumps({"format_version": FORMAT_VERSION, "reference": reference} | manifest.to_json())
 
 
 def _holds(stored: Plan, wanted: Plan) -> bool:

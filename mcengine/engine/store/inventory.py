@@ -7,10 +7,10 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from mcengine.engine.planning.plan import Plan
+from mcengine.engine.planning.plan import MOST_REPLICATIONS, Plan
 from mcengine.engine.planning.spans import Span, SpanOfCells
 from mcengine.engine.store.archive import Archive
-from mcengine.engine.store.draws import Draws, Shapes
+from mcengine.engine.store.draws import Draws, Labels, Shapes, check_same_labels, check_same_outputs, in_order
 from mcengine.engine.store.pieces import Damaged, Piece
 
 Source: TypeAlias = Piece | Archive
@@ -31,23 +31,28 @@ class Inventory:
         self.foreign: set[Path] = set()
         self.sources: list[Source] = []
         self.shapes: Shapes = {}
+        self.files: dict[str, set[str]] = defaultdict(set)  # the digests of those that the study read
         self.archive: Archive | None = None
         self.damaged: dict[Path, str] = {}
         self._holdings: dict[str, list[_Holding]] = defaultdict(list)
-        for path in [archive_path, *paths]:
+        self._archive_path = archive_path
+        self.include([archive_path, *paths])
+
+    def include(self, paths: Iterable[Path]) -> None:
+        for path in paths:
             try:
-                source = self._open(path, path == archive_path or path.name.startswith(KEPT))
+                source = self._open(path, path == self._archive_path or path.name.startswith(KEPT))
             except FileNotFoundError:
                 continue
             except Damaged as damage:
                 self.damaged[path] = str(damage)
                 continue
-            if source.identity != identity:
+            if source.identity != self.identity:
                 self.damaged[path] = f"{path} belongs to another run"
                 self.foreign.add(path)
                 continue
             self.add(source)
-            if path == archive_path and isinstance(source, Archive):
+            if path == self._archive_path and isinstance(source, Archive):
                 self.archive = source
 
     def _open(self, path: Path, is_archive: bool) -> Source:
@@ -61,6 +66,8 @@ class Inventory:
     def add(self, source: Source) -> None:
         self.sources.append(source)
         self.shapes = self.shapes or source.shapes
+        for name, digests in source.files.items():
+            self.files[name].update(digests)
         for key, start, stop, offset in source.spans:
             self._holdings[key].append(_Holding(start, stop, offset, source))
 
@@ -92,23 +99,41 @@ class Inventory:
             if holding is None
         ]
 
-    def gather(self, plan: Plan, span: SpanOfCells) -> Draws:
-        """A span's rows, cell after cell, reading each file once."""
+    def stored(self, key: str) -> list[tuple[int, int]]:
+        """The (start, stop) of what is held of one cell."""
+        return [(start, stop) for start, stop, holding in self._cover(key, 0, MOST_REPLICATIONS) if holding]
+
+    def labels(self, plan: Plan) -> Labels:
+        """In the order that the first replication gave them, so that it does not depend on who computed what."""
+        labelled = [source for source in self.sources if source.labels]
+        for source in labelled:
+            check_same_labels(labelled[0].labels, source.labels)
+        for key in plan.keys if labelled else []:
+            for _, _, holding in self._cover(key, 0, MOST_REPLICATIONS):
+                if holding is not None and holding.source.labels:
+                    return holding.source.labels
+        return {}
+
+    def gather(self, plan: Plan, span: SpanOfCells, labels: Labels) -> Draws:
+        """A span's rows, cell after cell, reading each file once. Rows that are not held count as failed."""
         length = len(span.replications)
         size = len(span.cells) * length
         outputs = {name: np.full((size, *shape), np.nan) for name, shape in self.shapes.items()}
-        rows = Draws("", 0, np.ones(size, dtype=bool), outputs)
+        rows = Draws("", 0, np.ones(size, dtype=bool), outputs, labels=labels)
         wanted: dict[Source, list[tuple[int, int, int]]] = defaultdict(list)
         for index, cell in enumerate(span.cells):
             for start, stop, holding in self._cover(plan.keys[cell], span.replications.start, span.replications.stop):
-                assert holding is not None, "only complete runs are merged"
-                target = index * length + start - span.replications.start
-                wanted[holding.source].append((target, holding.offset + start - holding.start, stop - start))
+                if holding is not None:
+                    target = index * length + start - span.replications.start
+                    wanted[holding.source].append((target, holding.offset + start - holding.start, stop - start))
         for source, ranges in wanted.items():
+            if source.shapes:  # shards do not see each other's outputs
+                check_same_outputs(self.shapes, source.shapes)
             parts = source.read([(offset, rows_wanted) for _, offset, rows_wanted in ranges])
             for (target, _, _), part in zip(ranges, parts, strict=True):
                 rows.failed[target : target + len(part)] = part.failed
                 rows.errors.update({target + row: text for row, text in part.errors.items()})
-                for name, values in part.outputs.items():
+                rows.warnings += [entry._replace(row=target + entry.row) for entry in part.warnings]
+                for name, values in in_order(part.outputs, source.labels, labels).items():
                     outputs[name][target : target + len(part)] = values
         return rows

@@ -2,15 +2,17 @@
 
 import hashlib
 import io
+import json
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import h5py
 import numpy as np
 
 from mcengine.engine.planning.manifest import FORMAT_VERSION, check_format_version
-from mcengine.engine.store.draws import LONGEST_ERROR, Draws, Shapes, StoredSpan
+from mcengine.engine.store.draws import LONGEST_TEXT, Draws, Labels, Shapes, StoredSpan, Warned
 from mcengine.output.files import write_file
 
 
@@ -22,8 +24,14 @@ def _checksum(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()[:32]
 
 
-def write_piece(folder: Path, label: str, identity: str, shapes: Shapes, parts: Sequence[Draws]) -> "Piece":
-    """The file is built in memory, so a full disk is one plain error and HDF5 never holds half a file."""
+def write_piece(
+    folder: Path, label: str, identity: str, shapes: Shapes, parts: Sequence[Draws], files: dict[str, str]
+) -> "Piece":
+    """The parts have their labels in one order, and `files` are those that the study read.
+
+    The file is built in memory, so a full disk is one plain error and HDF5 never holds half a file.
+    """
+    labels = parts[0].labels
     offsets = np.cumsum([0, *map(len, parts)])
     image = io.BytesIO()
     with h5py.File(image, "w") as file:
@@ -42,7 +50,15 @@ def write_piece(folder: Path, label: str, identity: str, shapes: Shapes, parts: 
             for row, text in sorted(part.errors.items())
         }
         file["error_row"] = np.array(list(errors), dtype=np.int64)
-        file["error_text"] = np.array(list(errors.values()), dtype=None if errors else f"S{LONGEST_ERROR}")
+        file["error_text"] = np.array(list(errors.values()), dtype=None if errors else f"S{LONGEST_TEXT}")
+        warned = [
+            (offset + row, *rest)
+            for offset, part in zip(offsets.tolist(), parts, strict=False)
+            for row, *rest in part.warnings
+        ]
+        for name, notes in (("labels", labels), ("files", files), ("warnings", warned)):
+            if notes:
+                file[name] = np.frombuffer(json.dumps(notes).encode(), np.uint8)
     content = image.getvalue()
     path = folder / f"{label}-{_checksum(content)}.h5"
     write_file(path, content)
@@ -50,7 +66,7 @@ def write_piece(folder: Path, label: str, identity: str, shapes: Shapes, parts: 
         StoredSpan(part.key, part.start, part.start + len(part), offset)
         for part, offset in zip(parts, offsets.tolist(), strict=False)
     ]
-    return Piece(path, identity, shapes, spans)
+    return Piece(path, identity, shapes, spans, labels, {name: [digest] for name, digest in files.items()})
 
 
 def _open(path: Path) -> h5py.File:
@@ -58,6 +74,11 @@ def _open(path: Path) -> h5py.File:
     if _checksum(content) != path.stem.rpartition("-")[2]:
         raise Damaged(f"{path} is cut short or altered")
     return h5py.File(io.BytesIO(content), "r")
+
+
+def read_notes(file: h5py.File, name: str, default: Any) -> Any:
+    """JSON that is stored as a dataset of bytes, since an attribute's size is limited."""
+    return json.loads(file[name][:].tobytes()) if name in file else default
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,6 +89,8 @@ class Piece:
     identity: str
     shapes: Shapes
     spans: list[StoredSpan]
+    labels: Labels
+    files: dict[str, list[str]]
 
     @classmethod
     def verified(cls, path: Path) -> "Piece":
@@ -77,7 +100,8 @@ class Piece:
             columns = (file["cell"][:].astype(str), starts, starts + counts, np.cumsum(counts) - counts)
             shapes = {name: values.shape[1:] for name, values in file["draws"].items()}
             spans = list(map(StoredSpan, *(column.tolist() for column in columns)))
-            return cls(path, str(file.attrs["identity"]), shapes, spans)
+            files = {name: [digest] for name, digest in read_notes(file, "files", {}).items()}
+            return cls(path, str(file.attrs["identity"]), shapes, spans, read_notes(file, "labels", {}), files)
 
     def read(self, ranges: Sequence[tuple[int, int]]) -> Iterator[Draws]:
         """The rows of each (offset, count), without their cell."""
@@ -85,8 +109,18 @@ class Piece:
             failed = file["failed"][:].astype(bool)
             outputs = {name: values[:] for name, values in file["draws"].items()}
             error_rows, texts = file["error_row"][:], file["error_text"][:]
+            warned = [Warned(*entry) for entry in read_notes(file, "warnings", [])]
+        warned_rows = np.array([entry.row for entry in warned])
         for offset, count in ranges:
             rows = slice(offset, offset + count)
             low, high = np.searchsorted(error_rows, (offset, offset + count))
             errors = {int(error_rows[i]) - offset: texts[i].decode() for i in range(low, high)}
-            yield Draws("", 0, failed[rows], {name: values[rows] for name, values in outputs.items()}, errors)
+            low, high = np.searchsorted(warned_rows, (offset, offset + count))
+            yield Draws(
+                key="",
+                start=0,
+                failed=failed[rows],
+                outputs={name: values[rows] for name, values in outputs.items()},
+                errors=errors,
+                warnings=[entry._replace(row=entry.row - offset) for entry in warned[low:high]],
+            )

@@ -1,6 +1,7 @@
 """Means, rates and quantiles of stored draws, with Monte Carlo standard errors.
 
-Failed replications are left out and counted. Arrays are shaped (cells, elements of the output).
+Failed replications are left out and counted; with `by_output`, only where the output itself is NaN.
+ Arrays are shaped (cells, elements of the output).
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -19,23 +20,34 @@ _Z = 1.959964
 class Estimate(NamedTuple):
     value: Floats
     se: Floats
-    used: Integers  # replications that did not fail, by cell
+    used: Integers  # the replications that were not left out
+
+
+def left_out(part: DrawsOfCells, by_output: bool) -> Flags:
+    """For an estimate that uses each of the part's outputs, element by element. It may need broadcasting."""
+    return np.logical_or.reduce(np.isnan(part.values)) if by_output else part.failed[:, :, None]
 
 
 def mean_of(
-    reader: Reader, outputs: Sequence[str], term: Callable[[DrawsOfCells], Floats | Flags] | None = None
+    reader: Reader,
+    outputs: Sequence[str],
+    by_output: bool,
+    term: Callable[[DrawsOfCells], Floats | Flags] | None = None,
 ) -> Estimate:
     """The mean of `term`, by default the outputs side by side, merged over parts as in Chan et al. (1979)."""
     cells = len(reader.plan.cells)
-    used = np.zeros((cells, 1))
-    total = squares = np.empty(0)
+    total = squares = used = np.empty(0)
     with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
         for part in reader.parts(outputs):
-            values = np.concatenate(part.values, axis=2) if term is None else term(part)
+            if term is None:
+                part = part._replace(values=[np.concatenate(part.values, axis=2)])
+            values = part.values[0] if term is None else term(part)
+            failed, at = np.moveaxis(left_out(part, by_output), 1, 2), part.cells
+            if failed.shape[1] > 1:  # a term may give several estimates from each element
+                failed = np.tile(failed, (1, values.shape[2] // failed.shape[1], 1))
             values = np.array(np.moveaxis(values, 1, 2), dtype=np.float64, order="C")  # sums are then pairwise
             if not total.size:
-                total, squares = np.zeros((2, cells, values.shape[1]))
-            failed, at = part.failed[:, None, :], part.cells
+                total, squares, used = np.zeros((3, cells, values.shape[1]))
             count = (~failed).sum(axis=2)
             np.copyto(values, 0.0, where=failed)
             subtotal = values.sum(axis=2)
@@ -46,12 +58,14 @@ def mean_of(
             total[at] += subtotal
             used[at] += count
         se = np.where(used > 1, np.sqrt(squares / (used - 1) / used), np.nan)
-        return Estimate(total / used, se, used[:, 0].astype(np.int64))
+        return Estimate(total / used, se, used.astype(np.int64))
 
 
-def rate_of(reader: Reader, outputs: Sequence[str], event: Callable[[DrawsOfCells], Floats | Flags]) -> Estimate:
-    value, _, used = mean_of(reader, outputs, event)
-    return Estimate(value, binomial_se(value, used[:, None]), used)
+def rate_of(
+    reader: Reader, outputs: Sequence[str], by_output: bool, event: Callable[[DrawsOfCells], Floats | Flags]
+) -> Estimate:
+    value, _, used = mean_of(reader, outputs, by_output, event)
+    return Estimate(value, binomial_se(value, used), used)
 
 
 def binomial_se(rate: float | Floats, count: int | Integers) -> Floats:
@@ -71,16 +85,18 @@ class Quantiles(NamedTuple):
     used: Integers
 
 
-def quantiles_of(reader: Reader, output: str, probabilities: Floats, cells: Sequence[int] | None = None) -> Quantiles:
+def quantiles_of(
+    reader: Reader, output: str, by_output: bool, probabilities: Floats, cells: Sequence[int] | None = None
+) -> Quantiles:
     """Interpolated as by `numpy.quantile`.
 
     The standard error is that of a proportion times the local slope of the quantile function, which is
     read off the order statistics 1.96 standard errors to each side (Woodruff, 1952).
     """
     shape = (len(reader.plan.cells), reader.elements(output), len(probabilities))
-    points, se, used = np.full((3, *shape), np.nan), np.full(shape, np.nan), np.zeros(shape[0], np.int64)
-    for cell, elements, count, select in _selectors(reader, output, cells):
-        used[cell] = count
+    points, se, used = np.full((3, *shape), np.nan), np.full(shape, np.nan), np.zeros(shape[:2], np.int64)
+    for cell, elements, count, select in _selectors(reader, output, by_output, cells):
+        used[cell, elements] = count
         if count:
             points[:, cell, elements], se[cell, elements] = _interpolate(select, count, probabilities)
     return Quantiles(points[0], se, points[1], points[2], used)
@@ -103,36 +119,37 @@ def _interpolate(select: Callable[[Integers], Floats], count: int, probabilities
         return found, (found[2] - found[1]) / (levels[2] - levels[1]) * (spread if count > 1 else np.nan)
 
 
-def size_adjusted_rate(reader: Reader, output: str, nulls: list[int], level: float, upper: bool) -> Estimate:
+def size_adjusted_rate(
+    reader: Reader, output: str, by_output: bool, nulls: list[int], level: float, upper: bool
+) -> Estimate:
     """Each cell's rate beyond the `level` tail point of cell `nulls[cell]`.
 
     With s the slope of power against size, a replication moves the estimate by (rejects) - s (its null
     twin rejects). The twins are independent unless the cells share their random numbers.
     """
-    found = quantiles_of(reader, output, np.array([1 - level if upper else level]), sorted(set(nulls)))
+    found = quantiles_of(reader, output, by_output, np.array([1 - level if upper else level]), sorted(set(nulls)))
     points = [point[nulls].transpose(0, 2, 1) for point in (found.value, found.low, found.high)]
     beyond = np.greater if upper else np.less
 
     def events(part: DrawsOfCells) -> Flags:
         return np.concatenate([beyond(part.values[0], point[part.cells]) for point in points], axis=2)
 
-    rates, _, used = mean_of(reader, [output], events)
+    rates, _, used = mean_of(reader, [output], by_output, events)
+    used = np.split(used, 3, axis=1)[0]
     rate, at_low, at_high = np.split(rates, 3, axis=1)
     with np.errstate(invalid="ignore", divide="ignore"):
         slope = np.nan_to_num((at_low - at_high) / (at_low - at_high)[nulls], posinf=0, neginf=0)
-        own, size, null_used = binomial_se(rate, used[:, None]), rate[nulls], used[nulls, None]
+        own, size, null_used = binomial_se(rate, used), rate[nulls], used[nulls]
         variance = own**2 + slope**2 * size * (1 - size) / null_used
         for cell, null in enumerate(nulls):
             if cell == null:
                 variance[cell] = 0
             elif reader.plan.common_random_numbers:
                 pairs = zip(*(reader.parts([output], range(at, at + 1)) for at in (cell, null)), strict=True)
-                both = sum(
-                    (beyond(a.values[0], points[0][cell]) & beyond(b.values[0], points[0][cell]))[
-                        ~(a.failed | b.failed)
-                    ].sum(axis=0)
-                    for a, b in pairs
-                )
+                both = np.zeros(rate.shape[1])
+                for a, b in pairs:
+                    rejects = beyond(a.values[0], points[0][cell]) & beyond(b.values[0], points[0][cell])
+                    both += (rejects & ~left_out(a, by_output) & ~left_out(b, by_output)).sum(axis=(0, 1))
                 variance[cell] -= 2 * slope[cell] * (both / used[cell] - rate[cell] * size[cell]) / null_used[cell]
     known = null_used > 0
     return Estimate(np.where(known, rate, np.nan), np.where(known, np.sqrt(np.maximum(variance, 0)), np.nan), used)
@@ -141,7 +158,7 @@ def size_adjusted_rate(reader: Reader, output: str, nulls: list[int], level: flo
 _Selector: TypeAlias = tuple[int, slice, int, Callable[[Integers], Floats]]
 
 
-def _selectors(reader: Reader, output: str, cells: Sequence[int] | None) -> Iterator[_Selector]:
+def _selectors(reader: Reader, output: str, by_output: bool, cells: Sequence[int] | None) -> Iterator[_Selector]:
     """(cell, elements, count, a function from ranks to order statistics), within a bounded memory."""
     replications, elements = reader.plan.replications, reader.elements(output)
     height = max(1, MOST_VALUES_SORTED // (replications * elements))
@@ -152,16 +169,21 @@ def _selectors(reader: Reader, output: str, cells: Sequence[int] | None) -> Iter
         for first in range(0, elements, across):
             columns = slice(first, min(first + across, elements))
             if replications > MOST_VALUES_SORTED:
-                count = sum(int((~part.failed).sum()) for part in reader.parts([], group))
-                yield group.start, columns, count, _RadixSelector(reader, output, group, first)
+                selector = _RadixSelector(reader, output, by_output, group, first)
+                yield group.start, columns, sum(map(len, selector.kept())), selector
                 continue
             values = np.empty((len(group), replications, columns.stop - first))
             for part in reader.parts([output], group):
-                kept = np.where(part.failed[:, :, None], np.nan, part.values[0][:, :, columns])
+                kept = np.where(left_out(part, by_output), np.nan, part.values[0])[:, :, columns]
                 values[part.cells, part.replications] = kept
             values.sort(axis=1)  # NaN goes last
             for cell, ordered in zip(group, values, strict=True):
-                yield cell, columns, int((~np.isnan(ordered[:, 0])).sum()), ordered.__getitem__
+                counts = (~np.isnan(ordered)).sum(axis=0).tolist()
+                if len(set(counts)) == 1:
+                    yield cell, columns, counts[0], ordered.__getitem__
+                    continue
+                for column, count in enumerate(counts):
+                    yield cell, slice(first + column, first + column + 1), count, ordered[:, [column]].__getitem__
 
 
 @dataclass(frozen=True)
@@ -170,16 +192,22 @@ class _RadixSelector:
 
     reader: Reader
     output: str
+    by_output: bool
     cell: range
     element: int
+
+    def kept(self) -> Iterator[Floats]:
+        for part in self.reader.parts([self.output], self.cell):
+            values = part.values[0][:, :, self.element]
+            yield values[~(np.isnan(values) if self.by_output else part.failed)]
 
     def __call__(self, ranks: Integers) -> Floats:
         sign = np.uint64(1 << 63)
         prefixes, ranks = np.zeros(len(ranks), np.uint64), ranks.copy()
         for shift in (48, 32, 16, 0):
             counts = {int(prefix): np.zeros(2**16, np.int64) for prefix in prefixes}
-            for part in self.reader.parts([self.output], self.cell):
-                bits = part.values[0][~part.failed, self.element].view(np.uint64)
+            for values in self.kept():
+                bits = values.view(np.uint64)
                 keys = np.where(bits >= sign, ~bits, bits | sign) >> shift  # ordered as the numbers are
                 leading = keys >> 16
                 for prefix, histogram in counts.items():

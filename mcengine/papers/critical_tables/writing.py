@@ -6,7 +6,9 @@ from pathlib import Path
 import pandas as pd
 
 from mcengine.checks import whole_number
-from mcengine.engine.runner import run
+from mcengine.engine.execution.options import Execution
+from mcengine.engine.planning.request import make_request
+from mcengine.engine.runner import renew, run_request
 from mcengine.output.files import write_file
 from mcengine.output.markup import TextTable
 from mcengine.papers.critical_tables import coverage_rows, nested_rows, smallest_p_rows
@@ -24,16 +26,11 @@ def critical_value_tables(
     folder = Path(out)
     if replications is not None:
         whole_number("replications", replications, 500)
-    results = {
-        name: run(
-            experiments() / "critical-values" / f"{name}.toml",
-            replications=replications,
-            seed=seed,
-            jobs=jobs,
-            out=folder / name,
-        )
-        for name in ("nested", "min-p")
-    }
+    execution, results = Execution(jobs), {}
+    for name in ("nested", "min-p"):
+        request = make_request(experiments() / "critical-values" / f"{name}.toml", replications=replications, seed=seed)
+        renew(request, folder / name, execution)
+        results[name] = run_request(request, folder / name, execution)
     families = {
         "nested": (nested_rows(results["nested"]), ["test", "scheme"], "q", "pi", 3),
         "min-p": (smallest_p_rows(results["min-p"]), ["test"], "q", "trim", 5),

@@ -1,0 +1,171 @@
+"""From what a study returns to rows of draws."""
+
+import math
+import sys
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mcengine.arrays import Floats
+from mcengine.engine.store.draws import (
+    Draws,
+    Labels,
+    Shapes,
+    Warned,
+    check_same_labels,
+    check_same_outputs,
+    in_order,
+    storable_text,
+    width,
+)
+from mcengine.errors import StudyError
+
+MOST_VALUES_A_REPLICATION = 1_000_000
+MOST_VALUES_A_BLOCK = 25_000_000
+
+_SCALARS = frozenset({float, int, bool, np.float64, np.int64, np.bool_})
+
+
+class Rows:
+    """Copies each result at once, since a study may return the same buffer every time.
+
+    `capacity` shrinks to what `room`, a count of numbers, allows.
+    """
+
+    def __init__(self, block: int, capacity: int, room: int) -> None:
+        self.capacity = capacity
+        self._block, self._room = block, room
+        self._columns: dict[str, Floats] = {}
+        self._scalars: dict[str, Floats] = {}
+        self._labels: Labels = {}
+        self._errors: dict[int, str] = {}
+        self._warnings: list[Warned] = []
+
+    def fail(self, row: int, text: str) -> None:
+        self._errors.update(dict.fromkeys(range(row, row + self._block), storable_text(text)))
+        self._limit_texts(row)
+
+    def warn(self, row: int, warned: list[Warned]) -> None:
+        self._warnings += [entry._replace(row=row) for entry in warned]
+        self._limit_texts(row)
+
+    def _limit_texts(self, row: int) -> None:
+        if len(self._errors) + len(self._warnings) > self._room // 32:
+            self.capacity = min(self.capacity, row + self._block)
+
+    def keep(self, row: int, returned: Any) -> None:
+        if type(returned) is dict and self._scalars and returned.keys() == self._columns.keys():
+            try:
+                for name, value in returned.items():
+                    if type(value) not in _SCALARS:
+                        break
+                    self._scalars[name][row] = value
+                else:
+                    return
+            except (KeyError, OverflowError):
+                pass
+        self._keep_arrays(row, returned, ())
+
+    def keep_block(self, row: int, returned: Any) -> None:
+        self._keep_arrays(row, returned, (self._block,))
+
+    def _keep_arrays(self, row: int, returned: Any, leading: tuple[int, ...]) -> None:
+        if isinstance(returned, float) and math.isnan(returned):
+            self.fail(row, "the study returned NaN")
+            return
+        arrays, labels = as_outputs(returned, leading)
+        shapes = {name: values.shape[len(leading) :] for name, values in arrays.items()}
+        if not self._columns:
+            self._allocate(row, shapes)
+            self._labels = labels
+        if labels:
+            check_same_labels(self._labels, labels)
+            arrays = in_order(arrays, labels, self._labels)
+        check_same_outputs({name: column.shape[1:] for name, column in self._columns.items()}, shapes)
+        for name, values in arrays.items():
+            self._columns[name][row : row + self._block] = values
+
+    def _allocate(self, row: int, shapes: Shapes) -> None:
+        values = width(shapes)
+        if values > MOST_VALUES_A_REPLICATION:
+            raise StudyError(f"a replication returns {values:,} numbers; the limit is {MOST_VALUES_A_REPLICATION:,}")
+        if values * self._block > MOST_VALUES_A_BLOCK:
+            raise StudyError(
+                f"a block returns {values * self._block:,} numbers; the limit is {MOST_VALUES_A_BLOCK:,}, "
+                "so give the study a smaller block"
+            )
+        self.capacity = min(self.capacity, row + max(1, self._room // (values * self._block)) * self._block)
+        self._columns = {name: np.full((self.capacity, *shape), np.nan) for name, shape in shapes.items()}
+        self._scalars = {name: column for name, column in self._columns.items() if column.ndim == 1}
+
+    def draws(self, key: str, start: int, first: int, stop: int) -> Draws:
+        outputs = {name: column[first:stop] for name, column in self._columns.items()}
+        errors = {row - first: text for row, text in self._errors.items() if first <= row < stop}
+        failed = np.zeros(stop - first, dtype=bool)
+        failed[list(errors)] = True
+        for values in outputs.values():
+            missing = np.isnan(values)
+            if missing.any():
+                values[missing] = np.nan  # NaN has many bit patterns; files should not depend on which
+                failed |= missing.reshape(len(failed), -1).any(axis=1)
+        warned = [entry._replace(row=entry.row - first) for entry in self._warnings if first <= entry.row < stop]
+        return Draws(key, start, failed, outputs, errors, self._labels, warned)
+
+
+def as_outputs(returned: Any, leading: tuple[int, ...]) -> tuple[dict[str, NDArray[Any]], Labels]:
+    """A study's return value as arrays whose shapes begin with `leading`, and the labels of their other axes."""
+    if isinstance(returned, tuple) and hasattr(returned, "_asdict"):
+        returned = returned._asdict()
+    if not isinstance(returned, Mapping) or not returned:
+        raise StudyError(f'a study must return a dict such as {{"reject": x}}, got {returned!r:.60}')
+    arrays, labels = {}, {}
+    for name, value in returned.items():
+        if not isinstance(name, str) or name in ("", ".") or "/" in name or not name.isprintable():
+            raise StudyError(f"{name!r} cannot name an output: use text without a slash")
+        array = _as_array(value, bool(leading))
+        if array.dtype.kind not in "biuf" or array.size == 0:
+            raise StudyError(f"output {name} must be a real number or an array of them, got {value!r:.60}")
+        if array.shape[: len(leading)] != leading:
+            raise StudyError(f"output {name} of a batch study needs size = {leading[0]} rows, got shape {array.shape}")
+        arrays[name] = array
+        if type(value) is not np.ndarray and any(axes := _labels_of(name, value, array.ndim, len(leading))):
+            labels[name] = axes
+    return arrays, labels
+
+
+def _as_array(value: Any, batch: bool) -> NDArray[Any]:
+    try:
+        if isinstance(value, Mapping):
+            if not all(np.ndim(item) == 0 or isinstance(item, np.ndarray | list | tuple) for item in value.values()):
+                raise TypeError("the inner labels would be lost")
+            return np.stack([_as_array(item, batch) for item in value.values()], axis=int(batch))
+        return np.asarray(np.ma.filled(value.astype(float), np.nan) if np.ma.isMaskedArray(value) else value)
+    except (TypeError, ValueError):
+        return np.asarray(None)
+
+
+def _labels_of(name: str, value: Any, dimensions: int, leading: int) -> list[list[str] | None]:
+    if isinstance(value, Mapping):
+        keys = list(map(str, value))
+        if len(set(keys)) < len(keys):
+            raise StudyError(f"output {name} has a label twice: {', '.join(keys):.80}")
+        return [keys, *[None] * (dimensions - leading - 1)]
+    pandas = sys.modules.get("pandas")
+    if pandas is None or not isinstance(value, pandas.Series | pandas.DataFrame):
+        return []
+    return [_index_labels(name, index) for index in value.axes[leading:]]
+
+
+def _index_labels(name: str, index: Any) -> list[str] | None:
+    """Numbers and dates are as often the left-overs of a sort or a sample as they are names."""
+    items = index.tolist()
+    if all(isinstance(item, str | tuple) for item in items):
+        texts = [item if isinstance(item, str) else " ".join(map(str, item)) for item in items]
+        return texts if len(set(texts)) == len(texts) else None
+    if not index.is_monotonic_increasing and index.is_unique:
+        message = f"output {name} has an unsorted index that is not text, and is stored by position; "
+        warnings.warn(message + "return .to_dict() to match it by label, or else .to_numpy()", stacklevel=1)
+    return None

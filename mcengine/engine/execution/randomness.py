@@ -1,0 +1,170 @@
+"""Randomness that a study takes from elsewhere than its `rng`, seeded from the replication's stream too.
+
+A global generator is seeded only once the study has been seen to move it, since seeding costs more than many a
+replication. A replication that leaves a generator alone does not depend on whether it was seeded, and the work
+during which it first moved is done again. So the draws are as if all had been seeded always.
+"""
+
+import contextlib
+import functools
+import hashlib
+import pickle
+import random
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mcengine.engine.planning.opened_files import in_library_set_up
+from mcengine.engine.planning.streams import Streams
+
+PYTHON = "Python's global generator"
+
+_thread = threading.local()
+
+
+@dataclass(frozen=True)
+class _Source:
+    state: Callable[[], Any]
+    restore: Callable[[Any], None]
+    seed: Callable[[bytes], None]
+
+
+def _source(generator: Any) -> _Source:
+    if isinstance(generator, random.Random):
+        return _Source(generator.getstate, generator.setstate, lambda key: generator.seed(int.from_bytes(key)))
+    if isinstance(generator, np.random.RandomState):
+        return _Source(
+            lambda: generator.get_state(legacy=False), generator.set_state, functools.partial(_seed_legacy, generator)
+        )
+    return _Source(
+        lambda: generator.state,
+        functools.partial(setattr, generator, "state"),
+        functools.partial(_seed_bits, generator),
+    )
+
+
+def _seed_bits(bits: Any, key: bytes) -> None:
+    bits.state = type(bits)(int.from_bytes(key)).state
+
+
+def _seed_legacy(generator: Any, key: bytes) -> None:
+    bits = generator._bit_generator
+    if isinstance(bits, np.random.MT19937):
+        generator.seed(np.frombuffer(key, "<u4"))
+    else:
+        generator.set_state(type(bits)(int.from_bytes(key)).state | {"has_gauss": 0, "gauss": 0.0})
+
+
+def _numba_source(helpers: Any, address: int) -> _Source:
+    def state() -> Any:
+        found = helpers.rnd_get_state(address)
+        helpers.rnd_set_state(address, found)  # drops a spare normal draw, whose use would not show in the state
+        return found
+
+    return _Source(
+        state, functools.partial(helpers.rnd_set_state, address), functools.partial(helpers.rnd_seed, address)
+    )
+
+
+def _global_sources() -> dict[str, _Source]:
+    found = {"NumPy's global generator": _source(np.random.mtrand._rand), PYTHON: _source(vars(random)["_inst"])}
+    if helpers := sys.modules.get("numba._helperlib"):
+        found["Numba's np.random"] = _numba_source(helpers, helpers.rnd_get_np_state_ptr())
+        found["Numba's random"] = _numba_source(helpers, helpers.rnd_get_py_state_ptr())
+    return found
+
+
+def _key(words: list[int], name: str) -> bytes:
+    return hashlib.blake2b(f"{words} {name}".encode(), digest_size=32).digest()
+
+
+class Randomness:
+    """What one process has learnt of one study. The names are part of the streams' definition."""
+
+    def __init__(self) -> None:
+        self._held: dict[str, _Source] = {}
+        self._seed_held = False
+        self._moved: set[str] = set()
+        self.seeded: list[tuple[str, _Source]] = []
+
+    def hold(self, generators: list[Any], seed: bool = True) -> None:
+        """Those that the study can reach are seeded even if they stand still: it may draw from a copy."""
+        usable = [generator for generator in generators if not isinstance(generator, random.SystemRandom)]
+        self._held = {f"generator {number}": _source(generator) for number, generator in enumerate(usable)}
+        self._seed_held = seed
+
+    def expect_all(self) -> None:
+        self._moved = set(_global_sources())
+
+    @property
+    def sources(self) -> set[str]:
+        return {*self._moved, *self._held} if self._seed_held else set(self._moved)
+
+    def seed(self, words: list[int]) -> None:
+        for name, source in self.seeded:
+            source.seed(_key(words, name))
+
+    @contextlib.contextmanager
+    def watching(self, streams: Streams, ignored: frozenset[str] = frozenset()) -> Iterator[set[str]]:
+        """Yield a set that ends up with the global generators that moved unseeded. All are then put back."""
+        _replace_entropy()
+        available = {name: source for name, source in _global_sources().items() if name not in ignored}
+        sources = available | self._held
+        self.seeded = [(name, source) for name, source in sources.items() if name in self.sources]
+        before = {name: source.state() for name, source in sources.items()}
+        surprises: set[str] = set()
+        _thread.entropy = _Entropy(streams)
+        try:
+            yield surprises
+        finally:
+            del _thread.entropy
+            for name, source in sources.items():
+                if name in available.keys() - self._moved and not _same_state(source.state(), before[name]):
+                    surprises.add(name)
+                source.restore(before[name])
+        self._moved |= surprises
+        surprises |= _global_sources().keys() - available.keys() - ignored  # the study has imported Numba
+
+
+def _same_state(first: Any, second: Any) -> bool:
+    return bool(first == second) if isinstance(first, tuple) else pickle.dumps(first) == pickle.dumps(second)
+
+
+class _Entropy:
+    """Takes the operating system's place for the generators that a replication makes without a seed."""
+
+    def __init__(self, streams: Streams) -> None:
+        self._streams, self._words, self._count = streams, streams.words, 0
+
+    def next(self) -> int:
+        if self._words is not self._streams.words:
+            self._words, self._count = self._streams.words, 0
+        self._count += 1
+        return int.from_bytes(_key(self._words, f"new generator {self._count}"))
+
+
+def _entropy() -> int | None:
+    return _thread.entropy.next() if hasattr(_thread, "entropy") and not in_library_set_up() else None
+
+
+@functools.cache
+def _replace_entropy() -> None:
+    """For good, and without effect outside a replication."""
+    numpy_module: Any = np.random.bit_generator
+    from_system, python_seed = numpy_module.randbits, random.Random.seed
+
+    def randbits(bits: int) -> int:
+        found = _entropy()
+        return int(from_system(bits)) if found is None else found % 2**bits
+
+    @functools.wraps(python_seed)
+    def seed(self: random.Random, a: Any = None, version: int = 2) -> None:
+        python_seed(self, _entropy() if a is None else a, version)
+
+    numpy_module.randbits = randbits
+    random.Random.seed = seed  # type: ignore[method-assign]
+    vars(random)["seed"] = vars(random)["_inst"].seed

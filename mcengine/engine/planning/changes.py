@@ -1,0 +1,109 @@
+"""What differs between a request and the run that a folder holds."""
+
+import dataclasses
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from mcengine.engine.planning import first_fingerprint
+from mcengine.engine.planning.fingerprint import Fingerprint, Part
+from mcengine.engine.planning.manifest import Manifest
+from mcengine.engine.planning.opened_files import file_digest
+from mcengine.engine.planning.request import Request
+from mcengine.errors import InputError
+
+_NOTHING = Part("", "", "")
+
+
+class DifferentRun(InputError):
+    """A folder whose draws are not those that the request would give."""
+
+    def __init__(self, folder: Path, reason: str, advice: str = "Use another folder, or delete it") -> None:
+        super().__init__(f"{folder} holds a different run: {reason}. {advice}")
+        self.reason = reason
+
+
+@dataclass(frozen=True)
+class Changes:
+    """`own` names what the user has changed, and `unsure` what cannot be compared. `upgrades` are all else."""
+
+    own: list[str] = field(default_factory=list)
+    unsure: list[str] = field(default_factory=list)
+    upgrades: list[str] = field(default_factory=list)
+    files: dict[str, str] = field(default_factory=dict)  # the new digests of those that were edited
+
+    def __bool__(self) -> bool:
+        return bool(self.own or self.unsure or self.upgrades or self.files)
+
+    @property
+    def by_user(self) -> str:
+        found = [f"the code has changed ({_listed(self.own)})"] if self.own else []
+        if self.files:
+            found.append(f"a file that the study reads has changed ({_listed(self.files)})")
+        return "; ".join(found)
+
+    def __str__(self) -> str:
+        unsure = f"{_listed(self.unsure)} may have changed" if self.unsure else ""
+        return "; ".join(filter(None, [self.by_user, unsure, *self.upgrades]))
+
+    def event(self, now: Fingerprint) -> dict[str, Any]:
+        kind = "accepted change" if self.by_user else "upgrade"
+        return {"event": kind, "changes": str(self), "versions": now.versions, "files": self.files}
+
+
+def _listed(names: Iterable[str]) -> str:
+    listed = list(names)
+    return ", ".join(listed[:6]) + (", ..." if len(listed) > 6 else "")
+
+
+def changes_since(stored: Manifest, request: Request, files: Mapping[str, set[str]]) -> Changes:
+    """`files` has the digests of the files that the stored replications read."""
+    accepted, edited = stored.accepted_files(), {}
+    for name, digests in sorted(files.items()):
+        now = file_digest(request.home / name)
+        if now is not None and now not in ({accepted[name]} if name in accepted else digests):
+            edited[name] = now
+    if stored.latest is None:
+        return dataclasses.replace(_since_first_release(stored, request), files=edited)
+    return dataclasses.replace(_between(stored.latest, request.code), files=edited)
+
+
+def _since_first_release(stored: Manifest, request: Request) -> Changes:
+    upgrades = ["mcengine is newer"]
+    if stored.code["Python"] != request.code.python:
+        return Changes(upgrades=[*upgrades, f"python {stored.code['Python']} is now {request.code.python}"])
+    return Changes(own=first_fingerprint.changed_names(stored.code, request.reach), upgrades=upgrades)
+
+
+def _between(old: Fingerprint, new: Fingerprint) -> Changes:
+    upgrades = [
+        f"{name} {version} is now {new.versions[name]}"
+        for name, version in old.versions.items()
+        if new.versions.get(name, version) != version
+    ]
+    if old.build != new.build and old.versions["mcengine"] == new.versions["mcengine"]:
+        upgrades.append("mcengine is another build")
+    if old.streams != new.streams:
+        upgrades.append("NumPy's samplers have changed")
+    own, unsure = [], []
+    for name in old.parts | new.parts:
+        before, now = old.parts.get(name, _NOTHING), new.parts.get(name, _NOTHING)
+        if (before.source and before.source == now.source) or before.bytecode == now.bytecode:
+            if before.opaque != now.opaque:
+                unsure.append(name)
+        elif (old.python != new.python and not (before.source and now.source)) or (upgrades and before.opaque):
+            unsure.append(name)
+        else:
+            own.append(name)
+    return Changes(own, unsure, upgrades)
+
+
+def continued(stored: Manifest, request: Request, changes: Changes) -> Manifest:
+    """The request, as a part of the stored run."""
+    if not changes:
+        return dataclasses.replace(stored, study=request.study.name, plan=request.plan)
+    history = [*stored.history, changes.event(request.code)]
+    return dataclasses.replace(
+        stored, study=request.study.name, plan=request.plan, latest=request.code, history=history
+    )
