@@ -1,6 +1,7 @@
 """Large runs, and what the engine itself costs."""
 
 import tempfile
+import math
 import time
 from collections.abc import Iterator
 from pathlib import Path
@@ -48,21 +49,24 @@ def _overhead(source: Path, replications: int) -> tuple[float, float]:
     Both come from the same run, because two timings of the whole differ by more than the overhead.
     """
     request = make_request(source, replications=replications)
-    inside = 0.0
+    inside, calls = 0.0, 0
 
     def timed(*arguments: object, **keywords: object) -> object:
-        nonlocal inside
+        nonlocal inside, calls
         began = time.perf_counter()
         outputs = request.study.function(*arguments, **keywords)
         inside += time.perf_counter() - began
+        calls += 1
         return outputs
 
     study = mcengine.Study(timed, batch=True, block=request.study.block)
     options = {"fixed": request.plan.fixed, "jobs": 1, "progress": False}
     mcengine.run(study, request.plan.cells, replications=1, **options)
-    inside = 0.0
+    inside, calls = 0.0, 0
     total = measure.seconds(lambda: mcengine.run(study, request.plan.cells, replications=replications, **options))
-    return total - inside, inside
+    needed = len(request.plan.cells) * math.ceil(replications / study.block)
+    useful = inside * needed / calls  # the calls that the engine repeats as checks are its own cost
+    return total - useful, useful
 
 
 def tables() -> Iterator[TextTable]:
