@@ -1,7 +1,7 @@
 """Large runs, and what the engine itself costs."""
 
-import tempfile
 import math
+import tempfile
 import time
 from collections.abc import Iterator
 from pathlib import Path

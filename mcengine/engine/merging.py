@@ -105,6 +105,6 @@ def _study_warnings(result: Result) -> Iterator[str]:
 def _repeats(result: Result) -> Iterator[str]:
     if found := repeated_draws(result._reader):
         yield (
-            f"{found}, so the draws are not independent and the standard errors are wrong. "
-            "Does the study set a seed of its own? Draw from its rng"
+            f"{found}. If that is not meant, the draws are not independent and their standard errors are wrong: "
+            "does the study set a seed of its own, or copy a generator? Draw from its rng"
         )

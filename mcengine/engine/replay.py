@@ -1,6 +1,5 @@
 """Running one stored replication again, alone and in this process."""
 
-import importlib
 import os
 import traceback
 import warnings
@@ -86,22 +85,32 @@ def replay(
 def _call(request: Request, cell: int, replication: int, labels: Labels) -> tuple[dict[str, Any], BaseException | None]:
     job, streams = Job.of(request), Streams()
     call, row = divmod(replication, job.block)
-    rng = next(streams.each(TaskCell.of(request.plan, cell).stream, call, call + 1))
+    next(streams.each(TaskCell.of(request.plan, cell).stream, call, call + 1))
     job.prepare()
-    if "numba" in request.reach.libraries:
-        importlib.import_module("numba")
-    job.randomness.hold(request.reach.generators)
-    job.randomness.expect_all()
     try:
-        with job.threads.limit(limits=1), job.randomness.watching(streams):
-            job.randomness.seed(streams.words)
-            outputs, own = as_outputs(job.bind(request.plan.cells[cell])(rng), (job.block,) if job.batch else ())
+        while True:  # again, if it turns out to draw from another generator too
+            with job.threads.limit(limits=1), job.randomness.watching(streams) as surprises:
+                rng = streams.restart()
+                job.randomness.seed(streams.words)
+                returned = _returned_or_raised(job.bind(request.plan.cells[cell]), rng)
+            if not job.found_more_generators() and not surprises:
+                break
+        if isinstance(returned, BaseException):
+            return {}, returned
+        outputs, own = as_outputs(returned, (job.block,) if job.batch else ())
         check_same_labels(labels, own)
-    except (Exception, SystemExit) as error:
+    except InputError as error:
         return {}, error
     return {
         name: values[row] if job.batch else values[()] for name, values in in_order(outputs, own, labels).items()
     }, None
+
+
+def _returned_or_raised(call: Callable[[Any], Any], rng: Any) -> Any:
+    try:
+        return call(rng)
+    except (Exception, SystemExit) as error:
+        return error
 
 
 def _same(stored: Draws, outputs: dict[str, Any], error: BaseException | None) -> bool:

@@ -3,6 +3,7 @@
 import dataclasses
 import json
 import os
+import shutil
 import sys
 
 import numpy as np
@@ -236,3 +237,51 @@ def test_reproduce_extends_or_sets_aside_an_older_mcengines_draws(tmp_path, monk
     assert cells[0].equals(cells[1])
     assert ("are kept" if same_draws else "set aside as section1.older-1") in capfd.readouterr().err
     assert same_draws or (tmp_path / "a" / f"{TABLE}.older-1" / "draws.h5").read_bytes() == before
+
+
+SURROUNDED = """
+import functools, mpmath, numpy as np, pandas as pd, statsmodels.formula.api as smf
+mpmath.mp.dps, CUT = 50, 0.25
+
+class Design:
+    @functools.cached_property
+    def size(self): return 9
+
+def study(rng):
+    data = pd.DataFrame({"y": rng.random(Design().size), "z": rng.random(9)})
+    return {"b": smf.ols("y ~ np.log(z)", data).fit().params, "n": len(data.query("y > @CUT")), "digits": mpmath.mp.dps}
+"""
+
+
+def test_workers_have_the_names_in_formulas_and_the_precision(tmp_path):
+    status, _, err = call("run", study_file(tmp_path, SURROUNDED), "--out", tmp_path / "run", "--jobs", 2)
+    result = mcengine.load(tmp_path / "run")
+    assert status == 0 and result.failures().empty and (result.draws("digits") == 50).all(), err
+    status, _, err = call("run", study_file(tmp_path, SURROUNDED.replace("0.25", "0.2501")), "--out", tmp_path / "run")
+    assert status == 2 and "code has changed (CUT)" in err
+
+
+def test_a_setting_that_does_not_reach_workers_is_refused(monkeypatch):
+    monkeypatch.setattr(np, "own_scale", 10, raising=False)
+    with pytest.raises(InputError, match="not the same in a worker as here"):
+        mcengine.run(lambda rng: {"x": getattr(np, "own_scale", 1) * rng.random()}, replications=20, jobs=2)
+
+
+LOADER = """
+import functools, pathlib
+HERE = pathlib.Path(__file__).parent
+@functools.cache
+def load(name): return (HERE / name).read_text()
+load("level.txt")
+def study(rng): return {"x": len(load("level.txt")) + rng.normal()}
+"""
+
+
+def test_a_project_may_move_and_a_cached_loader_hides_no_file(extend, tmp_path):
+    (tmp_path / "level.txt").write_text("a")
+    extend(LOADER)
+    moved = shutil.copytree(tmp_path, tmp_path / "moved")
+    assert mcengine.run(moved / "own.toml", out=moved / "run", replications=50, jobs=1).history == []
+    (tmp_path / "level.txt").write_text("b")
+    with pytest.raises(InputError, match=r"has changed \(level.txt"):
+        extend(LOADER)

@@ -1,5 +1,6 @@
 """Wherever a study's randomness comes from, its replications are distinct, and the same however they are dealt."""
 
+import copy
 import os
 import random
 import time
@@ -16,7 +17,7 @@ from tests.statistical import Z
 
 # Each entry draws one standard normal number. They share a study, so that their independence is tested too.
 SOURCES = """
-import copy, random
+import random
 from random import gauss
 import numba, numpy as np
 from numpy.random import normal
@@ -33,7 +34,7 @@ class Model:
         self.lazy = self.lazy or np.random.default_rng(5)
         return self.lazy.normal()
 
-model, template, shared, law, garch = Model(), Model(), np.random.default_rng(), stats.norm(), arch_model(None)
+model, shared, law, garch = Model(), np.random.default_rng(), stats.norm(), arch_model(None)
 
 def with_default(generator=np.random.default_rng(1)):
     return generator.normal()
@@ -49,7 +50,7 @@ def study(rng):
         rng=rng.normal(), numpy=np.random.normal(), bound=normal(), python=random.gauss(0, 1), python_bound=gauss(0, 1),
         own=model.own.normal(), legacy=model.legacy.normal(), own_python=model.python.gauss(0, 1),
         of_class=Model.of_class.normal(), shared=shared.normal(), default=with_default(), lazy=model.draw_lazily(),
-        copied=copy.deepcopy(template).own.normal(), frozen=law.rvs(), numba=in_numba[0], numba_python=in_numba[1],
+        frozen=law.rvs(), numba=in_numba[0], numba_python=in_numba[1],
         arch=garch.distribution.simulate([])(1)[0], new_arch=arch_model(None).distribution.simulate([])(1)[0],
         unseeded=np.random.default_rng().normal(), unseeded_python=random.Random().gauss(0, 1),
         module=elsewhere.generator.normal(), late=imported_late.generator.normal(),
@@ -68,7 +69,7 @@ def test_every_source_gives_distinct_independent_draws_on_any_workers_and_shards
     assert contents(tmp_path / "one") == contents(tmp_path / "two") == contents(tmp_path / "two_shards")
     result = mcengine.load(tmp_path / "one")
     draws = np.vstack([result.draws(name) for name in result.outputs])
-    assert len(np.unique(draws)) == draws.size == 22 * 400
+    assert len(np.unique(draws)) == draws.size == 21 * 400
     assert stats.kstest(draws.ravel(), "norm").pvalue > 1e-4
     assert np.abs(np.corrcoef(draws)[np.triu_indices(len(draws), 1)]).max() < (Z + 1) / np.sqrt(400)
     assert mcengine.replay(tmp_path / "one", 0, 399).outputs["frozen"] == result.draws("frozen")[0, 399]
@@ -171,3 +172,12 @@ def test_discrete_outputs_are_not_taken_for_repeats(size):
 
     result = mcengine.run(discrete, {"p": [0.001, 0.05, 0.5, 0.9]}, replications=size, jobs=1)
     assert result.replications == size
+
+
+def test_a_design_from_a_copied_generator_stays_fixed_and_is_pointed_out():
+    design = np.random.default_rng(1)
+    with pytest.warns(ResultWarning, match="output x is the same in every replication"):
+        result = mcengine.run(
+            lambda rng: {"x": copy.deepcopy(design).normal(), "e": rng.normal()}, replications=9, jobs=1
+        )
+    assert (result.draws("x") == design.normal()).all()

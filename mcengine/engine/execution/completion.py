@@ -132,7 +132,10 @@ class _Completion:
         effort = _CHANGED if changes.by_user or changes.unsure else _UPGRADED if changes else _UNCHANGED
         effort = effort._replace(most=min(effort.most, self._calls_stored(plan.keys) // (4 if changes else 20)))
         if found := verifier.replay(self.inventory, plan, effort):
-            cause = str(changes) or "the study reads something that has changed, or is not repeatable"
+            cause = (
+                str(changes)
+                or f"the study reads something that has changed, or is not repeatable{verifier.cache_hint()}"
+            )
             raise DifferentRun(self.folder.path, f"on a replay, {found[0].text} ({cause})")
         if changes.unsure:
             warnings.warn(f"{changes}; a sample of the stored replications agrees", ResultWarning, stacklevel=1)

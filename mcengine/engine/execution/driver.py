@@ -40,6 +40,7 @@ class Driver(contextlib.AbstractContextManager["Driver"]):
         self._raise_if_interrupted = raise_if_interrupted
         self._isolation = Isolation()
         self._isolated, self._repeated, self._deaths, self._warned = False, False, 0, False
+        self._files: dict[str, str] = {}
         self.at_work: tuple[Plan, Schedule] | None = None
         if request.timeout is not None and not self.isolate():
             raise StudyError("a timeout needs a study that can be sent to another process, and this one cannot be")
@@ -60,6 +61,13 @@ class Driver(contextlib.AbstractContextManager["Driver"]):
         with contextlib.suppress(StudyError):
             self._isolated = bool(self._pickled)
         return self._isolated
+
+    def perform_here(self, plan: Plan, span: Span) -> Outcome | None:
+        """As a check on other processes, which have a copy of the study and none of this one's settings."""
+        in_copy = self._isolated or not self.workers.in_process
+        if not in_copy or self.workers.on_cluster or not self._request.reach.namespaces:
+            return None
+        return perform(self._job, Task(0, [span], {span.cell: TaskCell.of(plan, span.cell)}))
 
     def drive(
         self, plan: Plan, schedule: Schedule, accept: Callable[[list[Span], Outcome], bool], deadline: float = math.inf
@@ -134,6 +142,7 @@ class Driver(contextlib.AbstractContextManager["Driver"]):
     ) -> None:
         if outcome.problem is not None:
             raise StudyError(outcome.problem)
+        outcome.files, self._files = self._files | outcome.files, self._files | outcome.files  # a replay's count too
         self._isolated |= outcome.needs_isolation
         if task.repeat and outcome.repeated is None:
             self._repeated = False

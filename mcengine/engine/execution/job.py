@@ -1,11 +1,15 @@
 """A job: what is the same in every task of a run, and how it travels to other processes."""
 
+import contextlib
 import copy
+import decimal
 import functools
+import gc
 import importlib
 import io
 import pickle
 import random
+import re
 import sys
 import types
 from collections.abc import Callable, Iterable
@@ -22,7 +26,7 @@ from mcengine.engine.execution import numba_caches
 from mcengine.engine.execution.caught_warnings import strict_filters
 from mcengine.engine.execution.randomness import Randomness
 from mcengine.engine.planning.libraries import build
-from mcengine.engine.planning.plan import Cell, digest
+from mcengine.engine.planning.plan import Cell, Plan, digest
 from mcengine.engine.planning.reach import Reach
 from mcengine.engine.planning.request import Request
 from mcengine.engine.planning.streams import signature
@@ -40,10 +44,14 @@ class Job:
     uses_python_random: bool
     warning_filters: list[Any]
     float_errors: Any
+    # What pickling the function would leave behind.
+    named_in_texts: list[tuple[types.FunctionType, dict[str, Any]]]
+    precision: dict[str, Any]
 
     # What each process learns as it works.
     prepared: bool = False
     warmed_up: bool = False
+    loaders: list[Any] = field(default_factory=list)
     randomness: Randomness = field(default_factory=Randomness)
     warning_kinds: set[tuple[str, str]] = field(default_factory=set)
 
@@ -59,6 +67,8 @@ class Job:
             uses_python_random="random" in request.reach.libraries or "Random" in request.reach.words,
             warning_filters=strict_filters(),
             float_errors=np.geterr(),
+            named_in_texts=request.reach.named_in_texts(_texts(request.plan)),
+            precision=_precision(request.reach),
         )
 
     @functools.cached_property
@@ -73,8 +83,27 @@ class Job:
         if not self.prepared:
             reach = self.reach()
             numba_caches.refresh(reach, self.code)
-            self.randomness.hold(reach.generators, seed=False)
+            self.randomness.hold(reach.generators)
+            self.loaders = [function for function in reach.cached if function.cache_info().currsize]
+            for function, names in self.named_in_texts:
+                function.__globals__.update(names)
+            _apply(self.precision)
             self.prepared = True
+
+    def found_more_generators(self) -> bool:
+        """After the first call, which may have made some to keep."""
+        first, self.warmed_up = not self.warmed_up, True
+        return first and self.randomness.hold(self.reach().generators)
+
+    def reread_cached_files(self) -> None:
+        """A loader whose cache was filled before the run would hide its file, so it is called once more."""
+        while self.loaders:
+            loader = self.loaders.pop()
+            if any(re.match("open|read|load|genfromtxt|fromfile", word) for word in Reach(loader, hashing=False).words):
+                caches = [item for item in gc.get_referents(loader) if type(item) is dict and item is not vars(loader)]
+                for key in [key for cache in caches for key in cache][:8]:
+                    with contextlib.suppress(Exception):
+                        loader.__wrapped__(*(key if isinstance(key, tuple) else [key]))
 
     def reach(self) -> Reach:
         return Reach(self.function, hashing=False)
@@ -85,6 +114,24 @@ class Job:
         if mutable:  # a study that changes a list or array must not reach the next replication
             return lambda rng: function(rng, *size, **(parameters | copy.deepcopy(mutable)))
         return lambda rng: function(rng, *size, **parameters)
+
+
+def _texts(plan: Plan) -> set[str]:
+    return {value for values in (plan.fixed, *plan.cells) for value in values.values() if isinstance(value, str)}
+
+
+def _precision(reach: Reach) -> dict[str, Any]:
+    found: dict[str, Any] = {"decimal": decimal.getcontext()} if reach.libraries & {"decimal", "_decimal"} else {}
+    return found | (
+        {"mpmath": sys.modules["mpmath"].mp.prec} if "mpmath" in reach.libraries & sys.modules.keys() else {}
+    )
+
+
+def _apply(precision: dict[str, Any]) -> None:
+    if "decimal" in precision:
+        decimal.setcontext(precision["decimal"])
+    if "mpmath" in precision:
+        importlib.import_module("mpmath").mp.prec = precision["mpmath"]
 
 
 def _installation() -> str:
@@ -112,6 +159,8 @@ class _Pickler(cloudpickle.Pickler):
                 return _global_generator, (library,)
         if isinstance(value, types.ModuleType) and type(value) is not types.ModuleType:  # as mpmath is
             return importlib.import_module, (value.__name__,)
+        if isinstance(value, functools.cached_property):  # in Python 3.11 it holds a lock
+            return functools.cached_property, (value.func,), {"attrname": value.attrname}
         # cloudpickle would send a function under `functools.cache` by its name, which a worker cannot look up.
         if isinstance(value, type(functools.cache(len))) and value.__module__ in self._own_modules:
             return _cached, (value.__wrapped__, value.cache_parameters())
@@ -146,6 +195,7 @@ def pickled(request: Request) -> bytes:
         return _dumps(job, request.reach, modules)
     except Exception:  # a package that looked like the user's may be a library, which workers can import
         try:
+            job.named_in_texts = []  # or a text may have named something by chance
             return _dumps(job, request.reach, [module for module in modules if not module.__package__])
         except Exception as error:
             raise StudyError(f"the study cannot be sent to workers ({one_line(error)}); use one job") from error

@@ -1,6 +1,6 @@
 """Randomness that a study takes from elsewhere than its `rng`, seeded from the replication's stream too.
 
-A global generator is seeded only once the study has been seen to move it, since seeding costs more than many a
+A generator is seeded only once the study has been seen to move it, since seeding costs more than many a
 replication. A replication that leaves a generator alone does not depend on whether it was seeded, and the work
 during which it first moved is done again. So the draws are as if all had been seeded always.
 """
@@ -87,22 +87,21 @@ class Randomness:
 
     def __init__(self) -> None:
         self._held: dict[str, _Source] = {}
-        self._seed_held = False
-        self._moved: set[str] = set()
+        self.moved: set[str] = set()
         self.seeded: list[tuple[str, _Source]] = []
 
-    def hold(self, generators: list[Any], seed: bool = True) -> None:
-        """Those that the study can reach are seeded even if they stand still: it may draw from a copy."""
+    def hold(self, generators: list[Any]) -> bool:
+        """Watch those that the study can reach. Returns whether they are more than before."""
         usable = [generator for generator in generators if not isinstance(generator, random.SystemRandom)]
+        more = len(usable) > len(self._held)
         self._held = {f"generator {number}": _source(generator) for number, generator in enumerate(usable)}
-        self._seed_held = seed
-
-    def expect_all(self) -> None:
-        self._moved = set(_global_sources())
+        if more:  # their numbers may have shifted
+            self.moved = {name for name in self.moved if name not in self._held}
+        return more
 
     @property
-    def sources(self) -> set[str]:
-        return {*self._moved, *self._held} if self._seed_held else set(self._moved)
+    def in_use(self) -> bool:
+        return bool(self.moved or self._held)
 
     def seed(self, words: list[int]) -> None:
         for name, source in self.seeded:
@@ -110,11 +109,11 @@ class Randomness:
 
     @contextlib.contextmanager
     def watching(self, streams: Streams, ignored: frozenset[str] = frozenset()) -> Iterator[set[str]]:
-        """Yield a set that ends up with the global generators that moved unseeded. All are then put back."""
+        """Yield a set that ends up with the generators that moved unseeded. All are then put back."""
         _replace_entropy()
         available = {name: source for name, source in _global_sources().items() if name not in ignored}
         sources = available | self._held
-        self.seeded = [(name, source) for name, source in sources.items() if name in self.sources]
+        self.seeded = [(name, source) for name, source in sources.items() if name in self.moved]
         before = {name: source.state() for name, source in sources.items()}
         surprises: set[str] = set()
         _thread.entropy = _Entropy(streams)
@@ -123,10 +122,10 @@ class Randomness:
         finally:
             del _thread.entropy
             for name, source in sources.items():
-                if name in available.keys() - self._moved and not _same_state(source.state(), before[name]):
+                if name not in self.moved and not _same_state(source.state(), before[name]):
                     surprises.add(name)
                 source.restore(before[name])
-        self._moved |= surprises
+        self.moved |= surprises
         surprises |= _global_sources().keys() - available.keys() - ignored  # the study has imported Numba
 
 

@@ -102,7 +102,7 @@ def _seeded(job: Job, task: Task, position: memoryview) -> Outcome:
     unwatched = task.shares_process and not job.uses_python_random
     ignored = frozenset([PYTHON] if unwatched else [])
     outcome = Outcome(task.number)
-    while not (task.shares_process and job.randomness.sources):
+    while not (task.shares_process and job.randomness.in_use):
         streams = Streams()
         # One thread: the cores are taken, and a threaded sum would depend on their number.
         with (
@@ -112,13 +112,10 @@ def _seeded(job: Job, task: Task, position: memoryview) -> Outcome:
             noting_files(Path(job.home), outcome.files),
             job.randomness.watching(streams, ignored) as surprises,
         ):
+            job.reread_cached_files()
             _Caller(job, streams, position, caught, outcome).do(task)
         position[REPLICATION] = IDLE
-        if not job.warmed_up:  # only now, since a first call may make a generator, or draw a design to keep
-            job.warmed_up = True
-            job.randomness.hold(job.reach().generators)
-            surprises |= job.randomness.sources
-        if not surprises:
+        if not job.found_more_generators() and not surprises:
             return outcome
     return Outcome(task.number, files=outcome.files, needs_isolation=True)
 

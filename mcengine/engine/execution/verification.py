@@ -2,6 +2,7 @@
 
 import itertools
 import re
+import types
 import warnings
 from typing import NamedTuple
 
@@ -63,6 +64,23 @@ class Verifier:
             found = self._difference(plan, spans[0], outcome.parts[0], outcome.repeated.parts[0])
             if found and not self.excuses(found, outcome.parts[0]):
                 raise self.not_repeatable(found)
+            there = outcome.repeated.parts[0]
+            here = self._driver.perform_here(plan, spans[0]._replace(stop=spans[0].start + len(there)))
+            found = self._difference(plan, spans[0], there, here.parts[0]) if here and here.parts else None
+            if found and not self.excuses(found, there):
+                raise StudyError(
+                    f"study {self._request.study.name} is not the same in a worker as here: {found.text}. "
+                    f"A setting made outside the study does not reach workers{self.cache_hint()}; "
+                    "make it inside the study, or use one job"
+                )
+
+    def cache_hint(self) -> str:
+        names = ", ".join(function.__name__ for function in self._request.reach.cached)
+        return (
+            f", and each process fills the cache of {names} anew, so draws there need a seed of their own"
+            if names
+            else ""
+        )
 
     def excuses(self, found: Difference, draws: Draws) -> bool:
         """Whether only measurements differ, such as the time that a fit took."""
@@ -86,12 +104,16 @@ class Verifier:
         elif state := changed_by_running(request.study, request.code):
             cause = f"It keeps state in {', '.join(state)}"
         else:
-            names = [name for name, values in request.reach.values.items() if not callable(values[0])]
+            names = [
+                name
+                for name, values in request.reach.values.items()
+                if not callable(values[0]) and not isinstance(values[0], types.ModuleType)
+            ]
             suspects = [name for name in names if request.reach.digests[name].has_opaque] or names
             inside = f" (perhaps in {', '.join(suspects[:6])})" if suspects else ""
             cause = f"It keeps state between calls{inside}, or reads the clock or randomness that cannot be seeded"
         return StudyError(
-            f"study {request.study.name} is not repeatable: {found.text}. {cause}; "
+            f"study {request.study.name} is not repeatable: {found.text}. {cause}{self.cache_hint()}; "
             "make each result depend on rng and the parameters alone"
         )
 

@@ -73,7 +73,7 @@ def _since_first_release(stored: Manifest, request: Request) -> Changes:
     upgrades = ["mcengine is newer"]
     if stored.code["Python"] != request.code.python:
         return Changes(upgrades=[*upgrades, f"python {stored.code['Python']} is now {request.code.python}"])
-    return Changes(own=first_fingerprint.changed_names(stored.code, request.reach), upgrades=upgrades)
+    return Changes(*first_fingerprint.changed_names(stored.code, request.reach), upgrades)
 
 
 def _between(old: Fingerprint, new: Fingerprint) -> Changes:

@@ -26,6 +26,7 @@ class Fingerprint:
     versions: dict[str, str]
     build: str
     streams: str
+    sets_seeds: bool  # or copies generators, so that an output that never varies is suspect
 
     @property
     def python(self) -> str:
@@ -34,7 +35,7 @@ class Fingerprint:
     @classmethod
     def from_json(cls, stored: Mapping[str, Any]) -> "Fingerprint":
         parts = {name: Part(*digests) for name, digests in stored["parts"].items()}
-        return cls(parts, stored["versions"], stored["build"], stored["streams"])
+        return cls(parts, stored["versions"], stored["build"], stored["streams"], stored["sets_seeds"])
 
 
 # For each study function, by its id: (name, digests after a run) -> digests before it.
@@ -55,7 +56,8 @@ def _parts(reach: Reach) -> dict[str, Part]:
 def fingerprint(study: Study, reach: Reach) -> Fingerprint:
     earlier = _changed_by_running.get(id(study.function), {})
     parts = {name: earlier.get((name, part), part) for name, part in _parts(reach).items()}
-    return Fingerprint(parts, versions(frozenset(reach.libraries)), build(), streams.signature())
+    sets_seeds = bool(reach.words & {"seed", "default_rng", "RandomState", "Random", "deepcopy", "clone"})
+    return Fingerprint(parts, versions(frozenset(reach.libraries)), build(), streams.signature(), sets_seeds)
 
 
 def changed_by_running(study: Study, before: Fingerprint) -> list[str]:

@@ -11,6 +11,8 @@ import types
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 from mcengine.engine.planning.functions import code_objects, operand
 from mcengine.engine.planning.libraries import PACKAGE
 from mcengine.engine.planning.reach import Reach
@@ -20,22 +22,35 @@ class _NotComparable(Exception):
     """The digest rested on a library's objects, or on the order of the walk."""
 
 
-def changed_names(stored: dict[str, str], reach: Reach) -> list[str]:
+def changed_names(stored: dict[str, str], reach: Reach) -> tuple[list[str], list[str]]:
+    """Those that have changed, and those that cannot be compared."""
     ours = [vars(module) for name, module in list(sys.modules.items()) if name.startswith(f"{PACKAGE}.")]
-    changed = []
+    changed, unsure = [], []
     for name, values in reach.values.items():
         # Values of one name shared one digest.
         shared = len(values) > 1 or (PACKAGE in reach.libraries and any(name in names for names in ours))
         if name not in stored or shared or reach.digests[name].has_opaque:
+            if not _is_a_librarys(values[0], reach):
+                unsure.append(name)
             continue
         try:
             # A definition that had been met before counted by its name alone.
             digests = [_Digester(reach, met_before).digest(values[0]) for met_before in (False, True)]
         except Exception:
+            if not _is_a_librarys(values[0], reach):
+                unsure.append(name)
             continue
         if stored[name] not in digests:
             changed.append(name)
-    return changed
+    return changed, unsure
+
+
+def _is_a_librarys(value: Any, reach: Reach) -> bool:
+    """A module, function or class, which holds nothing of the user's."""
+    if isinstance(value, types.ModuleType | np.ufunc):
+        return True
+    named = isinstance(value, type | types.FunctionType | types.BuiltinFunctionType)
+    return named and (value.__module__ or "").partition(".")[0] in reach.libraries
 
 
 class _Describer(pickle.Pickler):

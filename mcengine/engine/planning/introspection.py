@@ -3,8 +3,11 @@
 import collections
 import dataclasses
 import itertools
+import re
 import sys
 import types
+from collections.abc import Iterable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -28,6 +31,24 @@ def outside_names(code: types.CodeType) -> list[tuple[str, str, tuple[str, ...]]
             elif operation == "IMPORT_NAME":
                 found.add(("import", "." * steps[position - 2][1] + name, ()))
     return sorted(found)
+
+
+def names_in_texts(texts: Iterable[str], words: set[str], variables_too: bool = False) -> set[str]:
+    """The names that a formula, a query or `eval` would look up. A formula's variables are mostly columns."""
+    names = set()
+    for text in texts:
+        names.update(re.findall(r"@([^\W\d]\w*)", text))
+        if words & {"globals", "eval"} or ("~" in text and variables_too):
+            names.update(re.findall(r"(?<![\w.])[^\W\d]\w*", text))
+        elif "~" in text:
+            names.update(re.findall(r"(?<![\w.])([^\W\d]\w*)[(.]", text))
+    return {name for name in names if not name.startswith("__")}
+
+
+def home_of(function: Any) -> Path:
+    """The folder of a study's file; for a notebook, the current one."""
+    file = getattr(sys.modules.get(getattr(function, "__module__", "")), "__file__", None)
+    return Path(file).absolute().parent if file else Path.cwd()
 
 
 def is_table(value: Any) -> bool:

@@ -21,20 +21,22 @@ import random
 import sys
 import types
 import weakref
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import numpy as np
 
-from mcengine.engine.planning.functions import code_objects, describe_bytecode, describe_source
+from mcengine.engine.planning.functions import code_objects, describe_bytecode, describe_source, operations
 from mcengine.engine.planning.introspection import (
     SCALARS,
     attributes_of,
     contents_of,
     held_by,
+    home_of,
     is_data,
     is_generated,
     is_table,
+    names_in_texts,
     outside_names,
     python_function,
     reduced,
@@ -66,6 +68,8 @@ class Reach:
         self.values: dict[str, list[Any]] = collections.defaultdict(list)
         self.generators: list[Any] = []
         self.compiled: list[Any] = []  # the user's Numba functions
+        self.cached: list[Any] = []  # the user's functions under `functools.cache`
+        self.namespaces: dict[int, types.FunctionType] = {}  # a function for each of the user's modules
         self.own_modules: dict[str, types.ModuleType] = {}
         self.libraries: set[str] = set()
         self.words: set[str] = set()  # every name in the user's code, and of the libraries' functions that it calls
@@ -74,7 +78,20 @@ class Reach:
         self._named: set[tuple[int, str]] = set()
         self._current, self._depth = Digests(), 0
         self._package = (getattr(function, "__module__", None) or "").partition(".")[0]
+        self._home = str(home_of(function)).encode(errors="backslashreplace")
+        self._texts: set[str] = set()
         self._add(function, THE_STUDY, function, [])
+        for owner in list(self.namespaces.values()):
+            for name in sorted(names_in_texts(self._texts, self.words) & owner.__globals__.keys()):
+                self._add(owner.__globals__, name, owner.__globals__[name], [])
+
+    def named_in_texts(self, more_texts: Iterable[str]) -> list[tuple[types.FunctionType, dict[str, Any]]]:
+        """The globals that formulas and queries may look up, each with a function that has them."""
+        names = names_in_texts({*self._texts, *more_texts}, self.words, variables_too=True)
+        return [
+            (owner, {name: owner.__globals__[name] for name in sorted(names & owner.__globals__.keys())})
+            for owner in self.namespaces.values()
+        ]
 
     def _is_own(self, module: types.ModuleType | str | None) -> bool:
         if not isinstance(module, types.ModuleType):
@@ -96,7 +113,9 @@ class Reach:
         return False
 
     def _write(self, *tokens: object) -> None:
-        self._write_bytes(repr(tokens).encode(errors="backslashreplace"))
+        self._write_bytes(
+            repr(tokens).encode(errors="backslashreplace").replace(self._home, b"")
+        )  # the project may move
 
     def _write_bytes(self, data: Any) -> None:
         if self._depth:
@@ -143,6 +162,7 @@ class Reach:
     def _walk(self, value: Any) -> None:
         kind = type(value)
         if kind in SCALARS:
+            self._note_texts([value])
             self._write(value)
         elif kind in weakref.ProxyTypes:
             pass
@@ -166,6 +186,10 @@ class Reach:
             self._seen[id(value)] = value
             self._walk_object(value)
 
+    def _note_texts(self, items: Iterable[Any]) -> None:
+        if not self._depth:
+            self._texts.update(item for item in items if type(item) is str and len(item) < 2000)
+
     def _walk_container(self, value: Any) -> None:
         if id(value) in self._seen:  # it holds itself
             return
@@ -174,6 +198,7 @@ class Reach:
             value = sorted(value, key=lambda item: str(getattr(item, "__qualname__", item)))
         items = [*value, *value.values()] if isinstance(value, dict) else list(value)
         if set(map(type, items)) <= SCALARS:
+            self._note_texts(items[:100])
             self._write(items if self._hashing else None)
             return
         self._seen[id(value)] = value
@@ -224,6 +249,8 @@ class Reach:
                 self._write([getattr(value, "targetoptions", {}).get(name) for name in ("error_model", "parallel")])
             self._walk(inner)
         elif isinstance(value, Study | classmethod | staticmethod) or "__wrapped__" in attributes_of(value):
+            if hasattr(value, "cache_info") and self._is_own(value.__module__):
+                self.cached.append(value)
             self._walk(value.__wrapped__)
         elif package == "collections":
             self._walk(contents_of(value))
@@ -278,6 +305,10 @@ class Reach:
             return
         with self._within(self._current, 0):
             self._write_code(function)
+            self.namespaces.setdefault(id(function.__globals__), function)
+            self._note_texts(
+                step[1] for inner in code_objects(code) for step in operations(inner) if step[0] == "LOAD_CONST"
+            )
             self._walk((function.__defaults__, function.__kwdefaults__, getattr(function, "__wrapped__", None)))
             self._walk({name: item for name, item in vars(function).items() if not name.startswith("__")})
         names = sorted({name for inner in code_objects(code) for name in inner.co_names})

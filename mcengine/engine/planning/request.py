@@ -2,7 +2,6 @@
 
 import dataclasses
 import os
-import sys
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,6 +9,7 @@ from typing import Any, TypeAlias
 
 from mcengine.checks import seconds
 from mcengine.engine.planning.fingerprint import Fingerprint, fingerprint
+from mcengine.engine.planning.introspection import home_of
 from mcengine.engine.planning.locate import as_study
 from mcengine.engine.planning.manifest import Manifest
 from mcengine.engine.planning.plan import Plan, make_plan
@@ -51,9 +51,7 @@ class Request:
 
     @property
     def home(self) -> Path:
-        """The folder of the study's file; for a notebook, the current one."""
-        file = getattr(sys.modules.get(getattr(self.study.function, "__module__", "")), "__file__", None)
-        return Path(file).absolute().parent if file else Path.cwd()
+        return home_of(self.study.function)
 
     def with_replications(self, replications: int) -> "Request":
         return dataclasses.replace(self, plan=dataclasses.replace(self.plan, replications=replications))

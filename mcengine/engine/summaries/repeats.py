@@ -21,7 +21,7 @@ def repeated_draws(reader: Reader) -> str | None:
     """Says where, if a sample of the cells has any."""
     plan, outputs = reader.plan, list(reader.shapes)[:_MOST_OUTPUTS]
     count = max(1, min(_MOST_CELLS, _MOST_ROWS // plan.replications))
-    constant, fractional = plan.replications > 3, False
+    constant, fractional = set(outputs if plan.replications > 3 else ()), set()
     for cell in np.unique(np.linspace(0, len(plan.cells) - 1, count).astype(int)).tolist():
         stretches = {name: _Stretches(plan.replications) for name in outputs}
         for part in reader.parts(outputs, range(cell, cell + 1)):
@@ -30,9 +30,15 @@ def repeated_draws(reader: Reader) -> str | None:
         for name, found in stretches.items():
             if found.repeat():
                 return f"in {plan.describe(cell)}, whole stretches of output {name} repeat"
-            constant &= len(found.common) == 1
-            fractional |= any(math.isfinite(value) and not (1000 * value).is_integer() for value in found.common)
-    return "every replication of a cell gives the same result" if constant and fractional else None
+            if len(found.common) != 1:
+                constant.discard(name)
+            elif math.isfinite(found.common[0]) and not (1000 * found.common[0]).is_integer():
+                fractional.add(name)
+    if fractional and constant == set(outputs):
+        return "every replication of a cell gives the same result"
+    if constant & fractional and reader.manifest.latest and reader.manifest.latest.sets_seeds:
+        return f"output {', '.join(sorted(constant & fractional))} is the same in every replication of a cell"
+    return None
 
 
 class _Stretches:
