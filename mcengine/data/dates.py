@@ -215,7 +215,8 @@ def date_span(text: object, option: str) -> tuple[pd.Timestamp, pd.Timestamp]:
         moment = pd.Timestamp(text).tz_localize(None)
         return (moment, moment) if moment != moment.normalize() else date_span(moment.to_period("D"), option)
     if isinstance(text, pd.Period):
-        return text.start_time, text.end_time
+        first, following = _starts(pd.PeriodIndex([text, text + 1]))
+        return first, following - pd.Timedelta(microseconds=1).as_unit("us")
     try:
         index = parse_dates([str(text).strip()], None, named=len(str(text).strip()) != 5)
     except BadDate:
@@ -225,10 +226,15 @@ def date_span(text: object, option: str) -> tuple[pd.Timestamp, pd.Timestamp]:
     return date_span(index[0], option)
 
 
+def _starts(periods: pd.PeriodIndex) -> pd.DatetimeIndex:
+    """In pandas 2, `start_time` counts nanoseconds, and so reaches only from 1678 to 2262."""
+    return pd.DatetimeIndex(periods.asfreq("us", how="start").asi8.view("datetime64[us]"), name=periods.name)
+
+
 def instants(index: pd.Index) -> pd.DatetimeIndex | None:
     """When each row begins; None if the rows have no dates."""
     if isinstance(index, pd.PeriodIndex):
-        return index.start_time
+        return _starts(index)
     return index.tz_localize(None) if isinstance(index, pd.DatetimeIndex) else None
 
 

@@ -305,3 +305,9 @@ def test_any_value_in_a_spec_gives_a_plan_or_a_clear_error(scratch, setting):
         changed = re.sub(rf"(?<=[ \[]){re.escape(setting)}(?=[\n,])", value, SPEC)
         assert changed != SPEC
         assert_plan_or_clear_error(scratch / "s.toml", changed.encode())
+
+
+def test_years_before_1678_and_limits_beyond_2262(tmp_path):
+    (tmp_path / "old.csv").write_text("year,x\n" + "".join(f"{year},{year % 7}\n" for year in range(1660, 1700)))
+    frame = mcengine.read_table(tmp_path / "old.csv", ["x"], start="1670", end="2999-12")
+    assert frame["x"].tolist() == [year % 7 for year in range(1670, 1700)]
