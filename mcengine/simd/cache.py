@@ -45,7 +45,7 @@ def kernel(function: Function) -> Function:
             # adding different entries at once, as the nodes of a cluster do.
             target = dispatcher.targetctx.codegen().magic_tuple()
             key = f"{function.__module__} {signature} {target} {numba.config.BOUNDSCHECK}"
-            with _cache_folder(f"{function.__name__}-{_digest(key.encode())}") as folder:
+            with cache_folder(f"{function.__name__}-{_digest(key.encode())}") as folder:
                 if folder is not None:
                     _cache_in(folder, dispatcher)
                 if folder is None or not any(folder.rglob("*.nbi")):
@@ -75,7 +75,7 @@ def _cache_in(folder: Path, dispatcher: Any) -> None:
 
 
 @contextlib.contextmanager
-def _cache_folder(name: str) -> Iterator[Path | None]:
+def cache_folder(name: str) -> Iterator[Path | None]:
     """Hold a kernel's cache folder, so that workers wait for one compilation and do not repeat it."""
     root = _cache_root()
     if root is None:

@@ -1,0 +1,184 @@
+"""Operators on scalars, with Python's meaning, or NumPy's if either side came from NumPy.
+
+In the library, whole numbers are plain 64-bit words instead: they wrap, and `>>` brings in zeros.
+"""
+
+import contextlib
+import math
+import operator
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+from mcengine.simd.compiler.emitter import ONE, ZERO, Emitter, constant, llvm_type
+from mcengine.simd.compiler.values import Scalar, Unsupported, Value, describe
+from mcengine.simd.library import maths
+
+_OPERATORS: dict[str, Callable[[Any, Any], Any]] = {
+    **{"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv, "//": operator.floordiv},
+    **{"%": operator.mod, "**": operator.pow, "&": operator.and_, "|": operator.or_, "^": operator.xor},
+    **{"<<": operator.lshift, ">>": operator.rshift},
+}
+_INSTRUCTIONS = {"+": "add", "-": "sub", "*": "mul", "&": "and_", "|": "or_", "^": "xor", "<<": "shl", ">>": "lshr"}
+COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
+
+# Whole numbers stay under this, which leaves room for small steps that are not checked.
+LARGEST = 2**62
+_SMALL_STEP = 2**10
+OVERFLOW = "OverflowError: a whole number has passed 2**62; use floats"
+
+
+def number(value: Value) -> Scalar:
+    if not isinstance(value, Scalar) or value.kind == "text":
+        raise Unsupported(f"a number is needed here, not {describe(value)}")
+    return value
+
+
+def whole(value: Value) -> Scalar:
+    if number(value).kind == "float":
+        raise Unsupported("a whole number is needed here, and this is, or may be, a float; write int(...)")
+    return number(value)
+
+
+class Arithmetic:
+    """`call` translates a call of a library function. `in_library` says whose code is being translated."""
+
+    def __init__(self, emit: Emitter, call: Callable[..., Value], in_library: Callable[[], bool]) -> None:
+        self._emit, self._call, self._in_library = emit, call, in_library
+
+    def truth(self, value: Scalar) -> Scalar:
+        if value.kind == "bool":
+            return value
+        return self._emit.compare("!=", value, constant("") if value.kind == "text" else ZERO)
+
+    def convert(self, value: Scalar, kind: str) -> Scalar:
+        """As `bool`, `int` and `float` do."""
+        emit = self._emit
+        if kind == "bool":
+            return self.truth(value)
+        if kind == "float" or value.kind != "float":
+            return emit.cast(value, kind)
+        if value.known is not None and abs(value.known) < LARGEST:
+            return constant(int(value.known))
+        fits = emit.compare("<", emit.intrinsic("fabs", value), constant(float(LARGEST)))
+        with emit.only_if(emit.negated(fits), rare=True):
+            emit.fail_if(emit.compare("!=", value, value), "ValueError: cannot convert float NaN to integer")
+            emit.fail_if(emit.negated(fits), OVERFLOW)
+        safe = emit.select(fits, value, constant(0.0))
+        return Scalar(emit.build.fptosi(safe.code, llvm_type("int", safe.varying)), "int", safe.varying)
+
+    def negative(self, value: Scalar) -> Scalar:
+        if value.known is not None:
+            return constant(-value.known, value.numpy)
+        if value.kind == "float":
+            return replace(value, code=self._emit.build.fneg(value.code))
+        return self._emit.apply("sub", ZERO, value)
+
+    def binary(self, symbol: str, first: Scalar, second: Scalar) -> Scalar:
+        emit, numpy = self._emit, first.numpy or second.numpy
+        if "text" in (first.kind, second.kind):
+            if symbol not in ("==", "!=") or first.kind != second.kind:
+                raise Unsupported("text can only be compared with other text, by == or !=")
+            return emit.compare(symbol, first, second)
+        if symbol in COMPARISONS:
+            return emit.compare(symbol, first, second)
+        if first.kind == second.kind == "bool":
+            if numpy and symbol == "-":
+                raise Unsupported("NumPy cannot subtract truth values; write int(a) - int(b), or use .astype(int)")
+            symbol = {"+": "|", "*": "&"}.get(symbol, symbol) if numpy else symbol
+            if symbol in "&|^":
+                return emit.apply(_INSTRUCTIONS[symbol], first, second)
+        if (folded := _folded(symbol, first, second)) is not None:
+            return constant(folded, numpy)
+        if symbol == "/" or "float" in (first.kind, second.kind):
+            result = self._on_floats(symbol, emit.cast(first, "float"), emit.cast(second, "float"), numpy)
+        else:
+            small = any(
+                value.kind == "bool" or abs(value.known or math.inf) <= _SMALL_STEP for value in (first, second)
+            )
+            by_flag = "bool" in (first.kind, second.kind)
+            result = self._on_whole(symbol, emit.cast(first, "int"), emit.cast(second, "int"), small, by_flag)
+        return replace(result, numpy=numpy)
+
+    def _on_floats(self, symbol: str, first: Scalar, second: Scalar, numpy: bool) -> Scalar:
+        emit, raises = self._emit, not numpy and not self._in_library()
+        if symbol in ("+", "-", "*"):
+            return emit.apply(_INSTRUCTIONS[symbol], first, second)
+        if symbol == "**":
+            return self._power(first, second, raises)
+        if symbol not in ("/", "//", "%"):
+            raise Unsupported(f"{symbol} needs whole numbers or truth values; put comparisons in brackets")
+        if raises:
+            emit.fail_if(emit.compare("==", second, ZERO), "ZeroDivisionError: division by zero")
+        if symbol == "/":
+            if second.known and abs(math.frexp(second.known)[0]) == 0.5 and 1e-300 < abs(second.known) < 1e300:
+                return emit.apply("mul", first, constant(1 / second.known))
+            return emit.apply("div", first, second)
+        return number(self._call(maths.floor_divide if symbol == "//" else maths.remainder, first, second))
+
+    def _power(self, base: Scalar, exponent: Scalar, raises: bool) -> Scalar:
+        emit = self._emit
+        if exponent.known in (1, 2, 3, 4):
+            result = base
+            for _ in range(int(exponent.known) - 1):
+                result = emit.apply("mul", result, base)
+        elif exponent.known == 0.5:
+            result = emit.intrinsic("sqrt", base)
+        else:
+            result = number(self._call(maths.power, base, exponent))
+        if raises:
+            with emit.where(emit.negated(emit.compare("<", emit.intrinsic("fabs", result), constant(math.inf)))):
+                self._call(maths.check_power, base, exponent, result)
+        return result
+
+    def _on_whole(self, symbol: str, first: Scalar, second: Scalar, small: bool, by_flag: bool) -> Scalar:
+        emit = self._emit
+        if symbol in ("//", "%"):
+            return self._divide(symbol, first, second)
+        if symbol == "**":
+            return number(self._call(maths.whole_power, first, second))
+        if self._in_library() or symbol in "&|^":
+            return emit.apply(_INSTRUCTIONS[symbol], first, second)
+        if symbol in ("<<", ">>"):
+            emit.fail_if(emit.compare("<", second, ZERO), "ValueError: negative shift count")
+            count = emit.select(emit.compare("<", second, constant(62), signed=False), second, constant(62))
+            if symbol == ">>":
+                return emit.apply("ashr", first, count)
+            return self._on_whole("*", first, emit.apply("shl", ONE, count), False, False)
+        result = emit.apply(_INSTRUCTIONS[symbol], first, second)
+        if symbol == "*" and not by_flag:
+            size = emit.intrinsic("fabs", emit.apply("mul", emit.cast(first, "float"), second))
+            emit.fail_if(emit.compare(">=", size, constant(float(LARGEST))), OVERFLOW)
+        elif symbol != "*" and not small:
+            emit.fail_if(emit.compare("<", emit.apply("add", result, constant(LARGEST)), ZERO), OVERFLOW)
+        return result
+
+    def _divide(self, symbol: str, first: Scalar, second: Scalar) -> Scalar:
+        """The processor truncates, and traps on zero, where Python floors and raises."""
+        emit = self._emit
+        by_zero = emit.compare("==", second, ZERO)
+        emit.fail_if(by_zero, "ZeroDivisionError: integer division or modulo by zero")
+        if second.known is not None and second.known > 0 and second.known.bit_count() == 1:
+            if symbol == "%":
+                return emit.apply("and_", first, constant(second.known - 1))
+            return emit.apply("ashr", first, constant(second.known.bit_length() - 1))
+        divisor = emit.select(by_zero, ONE, second)
+        first = emit.select(emit.compare("==", first, constant(-(2**63))), ZERO, first)
+        quotient = emit.apply("sdiv", first, divisor)
+        rest = emit.apply("sub", first, emit.apply("mul", quotient, divisor))
+        signs_differ = emit.compare("<", emit.apply("xor", rest, divisor), ZERO)
+        too_high = emit.both(emit.compare("!=", rest, ZERO), signs_differ)
+        if symbol == "//":
+            return emit.apply("sub", quotient, too_high)
+        return emit.apply("add", rest, emit.select(too_high, divisor, ZERO))
+
+
+def _folded(symbol: str, first: Scalar, second: Scalar) -> int | float | None:
+    """None unless Python itself gives an ordinary number."""
+    if first.known is None or second.known is None or (symbol in ("**", "<<") and abs(second.known) > 2000):
+        return None
+    with contextlib.suppress(ArithmeticError, ValueError, TypeError):
+        result = _OPERATORS[symbol](first.known, second.known)
+        if isinstance(result, float) or (isinstance(result, int) and abs(result) <= LARGEST):
+            return result
+    return None

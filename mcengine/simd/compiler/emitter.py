@@ -1,0 +1,309 @@
+"""Writing LLVM IR for scalars, the same in all lanes or one a lane, under a mask of the lanes that are on."""
+
+import contextlib
+import operator
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import Any
+
+from llvmlite import ir
+
+from mcengine.simd.compiler import layout
+from mcengine.simd.compiler.layout import WIDTH
+from mcengine.simd.compiler.values import NUMBERS, Scalar, Type
+
+WORD, REAL, FLAG, INDEX = ir.IntType(64), ir.DoubleType(), ir.IntType(1), ir.IntType(32)
+_ELEMENTS = {"bool": FLAG, "int": WORD, "text": WORD, "float": REAL}
+_FOLDED = {"add": operator.add, "sub": operator.sub, "mul": operator.mul, "and_": operator.and_, "or_": operator.or_}
+_COMPARED = {
+    "<": operator.lt,
+    "<=": operator.le,
+    ">": operator.gt,
+    ">=": operator.ge,
+    "==": operator.eq,
+    "!=": operator.ne,
+}
+_POLL_EVERY = 2**20  # turns of `while` loops, so that Ctrl-C stops one that never ends
+
+
+def llvm_type(kind: str, varying: bool) -> Any:
+    return ir.VectorType(_ELEMENTS[kind], WIDTH) if varying else _ELEMENTS[kind]
+
+
+def constant(value: bool | int | float | str, numpy: bool = False) -> Scalar:
+    if isinstance(value, str):
+        return Scalar(WORD(layout.text_code(value)), "text", known=value)
+    kind = type(value).__name__
+    held = (value + 2**63) % 2**64 - 2**63 if kind == "int" else value
+    return Scalar(_ELEMENTS[kind](held), kind, known=held, numpy=numpy)
+
+
+TRUE, FALSE, ZERO, ONE = constant(True), constant(False), constant(0), constant(1)
+
+
+class _Nothing:
+    """Takes the place of LLVM's builder, and of all that it builds, in the passes that only learn types."""
+
+    def __getattr__(self, name: str) -> "_Nothing":
+        return self
+
+    def __call__(self, *arguments: Any, **keywords: Any) -> "_Nothing":
+        return self
+
+
+class Emitter:
+    """One function, which loops over packs. Variables in memory are left for LLVM to put into registers."""
+
+    def __init__(self, for_real: bool) -> None:
+        self.module = ir.Module()
+        self._function = ir.Function(self.module, ir.FunctionType(WORD, [WORD.as_pointer()]), "study")
+        self._start = ir.IRBuilder(self.block()) if for_real else _Nothing()
+        self.build = ir.IRBuilder(self.block()) if for_real else _Nothing()
+        self._first_block, self.end_of_pack = self.build.block, self.block()
+        self.mask = TRUE
+        self.open_loops = 0
+        self.place = ""  # the user's file and line
+        self.failures: list[str] = []
+        self.fields = layout.FIELDS
+        self.contract = False  # may a multiplication and an addition be fused?
+        self.alive, self.codes = self.variable(Type("bool", True)), self.variable(Type("int", True))
+        self._turns = self.variable(Type("int"))
+        self._start.store(WORD(0), self._turns)
+
+    def finish(self) -> str:
+        self._start.branch(self._first_block)
+        for block in self._function.blocks:
+            if not block.is_terminated:
+                ir.IRBuilder(block).unreachable()
+        return str(self.module)
+
+    # Scalars
+
+    def code(self, value: Scalar, kind: str, varying: bool) -> Any:
+        """The value as a kind that holds it, and spread over the lanes if need be."""
+        code = value.code
+        if value.known is not None and kind != value.kind:
+            code = _ELEMENTS[kind](float(value.known) if kind == "float" else int(value.known))
+        elif value.kind == "bool" and kind != "bool":
+            code = (self.build.uitofp if kind == "float" else self.build.zext)(code, llvm_type(kind, value.varying))
+        elif value.kind == "int" and kind == "float":
+            code = self.build.sitofp(code, llvm_type(kind, value.varying))
+        if value.varying or not varying:
+            return code
+        blank = ir.Constant(llvm_type(kind, True), ir.Undefined)
+        first = self.build.insert_element(blank, code, INDEX(0))
+        return self.build.shuffle_vector(first, blank, ir.Constant(ir.VectorType(INDEX, WIDTH), None))
+
+    def cast(self, value: Scalar, kind: str) -> Scalar:
+        if value.kind == kind:
+            return value
+        if value.known is not None:
+            return constant(float(value.known) if kind == "float" else int(value.known), value.numpy)
+        return replace(value, code=self.code(value, kind, value.varying), kind=kind)
+
+    def _alike(self, *values: Scalar, varying: bool = False) -> tuple[str, bool, list[Any]]:
+        kinds = {value.kind for value in values}
+        kind = kinds.pop() if len(kinds) == 1 else max(kinds, key=NUMBERS.index)
+        varying = varying or any(value.varying for value in values)
+        return kind, varying, [self.code(value, kind, varying) for value in values]
+
+    def apply(self, instruction: str, first: Scalar, second: Scalar) -> Scalar:
+        """An instruction by its name for integers, such as "add"; for floats, "fadd" is used."""
+        numpy = first.numpy or second.numpy
+        if instruction in _FOLDED and first.known is not None and second.known is not None:
+            return constant(_FOLDED[instruction](first.known, second.known), numpy)
+        kind, varying, codes = self._alike(first, second)
+        if kind != "float":
+            return Scalar(getattr(self.build, instruction)(*codes), kind, varying, numpy=numpy)
+        code = getattr(self.build, f"f{instruction}")(*codes, flags=["contract"] if self.contract else [])
+        return Scalar(code, kind, varying, numpy=numpy)
+
+    def compare(self, symbol: str, first: Scalar, second: Scalar, signed: bool = True) -> Scalar:
+        numpy = first.numpy or second.numpy
+        if signed and first.known is not None and second.known is not None:
+            return constant(_COMPARED[symbol](first.known, second.known), numpy)
+        kind, varying, codes = self._alike(first, second)
+        if kind == "float":
+            emit = self.build.fcmp_unordered if symbol == "!=" else self.build.fcmp_ordered
+        else:
+            emit = self.build.icmp_signed if signed and kind != "bool" else self.build.icmp_unsigned
+        return Scalar(emit(symbol, *codes), "bool", varying, numpy=numpy)
+
+    def select(self, condition: Scalar, if_true: Scalar, if_false: Scalar) -> Scalar:
+        kind, varying, codes = self._alike(if_true, if_false, varying=condition.varying)
+        if condition.known is not None:
+            return self.cast(if_true if condition.known else if_false, kind)
+        return Scalar(
+            self.build.select(condition.code, *codes), kind, varying, numpy=if_true.type.joined(if_false.type).numpy
+        )
+
+    def both(self, first: Scalar, second: Scalar) -> Scalar:
+        for one, other in ((first, second), (second, first)):
+            if one.known is not None:
+                return other if one.known else FALSE
+        return self.apply("and_", first, second)
+
+    def negated(self, flag: Scalar) -> Scalar:
+        return constant(not flag.known) if flag.known is not None else self.apply("xor", flag, TRUE)
+
+    def any(self, flags: Scalar) -> Scalar:
+        if not flags.varying:
+            return flags
+        return Scalar(self.build.icmp_unsigned("!=", self.lane_bits(flags), ir.IntType(WIDTH)(0)), "bool")
+
+    def lane_bits(self, flags: Scalar) -> Any:
+        return self.build.bitcast(self.code(flags, "bool", True), ir.IntType(WIDTH))
+
+    def reinterpret(self, value: Scalar, kind: str) -> Scalar:
+        return Scalar(self.build.bitcast(value.code, llvm_type(kind, value.varying)), kind, value.varying)
+
+    def declared(self, name: str, result: Any, arguments: list[Any]) -> Any:
+        return self.module.globals.get(name) or ir.Function(self.module, ir.FunctionType(result, arguments), name)
+
+    def intrinsic(self, name: str, *values: Scalar) -> Scalar:
+        """One of LLVM's, on floats."""
+        kind, varying, codes = self._alike(*(self.cast(value, "float") for value in values))
+        suffix, held = f"v{WIDTH}f64" if varying else "f64", llvm_type(kind, varying)
+        function = self.declared(f"llvm.{name}.{suffix}", held, [held] * len(codes))
+        return Scalar(self.build.call(function, codes), kind, varying, numpy=any(value.numpy for value in values))
+
+    def largest(self, value: Scalar) -> Scalar:
+        """Over the lanes, of whole numbers."""
+        if not value.varying:
+            return value
+        function = self.declared(f"llvm.vector.reduce.smax.v{WIDTH}i64", WORD, [llvm_type("int", True)])
+        return Scalar(self.build.call(function, [value.code]), "int")
+
+    def by_lane(self, kind: str, emit: Callable[..., Any], *values: Scalar) -> Scalar:
+        """What has no instruction on vectors: `emit` takes one lane's codes."""
+        if not any(value.varying for value in values):
+            return Scalar(emit(*(value.code for value in values)), kind)
+        result = ir.Constant(llvm_type(kind, True), ir.Undefined)
+        for lane in map(INDEX, range(WIDTH)):
+            codes = [self.build.extract_element(v.code, lane) if v.varying else v.code for v in values]
+            result = self.build.insert_element(result, emit(*codes), lane)
+        return Scalar(result, kind, True)
+
+    # Memory
+
+    def variable(self, held: Type) -> Any:
+        return self._start.alloca(llvm_type(held.kind, held.varying))
+
+    def get(self, variable: Any, held: Type) -> Scalar:
+        return Scalar(self.build.load(variable), held.kind, held.varying, numpy=held.numpy)
+
+    def put(self, variable: Any, held: Type, value: Scalar, mask: Scalar = TRUE) -> None:
+        if mask is not TRUE:
+            value = self.select(mask, value, self.get(variable, held))
+        self.build.store(self.code(value, held.kind, held.varying), variable)
+
+    def field(self, index: int) -> Any:
+        """A word that is shared with Python, as a variable."""
+        return self._start.gep(self._function.args[0], [WORD(index)])
+
+    def given(self, index: int, kind: str = "int", times: int = 1) -> Scalar:
+        """Such a word, if it stays the same during a call."""
+        word = self._start.mul(self._start.load(self.field(index)), WORD(times))
+        convert = self._start.trunc if kind == "bool" else self._start.bitcast
+        return Scalar(convert(word, _ELEMENTS[kind]), kind)
+
+    def new_fields(self, count: int) -> int:
+        self.fields += count
+        return self.fields - count
+
+    def read(self, address: Any, kind: str, varying: bool) -> Any:
+        return self.build.load(self.build.inttoptr(address, llvm_type(kind, varying).as_pointer()), align=8)
+
+    def write(self, address: Any, code: Any) -> Any:
+        self.build.store(code, self.build.inttoptr(address, code.type.as_pointer()), align=8)
+        return code
+
+    # Control
+
+    def block(self) -> Any:
+        return self._function.append_basic_block()
+
+    def jump(self, block: Any) -> None:
+        self.build.branch(block)
+        self.build.position_at_end(self.block())
+
+    def leave(self, status: int) -> None:
+        self.build.ret(WORD(status))
+        self.build.position_at_end(self.block())
+
+    @contextlib.contextmanager
+    def only_if(self, condition: Scalar, rare: bool = False) -> Iterator[None]:
+        """A real branch, which is taken if the condition holds in any lane."""
+        inside, after = self.block(), self.block()
+        branch = self.build.cbranch(self.any(condition).code, inside, after)
+        if rare:
+            branch.set_weights([1, 2000])
+        self.build.position_at_end(inside)
+        try:
+            yield
+        finally:
+            self.build.branch(after)
+            self.build.position_at_end(after)
+
+    @contextlib.contextmanager
+    def where(self, condition: Scalar, skip: bool = True) -> Iterator[None]:
+        """For the lanes in which the condition holds. Without `skip`, the code also runs if there are none."""
+        outer = self.mask
+        inner = self.both(outer, condition) if condition.varying else outer
+        taken = inner if condition.varying else condition
+        with self.only_if(taken) if skip or not condition.varying else contextlib.nullcontext():
+            self.mask = inner
+            try:
+                yield
+            finally:
+                self.mask = outer
+
+    @contextlib.contextmanager
+    def counting(self, count: Scalar) -> Iterator[Scalar]:
+        """A loop whose body changes only memory."""
+        counter, top = self.variable(Type("int")), self.block()
+        self.put(counter, Type("int"), ZERO)
+        self.build.branch(top)
+        self.build.position_at_end(top)
+        index = self.get(counter, Type("int"))
+        with self.where(self.compare("<", index, count)):
+            self.open_loops += 1
+            try:
+                yield index
+            finally:
+                self.open_loops -= 1
+            self.put(counter, Type("int"), self.apply("add", index, ONE))
+            self.jump(top)
+
+    def at_work(self) -> Scalar:
+        """The lanes that are on, and have not failed."""
+        return self.both(self.mask, self.get(self.alive, Type("bool", True)))
+
+    def fail_if(self, condition: Scalar, error: str) -> None:
+        """Those replications fail. Their lanes go on with harmless values, until no lane is left."""
+        if condition.known is False:
+            return
+        text = f"{error} ({self.place})"
+        if text not in self.failures:
+            self.failures.append(text)
+        with self.only_if(self.both(self.mask, condition), rare=True):
+            failing = self.both(self.at_work(), condition)
+            self.put(self.codes, Type("int", True), constant(self.failures.index(text) + 1), failing)
+            self.put(self.alive, Type("bool", True), FALSE, failing)
+            with self.only_if(self.negated(self.any(self.get(self.alive, Type("bool", True))))):
+                self.jump(self.end_of_pack)
+
+    def ask(self, service: int, argument: Scalar = ZERO) -> Scalar:
+        """Call back into Python, which answers with a negative number if the run must stop."""
+        kind = ir.FunctionType(WORD, [WORD, WORD]).as_pointer()
+        function = self.build.inttoptr(self.given(layout.SERVICE).code, kind)
+        answer = Scalar(self.build.call(function, [WORD(service), argument.code]), "int")
+        with self.only_if(self.compare("<", answer, ZERO), rare=True):
+            self.leave(layout.STOPPED)
+        return answer
+
+    def poll(self) -> None:
+        turns = self.apply("add", self.get(self._turns, Type("int")), ONE)
+        self.put(self._turns, Type("int"), turns)
+        with self.only_if(self.compare("==", self.apply("and_", turns, constant(_POLL_EVERY - 1)), ZERO), rare=True):
+            self.ask(layout.POLL)

@@ -1,0 +1,84 @@
+"""What the machine code and the Python that runs it agree on.
+
+They share one array of 64-bit words: these fields, and then the parameters, the data and the outputs.
+"""
+
+import hashlib
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+WIDTH = 8  # replications side by side. No draw depends on it
+ELEMENT = 8 * WIDTH  # bytes of one element of a local array
+MOST_DIMENSIONS = 2
+
+COUNT, LOW_KEY, HIGH_KEY, REPLICATIONS, FAILURES, POSITION, FREE, END, SCRATCH, ROOTS, SERVICE, EXCHANGE = range(12)
+FIELDS = EXCHANGE + 12
+
+# What the code may ask of Python. Numbers from ROWS on are the program's `row_functions`.
+POLL, ALLOCATE, ROWS = range(3)
+FINISHED, OTHER_SHAPE, STOPPED = range(3)
+
+_LONGEST_RECORD = 16  # a longer list of numbers becomes an array
+_KINDS = {"b": "bool", "i": "int", "u": "int", "f": "float"}
+
+
+class Output(NamedTuple):
+    """Its words begin at `field`: the address of its values, and then the shape that is expected."""
+
+    name: str
+    label: str | None
+    dimensions: int
+    field: int
+
+
+@dataclass(frozen=True)
+class Program:
+    """A compiled study, before the machine code. It holds all that a worker needs, and no code of the user's."""
+
+    text: str  # LLVM IR
+    fields: int
+    data: dict[int, Any]  # the study's global arrays, by their first fields
+    outputs: list[Output]
+    failures: list[str]  # by their codes, from 1
+    roots: int
+    row_functions: list[Callable[..., Any]]
+
+
+def text_code(text: str) -> int:
+    return int.from_bytes(hashlib.sha256(text.encode(errors="replace")).digest()[:7])
+
+
+def as_data(item: Any) -> tuple[Any, bool] | None:
+    """The array that stands for an array or a long list, and whether it was a list."""
+    if type(item) in (list, tuple) and len(item) > _LONGEST_RECORD and all(isinstance(x, int | float) for x in item):
+        return np.array(item), True
+    return (item, False) if type(item) is np.ndarray and item.ndim and item.dtype.kind in _KINDS else None
+
+
+def signature(item: Any) -> Hashable:
+    """What of a parameter a program is compiled for. The rest is given when it runs."""
+    if data := as_data(item):
+        return "array", _KINDS[data[0].dtype.kind], data[0].ndim, data[1]
+    if isinstance(item, dict | list | tuple):
+        items = item.items() if isinstance(item, dict) else enumerate(item)
+        return type(item), tuple((key, signature(inner)) for key, inner in items)
+    if item is None:
+        return None
+    return "text" if isinstance(item, str) else _KINDS.get(np.asarray(item).dtype.kind, "huge")
+
+
+def pack(item: Any, words: list[int], keep: list[Any]) -> None:
+    """Append a parameter's words. `keep` gets the arrays whose addresses are among them."""
+    if data := as_data(item):
+        keep.append(np.ascontiguousarray(data[0], np.float64 if data[0].dtype.kind == "f" else np.int64))
+        words += [keep[-1].ctypes.data, *keep[-1].shape]
+    elif isinstance(item, dict | list | tuple):
+        for inner in item.values() if isinstance(item, dict) else item:
+            pack(inner, words, keep)
+    elif isinstance(item, str):
+        words.append(text_code(item))
+    elif item is not None:
+        words.append(int(np.float64(item).view(np.int64)) if signature(item) == "float" else int(item))
