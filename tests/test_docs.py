@@ -25,10 +25,9 @@ def test_examples_run(page, tmp_path):
             [text] if kind == "python" else [f"subprocess.run({line!r}, shell=True, check=True)" for line in commands]
         )
     path = str(Path(sys.executable).parent) + os.pathsep + os.environ["PATH"]
-    # Code given on standard input has no file, as in a notebook.
+    (tmp_path / "page.py").write_text("\n".join(script))
     done = subprocess.run(
-        [sys.executable],
-        input="\n".join(script),
+        [sys.executable, "page.py"],
         cwd=tmp_path,
         env=os.environ | {"PATH": path},
         capture_output=True,

@@ -28,9 +28,10 @@ def _finished(result: "Result") -> common.Printed:
 
 @common.command("new", "mcengine new my_study")
 @click.argument("name")
-def new(name: str) -> common.Printed:
+@click.option("--compiled", is_flag=True, help="A recursion in plain loops, which runs at the speed of the kernels.")
+def new(name: str, compiled: bool) -> common.Printed:
     """Write a working study, NAME.py, and its spec, NAME.toml."""
-    study, spec = mcengine.new(name)
+    study, spec = mcengine.new(name, compiled)
     command = shlex.join(["mcengine", "run", str(spec), "--out", f"{spec.with_suffix('')}_run"])
     return f"Wrote {study} and {spec}. Run them with:\n  {command}", {"study": study, "spec": spec}
 

@@ -55,6 +55,7 @@ def replay(
 
     Cells and replications count from 0, as in draws.h5. `study`, a function or "file.py:name", is needed
     if the run came from a notebook or its file has moved. Changed code is run, with a warning.
+    A compiled study is run as plain Python, with the same draws, and matches to rounding.
     """
     run_folder = RunFolder(folder)
     manifest = run_folder.manifest()
@@ -78,19 +79,20 @@ def replay(
     matches = None
     if not inventory.missing(plan, [Span(cell, replication, replication + 1)]):
         stored = inventory.gather(plan, SpanOfCells(range(cell, cell + 1), range(replication, replication + 1)), labels)
-        matches = _same(stored, outputs, error)
+        matches = _same(stored, outputs, error, found.compiled)
     return Replay(cell, replication, plan.parameters(cell), outputs, error, matches)
 
 
 def _call(request: Request, cell: int, replication: int, labels: Labels) -> tuple[dict[str, Any], BaseException | None]:
     job, streams = Job.of(request), Streams()
     call, row = divmod(replication, job.block)
-    next(streams.each(TaskCell.of(request.plan, cell).stream, call, call + 1))
+    key = TaskCell.of(request.plan, cell).stream
+    next(streams.each(key, call, call + 1))
     job.prepare()
     try:
         while True:  # again, if it turns out to draw from another generator too
             with job.threads.limit(limits=1), job.randomness.watching(streams) as surprises:
-                rng = streams.restart()
+                rng = _compiled_stream(key, replication) if request.study.compiled else streams.restart()
                 job.randomness.seed(streams.words)
                 returned = _returned_or_raised(job.bind(request.plan.cells[cell]), rng)
             if not job.found_more_generators() and not surprises:
@@ -106,6 +108,12 @@ def _call(request: Request, cell: int, replication: int, labels: Labels) -> tupl
     }, None
 
 
+def _compiled_stream(key: int, replication: int) -> Any:
+    from mcengine.simd.library.stream import Stream  # imports Numba
+
+    return Stream(key, replication)
+
+
 def _returned_or_raised(call: Callable[[Any], Any], rng: Any) -> Any:
     try:
         return call(rng)
@@ -113,9 +121,16 @@ def _returned_or_raised(call: Callable[[Any], Any], rng: Any) -> Any:
         return error
 
 
-def _same(stored: Draws, outputs: dict[str, Any], error: BaseException | None) -> bool:
+def _same(stored: Draws, outputs: dict[str, Any], error: BaseException | None, to_rounding: bool) -> bool:
     if error is not None or stored.errors:
-        return error is not None and bool(stored.errors) and one_line(error).startswith(stored.errors[0])
+        if error is None or not stored.errors:
+            return False
+        if to_rounding:  # compiled code words its failures itself
+            return stored.errors[0].partition(":")[0] == type(error).__name__
+        return one_line(error).startswith(stored.errors[0])
+    relative, absolute = (1e-8, 1e-12) if to_rounding else (0, 0)
     return outputs.keys() == stored.outputs.keys() and all(
-        np.array_equal(values[0], outputs[name], equal_nan=True) for name, values in stored.outputs.items()
+        values[0].shape == np.shape(outputs[name])
+        and np.allclose(values[0], outputs[name], relative, absolute, equal_nan=True)
+        for name, values in stored.outputs.items()
     )

@@ -35,9 +35,47 @@ n = [20, 80]
 effect = [0.0, 0.25, 0.5]
 """
 
+_COMPILED_STUDY = '''"""Size and power of the Dickey-Fuller test, to edit into a compiled study of your own."""
 
-def new(name: str | os.PathLike[str]) -> tuple[Path, Path]:
-    """Write NAME.py and NAME.toml, and return their paths. Nothing is overwritten."""
+import math
+
+import numpy as np
+
+import mcengine
+
+
+@mcengine.study(compiled=True)
+def {function}(rng: np.random.Generator, n: int, rho: float) -> dict:
+    """One replication, in plain loops. It regresses the change in y on a constant and the last y."""
+    y = sx = sd = sxx = sxd = sdd = 0.0
+    for _ in range(n):
+        change = (rho - 1) * y + rng.standard_normal()
+        sx += y
+        sd += change
+        sxx += y * y
+        sxd += y * change
+        sdd += change * change
+        y += change
+    sxx, sxd, sdd = sxx - sx * sx / n, sxd - sx * sd / n, sdd - sd * sd / n
+    statistic = sxd / math.sqrt(sxx * (sdd - sxd * sxd / sxx) / (n - 2))
+    return {{"estimate": 1 + sxd / sxx, "statistic": statistic, "reject": statistic < -2.86}}
+'''
+
+_COMPILED_SPEC = """study = "{file}:{function}"
+replications = 100_000
+seed = 1
+
+[grid]  # every combination is a cell; parameters that do not vary may go under [fixed]
+n = [100, 500]
+rho = [1.0, 0.98, 0.9]
+"""
+
+
+def new(name: str | os.PathLike[str], compiled: bool = False) -> tuple[Path, Path]:
+    """Write NAME.py and NAME.toml, and return their paths. With `compiled`, the study is a compiled one.
+
+    Nothing is overwritten.
+    """
     path = Path(name)
     stem = path.stem if path.suffix in (".py", ".toml") else path.name
     function = stem.replace("-", "_")
@@ -52,7 +90,8 @@ def new(name: str | os.PathLike[str]) -> tuple[Path, Path]:
         if file.exists():
             raise InputError(f"{file} already exists")
     study.parent.mkdir(parents=True, exist_ok=True)
-    for file, template in ((study, _STUDY), (spec, _SPEC)):
+    templates = (_COMPILED_STUDY, _COMPILED_SPEC) if compiled else (_STUDY, _SPEC)
+    for file, template in zip((study, spec), templates, strict=True):
         with file.open("x", encoding="utf-8") as handle:
             handle.write(template.format(file=study.name, function=function))
     return study, spec

@@ -22,17 +22,21 @@ class Study:
         batch: bool = False,
         block: int | None = None,
         check: Callable[..., object] | None = None,
+        compiled: bool = False,
     ) -> None:
         if not callable(function):
             raise InputError(f"a study must be a function, got {type(function).__name__}")
         if block is not None and not batch:
             raise InputError("block applies to batch studies only: add batch=True")
+        if compiled and batch:
+            raise InputError("a compiled study is written for one replication: leave out batch=True")
         functools.update_wrapper(self, function, updated=())
         self.function = function
         self.name: str = getattr(function, "__name__", type(function).__name__)
         self.batch = bool(batch)
         self.block = whole_number("block", DEFAULT_BLOCK if block is None else block) if batch else 1
         self.check = check
+        self.compiled = bool(compiled)
         parameters = list(inspect.signature(getattr(function, "py_func", function)).parameters.values())
         leading = ("rng", "size") if batch else ("rng",)
         positional = [p for p in parameters if p.kind in (p.POSITIONAL_ONLY, p.POSITIONAL_OR_KEYWORD)]
@@ -82,7 +86,7 @@ class Study:
 def study(function: Callable[..., Any], /) -> Study: ...
 @overload
 def study(
-    *, batch: bool = False, block: int | None = None, check: Callable[..., object] | None = None
+    *, batch: bool = False, block: int | None = None, check: Callable[..., object] | None = None, compiled: bool = False
 ) -> Callable[[Callable[..., Any]], Study]: ...
 def study(
     function: Callable[..., Any] | None = None,
@@ -91,6 +95,7 @@ def study(
     batch: bool = False,
     block: int | None = None,
     check: Callable[..., object] | None = None,
+    compiled: bool = False,
 ) -> Any:
     """Mark a function as a study.
 
@@ -106,7 +111,10 @@ def study(
         in full and cut, so that draws do not depend on how many replications follow.
     check
         Called with each cell's parameters before any work starts; raises ValueError to refuse them.
+    compiled
+        Translate the function, which is one replication in scalar Python, into machine code that runs many
+        side by side. Its draws have the same laws as without, but are other numbers. See docs/compiled.md.
     """
     if function is None:
-        return lambda function: Study(function, batch, block, check)
-    return Study(function, batch, block, check)
+        return lambda function: Study(function, batch, block, check, compiled)
+    return Study(function, batch, block, check, compiled)

@@ -12,10 +12,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from mcengine.kernels import single
 from mcengine.kernels.linear import add_products, back_substitute, copy_lower, eliminate, explained, push
 from mcengine.simd.cache import inlined, kernel
 from mcengine.simd.elementary import LOG_TWO, log, split_exponent
 from mcengine.simd.layout import Floats, as_floats, from_lanes, groups_for, lane_array, require, to_lanes
+from mcengine.simd.library.primitives import compiled_as
 from mcengine.simd.packs import (
     LANES,
     Pack,
@@ -256,12 +258,19 @@ def typical_square(y: Floats) -> Floats:
     return np.exp(2 * logs / np.maximum(moving.sum(axis=1), 1))
 
 
+def _fit_rows(y: Floats, order: int, garch: int) -> Floats:
+    return np.column_stack(fit_arch(y, order, bool(garch)))
+
+
+@compiled_as(single.fit_arch_form(ARCHFit, _fit_rows))
 def fit_arch(y: ArrayLike, order: int = 1, garch: bool = False) -> ARCHFit:
     """Fit ARCH(`order`) to each row of `y` by Gaussian maximum likelihood, given its first `order` values.
 
     The coefficients may be zero, and may sum to more than one. The best of three starts is kept.
-    `garch` fits GARCH(1,1), whose first variance is the mean square.
+    `garch` fits GARCH(1,1), whose first variance is the mean square. `y` may also be one series.
     """
+    if np.ndim(y) == 1:
+        return ARCHFit(*(part[0] for part in fit_arch(np.asarray(y)[None], order, garch)))
     y = as_floats("y", y, 2)
     require(order >= 1, f"order must be at least 1, got {order}")
     require(y.shape[1] > 2 * order + 1, f"ARCH({order}) needs over {2 * order + 1} values, got {y.shape[1]}")

@@ -5,9 +5,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from mcengine.kernels.linear import add_products, back_substitute, copy_lower, eliminate, push
+from mcengine.kernels import single
+from mcengine.kernels.linear import RANK_TOLERANCE, add_products, back_substitute, copy_lower, eliminate, push
 from mcengine.simd.cache import inlined, kernel
 from mcengine.simd.layout import Floats, as_floats, from_lanes, groups_for, lane_array, require, to_lanes
+from mcengine.simd.library.primitives import compiled_as
 from mcengine.simd.packs import LANES, Pack, Packs, Static, broadcast, packed, plus, register_matrix, registers, where
 from mcengine.simd.samplers import fill_normals, lane_states, normal_buffer
 
@@ -97,8 +99,11 @@ def simulate_ar(
     return sigma * from_lanes(out, size)
 
 
+@compiled_as(single.fit_ar_form(ARFit, RANK_TOLERANCE))
 def fit_ar(y: ArrayLike, order: int = 1) -> ARFit:
-    """Fit AR(`order`) with a constant to each row of `y` by OLS."""
+    """Fit AR(`order`) with a constant to each row of `y` by OLS, or to one series."""
+    if np.ndim(y) == 1:
+        return ARFit(*(part[0] for part in fit_ar(np.asarray(y)[None], order)))
     y = as_floats("y", y, 2)
     require(order >= 1, f"order must be at least 1, got {order}")
     require(y.shape[1] > 2 * order + 1, f"AR({order}) needs over {2 * order + 1} values, got {y.shape[1]}")

@@ -4,7 +4,7 @@ from mcengine.simd.cache import inlined
 from mcengine.simd.packs import Pack, Packs, broadcast
 
 # A pivot this far below its diagonal entry has lost all but about five digits to collinearity.
-_RANK_TOLERANCE = 1e-11
+RANK_TOLERANCE = 1e-11
 
 
 @inlined
@@ -25,7 +25,7 @@ def eliminate(matrix: Packs, unknowns: int) -> Pack:
             pivot = pivot - entry * multiplier
             matrix[i, j] = multiplier
         if i < unknowns:
-            full_rank = full_rank & (pivot > _RANK_TOLERANCE * abs(matrix[i, i]))
+            full_rank = full_rank & (pivot > RANK_TOLERANCE * abs(matrix[i, i]))
         matrix[i, i] = pivot
     return full_rank
 

@@ -4,14 +4,16 @@ The rotations never form X'X, so they keep the accuracy of a QR factorisation, a
 leave the same L D L' factors as `linear.eliminate`.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from mcengine.kernels import single
 from mcengine.kernels.linear import back_substitute, explained
 from mcengine.simd.cache import inlined, kernel
 from mcengine.simd.layout import Floats, as_floats, from_lanes, groups_for, lane_array, require, to_lanes
+from mcengine.simd.library.primitives import compiled_as
 from mcengine.simd.packs import LANES, Pack, Packs, broadcast, packed, where
 
 # A column is collinear when the others explain all but this share of its sum of squares.
@@ -24,6 +26,30 @@ class LeastSquares(NamedTuple):
     coefficients: Floats
     explained_squares: Floats
     residual_squares: Floats
+
+
+class LeastSquaresFit(LeastSquares):
+    """Also has the coefficients' usual `standard_errors`, which are not among the three items that it unpacks into."""
+
+    standard_errors: Floats
+
+    def __new__(
+        cls, coefficients: Floats, explained_squares: Floats, residual_squares: Floats, standard_errors: Any = None
+    ) -> "LeastSquaresFit":
+        fit = super().__new__(cls, coefficients, explained_squares, residual_squares)
+        fit.standard_errors = standard_errors
+        return fit
+
+
+@inlined
+def _inverse_diagonal(factors: Packs, unknowns: int, column: Packs, out: Packs) -> None:
+    """Of L D L'. `column` is room for one column of the inverse of L."""
+    for i in range(unknowns):
+        for j in range(i, unknowns):
+            column[j] = 1.0 if j == i else 0.0
+            for between in range(i, j):
+                column[j] -= factors[j, between] * column[between]
+            out[i] += column[j] * column[j] / factors[j, j]
 
 
 @inlined
@@ -53,7 +79,7 @@ def _blank_if_collinear(factors: Packs, squares: Packs, column: int, value: Pack
 
 
 @kernel
-def _least_squares(rows: Floats, weights: Floats, coefficients: Floats, sums: Floats) -> None:
+def _least_squares(rows: Floats, weights: Floats, coefficients: Floats, sums: Floats, spreads: Floats) -> None:
     data, weight, solution, out = packed(rows), packed(weights), packed(coefficients), packed(sums)
     groups, length, size = data.shape[:3]
     unknowns = size - 1
@@ -69,6 +95,7 @@ def _least_squares(rows: Floats, weights: Floats, coefficients: Floats, sums: Fl
             solution[group, i] += blank
         out[group, 0] = explained(factors, unknowns) + blank
         out[group, 1] = factors[unknowns, unknowns] + blank
+        _inverse_diagonal(factors, unknowns, squares, packed(spreads)[group])
 
 
 @kernel
@@ -105,11 +132,16 @@ def _rows(x: ArrayLike, y: ArrayLike) -> Floats:
     return rows
 
 
-def least_squares(x: ArrayLike, y: ArrayLike, weights: ArrayLike | None = None) -> LeastSquares:
+@compiled_as(single.least_squares_form(LeastSquaresFit, _RANK_TOLERANCE))
+def least_squares(x: ArrayLike, y: ArrayLike, weights: ArrayLike | None = None) -> LeastSquaresFit:
     """Regress each row of `y` (size, n) on `x` (size, n, k), minimising the sum of weights * residual^2.
 
-    No constant is added.
+    No constant is added. For one series, `y` is (n) and `x` (n, k) or (n), and the results have no rows.
     """
+    if np.ndim(y) == 1:
+        series = [None if part is None else np.asarray(part)[None] for part in (np.c_[x], y, weights)]
+        fit = least_squares(*series)  # type: ignore[arg-type]
+        return LeastSquaresFit(*(part[0] for part in (*fit, fit.standard_errors)))
     rows = _rows(x, y)
     size = np.shape(y)[0]
     weights = np.ones(np.shape(y)) if weights is None else as_floats("weights", weights, 2)
@@ -117,13 +149,13 @@ def least_squares(x: ArrayLike, y: ArrayLike, weights: ArrayLike | None = None) 
     require((np.isfinite(weights) & (weights >= 0)).all(), "weights must be finite and not negative")
     coefficients = lane_array(len(rows), rows.shape[2] - 1)
     sums = lane_array(len(rows), 2)
-    _least_squares(rows, to_lanes(weights), coefficients, sums)
+    spreads = lane_array(*coefficients.shape[:2])
+    _least_squares(rows, to_lanes(weights), coefficients, sums, spreads)
     explained_squares, residual_squares = from_lanes(sums, size).T
-    return LeastSquares(
-        coefficients=from_lanes(coefficients, size),
-        explained_squares=explained_squares,
-        residual_squares=residual_squares,
-    )
+    freedom = rows.shape[1] - coefficients.shape[1]
+    variances = residual_squares[:, None] / (freedom if freedom > 0 else np.nan)
+    errors = np.sqrt(from_lanes(spreads, size) * variances)
+    return LeastSquaresFit(from_lanes(coefficients, size), explained_squares, residual_squares, errors)
 
 
 def recursive_errors(x: ArrayLike, y: ArrayLike, horizon: int = 1) -> Floats:

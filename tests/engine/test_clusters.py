@@ -195,3 +195,11 @@ def test_dask_threads_share_no_global_generator_and_survive_a_timeout(tmp_path):
         timed = mcengine.run(study, replications=300, scheduler=cluster.scheduler_address, timeout=0.5).draws("x")
     assert np.array_equal(threaded, mcengine.run(harmless, replications=300, jobs=1).draws("x"))
     assert np.array_equal(timed[~np.isnan(timed)], threaded[~np.isnan(timed)]) and np.isnan(timed).sum() < 20
+
+
+def test_a_compiled_study_runs_on_dask(dask, tmp_path):
+    study = mcengine.Study(lambda rng, mean: {"x": rng.normal(mean)}, compiled=True)
+    there, here = (
+        mcengine.run(study, {"mean": [0, 1]}, replications=999, **how) for how in ({"scheduler": dask[0]}, {"jobs": 1})
+    )
+    assert there.path.read_bytes() == here.path.read_bytes()

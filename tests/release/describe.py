@@ -97,6 +97,7 @@ def result_classes():
             waiting += _classes_in(item.__annotations__.get("return"))
         elif isinstance(item, type) and item.__name__ not in found:
             found[item.__name__] = item
+            waiting += [kind for base in item.__bases__ for kind in _classes_in(base)]
             waiting += [member for _, member in _members(item) if inspect.isfunction(member)]
             waiting += [kind for field in getattr(item, "__annotations__", {}).values() for kind in _classes_in(field)]
     return found

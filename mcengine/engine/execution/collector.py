@@ -18,9 +18,9 @@ from mcengine.errors import ResultWarning, StudyError
 MOST_SUMMARY_ROWS = 5_000_000
 
 _MOST_VALUES_WAITING = 1_000_000
-# Work waits until it is 1% of all done so far, within these limits in seconds a worker. That bounds
-# what a kill can lose, and keeps a long run from writing a file a second.
-_LEAST_WAIT, _LONGEST_WAIT = 0.4, 30.0
+# Work waits until it is 1% of all done so far, within these limits in seconds a worker; the first is written sooner.
+# That bounds what a kill can lose, and keeps a long run from writing a file a second.
+_FIRST_WAIT, _LEAST_WAIT, _LONGEST_WAIT = 0.4, 1.5, 30.0
 
 
 class Collector:
@@ -68,7 +68,7 @@ class Collector:
                 warnings.warn(f"{entry.category}, as a worker began: {entry.message}", ResultWarning, stacklevel=1)
         self.seconds += outcome.seconds / self._workers
         self._seconds_waiting += outcome.seconds / self._workers
-        wait = min(max(self.seconds / 100, _LEAST_WAIT), _LONGEST_WAIT)
+        wait = min(max(self.seconds / 100, _LEAST_WAIT), _LONGEST_WAIT) if self._written else _FIRST_WAIT
         if self._seconds_waiting >= wait or self._values >= _MOST_VALUES_WAITING or outcome.fatal:
             self.flush()
 

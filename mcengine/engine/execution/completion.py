@@ -22,6 +22,7 @@ from mcengine.engine.planning.changes import Changes, DifferentRun, changes_sinc
 from mcengine.engine.planning.fingerprint import forgiving_side_effects
 from mcengine.engine.planning.locate import reference_to
 from mcengine.engine.planning.manifest import Manifest
+from mcengine.engine.planning.plan import Plan
 from mcengine.engine.planning.request import Request
 from mcengine.engine.planning.shards import Shard
 from mcengine.engine.planning.spans import Span, count, whole_plan
@@ -90,9 +91,11 @@ class _Completion:
         if missing and deadline.work_began and time.time() > deadline.time:
             raise _time_is_up(count(missing), count(self._wanted))
         if missing or changes:
+            held = stored_plan(self.inventory, [request.plan, self.stored.plan])
+            request.compile(held)
             with self._driver(missing) as driver:
                 verifier = Verifier(request, driver)
-                self._check_stored(verifier, changes)
+                self._check_stored(verifier, held, changes)
                 self.folder.record(manifest, reference_to(request.study))
                 if missing:
                     deadline.work_began = True
@@ -125,8 +128,7 @@ class _Completion:
         rows = sum(stop - start for key in keys for start, stop in self.inventory.stored(key))
         return ceil_divide(rows, self.request.study.block)
 
-    def _check_stored(self, verifier: Verifier, changes: Changes) -> None:
-        plan = stored_plan(self.inventory, [self.request.plan, self.stored.plan])
+    def _check_stored(self, verifier: Verifier, plan: Plan | None, changes: Changes) -> None:
         if plan is None:
             return
         effort = _CHANGED if changes.by_user or changes.unsure else _UPGRADED if changes else _UNCHANGED

@@ -15,7 +15,7 @@ from typing import Any
 import joblib
 import numpy as np
 
-from mcengine.engine.execution.isolation import Isolation, perform_on_worker
+from mcengine.engine.execution.isolation import Isolation, Rules, perform_on_worker
 from mcengine.engine.execution.job import Job, pickled
 from mcengine.engine.execution.schedule import Schedule
 from mcengine.engine.execution.task import Outcome, Task, TaskCell, perform
@@ -25,6 +25,7 @@ from mcengine.engine.planning.request import Request
 from mcengine.engine.planning.spans import Span
 from mcengine.engine.store.draws import Draws
 from mcengine.errors import ResultWarning, StudyError, Unfinished
+from mcengine.simd.compiler.layout import WIDTH
 
 _MOST_DEATHS = 5  # for each worker, with no work done in between
 _SECONDS_BETWEEN_COUNTS = 30.0
@@ -65,7 +66,7 @@ class Driver(contextlib.AbstractContextManager["Driver"]):
     def perform_here(self, plan: Plan, span: Span) -> Outcome | None:
         """As a check on other processes, which have a copy of the study and none of this one's settings."""
         in_copy = self._isolated or not self.workers.in_process
-        if not in_copy or self.workers.on_cluster or not self._request.reach.namespaces:
+        if not in_copy or self.workers.on_cluster or self._request.programs or not self._request.reach.namespaces:
             return None
         return perform(self._job, Task(0, [span], {span.cell: TaskCell.of(plan, span.cell)}))
 
@@ -90,7 +91,8 @@ class Driver(contextlib.AbstractContextManager["Driver"]):
         return self._issued < self.workers.count or time.time() < self._deadline
 
     def _tasks(self, plan: Plan, schedule: Schedule, until: float, issued: dict[int, Task]) -> Iterator[Any]:
-        isolated, request = self._isolated, self._request
+        isolated, study = self._isolated, self._request.study
+        rules = Rules(study.block, WIDTH if study.compiled else 1, self._request.timeout)
         while isolated == self._isolated and self._may_issue() and time.monotonic() < until:
             if not (taken := schedule.take()):
                 return
@@ -108,7 +110,7 @@ class Driver(contextlib.AbstractContextManager["Driver"]):
             self._repeated = True
             if isolated:
                 watch = perform_on_worker if self.workers.on_cluster else self._isolation.perform
-                yield joblib.delayed(watch)(self._pickled, task, request.study.block, request.timeout)
+                yield joblib.delayed(watch)(self._pickled, task, rules)
             else:
                 yield joblib.delayed(perform)(self._job if self.workers.in_process else self._pickled, task)
 

@@ -34,6 +34,14 @@ _START = (
 _FROM_OUTSIDE = ("SIGTERM", "SIGINT", "SIGHUP")
 
 
+class Rules(NamedTuple):
+    """A call computes `block` replications. A compiled study has `side_by_side` calls under way at once."""
+
+    block: int
+    side_by_side: int
+    timeout: float | None
+
+
 class _End(NamedTuple):
     """How a process ended, and the call that it was in."""
 
@@ -149,23 +157,38 @@ class Isolation:
                 self._all.remove(process)
         return answer
 
-    def perform(self, job: bytes, task: Task, block: int, timeout: float | None) -> Outcome:
+    def perform(self, job: bytes, task: Task, rules: Rules) -> Outcome:
         """If the process ends, the outcome has no draws, and names the call at fault if there is one."""
-        answer = self._attempt(job, task, timeout)
+        answer = self._attempt(job, task, rules.timeout)
         if isinstance(answer, Outcome):
             return answer
         if answer.at is None or answer.how in _FROM_OUTSIDE:
             return Outcome(task.number, deaths=1)
         cell, first, _ = answer.at
-        span = next(
-            span for span in task.spans if span.cell == cell and span.start < first + block and first < span.stop
-        )
-        call = Span(cell, max(first, span.start), min(first + block, span.stop))
-        for _ in range({TIMED_OUT: 0, "SIGKILL": 2}.get(answer.how, 1)):
-            answer = self._attempt(job, task.only(call), timeout, new=True)
+        span = next(s for s in task.spans if s.cell == cell and s.start < first + rules.block and first < s.stop)
+        starts = range(first, min(first + rules.side_by_side * rules.block, span.stop), rules.block)
+        calls = [Span(cell, max(start, span.start), min(start + rules.block, span.stop)) for start in starts]
+        for call in calls:
+            if how := self._ends_alone(job, task.only(call), rules, answer.how if len(calls) == 1 else ""):
+                return Outcome(task.number, fatal=(call, _failure(how, rules.timeout)))
+        if answer.how == TIMED_OUT:  # together they took too long, and none does alone
+            return self._one_by_one(job, task, rules)
+        return Outcome(task.number, deaths=1)
+
+    def _ends_alone(self, job: bytes, task: Task, rules: Rules, how: str) -> str:
+        """How a call ends its process, if it does so often enough; `how` it did last time, if that is known."""
+        times = int(bool(how))
+        while times < {TIMED_OUT: 1, "SIGKILL": 3}.get(how, 2):
+            answer = self._attempt(job, task, rules.timeout, new=bool(times))
             if isinstance(answer, Outcome) or answer.at is None or answer.how in _FROM_OUTSIDE:
-                return Outcome(task.number, deaths=1)
-        return Outcome(task.number, fatal=(call, _failure(answer.how, timeout)))
+                return ""
+            how, times = answer.how, times + 1
+        return how
+
+    def _one_by_one(self, job: bytes, task: Task, rules: Rules) -> Outcome:
+        """Make progress with the task's first call alone."""
+        cell, start, _ = task.spans[0]
+        return self.perform(job, task.only(Span(cell, start, start + 1)), rules)
 
 
 def _failure(how: str, timeout: float | None) -> str:
@@ -177,6 +200,6 @@ def _failure(how: str, timeout: float | None) -> str:
 _on_this_worker = Isolation()
 
 
-def perform_on_worker(job: bytes, task: Task, block: int, timeout: float | None) -> Outcome:
+def perform_on_worker(job: bytes, task: Task, rules: Rules) -> Outcome:
     """For Dask. The processes end by themselves when they have been idle for a while."""
-    return _on_this_worker.perform(job, task, block, timeout)
+    return _on_this_worker.perform(job, task, rules)

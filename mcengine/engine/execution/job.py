@@ -13,7 +13,7 @@ import re
 import sys
 import types
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import cloudpickle
@@ -25,6 +25,7 @@ from mcengine.checks import one_line
 from mcengine.engine.execution import numba_caches
 from mcengine.engine.execution.caught_warnings import strict_filters
 from mcengine.engine.execution.randomness import Randomness
+from mcengine.engine.planning.compilation import Programs
 from mcengine.engine.planning.libraries import build
 from mcengine.engine.planning.plan import Cell, Plan, digest
 from mcengine.engine.planning.reach import Reach
@@ -44,6 +45,7 @@ class Job:
     uses_python_random: bool
     warning_filters: list[Any]
     float_errors: Any
+    programs: Programs | None
     # What pickling the function would leave behind.
     named_in_texts: list[tuple[types.FunctionType, dict[str, Any]]]
     precision: dict[str, Any]
@@ -69,6 +71,7 @@ class Job:
             float_errors=np.geterr(),
             named_in_texts=request.reach.named_in_texts(_texts(request.plan)),
             precision=_precision(request.reach),
+            programs=request.programs,
         )
 
     @functools.cached_property
@@ -188,9 +191,17 @@ def _dumps(job: Job, reach: Reach, by_value: Iterable[types.ModuleType]) -> byte
             cloudpickle.unregister_pickle_by_value(module)
 
 
+def _not_sent() -> None:
+    raise StudyError("a compiled study's function stays with the driver")
+
+
 def pickled(request: Request) -> bytes:
     """The user's code travels by value: workers may lack its files, and the files may be edited."""
     job, modules = Job.of(request), list(request.reach.own_modules.values())
+    if job.programs is not None:
+        return _dumps(
+            replace(job, function=_not_sent, fixed={}, named_in_texts=[]), request.reach, []
+        )  # a program needs neither
     try:
         return _dumps(job, request.reach, modules)
     except Exception:  # a package that looked like the user's may be a library, which workers can import

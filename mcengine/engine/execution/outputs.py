@@ -46,6 +46,8 @@ class Rows:
 
     def fail(self, row: int, text: str) -> None:
         self._errors.update(dict.fromkeys(range(row, row + self._block), storable_text(text)))
+        for column in self._columns.values():
+            column[row : row + self._block] = np.nan
         self._limit_texts(row)
 
     def warn(self, row: int, warned: list[Warned]) -> None:
@@ -72,6 +74,10 @@ class Rows:
     def keep_block(self, row: int, returned: Any) -> None:
         self._keep_arrays(row, returned, (self._block,))
 
+    def keep_rows(self, row: int, count: int, returned: Any) -> None:
+        """Those beyond the capacity are dropped, and so are the values of those that then `fail`."""
+        self._keep_arrays(row, returned, (count,))
+
     def _keep_arrays(self, row: int, returned: Any, leading: tuple[int, ...]) -> None:
         if isinstance(returned, float) and math.isnan(returned):
             self.fail(row, "the study returned NaN")
@@ -86,7 +92,8 @@ class Rows:
             arrays = in_order(arrays, labels, self._labels)
         check_same_outputs({name: column.shape[1:] for name, column in self._columns.items()}, shapes)
         for name, values in arrays.items():
-            self._columns[name][row : row + self._block] = values
+            target = self._columns[name][row : row + (leading[0] if leading else 1)]
+            target[...] = values[: len(target)] if leading else values
 
     def _allocate(self, row: int, shapes: Shapes) -> None:
         values = width(shapes)

@@ -14,6 +14,7 @@ import numpy as np
 
 from mcengine.arrays import ceil_divide
 from mcengine.checks import one_line
+from mcengine.engine.execution import compiled
 from mcengine.engine.execution import job as jobs
 from mcengine.engine.execution.caught_warnings import Caught, catching, tally
 from mcengine.engine.execution.job import Job, unpickled
@@ -97,6 +98,10 @@ def perform(job: Job | bytes, task: Task, position: memoryview | None = None) ->
 
 def _seeded(job: Job, task: Task, position: memoryview) -> Outcome:
     """Do the task, and do it again if it shows a source of randomness that was not seeded."""
+    if job.programs is not None:  # it can draw from nothing else, and it gives no warnings
+        outcome = Outcome(task.number)
+        _Caller(job, Streams(), position, [], outcome).do(task)
+        return outcome
     job.prepare()
     # Dask itself draws from Python's generator, in another thread.
     unwatched = task.shares_process and not job.uses_python_random
@@ -137,13 +142,15 @@ class _Caller:
 
     def _replicate(self, cell: TaskCell, span: Span, until: float, room: int) -> Draws:
         job, position, caught, clock = self._job, self._position, self._caught, time.perf_counter
+        position[REPLICATION], position[CELL] = IDLE, span.cell
+        position[PULSE] += 1
+        if job.programs is not None:
+            return compiled.replicate(job.programs, cell.parameters, cell.key, cell.stream, span, position, until, room)
         block, call, seeded = job.block, job.bind(cell.parameters), job.randomness.seeded
         first, stop = span.start // block, ceil_divide(span.stop, block)
         rows = Rows(block, (stop - first) * block, room)
         keep = rows.keep_block if job.batch else rows.keep
         done, raised_at = 0, ""
-        position[REPLICATION], position[CELL] = IDLE, span.cell
-        position[PULSE] += 1
         for rng in self._streams.each(cell.stream, first, stop):
             position[REPLICATION] = first * block + done
             if seeded:

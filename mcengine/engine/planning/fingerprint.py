@@ -57,7 +57,8 @@ def fingerprint(study: Study, reach: Reach) -> Fingerprint:
     earlier = _changed_by_running.get(id(study.function), {})
     parts = {name: earlier.get((name, part), part) for name, part in _parts(reach).items()}
     sets_seeds = bool(reach.words & {"seed", "default_rng", "RandomState", "Random", "deepcopy", "clone"})
-    return Fingerprint(parts, versions(frozenset(reach.libraries)), build(), streams.signature(), sets_seeds)
+    signature = streams.COMPILED if study.compiled else streams.signature()
+    return Fingerprint(parts, versions(frozenset(reach.libraries)), build(), signature, sets_seeds)
 
 
 def changed_by_running(study: Study, before: Fingerprint) -> list[str]:

@@ -77,26 +77,39 @@ def describe_bytecode(code: types.CodeType) -> str:
 
 
 def describe_source(function: types.FunctionType) -> str | None:
-    """None if there is no source, or if it has been edited since it was loaded."""
+    node = definition_of(function)
+    return None if node is None else repr(_plain([node.args, node.body]))
+
+
+def definition_of(function: types.FunctionType) -> Any:
+    """Its syntax tree. None if there is no source, or if that has been edited since it was loaded."""
     code = function.__code__
     linecache.checkcache(code.co_filename)
-    nodes, compiled = _definitions("".join(linecache.getlines(code.co_filename, function.__globals__)))
+    return _definition("".join(linecache.getlines(code.co_filename, function.__globals__)), code)
+
+
+@functools.lru_cache(maxsize=1024)
+def _definition(source: str, code: types.CodeType) -> Any:
+    nodes, compiled = _definitions(source)
     place = code.co_name, code.co_firstlineno
-    if len(nodes.get(place, [])) != 1 or place not in compiled:
+    rewritten = "@pytest_ar" in code.co_names  # pytest compiles its own version of an assert
+    if not rewritten and describe_bytecode(code) not in map(describe_bytecode, compiled.get(place, [])):
         return None
-    if describe_bytecode(compiled[place]) != describe_bytecode(code):
-        return None
-    node = nodes[place][0]
-    return repr(_plain([node.args, node.body]))
+    found = nodes.get(place, [])
+    if len(found) > 1:  # lambdas on one line
+        ends = max((line or 0, column or 0) for _, line, _, column in code.co_positions())
+        found = [node for node in found if (node.end_lineno, node.end_col_offset) >= ends]
+        found.sort(key=lambda node: (node.end_lineno, node.end_col_offset))
+    return found[0] if found else None
 
 
 @functools.lru_cache(maxsize=32)
-def _definitions(source: str) -> tuple[dict[tuple[str, int], list[Any]], dict[tuple[str, int], types.CodeType]]:
+def _definitions(source: str) -> tuple[dict[tuple[str, int], list[Any]], dict[tuple[str, int], list[Any]]]:
     """A file's functions by name and first line: as syntax trees, and compiled."""
     try:
         with warnings.catch_warnings(action="ignore"):
             tree = ast.parse(source)
-            module = compile(tree, "", "exec", dont_inherit=True)
+            module = compile(tree, "", "exec", ast.PyCF_ALLOW_TOP_LEVEL_AWAIT, dont_inherit=True)
     except (SyntaxError, ValueError):
         return {}, {}
     nodes: dict[tuple[str, int], list[Any]] = {}
@@ -104,7 +117,10 @@ def _definitions(source: str) -> tuple[dict[tuple[str, int], list[Any]], dict[tu
         if isinstance(node, _DEFINITIONS):
             line = min(item.lineno for item in (node, *getattr(node, "decorator_list", ())))
             nodes.setdefault((getattr(node, "name", "<lambda>"), line), []).append(node)
-    return nodes, {(code.co_name, code.co_firstlineno): code for code in code_objects(module)}
+    compiled: dict[tuple[str, int], list[Any]] = {}
+    for code in code_objects(module):
+        compiled.setdefault((code.co_name, code.co_firstlineno), []).append(code)
+    return nodes, compiled
 
 
 def _plain(node: Any) -> Any:

@@ -8,11 +8,12 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from mcengine.checks import seconds
+from mcengine.engine.planning.compilation import Programs
 from mcengine.engine.planning.fingerprint import Fingerprint, fingerprint
 from mcengine.engine.planning.introspection import home_of
 from mcengine.engine.planning.locate import as_study
 from mcengine.engine.planning.manifest import Manifest
-from mcengine.engine.planning.plan import Plan, make_plan
+from mcengine.engine.planning.plan import Plan, digest, make_plan
 from mcengine.engine.planning.reach import Reach
 from mcengine.engine.planning.spec import read_spec
 from mcengine.engine.study import Study
@@ -30,11 +31,18 @@ class Request:
     reach: Reach
     code: Fingerprint
     timeout: float | None = None
+    programs: Programs | None = None  # of a compiled study
 
     @classmethod
     def of(cls, study: Study, plan: Plan, timeout: float | None = None) -> "Request":
         reach = Reach(study.function)
-        return cls(study, plan, reach, fingerprint(study, reach), timeout)
+        programs = Programs(plan) if study.compiled else None
+        return cls(study, plan, reach, fingerprint(study, reach), timeout, programs)
+
+    def compile(self, plan: Plan | None = None) -> None:
+        """For its own cells, or for others of the same run."""
+        if self.programs is not None:
+            self.programs.compile(self.study, plan or self.plan, digest(self.code.parts))
 
     @property
     def manifest(self) -> Manifest:
@@ -71,4 +79,6 @@ def make_request(source: StudyOrSpec, **given: Any) -> Request:
     if "replications" not in settings:
         raise InputError("the number of replications is not set")
     timeout = settings.pop("timeout", None)
-    return Request.of(study, make_plan(study, **settings), None if timeout is None else seconds("timeout", timeout))
+    request = Request.of(study, make_plan(study, **settings), None if timeout is None else seconds("timeout", timeout))
+    request.compile()
+    return request

@@ -16,6 +16,7 @@ from mcengine.engine.planning.plan import digest
 
 # Raise this when a stream changes, so that a stored run is not extended with other draws.
 VERSION = 1
+COMPILED = "1, compiled"  # these have samplers of their own
 
 _STATES_AT_ONCE = 512
 

@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from mcengine.arrays import Floats
+from mcengine.engine.planning import streams
 from mcengine.engine.store.reader import Reader
 
 _MOST_CELLS, _MOST_OUTPUTS, _MOST_ROWS = 16, 8, 2**23
@@ -19,6 +20,8 @@ _MIX = np.uint64(0x9E3779B97F4A7C15)
 
 def repeated_draws(reader: Reader) -> str | None:
     """Says where, if a sample of the cells has any."""
+    if reader.manifest.streams == streams.COMPILED:  # it has no way to share a generator
+        return None
     plan, outputs = reader.plan, list(reader.shapes)[:_MOST_OUTPUTS]
     count = max(1, min(_MOST_CELLS, _MOST_ROWS // plan.replications))
     constant, fractional = set(outputs if plan.replications > 3 else ()), set()

@@ -1,0 +1,51 @@
+"""Computing a span of a compiled study."""
+
+import time
+from typing import Any
+
+import numpy as np
+
+from mcengine.engine.execution.outputs import Rows
+from mcengine.engine.execution.position import REPLICATION
+from mcengine.engine.planning.compilation import Programs
+from mcengine.engine.planning.plan import Cell
+from mcengine.engine.planning.spans import Span
+from mcengine.engine.store.draws import Draws
+from mcengine.errors import StudyError
+from mcengine.simd.compiler.layout import WIDTH
+
+_MOST_AT_ONCE = 2**13  # so that the results stay in the processor's cache
+_SECONDS_AT_ONCE = 0.01
+
+
+def replicate(
+    programs: Programs, cell: Cell, key: str, stream: int, span: Span, position: memoryview, until: float, room: int
+) -> Draws:
+    """As much of the span as the time and the room, a count of numbers, allow."""
+    from mcengine.simd.compiler.machine import Machine, ShapesDiffer
+
+    program, parameters = programs.for_cell(cell)
+    machine = Machine(program, parameters, np.frombuffer(position, np.int64)[REPLICATION:].ctypes.data)
+    rows, done, size = Rows(1, span.stop - span.start, room), 0, WIDTH
+    while done < rows.capacity:
+        began, count = time.perf_counter(), min(size, rows.capacity - done)
+        try:
+            values, failures = machine.run(stream, span.start + done + np.arange(count))
+        except ShapesDiffer as error:
+            raise StudyError(f"every replication must return the same outputs and shapes: {error}") from error
+        if not failures.all():
+            outputs: dict[str, Any] = {}
+            for output, array in zip(program.outputs, values, strict=True):
+                outputs[output.name] = (
+                    array if output.label is None else outputs.get(output.name, {}) | {output.label: array}
+                )
+            rows.keep_rows(done, count, outputs)
+        for row in np.flatnonzero(failures).tolist():
+            if done + row < rows.capacity:
+                rows.fail(done + row, program.failures[failures[row] - 1])
+        done += count
+        if (now := time.perf_counter()) > until:
+            break
+        if now - began < _SECONDS_AT_ONCE:
+            size = min(8 * size, _MOST_AT_ONCE)
+    return rows.draws(key, span.start, 0, min(done, rows.capacity))

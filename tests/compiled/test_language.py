@@ -1,0 +1,272 @@
+"""What a compiled study may contain means what it means in Python, and the rest is refused in one line."""
+
+import textwrap
+
+import numpy as np
+import pytest
+
+import mcengine
+from mcengine import StudyError
+from tests.compiled.twin import assert_twins_agree, define
+
+DATA = np.random.default_rng(0).normal(size=(12, 3))
+
+
+def study_of(body, helpers=""):
+    lines = textwrap.indent(textwrap.dedent(body).strip("\n"), "    ")
+    return define(f"{textwrap.dedent(helpers)}\ndef study(rng, n=9, data=DATA):\n{lines}\n", DATA=DATA)
+
+
+PROGRAMS = {
+    "whole numbers": """
+        a, b = rng.integers(-50, 50), rng.integers(-4, 5)
+        big = rng.integers(2**53, 2**54)
+        return dict(q=a // b, r=a % b, t=a / b, p=a ** abs(b), exact=(big + 1) - big, bits=(a & 12 | b ^ 3) >> 1 << 2,
+                    c=a // 4 + a % 8 + ~a + -b, m=min(a, b, 3) + max(a, 0.5), flags=(a > 0) + (b > 0), lcg=big % 2**31 * 48271 % 7)
+    """,
+    "floats": """
+        x, y = rng.normal(0, 5), float(rng.integers(-3, 4))
+        return dict(q=x // y, r=x % y, p=abs(x) ** y, s=x**2 + x**3 + 2**x, i=int(x), f=math.floor(x), c=math.ceil(x),
+                    half=round(y + 0.5), b=bool(y), chain=-1 < x <= y < 3, either=y or x, both=y and x)
+    """,
+    "short circuits": """
+        x, a = rng.normal(), rng.random(3)
+        i = rng.integers(0, 6)
+        return dict(a=x > 0 and math.log(x) > -1, b=i >= 3 or a[i] > 0.5, c=math.sqrt(x) if x > 0 else rng.random(), d=rng.random())
+    """,
+    "jumps": """
+        total = 0
+        for i in range(rng.integers(0, 9)):
+            if rng.random() < 0.2:
+                continue
+            j = 0
+            while True:
+                j += 1
+                if rng.normal() > 0.5:
+                    break
+                if j > 3:
+                    return {"total": -total, "last": rng.normal()}
+            total += j * i
+            if total > 12:
+                break
+        return {"total": total, "last": rng.normal()}
+    """,
+    "a stopping rule": """
+        s, t = 0.0, 0
+        while t < 400:
+            s += rng.normal()
+            if abs(s) > 9:
+                break
+            t += 1
+            s *= rng.uniform(0.99, 1.01)
+        return {"t": t, "s": s}
+    """,
+    "rare draws": """
+        y = 0.0
+        for _ in range(300):
+            y = 0.5 * y + rng.normal()
+            if rng.random() < 0.1:
+                y += rng.normal(0, 3)
+        return {"y": y}
+    """,
+    "ranges": """
+        total, a, b = 0, rng.integers(-5, 6), rng.integers(-3, 4)
+        for k in range(a, -a, b):
+            total = 3 * total + k
+        for k, (u, v) in enumerate(zip(reversed(range(n)), (0.5, 2, 3)), 1):
+            total += k * u * v
+        return {"total": total}
+    """,
+    "unassigned": """
+        for i in range(rng.integers(0, 3)):
+            last = i
+        return {"last": last}
+    """,
+    "failures": """
+        u = rng.random()
+        assert u > 0.1, "too small"
+        if u > 0.9:
+            raise ArithmeticError(f"{u} is too large")
+        while math.log(u - 0.3) < 0:
+            u += 1
+        return {"x": 1 / int(4 * rng.random()), "e": math.exp(900 * rng.random()), "np": np.log(u - 1.5) + 1 / np.floor(u / 9)}
+    """,
+    "indices": """
+        a, m = np.zeros(5), np.ones((3, 4), dtype=int)
+        for _ in range(6):
+            a[rng.integers(-5, 5)] += rng.normal()
+            m[rng.integers(3), -1 - rng.integers(4)] *= 2.6
+        return {"a": a, "m": m, "row": m[rng.integers(3)], "wild": a[rng.integers(-6, 6)], "d": data[rng.integers(12), 1]}
+    """,
+    "slices": """
+        a, k = rng.normal(size=n), rng.integers(-12, 12)
+        view = a[1::2]
+        view[0] = 7
+        a[1:] = a[:-1]
+        a[:3] += a[1:4]
+        return dict(a=a, back=a[::-2], head=a[:k].sum(), tail=len(a[k:]), both=a[k : k + 4 : 1].sum(), rev=a[k::-1].sum(), col=data[2:5, -1])
+    """,
+    "reductions": """
+        a, m = rng.normal(size=n), rng.integers(0, 9, (3, 4))
+        return dict(
+            a=[a.sum(), a.mean(), a.var(), a.std(ddof=1), a.min(), a.max(), np.mean(a > 0), a.argmax(), np.argmin(a), sum(a), max(a)],
+            m=[m.sum(), m.var(), m.max(), (m > 7).any(), np.all(m > 0), np.count_nonzero(m), np.prod(m[0]), m.size],
+            rows=m.mean(axis=1), columns=np.std(m, axis=0, ddof=1), sorted=np.sort(a), q=np.quantile(a, [0.1, 0.95]),
+            median=np.median(m) + np.percentile(a, 30), sums=np.cumsum(a), steps=np.diff(a),
+        )
+    """,
+    "whole arrays": """
+        x, beta = rng.normal(size=(n, 3)) + data[:n], np.array([1, -2.0, 0.5])
+        y = x @ beta + rng.standard_t(5, n) * np.exp(x[:, 0] / 4)
+        design = np.column_stack((np.ones(n), x[:, :2], np.arange(n)))
+        y[y < -2] = -2
+        return dict(y=np.where(y > 0, y, -(y**2)), xx=design.T @ design, boot=y[rng.integers(0, n, size=n)], kept=y[y > 0].sum(),
+                    joined=np.concatenate([y[:2], beta]), rows=x[[2, 0]], flags=~(y > 0) + (y > 1), scaled=rng.normal(beta, [1, 2, 3]))
+    """,
+    "arrays that differ by lane": """
+        a, b = np.zeros(4), np.ones(rng.integers(1, 6))
+        if rng.random() < 0.5:
+            a, b = b, a
+        a += rng.random(len(a))
+        return {"a": a.sum(), "b": b.mean(), "fits": (a + b).sum()}
+    """,
+    "arrays made in a long loop": """
+        x, best = np.zeros(400), np.zeros(400)
+        for _ in range(700):
+            x = 0.9 * x + (rng.random() - 0.5)
+            if x[0] > best[0]:
+                best = x * 1
+        return {"best": best[-1], "x": x[-1]}
+    """,
+    "dicts and nested functions": """
+        scale = rng.random()
+        def scaled(x, by=2):
+            return by * scale * x
+        out = {"a": scaled(3)}
+        scale = 5
+        out["b"] = (lambda x: x + scaled(1, by=x))(rng.random())
+        return out
+    """,
+    "normal law": """
+        from statistics import NormalDist
+        x = rng.normal(0, 4) + NormalDist().inv_cdf(rng.uniform(-0.1, 1)) + NormalDist(1, 2).cdf(0.5)
+        return dict(a=special.ndtr(x), b=special.ndtri(rng.random()), c=stats.norm.cdf(x, 1, scale=2), d=stats.norm.ppf(0.01),
+                    e=stats.norm.sf(x), f=stats.norm.pdf(x), g=stats.norm.isf(rng.random(2)))
+    """,
+    "least squares": """
+        x = np.column_stack((np.ones(30), rng.normal(size=(30, 2))))
+        y, w = x[:, 1] + rng.normal(size=30), rng.random(30)
+        fit = kernels.least_squares(x, y)
+        b, explained, residual = kernels.least_squares(x, y, w)
+        x[:, 2] = 2 * x[:, 1]
+        return dict(b=fit.coefficients, se=fit.standard_errors, w=b, sums=(explained, residual), none=kernels.least_squares(x, y)[0])
+    """,
+    "time-series fits": """
+        y = 3 + rng.standard_t(4, 120)
+        ar, g = kernels.fit_ar(y, 2), 0.0
+        if y[0] > 3:
+            g = kernels.fit_arch(y - 3, 1).log_likelihood
+        return dict(ar=ar.parameters, variance=ar.variance, arch=kernels.fit_arch(y - 3).parameters, g=g)
+    """,
+}
+
+
+@pytest.mark.parametrize("name", PROGRAMS)
+def test_compiled_code_means_what_python_means(name):
+    rows = assert_twins_agree(study_of(PROGRAMS[name]), count=61)
+    assert any(isinstance(row, dict) for row in rows)
+
+
+def test_helpers_constants_and_parameters_of_every_kind():
+    helpers = """
+        import collections, dataclasses, numba
+        Pair = collections.namedtuple("Pair", "low high")
+        WEIGHTS, LEVELS = np.arange(4.0), {"a": 1, "b": 2.5}
+        @dataclasses.dataclass
+        class Model:
+            rho: float
+            def step(self, y, e): return self.rho * y + e
+        model = Model(0.5)
+        @numba.njit
+        def fill(out, value):
+            for i in range(len(out)):
+                out[i] = value * i
+        def bounds(rng, *, law, shift=None):
+            e = rng.normal() if law == "normal" else rng.laplace()
+            if shift is not None:
+                e += shift
+            return Pair(e - 1, high=e + 1)
+        def study(rng, law, lags, options, flag, table, missing=None):
+            pair, out = bounds(rng, law=law, shift=missing), np.empty(3)
+            fill(out, pair.low)
+            y = 0.0
+            for i in range(len(lags)):
+                y = model.step(y, lags[i] * WEIGHTS[i])
+            return {"out": out, "y": y + pair[1] + LEVELS[options["key"]] + flag + table[1, 0], "in": law in ("t", "laplace")}
+    """
+    parameters = {"lags": [0.5, 1, 0.2], "options": {"key": "b"}, "flag": True, "table": np.eye(2, dtype=int)[::-1]}
+    for law in ("normal", "laplace"):
+        assert_twins_agree(define(textwrap.dedent(helpers)), law=law, **parameters)
+
+
+EDGES = [0.0, -0.0, 1.0, -1.0, 0.5, -0.29, 2.0, 1e-9, -1e-17, 5e-324, 1e-310, 17.3, -40.0, 700.5, 710.0, -740.0, -800.0]
+EDGES += [1e300, -1e300, np.inf, -np.inf, np.nan]
+NAMESAKES = "sqrt log exp log1p expm1 tanh sin cos tan sinh cosh log2 log10 fabs isnan isinf isfinite"
+
+
+@pytest.mark.parametrize(
+    "expression",
+    [
+        *(f"math.{name}(x)" for name in f"{NAMESAKES} asin acos atan atanh erf erfc lgamma gamma".split()),
+        "[" + ", ".join(f"np.{name}(x)" for name in f"{NAMESAKES} arcsin arctan sign floor rint".split()) + "]",
+        "[np.maximum(x, y), np.minimum(x, y), max(x, y), min(x, y), np.power(abs(x), y), np.float64(x) / y, special.ndtr(x)]",
+        *("math.pow(x, y)", "math.atan2(x, y)", "math.log(x, y)", "x / y", "x % y", "abs(x) ** y"),
+    ],
+    ids=lambda text: text[:20],
+)
+def test_functions_on_the_whole_line(expression):
+    body = f"x, y = float(EDGES[rng.integers({len(EDGES)})]), float(EDGES[rng.integers({len(EDGES)})])\n"
+    function = study_of(f"{body}return {{'value': {expression}}}")
+    function.__globals__["EDGES"] = np.array(EDGES)
+    assert_twins_agree(
+        function, count=1500 if ", y" in expression or " y" in expression else 150, rtol=2e-13, atol=1e-320
+    )
+
+
+@pytest.mark.parametrize(
+    ("line", "words"),
+    [
+        ("x = [rng.random() for _ in range(3)]", "list comprehension.*np.empty"),
+        ("x = []; x.append(1)", "append.*np.empty"),
+        ("x = [0.0] * n", r"does not take a list.*np.array"),
+        ("x = [1, 2]; x[0] = 3", "list cannot be changed"),
+        ("x = np.random.normal()", "use a method of rng"),
+        ("x = rng.poisson(3)", "rng.poisson is not compiled; build it from random, uniform"),
+        ("x = np.linalg.lstsq(data, data)", "least_squares"),
+        ("x = stats.t.cdf(1.0, 5)", "cdf is not compiled"),
+        ("print(n)", "replay"),
+        ("x = data[n / 2, 0]", r"write int\(...\)"),
+        ("data[0, 0] = 1", "copy"),
+        ("x = np.zeros((2, 2, 2))", "one or two dimensions"),
+        ("x = None if rng.random() < 0.5 else 1.0", "None on one path and a float on another"),
+        ("x = 1 if data[0] else 2", "neither true nor false"),
+        ("x = typo", "typo is not defined"),
+        ("x = study(rng)", "calls itself"),
+        ("x = np.zeros(3, int); x += 0.5", "begin with floats"),
+        ("x = rng.normal(sd=2)", "unexpected keyword argument 'sd'"),
+        ("x = {'a': 1}; y = x; y['a'] = 2", "under one name"),
+        ("try: x = 1\nexcept ValueError: x = 2", "try is not compiled"),
+    ],
+)
+def test_the_rest_is_refused_with_its_line_and_a_way_out(line, words):
+    study = mcengine.Study(study_of(f"{line}\nreturn {{'x': x}}"), compiled=True)
+    with pytest.raises(StudyError, match=rf"^<cell \d+>, line 7: .*{words}.*leave out compiled=True$") as refusal:
+        mcengine.run(study, replications=1)
+    assert "\n" not in str(refusal.value)
+
+
+def test_a_whole_number_that_would_wrap_fails_its_replication():
+    study = study_of("x = 3\nfor _ in range(rng.integers(5, 7)):\n    x *= x\nreturn {'x': x % 10}")
+    with pytest.warns(mcengine.ResultWarning, match=r"OverflowError.*2\*\*62.*line 9"):
+        result = mcengine.run(mcengine.Study(study, compiled=True), replications=30, jobs=1)
+    assert set(result.draws("x")[~np.isnan(result.draws("x"))]) == {3**32 % 10}

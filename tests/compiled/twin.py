@@ -1,0 +1,61 @@
+"""A compiled function beside itself in plain Python, on the same streams."""
+
+import itertools
+import linecache
+import warnings
+
+import numpy as np
+
+import mcengine
+from mcengine.engine.planning.request import make_request
+from mcengine.simd.compiler.machine import Machine
+from mcengine.simd.library.stream import Stream
+
+HEADER = "import math\nimport numpy as np\nfrom scipy import special, stats\nfrom mcengine import kernels\n"
+KEY = 2**127 + 2**63 + 5
+_cells = itertools.count()
+
+
+def define(source, **names):
+    """As a notebook does it: the source is only in `linecache`."""
+    file, text = f"<cell {next(_cells)}>", HEADER + source
+    linecache.cache[file] = len(text), None, text.splitlines(keepends=True), file
+    names["__name__"] = "__main__"
+    exec(compile(text, file, "exec"), names)
+    return names["study"]
+
+
+def compiled_rows(function, replications, **parameters):
+    """Each row's outputs, or the name of its exception."""
+    request = make_request(mcengine.Study(function, compiled=True), fixed=parameters, replications=1)
+    program, given = request.programs.for_cell({})
+    values, failures = Machine(program, given).run(KEY, replications)
+    return [
+        program.failures[code - 1].partition(":")[0]
+        if code
+        else {output.name: array[row] for output, array in zip(program.outputs, values, strict=True)}
+        for row, code in enumerate(failures)
+    ]
+
+
+def plain_row(function, replication, **parameters):
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            return function(Stream(KEY, int(replication)), **parameters)
+    except Exception as error:
+        return type(error).__name__
+
+
+def assert_twins_agree(function, count=37, rtol=1e-9, atol=1e-11, **parameters):
+    replications = np.arange(count)
+    rows = compiled_rows(function, replications, **parameters)
+    for row, (replication, found) in enumerate(zip(replications, rows, strict=True)):
+        expected = plain_row(function, replication, **parameters)
+        if isinstance(expected, str) or isinstance(found, str):
+            assert found == expected, f"replication {row}"
+            continue
+        assert list(found) == list(expected)
+        for name, value in expected.items():
+            assert np.shape(found[name]) == np.shape(value), name
+            np.testing.assert_allclose(found[name], np.asarray(value, float), rtol, atol, err_msg=f"{name}, row {row}")
+    return rows
