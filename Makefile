@@ -25,7 +25,7 @@ critical-values: .venv/has-base
 	$(BIN)/mcengine critical-value-tables $(OPTIONS) --out "$(OUT)/critical-values"
 
 test: .venv/has-dev
-	$(BIN)/pytest --numprocesses auto --maxprocesses 8 --dist worksteal
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --maxprocesses 8 --dist worksteal
 
 lint: .venv/has-dev
 	$(BIN)/ruff check .

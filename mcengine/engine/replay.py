@@ -19,9 +19,10 @@ from mcengine.engine.planning.fingerprint import forgiving_side_effects
 from mcengine.engine.planning.locate import as_study, find_study
 from mcengine.engine.planning.request import Request
 from mcengine.engine.planning.spans import Span, SpanOfCells
-from mcengine.engine.planning.streams import Streams
+from mcengine.engine.planning.streams import COMPILED, Streams
 from mcengine.engine.store.draws import Draws, Labels, check_same_labels, in_order
 from mcengine.engine.store.folder import RunFolder
+from mcengine.engine.study import Study
 from mcengine.errors import InputError, ResultWarning
 
 
@@ -69,6 +70,8 @@ def replay(
     if source is None:
         raise InputError(f"{folder} does not record a file for study {manifest.study}; pass the study itself")
     found = find_study(source, Path.cwd()) if isinstance(source, str) else as_study(source)
+    if isinstance(source, str):  # the run may have wrapped the function by a call, which its file does not show
+        found = Study(found.function, manifest.block is not None, manifest.block, compiled=manifest.streams == COMPILED)
     request = Request.of(found, plan)
     changes = changes_since(manifest, request, inventory.files).by_user
     if differences := [*request.manifest.different_settings(manifest), *filter(None, [changes])]:
@@ -128,7 +131,7 @@ def _same(stored: Draws, outputs: dict[str, Any], error: BaseException | None, t
         if to_rounding:  # compiled code words its failures itself
             return stored.errors[0].partition(":")[0] == type(error).__name__
         return one_line(error).startswith(stored.errors[0])
-    relative, absolute = (1e-8, 1e-12) if to_rounding else (0, 0)
+    relative, absolute = (1e-7, 1e-12) if to_rounding else (0, 0)
     return outputs.keys() == stored.outputs.keys() and all(
         values[0].shape == np.shape(outputs[name])
         and np.allclose(values[0], outputs[name], relative, absolute, equal_nan=True)

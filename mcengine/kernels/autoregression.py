@@ -103,6 +103,7 @@ def simulate_ar(
 def fit_ar(y: ArrayLike, order: int = 1) -> ARFit:
     """Fit AR(`order`) with a constant to each row of `y` by OLS, or to one series."""
     if np.ndim(y) == 1:
+        require(np.ptp(np.asarray(y)) != 0, "a single series must vary")
         return ARFit(*(part[0] for part in fit_ar(np.asarray(y)[None], order)))
     y = as_floats("y", y, 2)
     require(order >= 1, f"order must be at least 1, got {order}")

@@ -68,6 +68,8 @@ def fit_ar_form(result: Callable[..., Any], rank_tolerance: float) -> Callable[.
     def fit_ar(y: Floats, order: int = 1) -> Any:
         if order < 1 or len(y) <= 2 * order + 1:
             raise ValueError("AR(p) needs p of 1 or more, and over 2 p + 1 values")
+        if y.min() == y.max():
+            raise ValueError("a single series must vary")
         mean, columns = y.mean(), np.ones((order + 2, len(y) - order))
         for t in range(len(y) - order):
             for lag in range(1, order + 1):

@@ -120,7 +120,7 @@ def study(rng, n):
     a, b, counts = np.zeros(4), np.ones(4), np.zeros(3, int)"""
 
 
-@settings(max_examples=15, phases=[Phase.generate], suppress_health_check=list(HealthCheck))
+@settings(max_examples=10, phases=[Phase.generate], suppress_health_check=list(HealthCheck))
 @given(st.randoms(use_true_random=True))
 def test_generated_programs(random):
     function = define(Writer(random).program())

@@ -7,7 +7,7 @@ import pytest
 
 import mcengine
 from mcengine import StudyError
-from tests.compiled.twin import assert_twins_agree, define
+from tests.compiled.twin import assert_twins_agree, compiled_rows, define
 
 DATA = np.random.default_rng(0).normal(size=(12, 3))
 
@@ -19,8 +19,8 @@ def study_of(body, helpers=""):
 
 PROGRAMS = {
     "whole numbers": """
-        a, b = rng.integers(-50, 50), rng.integers(-4, 5)
-        big = rng.integers(2**53, 2**54)
+        a, b = int(rng.integers(-50, 50)), int(rng.integers(-4, 5))
+        big = int(rng.integers(2**53, 2**54))
         return dict(q=a // b, r=a % b, t=a / b, p=a ** abs(b), exact=(big + 1) - big, bits=(a & 12 | b ^ 3) >> 1 << 2,
                     c=a // 4 + a % 8 + ~a + -b, m=min(a, b, 3) + max(a, 0.5), flags=(a > 0) + (b > 0), lcg=big % 2**31 * 48271 % 7)
     """,
@@ -28,6 +28,22 @@ PROGRAMS = {
         x, y = rng.normal(0, 5), float(rng.integers(-3, 4))
         return dict(q=x // y, r=x % y, p=abs(x) ** y, s=x**2 + x**3 + 2**x, i=int(x), f=math.floor(x), c=math.ceil(x),
                     half=round(y + 0.5), b=bool(y), chain=-1 < x <= y < 3, either=y or x, both=y and x)
+    """,
+    "numbers that come from NumPy on some paths": """
+        x, s, c = rng.normal(size=3), 0.0, 0.0
+        for t in range(rng.integers(3)):
+            s += x[t] + 5
+            c += x[t] > 0
+        k = rng.integers(2)
+        return {"ratio": s / c, "k": [~(k > 0), (k > 0) + (k > 0), 1 / k, 7 // k]} if k else {"k": [0, 1 / k, 7 % k, 3], "ratio": s / c}
+    """,
+    "comprehensions and matrices": """
+        i, a, b = 7, rng.normal(size=(3, 3)), rng.normal(size=6)
+        squares = [i * x * x for i, x in enumerate(b)]
+        b.reshape(2, -1)[1, 0] = 9
+        return dict(i=i, squares=np.array(squares), total=sum(rng.random() for _ in range(n)) + max(squares), rows=sum(a), b=b,
+                    x=np.linalg.solve(a + np.eye(3), b[:3]), inverse=np.linalg.inv(a), outer=np.outer(b[:2], b).reshape(-1),
+                    picked=a[[2, 0], 1], column=a[:, 1:2].reshape(3), median=np.median(b[:3][b[:3] > 0]))
     """,
     "short circuits": """
         x, a = rng.normal(), rng.random(3)
@@ -173,7 +189,10 @@ PROGRAMS = {
 
 @pytest.mark.parametrize("name", PROGRAMS)
 def test_compiled_code_means_what_python_means(name):
-    rows = assert_twins_agree(study_of(PROGRAMS[name]), count=61)
+    # The ARCH fit stops within 1e-6 standard errors of its optimum.
+    function = study_of(PROGRAMS[name])
+    rows = assert_twins_agree(function, count=61, rtol=1e-6 if name == "time-series fits" else 1e-9)
+    np.testing.assert_equal(compiled_rows(function, np.arange(61)[::-3]), rows[::-3])
     assert any(isinstance(row, dict) for row in rows)
 
 
@@ -236,14 +255,16 @@ def test_functions_on_the_whole_line(expression):
 @pytest.mark.parametrize(
     ("line", "words"),
     [
-        ("x = [rng.random() for _ in range(3)]", "list comprehension.*np.empty"),
+        ("x = [i for i in range(3) if i]", "comprehension.*np.empty"),
+        ("x = ~((data[0, 0] if rng.random() < 0.5 else 0.0) > 0)", "write `not`"),
+        ("x = round(0.5, 2)", "round is compiled with its main arguments only"),
         ("x = []; x.append(1)", "append.*np.empty"),
         ("x = [0.0] * n", r"does not take a list.*np.array"),
         ("x = [1, 2]; x[0] = 3", "list cannot be changed"),
         ("x = np.random.normal()", "use a method of rng"),
         ("x = rng.poisson(3)", "rng.poisson is not compiled; build it from random, uniform"),
         ("x = np.linalg.lstsq(data, data)", "least_squares"),
-        ("x = stats.t.cdf(1.0, 5)", "cdf is not compiled"),
+        ("x = stats.t.cdf(1.0, 5)", "stats.t.cdf is not compiled"),
         ("print(n)", "replay"),
         ("x = data[n / 2, 0]", r"write int\(...\)"),
         ("data[0, 0] = 1", "copy"),

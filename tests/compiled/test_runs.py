@@ -32,8 +32,8 @@ def study(rng, rho, law, n=30):
         steps += 1
     return {"ends": path[::n - 1], "log": math.log(y + 2), "by": {"steps": steps, "mean": path.mean()}}
 """
-GRID = {"rho": [0, 0.5], "law": ["normal", "t"]}
-SPEC = 'replications = 203\n[grid]\nrho = [0, 0.5]\nlaw = ["normal", "t"]'
+GRID = {"rho": [0.0, 0.5], "law": ["normal", "t"]}
+SPEC = 'replications = 203\n[grid]\nrho = [0.0, 0.5]\nlaw = ["normal", "t"]'
 
 
 def test_any_workers_shards_and_extensions_give_the_same_bytes_from_one_compilation(tmp_path):
@@ -61,7 +61,7 @@ def test_a_replication_depends_on_its_seed_cell_and_number_alone():
     study = define(WALK)
     whole = mcengine.run(study, GRID, replications=100, jobs=1).draws("ends")
     np.testing.assert_array_equal(
-        mcengine.run(study, {"rho": [0], "law": ["t"]}, replications=3, jobs=1).draws("ends")[0], whole[1, :3]
+        mcengine.run(study, {"rho": [0.0], "law": ["t"]}, replications=3, jobs=1).draws("ends")[0], whole[1, :3]
     )
     common = mcengine.run(study, GRID, replications=50, jobs=1, common_random_numbers=True).draws("ends")[:, :, 0]
     both = ~np.isnan(common[0] + common[2])
@@ -133,3 +133,15 @@ def test_standard_errors_are_those_of_statsmodels(rng):
     expected = [sm.WLS(*row).fit().bse for row in zip(y, x, weights, strict=True)]
     np.testing.assert_allclose(kernels.least_squares(x, y, weights).standard_errors, expected, rtol=1e-10)
     np.testing.assert_allclose(kernels.least_squares(x[1], y[1], weights[1]).standard_errors, expected[1], rtol=1e-10)
+
+
+def halves(rng, k):
+    x = np.full(2, k)
+    x[0] = 0.5
+    return {"x": x + rng.random()}
+
+
+def test_a_whole_number_stays_one_beside_floats_and_a_wrapped_function_replays(tmp_path):
+    result = mcengine.run(mcengine.study(compiled=True)(halves), {"k": [1, 1.5]}, replications=3, jobs=1, out=tmp_path)
+    np.testing.assert_allclose(np.diff(result.draws("x")).ravel(), 1)
+    assert mcengine.replay(tmp_path, 0, 2).matches and mcengine.replay(tmp_path, 1, 2).matches

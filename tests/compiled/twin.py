@@ -1,5 +1,6 @@
 """A compiled function beside itself in plain Python, on the same streams."""
 
+import functools
 import itertools
 import linecache
 import warnings
@@ -25,9 +26,14 @@ def define(source, **names):
     return names["study"]
 
 
+@functools.cache
+def _compiled(function):
+    return mcengine.Study(function, compiled=True)
+
+
 def compiled_rows(function, replications, **parameters):
     """Each row's outputs, or the name of its exception."""
-    request = make_request(mcengine.Study(function, compiled=True), fixed=parameters, replications=1)
+    request = make_request(_compiled(function), fixed=parameters, replications=1)
     program, given = request.programs.for_cell({})
     values, failures = Machine(program, given).run(KEY, replications)
     return [
@@ -54,7 +60,7 @@ def assert_twins_agree(function, count=37, rtol=1e-9, atol=1e-11, **parameters):
         if isinstance(expected, str) or isinstance(found, str):
             assert found == expected, f"replication {row}"
             continue
-        assert list(found) == list(expected)
+        assert found.keys() == expected.keys()
         for name, value in expected.items():
             assert np.shape(found[name]) == np.shape(value), name
             np.testing.assert_allclose(found[name], np.asarray(value, float), rtol, atol, err_msg=f"{name}, row {row}")

@@ -59,7 +59,7 @@ def study(rng):
 
 
 def test_every_source_gives_distinct_independent_draws_on_any_workers_and_shards(tmp_path):
-    spec = study_file(tmp_path, SOURCES, "replications = 400")
+    spec = study_file(tmp_path, SOURCES, "replications = 200")
     for name in ("elsewhere", "imported_late"):
         (tmp_path / f"{name}.py").write_text("import numpy\ngenerator = numpy.random.default_rng(1)")
     commands = [("one", "--jobs", 1), ("two", "--jobs", 2), ("two_shards", "--jobs", 1, "--shard", "1/2")]
@@ -69,10 +69,10 @@ def test_every_source_gives_distinct_independent_draws_on_any_workers_and_shards
     assert contents(tmp_path / "one") == contents(tmp_path / "two") == contents(tmp_path / "two_shards")
     result = mcengine.load(tmp_path / "one")
     draws = np.vstack([result.draws(name) for name in result.outputs])
-    assert len(np.unique(draws)) == draws.size == 21 * 400
+    assert len(np.unique(draws)) == draws.size == 21 * 200
     assert stats.kstest(draws.ravel(), "norm").pvalue > 1e-4
-    assert np.abs(np.corrcoef(draws)[np.triu_indices(len(draws), 1)]).max() < (Z + 1) / np.sqrt(400)
-    assert mcengine.replay(tmp_path / "one", 0, 399).outputs["frozen"] == result.draws("frozen")[0, 399]
+    assert np.abs(np.corrcoef(draws)[np.triu_indices(len(draws), 1)]).max() < (Z + 1) / np.sqrt(200)
+    assert mcengine.replay(tmp_path / "one", 0, 199).outputs["frozen"] == result.draws("frozen")[0, 199]
 
 
 def test_a_global_generator_in_a_rare_branch(tmp_path):

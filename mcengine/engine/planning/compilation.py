@@ -14,16 +14,14 @@ _translated: weakref.WeakKeyDictionary[Study, dict[tuple[str, Hashable], Program
 
 
 class Programs:
-    """Usually one: values are given when a program runs, and a parameter that is a float in any cell is one in all."""
+    """Usually one, since values are given when a program runs. A whole number and a float are different kinds."""
 
     def __init__(self, plan: Plan) -> None:
         self._fixed = plan.fixed
-        self._floats = {name for name in plan.names if any(type(cell[name]) is float for cell in plan.cells)}
         self._by_signature: dict[Hashable, Program] = {}
 
     def _parameters(self, cell: Cell) -> dict[str, Any]:
-        as_floats = {name: float(cell[name]) for name in self._floats if type(cell[name]) is int}
-        return dict(sorted((self._fixed | cell | as_floats).items()))
+        return dict(sorted((self._fixed | cell).items()))
 
     def compile(self, study: Study, plan: Plan, code: str) -> None:
         """`code` is a digest of all that the study reaches."""

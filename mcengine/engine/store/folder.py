@@ -32,6 +32,8 @@ _MARK = ".working-"
 
 class RunFolder:
     def __init__(self, path: str | os.PathLike[str]) -> None:
+        if not isinstance(path, str | os.PathLike):
+            raise InputError(f"expected the path of a run's folder, got a {type(path).__name__}")
         self.path = Path(path).absolute()
         self.manifest_path = self.path / "run.json"
         self.archive_path = self.path / "draws.h5"

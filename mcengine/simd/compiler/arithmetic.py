@@ -10,7 +10,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-from mcengine.simd.compiler.emitter import ONE, ZERO, Emitter, constant, llvm_type
+from mcengine.simd.compiler.emitter import FALSE, ONE, TRUE, ZERO, Emitter, constant, llvm_type
 from mcengine.simd.compiler.values import Scalar, Unsupported, Value, describe
 from mcengine.simd.library import maths
 
@@ -26,6 +26,7 @@ COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
 LARGEST = 2**62
 _SMALL_STEP = 2**10
 OVERFLOW = "OverflowError: a whole number has passed 2**62; use floats"
+_EITHER = "this truth value is Python's on some paths and NumPy's on others"
 
 
 def number(value: Value) -> Scalar:
@@ -41,10 +42,10 @@ def whole(value: Value) -> Scalar:
 
 
 class Arithmetic:
-    """`call` translates a call of a library function. `in_library` says whose code is being translated."""
+    """`call` translates a call of a library function."""
 
-    def __init__(self, emit: Emitter, call: Callable[..., Value], in_library: Callable[[], bool]) -> None:
-        self._emit, self._call, self._in_library = emit, call, in_library
+    def __init__(self, emit: Emitter, call: Callable[..., Value]) -> None:
+        self._emit, self._call = emit, call
 
     def truth(self, value: Scalar) -> Scalar:
         if value.kind == "bool":
@@ -75,7 +76,7 @@ class Arithmetic:
         return self._emit.apply("sub", ZERO, value)
 
     def binary(self, symbol: str, first: Scalar, second: Scalar) -> Scalar:
-        emit, numpy = self._emit, first.numpy or second.numpy
+        emit, numpy = self._emit, self._emit.from_numpy(first, second)
         if "text" in (first.kind, second.kind):
             if symbol not in ("==", "!=") or first.kind != second.kind:
                 raise Unsupported("text can only be compared with other text, by == or !=")
@@ -83,15 +84,17 @@ class Arithmetic:
         if symbol in COMPARISONS:
             return emit.compare(symbol, first, second)
         if first.kind == second.kind == "bool":
-            if numpy and symbol == "-":
+            if isinstance(numpy, Scalar) and symbol in ("+", "-"):
+                raise Unsupported(f"{_EITHER}, where True + True is True; write int(a) {symbol} int(b)")
+            if numpy is True and symbol == "-":
                 raise Unsupported("NumPy cannot subtract truth values; write int(a) - int(b), or use .astype(int)")
-            symbol = {"+": "|", "*": "&"}.get(symbol, symbol) if numpy else symbol
+            symbol = {"+": "|", "*": "&"}.get(symbol, symbol) if numpy is True else symbol
             if symbol in "&|^":
                 return emit.apply(_INSTRUCTIONS[symbol], first, second)
         if (folded := _folded(symbol, first, second)) is not None:
             return constant(folded, numpy)
         if symbol == "/" or "float" in (first.kind, second.kind):
-            result = self._on_floats(symbol, emit.cast(first, "float"), emit.cast(second, "float"), numpy)
+            result = self._on_floats(symbol, emit.cast(first, "float"), emit.cast(second, "float"))
         else:
             small = any(
                 value.kind == "bool" or abs(value.known or math.inf) <= _SMALL_STEP for value in (first, second)
@@ -100,23 +103,32 @@ class Arithmetic:
             result = self._on_whole(symbol, emit.cast(first, "int"), emit.cast(second, "int"), small, by_flag)
         return replace(result, numpy=numpy)
 
-    def _on_floats(self, symbol: str, first: Scalar, second: Scalar, numpy: bool) -> Scalar:
-        emit, raises = self._emit, not numpy and not self._in_library()
+    def _raises(self, first: Scalar, second: Scalar) -> Scalar:
+        if self._emit.in_library:
+            return FALSE
+        return self._emit.negated(replace(first, numpy=self._emit.from_numpy(first, second)).is_numpy)
+
+    def inverted(self, value: Scalar) -> Scalar:
+        if value.kind == "bool" and isinstance(value.numpy, Scalar):
+            raise Unsupported(f"{_EITHER}, and ~ differs between them; write `not`")
+        return self._emit.apply("xor", whole(value), TRUE if value.kind == "bool" and value.numpy else constant(-1))
+
+    def _on_floats(self, symbol: str, first: Scalar, second: Scalar) -> Scalar:
+        emit, raises = self._emit, self._raises(first, second)
         if symbol in ("+", "-", "*"):
             return emit.apply(_INSTRUCTIONS[symbol], first, second)
         if symbol == "**":
             return self._power(first, second, raises)
         if symbol not in ("/", "//", "%"):
             raise Unsupported(f"{symbol} needs whole numbers or truth values; put comparisons in brackets")
-        if raises:
-            emit.fail_if(emit.compare("==", second, ZERO), "ZeroDivisionError: division by zero")
+        emit.fail_if(emit.both(raises, emit.compare("==", second, ZERO)), "ZeroDivisionError: division by zero")
         if symbol == "/":
             if second.known and abs(math.frexp(second.known)[0]) == 0.5 and 1e-300 < abs(second.known) < 1e300:
                 return emit.apply("mul", first, constant(1 / second.known))
             return emit.apply("div", first, second)
         return number(self._call(maths.floor_divide if symbol == "//" else maths.remainder, first, second))
 
-    def _power(self, base: Scalar, exponent: Scalar, raises: bool) -> Scalar:
+    def _power(self, base: Scalar, exponent: Scalar, raises: Scalar) -> Scalar:
         emit = self._emit
         if exponent.known in (1, 2, 3, 4):
             result = base
@@ -126,8 +138,9 @@ class Arithmetic:
             result = emit.intrinsic("sqrt", base)
         else:
             result = number(self._call(maths.power, base, exponent))
-        if raises:
-            with emit.where(emit.negated(emit.compare("<", emit.intrinsic("fabs", result), constant(math.inf)))):
+        if raises.known is not False:
+            finite = emit.compare("<", emit.intrinsic("fabs", result), constant(math.inf))
+            with emit.where(emit.both(raises, emit.negated(finite))):
                 self._call(maths.check_power, base, exponent, result)
         return result
 
@@ -137,7 +150,7 @@ class Arithmetic:
             return self._divide(symbol, first, second)
         if symbol == "**":
             return number(self._call(maths.whole_power, first, second))
-        if self._in_library() or symbol in "&|^":
+        if emit.in_library or symbol in "&|^":
             return emit.apply(_INSTRUCTIONS[symbol], first, second)
         if symbol in ("<<", ">>"):
             emit.fail_if(emit.compare("<", second, ZERO), "ValueError: negative shift count")
@@ -154,16 +167,18 @@ class Arithmetic:
         return result
 
     def _divide(self, symbol: str, first: Scalar, second: Scalar) -> Scalar:
-        """The processor truncates, and traps on zero, where Python floors and raises."""
+        """The processor truncates, and traps on zero, where Python floors and raises, and NumPy gives 0."""
         emit = self._emit
         by_zero = emit.compare("==", second, ZERO)
-        emit.fail_if(by_zero, "ZeroDivisionError: integer division or modulo by zero")
+        emit.fail_if(
+            emit.both(by_zero, self._raises(first, second)), "ZeroDivisionError: integer division or modulo by zero"
+        )
         if second.known is not None and second.known > 0 and second.known.bit_count() == 1:
             if symbol == "%":
                 return emit.apply("and_", first, constant(second.known - 1))
             return emit.apply("ashr", first, constant(second.known.bit_length() - 1))
         divisor = emit.select(by_zero, ONE, second)
-        first = emit.select(emit.compare("==", first, constant(-(2**63))), ZERO, first)
+        first = emit.select(emit.apply("or_", by_zero, emit.compare("==", first, constant(-(2**63)))), ZERO, first)
         quotient = emit.apply("sdiv", first, divisor)
         rest = emit.apply("sub", first, emit.apply("mul", quotient, divisor))
         signs_differ = emit.compare("<", emit.apply("xor", rest, divisor), ZERO)

@@ -26,7 +26,7 @@ class Arrays:
 
     def as_array(self, value: Value) -> Array:
         if isinstance(value, Array):
-            return replace(value, sequence=False)
+            return replace(value, sequence=False, from_numpy=True)
         if not isinstance(value, Record) or value.kind is dict:
             raise Unsupported(f"an array is needed here, not {describe(value)}")
         items = [item if isinstance(item, Scalar) else self.as_array(item) for item in value.items.values()]
@@ -130,8 +130,8 @@ class Arrays:
     def _positions(self, array: Array, index: Index) -> Array:
         """What an array of whole numbers or of truth values picks along the first axis."""
         first, *rest = index
-        if not isinstance(first, Array | Record) or any(part != Slice() for part in rest):
-            raise Unsupported("an array can be an index only of the first axis, and alone; use a loop, or .T")
+        if not isinstance(first, Array | Record) or any(isinstance(part, Array | Record) for part in rest):
+            raise Unsupported("an array can be an index only of the first axis; use a loop, or .T")
         chosen = self.as_array(first)
         if chosen.kind == "float" or (chosen.kind == "bool" and len(chosen.shape) > 1):
             raise Unsupported("an array that is an index must hold whole numbers, or be one row of truth values")
@@ -142,7 +142,7 @@ class Arrays:
         )
 
     def _chosen(self, array: Array, index: Index) -> Array:
-        positions = self._positions(array, index)
+        positions, array = self._positions(array, index), self._view(array, [Slice(), *index[1:]])[0]
 
         def element(at: list[Scalar]) -> Scalar:
             own, rest = at[: len(positions.shape)], at[len(positions.shape) :]
@@ -151,7 +151,7 @@ class Arrays:
         return self._memory.tabulate([*positions.shape, *array.shape[1:]], element)
 
     def _assign_chosen(self, array: Array, index: Index, value: Value) -> None:
-        positions = self._positions(array, index)
+        positions, array = self._positions(array, index), self._view(array, [Slice(), *index[1:]])[0]
         values = self.as_array(self.mapped(lambda item: item, value, shape=[*positions.shape, *array.shape[1:]]))
 
         def store(at: list[Scalar]) -> None:

@@ -3,6 +3,7 @@
 Most are written in the library, in the same Python as a study. Those here need the compiler's own means.
 """
 
+import ast
 import builtins
 import dataclasses
 import functools
@@ -33,6 +34,7 @@ from mcengine.simd.compiler.values import (
     Type,
     Unsupported,
     Value,
+    WrongArguments,
     as_tuple,
     describe,
 )
@@ -57,7 +59,7 @@ def call(translator: Any, function: Any, arguments: list[Value], keywords: dict[
         try:
             inspect.signature(handler).bind(translator, *arguments, **keywords)
         except TypeError as error:
-            raise Unsupported(f"{name} is compiled with its usual arguments only: {error}") from error
+            raise WrongArguments(str(error)) from error
         return handler(translator, *arguments, **keywords)
     if hasattr(function, "one_draw"):
         return _draw(translator, function.one_draw, arguments, keywords)
@@ -76,7 +78,9 @@ def call(translator: Any, function: Any, arguments: list[Value], keywords: dict[
         return found
     if dataclasses.is_dataclass(function) and not isinstance(function, type) and callable(function):
         return call(translator, function.__call__, arguments, keywords)
-    raise Unsupported(_advice(function, name))
+    raise Unsupported(
+        _advice(function, ast.unparse(translator.node.func) if isinstance(translator.node, ast.Call) else name)
+    )
 
 
 def _is_foreign(function: Any) -> bool:
@@ -93,11 +97,11 @@ def _is_foreign(function: Any) -> bool:
 
 def _advice(function: Any, name: str) -> str:
     module = getattr(function, "__module__", None) or type(getattr(function, "__self__", function)).__module__
-    if "random" in module or name == "rvs":
+    if "random" in module or name.endswith("rvs"):
         return f"{name} does not draw from the study's generator; use a method of rng"
     if name == "print":
-        return "print is not compiled; `mcengine replay` runs one replication as plain Python, and may print"
-    if "linalg" in module or name in ("polyfit", "OLS"):
+        return "print is not compiled; run without it, then add it and use `mcengine replay`, which runs plain Python"
+    if "linalg" in module or name.endswith(("polyfit", "OLS")):
         return f"{name} is not compiled; for a regression use mcengine.kernels.least_squares(x, y)"
     return (
         f"{name} is not compiled; write it with loops and arithmetic, or compute it outside and pass it as a parameter"
@@ -131,7 +135,9 @@ def _draw(t: Any, one_draw: types.FunctionType, arguments: list[Value], keywords
 
     def one(*values: Value) -> Scalar:
         named = dict(zip(keywords, values[len(arguments) :], strict=True))
-        return replace(number(t.inline(one_draw, list(values[: len(arguments)]), named)), numpy=False)
+        return replace(
+            number(t.inline(one_draw, list(values[: len(arguments)]), named)), numpy=one_draw.__name__ == "integers"
+        )
 
     found: Value = t.arrays.mapped(one, *arguments, *keywords.values(), shape=shape)
     return found
@@ -269,13 +275,25 @@ def _extreme(symbol: str) -> Handler:
     def handler(t: Expressions, *values: Value) -> Value:
         items = items_of(values[0]) if len(values) == 1 and isinstance(values[0], Record) else values
         if len(values) == 1 and isinstance(values[0], Array):
-            return t.call_library(arrays.python_extreme, values[0], constant(symbol == ">"))
+            return _from_numpy(
+                t.call_library(arrays.python_extreme, values[0], constant(symbol == ">")), values[0].from_numpy
+            )
         best = number(items[0])
         for item in map(number, items[1:]):
             best = t.emit.select(t.emit.compare(symbol, item, best), item, best)
         return best
 
     return handler
+
+
+@_translates(sum)
+def _sum(t: Expressions, items: Value, /) -> Value:
+    total = t.call_library(np.sum, t.arrays.as_array(items), axis=ZERO)
+    listed = items_of(items) if isinstance(items, Record) else []
+    from_numpy = (
+        items.from_numpy if isinstance(items, Array) else any(getattr(x, "numpy", True) is not False for x in listed)
+    )
+    return _from_numpy(total, from_numpy)
 
 
 @_translates(pow)
@@ -358,6 +376,28 @@ def _asarray(t: Expressions, items: Value, dtype: Value = NONE) -> Value:
     return array if _kind(dtype, array.kind) == array.kind else _array(t, array, dtype)
 
 
+@_translates(np.reshape)
+def _reshape(t: Expressions, items: Value, first: Value, *others: Value) -> Value:
+    """Always a view, as NumPy's is of an array whose rows follow each other."""
+    emit, array = t.emit, t.arrays.as_array(items)
+    shape, size = _shape(t, as_tuple([first, *others]) if others else first), number(array_attribute(t, array, "size"))
+    if not 1 <= len(shape) <= layout.MOST_DIMENSIONS:
+        raise Unsupported("an array must have one or two dimensions; use several arrays")
+    found: Any = t.call_library(arrays.reshaped, size, *shape)
+    shape, step = [number(length) for length in items_of(found)], array.strides[-1]
+    if len(array.shape) == 2:
+        rows, columns = (emit.compare(">", length, ONE) for length in array.shape)
+        apart = emit.compare("!=", array.strides[0], emit.apply("mul", array.shape[1], step))
+        emit.fail_if(
+            emit.both(emit.both(rows, columns), apart), "ValueError: reshape a .copy() of a slice or a transpose"
+        )
+        step = emit.select(columns, step, array.strides[0])
+    shape = [emit.select(emit.at_work(), length, ZERO) if length.varying else length for length in shape]
+    return replace(
+        array, shape=tuple(shape), strides=(*(emit.apply("mul", length, step) for length in shape[1:]), step)
+    )
+
+
 @_translates(primitives.tabulate)
 def _tabulate(t: Expressions, shape: Value, function: Value) -> Value:
     return t.memory.tabulate(_shape(t, shape), lambda index: number(t.call(function, list(index), {})))
@@ -407,12 +447,15 @@ def array_attribute(t: Expressions, array: Array, name: str) -> Value:
         return replace(functools.reduce(functools.partial(t.emit.apply, "mul"), array.shape), numpy=False)
     if name == "T":
         return replace(array, shape=array.shape[::-1], strides=array.strides[::-1])
+    if name == "reshape":
+        return Method(np.reshape, array)
     if name in ("copy", "astype"):
         return Method(np.array, array)
     if name in arrays.METHODS:
         return Method(arrays.METHODS[name], array)
     raise Unsupported(
-        f"an array's .{name} is not compiled; it has .shape, .size, .T, .copy, .astype, .{', .'.join(arrays.METHODS)}"
+        f"an array's .{name} is not compiled; it has .shape, .size, .T, .copy, .astype, .reshape, "
+        f".{', .'.join(arrays.METHODS)}"
     )
 
 

@@ -1,6 +1,7 @@
 """Writing LLVM IR for scalars, the same in all lanes or one a lane, under a mask of the lanes that are on."""
 
 import contextlib
+import functools
 import operator
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -30,7 +31,7 @@ def llvm_type(kind: str, varying: bool) -> Any:
     return ir.VectorType(_ELEMENTS[kind], WIDTH) if varying else _ELEMENTS[kind]
 
 
-def constant(value: bool | int | float | str, numpy: bool = False) -> Scalar:
+def constant(value: bool | int | float | str, numpy: bool | Scalar = False) -> Scalar:
     if isinstance(value, str):
         return Scalar(WORD(layout.text_code(value)), "text", known=value)
     kind = type(value).__name__
@@ -65,7 +66,7 @@ class Emitter:
         self.place = ""  # the user's file and line
         self.failures: list[str] = []
         self.fields = layout.FIELDS
-        self.contract = False  # may a multiplication and an addition be fused?
+        self.in_library = False  # where a multiplication and an addition may be fused
         self.alive, self.codes = self.variable(Type("bool", True)), self.variable(Type("int", True))
         self._turns = self.variable(Type("int"))
         self._start.store(WORD(0), self._turns)
@@ -109,17 +110,17 @@ class Emitter:
 
     def apply(self, instruction: str, first: Scalar, second: Scalar) -> Scalar:
         """An instruction by its name for integers, such as "add"; for floats, "fadd" is used."""
-        numpy = first.numpy or second.numpy
+        numpy = self.from_numpy(first, second)
         if instruction in _FOLDED and first.known is not None and second.known is not None:
             return constant(_FOLDED[instruction](first.known, second.known), numpy)
         kind, varying, codes = self._alike(first, second)
         if kind != "float":
             return Scalar(getattr(self.build, instruction)(*codes), kind, varying, numpy=numpy)
-        code = getattr(self.build, f"f{instruction}")(*codes, flags=["contract"] if self.contract else [])
+        code = getattr(self.build, f"f{instruction}")(*codes, flags=["contract"] if self.in_library else [])
         return Scalar(code, kind, varying, numpy=numpy)
 
     def compare(self, symbol: str, first: Scalar, second: Scalar, signed: bool = True) -> Scalar:
-        numpy = first.numpy or second.numpy
+        numpy = self.from_numpy(first, second)
         if signed and first.known is not None and second.known is not None:
             return constant(_COMPARED[symbol](first.known, second.known), numpy)
         kind, varying, codes = self._alike(first, second)
@@ -133,9 +134,20 @@ class Emitter:
         kind, varying, codes = self._alike(if_true, if_false, varying=condition.varying)
         if condition.known is not None:
             return self.cast(if_true if condition.known else if_false, kind)
-        return Scalar(
-            self.build.select(condition.code, *codes), kind, varying, numpy=if_true.type.joined(if_false.type).numpy
-        )
+        chosen = Scalar(self.build.select(condition.code, *codes), kind, varying, numpy=if_true.numpy)
+        if if_true.numpy is if_false.numpy or self.in_library:
+            return chosen
+        return chosen.with_numpy(self.select(condition, if_true.is_numpy, if_false.is_numpy))
+
+    def from_numpy(self, *operands: Scalar) -> bool | Scalar:
+        """Whether an operation on these gives a NumPy scalar. The library's callers say that of its results."""
+        flags = [operand.numpy for operand in operands if operand.numpy is not False]
+        if not flags or self.in_library:
+            return False
+        if any(flag is True for flag in flags):
+            return True
+        scalars = [replace(flag, numpy=False) for flag in flags if isinstance(flag, Scalar)]
+        return functools.reduce(functools.partial(self.apply, "or_"), scalars)
 
     def both(self, first: Scalar, second: Scalar) -> Scalar:
         for one, other in ((first, second), (second, first)):
@@ -165,7 +177,7 @@ class Emitter:
         kind, varying, codes = self._alike(*(self.cast(value, "float") for value in values))
         suffix, held = f"v{WIDTH}f64" if varying else "f64", llvm_type(kind, varying)
         function = self.declared(f"llvm.{name}.{suffix}", held, [held] * len(codes))
-        return Scalar(self.build.call(function, codes), kind, varying, numpy=any(value.numpy for value in values))
+        return Scalar(self.build.call(function, codes), kind, varying, numpy=self.from_numpy(*values))
 
     def largest(self, value: Scalar) -> Scalar:
         """Over the lanes, of whole numbers."""
@@ -190,7 +202,7 @@ class Emitter:
         return self._start.alloca(llvm_type(held.kind, held.varying))
 
     def get(self, variable: Any, held: Type) -> Scalar:
-        return Scalar(self.build.load(variable), held.kind, held.varying, numpy=held.numpy)
+        return Scalar(self.build.load(variable), held.kind, held.varying)
 
     def put(self, variable: Any, held: Type, value: Scalar, mask: Scalar = TRUE) -> None:
         if mask is not TRUE:

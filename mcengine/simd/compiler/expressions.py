@@ -29,12 +29,13 @@ from mcengine.simd.compiler.values import (
     Record,
     Scalar,
     Static,
+    Steps,
     Unsupported,
     Value,
+    WrongArguments,
     as_tuple,
     describe,
 )
-from mcengine.simd.library import arrays as library
 
 SYMBOLS: dict[type, str] = {
     **{ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.FloorDiv: "//", ast.Mod: "%", ast.Pow: "**"},
@@ -43,8 +44,7 @@ SYMBOLS: dict[type, str] = {
 }
 _LOOP = "fill an array from np.empty(n) in a for loop"
 _ADVICE: dict[type, str] = {
-    ast.ListComp: f"a list comprehension is not compiled; {_LOOP}",
-    ast.GeneratorExp: "a generator expression is not compiled; write a for loop",
+    ast.GeneratorExp: "a generator expression is compiled only in sum, min and max; write a for loop",
     ast.DictComp: "a dict comprehension is not compiled; write the keys out, or return an array",
     ast.JoinedStr: "text cannot be built; write it out",
     ast.NamedExpr: ":= is not compiled; assign on a line of its own",
@@ -82,7 +82,11 @@ class Frame:
 
     @property
     def in_library(self) -> bool:
-        return self.function.__globals__.get("__name__", "").startswith(("mcengine.simd.", "mcengine.kernels."))
+        return is_library(self.function)
+
+
+def is_library(function: types.FunctionType) -> bool:
+    return bool(function.__globals__.get("__name__", "").startswith(("mcengine.simd.", "mcengine.kernels.")))
 
 
 def is_cheap(*nodes: ast.AST) -> bool:
@@ -93,7 +97,7 @@ class Expressions(abc.ABC):
     def __init__(self, emit: Emitter, knowledge: Knowledge) -> None:
         self.emit, self.knowledge = emit, knowledge
         self.memory = Memory(self.emit)
-        self.arithmetic = Arithmetic(self.emit, self.call_library, lambda: self.frame.in_library)
+        self.arithmetic = Arithmetic(self.emit, self.call_library)
         self.arrays = Arrays(self.memory, self.arithmetic, self.call_library)
         self.frames: list[Frame] = []
         self.node: ast.AST = ast.Pass()
@@ -109,6 +113,12 @@ class Expressions(abc.ABC):
 
     @abc.abstractmethod
     def array_method(self, array: Array, name: str) -> Value: ...
+
+    @abc.abstractmethod
+    def steps_of(self, value: Value) -> Steps: ...
+
+    @abc.abstractmethod
+    def assign(self, target: ast.expr, value: Value) -> None: ...
 
     def call_library(self, function: Callable[..., Any], *arguments: Value, **keywords: Value) -> Value:
         return self.call(Static(function), list(arguments), keywords)
@@ -169,7 +179,9 @@ class Expressions(abc.ABC):
         first = emit.new_fields(1 + dimensions)
         address, *shape = (emit.given(first + offset) for offset in range(1 + dimensions))
         strides = [*(emit.given(first + 2, times=8) for _ in shape[1:]), constant(8)]
-        return Array(kind, address, tuple(shape), tuple(strides), shared=True, sequence=sequence)
+        return Array(
+            kind, address, tuple(shape), tuple(strides), shared=True, sequence=sequence, from_numpy=not sequence
+        )
 
     # Expressions
 
@@ -222,6 +234,10 @@ class Expressions(abc.ABC):
         settled = self._truth_of(first)
         settled = settled if isinstance(operator, ast.Or) else self.emit.negated(settled)
         rest = nodes[1:]
+        if compute == self.truth and settled.varying and is_cheap(*rest):  # plain logic on masks
+            with self.emit.where(self.emit.negated(settled), skip=False):
+                others = number(self._short_circuit(operator, rest, compute))
+            return self.emit.apply("or_" if isinstance(operator, ast.Or) else "and_", number(first), others)
         return self.choose(
             settled, lambda: first, lambda: self._short_circuit(operator, rest, compute), is_cheap(*rest), len(rest)
         )
@@ -266,6 +282,29 @@ class Expressions(abc.ABC):
                 raise Unsupported(f"* spreads a tuple, not {describe(value)}; write the items out")
         return values
 
+    def _listcomp(self, node: ast.ListComp | ast.GeneratorExp) -> Value:
+        (loop, *others), frame = node.generators, self.frame
+        if others or loop.ifs:
+            raise Unsupported(f"a comprehension is compiled with one `for` and no `if`; {_LOOP}")
+        steps, outer = self.steps_of(self.value(loop.iter)), (frame.variables, frame.local_names)
+        frame.variables = dict(frame.variables)
+        frame.local_names = frame.local_names | {
+            name.id for name in ast.walk(loop.target) if isinstance(name, ast.Name)
+        }
+
+        def element(index: list[Scalar]) -> Scalar:
+            self.assign(loop.target, steps.item(index[0]))
+            item = self.value(node.elt)
+            flags.append(number(item).numpy)
+            return number(item)
+
+        flags: list[bool | Scalar] = []
+        try:
+            array = self.memory.tabulate([steps.count], element)
+        finally:
+            frame.variables, frame.local_names = outer
+        return replace(array, sequence=True, from_numpy=flags[0] is not False)
+
     def _dict(self, node: ast.Dict) -> Record:
         items: dict[Any, Value] = {}
         for key, value in zip(node.keys, node.values, strict=True):
@@ -287,8 +326,7 @@ class Expressions(abc.ABC):
         def apply(value: Value) -> Scalar:
             scalar = number(value)
             if isinstance(node.op, ast.Invert):
-                numpy_flag = scalar.kind == "bool" and scalar.numpy
-                return self.emit.apply("xor", whole(scalar), TRUE if numpy_flag else constant(-1))
+                return self.arithmetic.inverted(scalar)
             scalar = self.emit.cast(scalar, "int") if scalar.kind == "bool" else scalar
             return self.arithmetic.negative(scalar) if isinstance(node.op, ast.USub) else scalar
 
@@ -304,7 +342,7 @@ class Expressions(abc.ABC):
                 if not isinstance(value, Scalar):
                     raise Unsupported(f"{symbol} does not take {describe(value)}; use numbers, or np.array(...)")
         if symbol == "@":
-            return self.call_library(library.dot, *map(self.arrays.as_array, operands))
+            return self.call(Static(np.dot), list(operands), {})
         return self.arrays.mapped(lambda *pair: self.arithmetic.binary(symbol, *map(_scalar, pair)), first, second)
 
     def _compare(self, node: ast.Compare) -> Value:
@@ -350,9 +388,12 @@ class Expressions(abc.ABC):
                 return self.emit.get(*owner.fields[name])
             if not hasattr(owner.kind, name):
                 drawn = ", ".join(name for name, item in vars(owner.kind).items() if hasattr(item, "one_draw"))
-                raise Unsupported(f"rng.{name} is not compiled; build it from {drawn}")
+                raise Unsupported(
+                    f"rng.{name} is not compiled; build it from {drawn}. "
+                    "For a choice, write values[rng.integers(len(values))]"
+                )
             return Method(getattr(owner.kind, name), owner)
-        advice = _LOOP if name in ("append", "extend") else "use a function of numbers or arrays"
+        advice = _LOOP if name in ("append", "extend") else "make it an array with np.array(...), or use a function"
         raise Unsupported(f".{name} of {describe(owner)} is not compiled; {advice}")
 
     def index(self, node: ast.expr) -> Index:
@@ -392,7 +433,8 @@ class Expressions(abc.ABC):
             and -len(items) <= key.known < len(items)
         ):
             return items[key.known]
-        found = self.arrays.item(replace(self.arrays.as_array(owner), sequence=True), index)
+        from_numpy = any(getattr(item, "numpy", True) is not False for item in items)
+        found = self.arrays.item(replace(self.arrays.as_array(owner), sequence=True, from_numpy=from_numpy), index)
         return replace(found, sequence=False) if isinstance(found, Array) and not isinstance(key, Slice) else found
 
     def _entry(self, owner: Record, key: Value | Slice, skipped: int = 0) -> Value:
@@ -407,12 +449,24 @@ class Expressions(abc.ABC):
         return self.choose(found, lambda: value, lambda: self._entry(owner, key, skipped + 1), False, skipped)
 
     def _call(self, node: ast.Call) -> Value:
-        function, arguments = self.value(node.func), self._spread(node.args)
+        function = self.value(node.func)
+        uses_all = isinstance(function, Static) and any(function.item is known for known in (sum, min, max))
+        if uses_all and len(node.args) == 1 and isinstance(node.args[0], ast.GeneratorExp):
+            arguments = [self._listcomp(node.args[0])]
+        else:
+            arguments = self._spread(node.args)
         keywords: dict[str, Value] = {}
         for keyword in node.keywords:
             value = self.value(keyword.value)
             keywords |= _entries(value) if keyword.arg is None else {keyword.arg: value}
-        return self.call(function, arguments, keywords)
+        try:
+            return self.call(function, arguments, keywords)
+        except WrongArguments as error:
+            if self.frame.in_library:
+                raise
+            raise Unsupported(
+                f"{ast.unparse(node.func)} is compiled with its main arguments only ({error}); write the rest out"
+            ) from None
 
 
 def items_of(record: Record) -> list[Value]:

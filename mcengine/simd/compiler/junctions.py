@@ -183,7 +183,7 @@ class Junction:
         variables = dict(self._before)
         for name, slot in self._facts.slots.items():
             assigned, *scalars = (
-                self._emit.get(self._place((name, index), held), held) if held.known is None else _known(held)
+                self._emit.get(self._place((name, index), held), held) if held.known is None else constant(held.known)
                 for index, held in enumerate(self._types(slot))
             )
             if slot.problem:
@@ -196,22 +196,18 @@ class Junction:
     def _latest(self, name: str) -> Value | None:
         """An example from this pass, since one from an earlier pass may hold that pass's code."""
         bindings = [arrival[name] for arrival in self.arrivals if name in arrival]
-        return bindings[-1].value if bindings else None
-
-
-def _known(held: Type) -> Scalar:
-    return constant(held.known, held.numpy)
+        return bindings[0].value if bindings else None
 
 
 def _conflict(first: Value, second: Value) -> str:
     one, other = describe(first), describe(second)
     if one != other:
-        return f"is {one} on one path and {other} on another; give it one type, as with a first value of np.nan"
+        return f"is {one} on one path and {other} on another; give it one type, such as np.nan or -1 for None"
     return f"is {one} that differs between paths in its keys, length or origin; make them alike, or copy the data"
 
 
 def _kinds(value: Value | None) -> object:
     """Its form, as far as that is the same from pass to pass."""
     if isinstance(value, Record):
-        return [_kinds(item) for item in value.items.values()]
+        return {key: _kinds(item) for key, item in value.items.items()}
     return value and describe(value) if not isinstance(value, Scalar) else "number"

@@ -83,7 +83,7 @@ class Memory:
         else:
             value = Scalar(emit.read(address.code, held, not array.shared), held, not array.shared)
         value = emit.compare("!=", value, ZERO) if array.kind == "bool" else value
-        return replace(value, numpy=not array.sequence)
+        return replace(value, numpy=array.from_numpy)
 
     def store(self, array: Array, address: Scalar, value: Scalar, fresh: bool = False) -> None:
         """In the lanes that are on; or in all, if the array is so `fresh` that the others do not have it."""

@@ -14,7 +14,16 @@ from mcengine.simd.compiler import calls
 from mcengine.simd.compiler.arithmetic import number
 from mcengine.simd.compiler.arrays import Slice
 from mcengine.simd.compiler.emitter import ONE, TRUE, ZERO, Emitter, constant
-from mcengine.simd.compiler.expressions import SYMBOLS, Expressions, Frame, Unreachable, is_cheap, items_of, known_key
+from mcengine.simd.compiler.expressions import (
+    SYMBOLS,
+    Expressions,
+    Frame,
+    Unreachable,
+    is_cheap,
+    is_library,
+    items_of,
+    known_key,
+)
 from mcengine.simd.compiler.junctions import Binding, Junction, Knowledge
 from mcengine.simd.compiler.stream_fields import StreamFields
 from mcengine.simd.compiler.values import (
@@ -27,8 +36,10 @@ from mcengine.simd.compiler.values import (
     Record,
     Scalar,
     Static,
+    Steps,
     Unsupported,
     Value,
+    WrongArguments,
     as_tuple,
     describe,
     scalars_of,
@@ -61,6 +72,9 @@ class Translator(Expressions):
     def array_method(self, array: Array, name: str) -> Value:
         return calls.array_attribute(self, array, name)
 
+    def steps_of(self, value: Value) -> Steps:
+        return calls.steps_of(self, value)
+
     def call(self, function: Value, arguments: list[Value], keywords: dict[str, Value]) -> Value:
         if isinstance(function, Method):
             return self.call(Static(function.function), [function.owner, *arguments], keywords)
@@ -88,7 +102,12 @@ class Translator(Expressions):
         keywords: dict[str, Value],
         outer: Frame | None,
     ) -> Value:
-        given = _bind(node, defaults, arguments, keywords)
+        try:
+            given = _bind(node, defaults, arguments, keywords)
+        except TypeError as error:
+            if is_library(function):
+                raise WrongArguments(str(error)) from error
+            raise Unsupported(f"{getattr(node, 'name', 'the lambda')}: {error}") from error
         # One line may call a function on values of several kinds, and each such call has its own junctions.
         kinds = tuple((describe(value), *(scalar.kind for scalar in scalars_of(value))) for value in given.values())
         site = ((self.frame.site, id(self.node)) if self.frames else (), id(node), kinds)
@@ -102,9 +121,9 @@ class Translator(Expressions):
         if not frame.in_library and any(other.site[1] == id(node) for other in self.frames):
             raise Unsupported("a function that calls itself is not compiled; write a loop")
         body: list[Any] = node.body if isinstance(node.body, list) else [ast.copy_location(ast.Return(node.body), node)]
-        contract, mask = self.emit.contract, self.emit.mask
+        in_library, mask = self.emit.in_library, self.emit.mask
         self.frames.append(frame)
-        self.emit.contract = frame.in_library
+        self.emit.in_library = frame.in_library
         try:
             with self.at(node):
                 frame.exits.append(self.junction("return", {}, end=True))
@@ -112,7 +131,7 @@ class Translator(Expressions):
                 return self.result_of(frame.exits[0])
         finally:
             self.frames.pop()
-            self.emit.contract, self.emit.mask = contract, mask
+            self.emit.in_library, self.emit.mask = in_library, mask
 
     # Control
 
@@ -166,7 +185,7 @@ class Translator(Expressions):
         return self._loop(node, lambda: self.truth(node.test), lambda: None, lambda: self.emit.poll())
 
     def _do_for(self, node: ast.For) -> Junction:
-        steps, counter, frame = calls.steps_of(self, self.value(node.iter)), f"turn of line {node.lineno}", self.frame
+        steps, counter, frame = self.steps_of(self.value(node.iter)), f"turn of line {node.lineno}", self.frame
         frame.variables[counter] = Binding(replace(ZERO, known=None))
 
         def turn() -> Scalar:
@@ -178,7 +197,7 @@ class Translator(Expressions):
         def goes_on() -> Scalar:
             return self.emit.compare("<", turn(), steps.count)
 
-        return self._loop(node, goes_on, lambda: self._assign(node.target, steps.item(turn())), advance)
+        return self._loop(node, goes_on, lambda: self.assign(node.target, steps.item(turn())), advance)
 
     def _loop(
         self,
@@ -205,7 +224,8 @@ class Translator(Expressions):
                 self._stream_fields.note_all_that_draw()
             condition = goes_on()
             if condition.known is not True:
-                with emit.where(emit.negated(condition), skip=False):
+                # The library's loops are short, so that whether a lane leaves cannot be foreseen.
+                with emit.where(emit.negated(condition), skip=not frame.in_library):
                     end.arrive(frame.variables)
             guards.enter_context(emit.where(condition, skip=False))
             if emit.mask.varying or isinstance(node, ast.While):  # a lane that has failed keeps no loop going
@@ -282,11 +302,11 @@ class Translator(Expressions):
     def _do_assign(self, node: ast.Assign) -> None:
         value = self.value(node.value)
         for target in node.targets:
-            self._assign(target, value)
+            self.assign(target, value)
 
     def _do_annassign(self, node: ast.AnnAssign) -> None:
         if node.value is not None:
-            self._assign(node.target, self.value(node.value))
+            self.assign(node.target, self.value(node.value))
 
     def _do_augassign(self, node: ast.AugAssign) -> None:
         target, symbol = node.target, SYMBOLS[type(node.op)]
@@ -303,14 +323,14 @@ class Translator(Expressions):
         elif isinstance(old, Array):
             self.arrays.assign(old, [Slice()], new, may_overlap=False)
         else:
-            self._assign(target, new)
+            self.assign(target, new)
 
-    def _assign(self, target: ast.expr, value: Value) -> None:
+    def assign(self, target: ast.expr, value: Value) -> None:
         if isinstance(target, ast.Name):
             self.frame.variables[target.id] = Binding(value)
         elif isinstance(target, ast.Tuple | ast.List):
             for inner, item in zip(target.elts, self._unpacked(value, len(target.elts)), strict=True):
-                self._assign(inner, item)
+                self.assign(inner, item)
         elif isinstance(target, ast.Subscript):
             self._assign_item(target, self.value(target.value), self.index(target.slice), value)
         elif isinstance(target, ast.Attribute) and isinstance(owner := self.value(target.value), Mutable):
@@ -353,10 +373,7 @@ def _bind(
         (filter(None, [declared.kwarg]), kinds.VAR_KEYWORD),
     ]
     parameters = [kinds(a.arg, kind, default=defaults.get(a.arg, kinds.empty)) for group, kind in groups for a in group]
-    try:
-        bound = inspect.Signature(parameters).bind(*arguments, **keywords)
-    except TypeError as error:
-        raise Unsupported(f"{getattr(node, 'name', 'the lambda')}: {error}") from error
+    bound = inspect.Signature(parameters).bind(*arguments, **keywords)
     bound.apply_defaults()
     return {
         name: as_tuple(value) if isinstance(value, tuple) else Record(dict, value) if isinstance(value, dict) else value
@@ -375,7 +392,7 @@ def _assigned_names(node: ast.AST) -> set[str]:
             names.add(child.asname or child.name.partition(".")[0])
         elif isinstance(child, ast.FunctionDef):
             names.add(child.name)
-        elif not isinstance(child, ast.Lambda):
+        elif not isinstance(child, ast.Lambda | ast.ListComp | ast.GeneratorExp):
             names |= _assigned_names(child)
     return names
 

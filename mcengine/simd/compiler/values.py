@@ -2,8 +2,10 @@
 
 import ast
 from collections.abc import Callable, Hashable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, TypeAlias
+
+from llvmlite import ir
 
 NUMBERS = ("bool", "int", "float")  # each holds the ones before it
 
@@ -14,35 +16,49 @@ class Unsupported(Exception):
     place = ""  # the user's file and line, once they are known
 
 
+class WrongArguments(Unsupported):
+    """Of a library function, whose own name would mean nothing to the user."""
+
+
 class Type(NamedTuple):
-    """`varying` if it may differ between lanes. `numpy` if it is a NumPy scalar, which does not raise."""
+    """`varying` if it may differ between lanes."""
 
     kind: str
     varying: bool = False
     known: Any = None  # the value, if it is a constant
-    numpy: bool = False
 
     def joined(self, other: "Type") -> "Type":
         kind = self.kind if self.kind == other.kind else max(self.kind, other.kind, key=NUMBERS.index)
         same = repr(self.known) == repr(other.known)
-        # In doubt, a division by zero fails as Python's does, and `~` is NumPy's "not".
-        numpy = self.numpy or other.numpy if kind == "bool" else self.numpy and other.numpy
-        return Type(kind, self.varying or other.varying, self.known if same else None, numpy)
+        return Type(kind, self.varying or other.varying, self.known if same else None)
 
 
 @dataclass(frozen=True, eq=False)
 class Scalar:
-    """A number, a truth value, or text, which is held as its hash. `code` is an LLVM value."""
+    """A number, a truth value, or text, which is held as its hash. `code` is an LLVM value.
+
+    `numpy` says whether Python would hold a NumPy scalar, which does not raise. If that depends on the path, it is
+    itself a scalar, which costs nothing unless it is asked for.
+    """
 
     code: Any
     kind: str
     varying: bool = False
     known: Any = None
-    numpy: bool = False
+    numpy: "bool | Scalar" = False
 
     @property
     def type(self) -> Type:
-        return Type(self.kind, self.varying, self.known, self.numpy)
+        return Type(self.kind, self.varying, self.known)
+
+    @property
+    def is_numpy(self) -> "Scalar":
+        if isinstance(self.numpy, Scalar):
+            return self.numpy
+        return Scalar(ir.IntType(1)(self.numpy), "bool", known=self.numpy)
+
+    def with_numpy(self, flag: "Scalar") -> "Scalar":
+        return replace(self, numpy=flag if flag.known is None else flag.known)
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +74,7 @@ class Array:
     strides: tuple[Scalar, ...]
     shared: bool = False
     sequence: bool = False
+    from_numpy: bool = True  # are its items NumPy's scalars?
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,6 +144,11 @@ def describe(value: Value) -> str:
     return {Steps: "a range or iterator", Mutable: "the generator"}.get(type(value), "a function")
 
 
+def _in_order(record: Record) -> list[tuple[Any, Value]]:
+    """Two dicts are alike whatever the order of their keys."""
+    return sorted(record.items.items(), key=lambda entry: repr(entry[0]))
+
+
 def form_of(value: Value) -> Hashable:
     """Values of one form differ only in their scalars, so one variable can hold either."""
     if isinstance(value, Scalar):
@@ -134,7 +156,7 @@ def form_of(value: Value) -> Hashable:
     if isinstance(value, Array):
         return "array", value.kind, len(value.shape), value.shared, value.sequence
     if isinstance(value, Record):
-        return value.kind, tuple((key, form_of(item)) for key, item in value.items.items())
+        return value.kind, tuple((key, form_of(item)) for key, item in _in_order(value))
     if isinstance(value, Static):
         return "static", id(value.item)
     return "stream" if isinstance(value, Mutable) else object()
@@ -142,10 +164,10 @@ def form_of(value: Value) -> Hashable:
 
 def scalars_of(value: Value) -> list[Scalar]:
     if isinstance(value, Scalar):
-        return [value]
+        return [value, value.is_numpy]
     if isinstance(value, Array):
         return [value.address, *value.shape, *value.strides]
-    return [scalar for item in value.items.values() for scalar in scalars_of(item)] if isinstance(value, Record) else []
+    return [scalar for _, item in _in_order(value) for scalar in scalars_of(item)] if isinstance(value, Record) else []
 
 
 def addresses_in(value: Value) -> list[Scalar]:
@@ -158,11 +180,11 @@ def addresses_in(value: Value) -> list[Scalar]:
 def rebuilt(like: Value, scalars: Iterator[Scalar]) -> Value:
     """A value of the same form, from other scalars."""
     if isinstance(like, Scalar):
-        return next(scalars)
+        return next(scalars).with_numpy(next(scalars))
     if isinstance(like, Array):
         address = next(scalars)
         shape, strides = (tuple(next(scalars) for _ in like.shape) for _ in range(2))
-        return Array(like.kind, address, shape, strides, like.shared, like.sequence)
+        return Array(like.kind, address, shape, strides, like.shared, like.sequence, like.from_numpy)
     if isinstance(like, Record):
-        return Record(like.kind, {key: rebuilt(item, scalars) for key, item in like.items.items()})
+        return Record(like.kind, like.items | {key: rebuilt(item, scalars) for key, item in _in_order(like)})
     return like

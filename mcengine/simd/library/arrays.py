@@ -185,6 +185,46 @@ def _inner(a: Array, b: Array) -> Any:
     return total
 
 
+def solve(a: Array, b: Array) -> Array:
+    """By Gaussian elimination with row exchanges."""
+    n, m, x = len(a), a * 1.0, b * 1.0
+    if a.shape[-1] != n or len(b) != n:
+        raise ValueError("the matrix must be square, and as long as the right-hand side")
+    sides = x[:, None] if x.ndim == 1 else x
+    for k in range(n):
+        for i in range(k + 1, n):  # each lane ends with its largest pivot on top, at the same addresses
+            if abs(m[i, k]) > abs(m[k, k]):
+                for j in range(n):
+                    m[k, j], m[i, j] = m[i, j], m[k, j]
+                for j in range(sides.shape[1]):
+                    sides[k, j], sides[i, j] = sides[i, j], sides[k, j]
+        if m[k, k] == 0:
+            raise np.linalg.LinAlgError("Singular matrix")
+        for i in range(k + 1, n):
+            factor = m[i, k] / m[k, k]
+            for j in range(k + 1, n):
+                m[i, j] -= factor * m[k, j]
+            for j in range(sides.shape[1]):
+                sides[i, j] -= factor * sides[k, j]
+    for k in range(n - 1, -1, -1):
+        for j in range(sides.shape[1]):
+            sides[k, j] = (sides[k, j] - _inner(m[k, k + 1 :], sides[k + 1 :, j])) / m[k, k]
+    return x
+
+
+def reshaped(size: int, rows: int, columns: int | None = None) -> tuple[int, ...]:
+    """The shape with any -1 filled in."""
+    across = 1 if columns is None else columns
+    if rows == -1 and across > 0:
+        rows = size // across
+    elif across == -1 and rows > 0:
+        across = size // rows
+    fits = rows >= 0 and across >= 0 and rows * across == size
+    if not fits:
+        raise ValueError("the new shape does not hold the array")
+    return (rows * fits,) if columns is None else (rows * fits, across * fits)
+
+
 def arange(first: Any, second: Any = None, step: Any = 1) -> Array:
     start, stop = (0 * first, first) if second is None else (first + 0 * second, second)
     return tabulate(max(0, math.ceil((stop - start) / step)), lambda i: start + i * step)
@@ -228,7 +268,7 @@ _REDUCTIONS = {
 NUMPY: dict[Any, tuple[Callable[..., Any], int]] = {
     **{getattr(np, name): (form, 1) for name, form in _REDUCTIONS.items()},
     np.count_nonzero: (_reduction(lambda a: _sum(a != 0)), 1),
-    np.median: (_reduction(lambda a: quantile(a, 0.5)), 1),
+    np.median: (_reduction(lambda a: quantile(a, 0.5) if len(a) else math.nan), 1),
     np.quantile: (quantile, 1),
     np.percentile: (lambda a, q: quantile(a, (q if np.ndim(q) == 0 else np.asarray(q)) / 100), 1),
     np.sort: (sort, 1),
@@ -238,7 +278,10 @@ NUMPY: dict[Any, tuple[Callable[..., Any], int]] = {
     np.arange: (arange, 0),
     np.concatenate: (concatenate, 0),
     np.column_stack: (column_stack, 0),
-    sum: (_sum, 1),
+    np.eye: (lambda n: tabulate((n, n), lambda i, j: float(i == j)), 0),
+    np.outer: (lambda a, b: tabulate((len(a), len(b)), lambda i, j: a[i] * b[j]), 2),
+    np.linalg.solve: (solve, 2),
+    np.linalg.inv: (lambda a: solve(a, np.eye(len(a))), 1),
 }
 METHODS: dict[str, Any] = {
     **{name: getattr(np, name) for name in (*_REDUCTIONS, "cumsum", "dot")},

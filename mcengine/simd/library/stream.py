@@ -82,7 +82,8 @@ def _sized(one_draw: Callable[..., Any]) -> Any:
             arguments, size = arguments[:-1], arguments[-1]
         given = [*arguments, *keywords.values()]
         if size is None and all(np.ndim(value) == 0 for value in given):
-            return one_draw(self, *arguments, **keywords)
+            value = one_draw(self, *arguments, **keywords)
+            return np.int64(value) if one_draw.__name__ == "integers" else float(value)
         shape = np.broadcast_shapes(*map(np.shape, given)) if size is None else np.empty(size, bool).shape
         columns = [np.broadcast_to(value, shape).ravel().tolist() for value in given]
         rows = ([column[at] for column in columns] for at in range(math.prod(shape)))
@@ -233,7 +234,7 @@ class Stream:
     def integers(self, low: int, high: int | None = None, *, endpoint: bool = False) -> int:
         """Exactly uniform: by Lemire's (2019) product for a short range, and else by a remainder."""
         first, stop = (0, int(low)) if high is None else (int(low), int(high))
-        count = stop - first + endpoint
+        count = stop - first + int(endpoint)
         if count <= 0:
             raise ValueError("low >= high")
         if count > 2**62:
