@@ -1,5 +1,9 @@
 """Compiled studies in the engine: workers, shards, resuming, failures, replays and the cache."""
 
+import os
+import signal
+import threading
+
 import numpy as np
 import pytest
 import statsmodels.api as sm
@@ -7,6 +11,7 @@ from statsmodels.tsa.adfvalues import mackinnoncrit
 
 import mcengine
 from mcengine import InputError, StudyError, kernels
+from mcengine.engine.execution.signals import interruptible
 from mcengine.engine.planning.request import make_request
 from mcengine.simd.compiler import machine
 from tests.compiled.twin import define
@@ -145,3 +150,15 @@ def test_a_whole_number_stays_one_beside_floats_and_a_wrapped_function_replays(t
     result = mcengine.run(mcengine.study(compiled=True)(halves), {"k": [1, 1.5]}, replications=3, jobs=1, out=tmp_path)
     np.testing.assert_allclose(np.diff(result.draws("x")).ravel(), 1)
     assert mcengine.replay(tmp_path, 0, 2).matches and mcengine.replay(tmp_path, 1, 2).matches
+
+
+def test_a_signal_stops_a_loop_that_never_ends():
+    study = mcengine.Study(
+        define("def study(rng):\n    u = rng.random()\n    while u < 2:\n        pass\n    return {'u': u}"),
+        compiled=True,
+    )
+    program, parameters = make_request(study, replications=1).programs.for_cell({})
+    ready = machine.Machine(program, parameters)
+    with pytest.raises(mcengine.Interrupted), interruptible():
+        threading.Timer(0.3, os.kill, (os.getpid(), signal.SIGTERM)).start()
+        ready.run(1, np.arange(3))

@@ -306,10 +306,11 @@ class Emitter:
                 self.jump(self.end_of_pack)
 
     def ask(self, service: int, argument: Scalar = ZERO) -> Scalar:
-        """Call back into Python, which answers with a negative number if the run must stop."""
-        kind = ir.FunctionType(WORD, [WORD, WORD]).as_pointer()
-        function = self.build.inttoptr(self.given(layout.SERVICE).code, kind)
-        answer = Scalar(self.build.call(function, [WORD(service), argument.code]), "int")
+        """Call back into Python. If that raises, as at Ctrl-C, it leaves no answer, and the run stops."""
+        kind = ir.FunctionType(ir.VoidType(), [WORD, WORD]).as_pointer()
+        self.put(self.field(layout.ANSWER), Type("int"), constant(-1))
+        self.build.call(self.build.inttoptr(self.given(layout.SERVICE).code, kind), [WORD(service), argument.code])
+        answer = self.get(self.field(layout.ANSWER), Type("int"))
         with self.only_if(self.compare("<", answer, ZERO), rare=True):
             self.leave(layout.STOPPED)
         return answer

@@ -14,7 +14,8 @@ WIDTH = 8  # replications side by side. No draw depends on it
 ELEMENT = 8 * WIDTH  # bytes of one element of a local array
 MOST_DIMENSIONS = 2
 
-COUNT, LOW_KEY, HIGH_KEY, REPLICATIONS, FAILURES, POSITION, FREE, END, SCRATCH, ROOTS, SERVICE, EXCHANGE = range(12)
+COUNT, LOW_KEY, HIGH_KEY, REPLICATIONS, FAILURES, POSITION, FREE, END, SCRATCH, ROOTS, SERVICE = range(11)
+ANSWER, EXCHANGE = 11, 12
 FIELDS = EXCHANGE + 12
 
 # What the code may ask of Python. Numbers from ROWS on are the program's `row_functions`.

@@ -19,7 +19,7 @@ from mcengine.simd.compiler import layout
 from mcengine.simd.compiler.layout import WIDTH, Program
 from mcengine.simd.layout import Floats
 
-_SERVICE = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_int64, ctypes.c_int64)
+_SERVICE = ctypes.CFUNCTYPE(None, ctypes.c_int64, ctypes.c_int64)
 _ENTRY = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p)
 _CHUNK = 2**22  # bytes
 _UNKNOWN = -1
@@ -151,8 +151,8 @@ class Machine:
             self._chunks.sort(key=len, reverse=True)
             self._use(self._chunks[0])
             status = self._entry(words.ctypes.data)
-            if self._stopped_by is not None:
-                raise self._stopped_by
+            if status == layout.STOPPED:  # a signal's exception may come before `_serve` can catch it
+                raise self._stopped_by or InterruptedError("a signal stopped the compiled study")
             if status == layout.FINISHED:
                 return Computed([np.moveaxis(array, -1, 0)[:count] for array in values], failures[:count])
             for output, before, now in zip(self._program.outputs, shapes, self._shapes(), strict=True):
@@ -162,16 +162,13 @@ class Machine:
     def _use(self, chunk: NDArray[np.uint8]) -> None:
         self._words[layout.FREE], self._words[layout.END] = chunk.ctypes.data, chunk.ctypes.data + len(chunk)
 
-    def _serve(self, service: int, argument: int) -> int:
+    def _serve(self, service: int, argument: int) -> None:
         try:
-            if service == layout.ALLOCATE:
-                return self._allocate(argument)
             if service >= layout.ROWS:
                 self._by_rows(self._program.row_functions[service - layout.ROWS])
+            self._words[layout.ANSWER] = self._allocate(argument) if service == layout.ALLOCATE else 0
         except BaseException as error:  # it cannot pass through the machine code
             self._stopped_by = error
-            return -1
-        return 0
 
     def _allocate(self, size: int) -> int:
         """The first chunk begins every pack, so it is never given up."""
