@@ -77,6 +77,12 @@ PROGRAMS = {
             s *= rng.uniform(0.99, 1.01)
         return {"t": t, "s": s}
     """,
+    "draws after a stopping rule": """
+        s = 0.0
+        while abs(s) < 3:
+            s += rng.normal() + rng.random() - 0.5
+        return {"s": s, "next": [rng.normal(), rng.random()]}
+    """,
     "rare draws": """
         y = 0.0
         for _ in range(300):
