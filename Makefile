@@ -2,11 +2,12 @@ PYTHON ?= python3
 OUT ?= results
 BIN := .venv/bin
 INSTALL := $(BIN)/pip install --quiet --constraint constraints.txt --editable
+PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --maxprocesses 8 --dist worksteal
 PAPERS := hoogerheide hansen-timmermann flavin lucas-zhang granger-white-kamstra
 OPTIONS = --out "$(OUT)" $(if $(JOBS),--jobs $(JOBS)) $(if $(REPLICATIONS),--replications $(REPLICATIONS)) \
 	$(if $(SEED),--seed $(SEED))
 
-.PHONY: tables $(PAPERS) empirical critical-values test lint bench clean
+.PHONY: tables $(PAPERS) empirical critical-values test test-slow lint bench clean
 
 tables: .venv/has-base
 	$(BIN)/mcengine reproduce --only simulated $(OPTIONS)
@@ -25,7 +26,10 @@ critical-values: .venv/has-base
 	$(BIN)/mcengine critical-value-tables $(OPTIONS) --out "$(OUT)/critical-values"
 
 test: .venv/has-dev
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --maxprocesses 8 --dist worksteal
+	$(PYTEST) -m "not slow"
+
+test-slow: .venv/has-dev
+	$(PYTEST) -m slow
 
 lint: .venv/has-dev
 	$(BIN)/ruff check .

@@ -1,6 +1,7 @@
 """Generated programs give the same results compiled and in plain Python, whatever their neighbours in a pack."""
 
 import numpy as np
+import pytest
 from hypothesis import HealthCheck, Phase, given, settings
 from hypothesis import strategies as st
 
@@ -122,6 +123,7 @@ def study(rng, n):
 
 @settings(max_examples=10, phases=[Phase.generate], suppress_health_check=list(HealthCheck))
 @given(st.randoms(use_true_random=True))
+@pytest.mark.slow
 def test_generated_programs(random):
     function = define(Writer(random).program())
     rows = assert_twins_agree(function, count=24, n=3)

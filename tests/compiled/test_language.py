@@ -249,6 +249,7 @@ NAMESAKES = "sqrt log exp log1p expm1 tanh sin cos tan sinh cosh log2 log10 fabs
     ],
     ids=lambda text: text[:20],
 )
+@pytest.mark.slow
 def test_functions_on_the_whole_line(expression):
     body = f"x, y = float(EDGES[rng.integers({len(EDGES)})]), float(EDGES[rng.integers({len(EDGES)})])\n"
     function = study_of(f"{body}return {{'value': {expression}}}")

@@ -49,6 +49,7 @@ def assert_only_these_failed(folder, victims, words):
     assert np.array_equal(np.delete(result.draws("u")[0], victims), np.delete(uniforms(300), victims))
 
 
+@pytest.mark.slow
 def test_a_crash_fails_its_replication_alike_on_workers_shards_and_one_core(tmp_path):
     spec, victims = deadly_spec(tmp_path, "os.abort()")
     status, _, err = call("run", spec, "--out", tmp_path / "two", "--jobs", 2)

@@ -155,6 +155,7 @@ def study(rng):
 """
 
 
+@pytest.mark.slow
 def test_unchanged_fits_and_a_new_layout_are_no_change(tmp_path):
     for size, source in ((10, FITTED), (20, FITTED.replace("(0, 1)}", "(\n0,  # the mean\n1)}"))):
         status, _, err = call(
@@ -174,6 +175,7 @@ def study(rng): return {"x": total(0.0)}
 
 
 @pytest.mark.parametrize("signature", ["", "'f8(f8)',"], ids=["lazy", "eager"])
+@pytest.mark.slow
 def test_a_stale_numba_cache_is_not_trusted(tmp_path, signature):
     spec, helper = study_file(tmp_path, CACHED % signature), "import numba\n@numba.njit\ndef level(): return %s"
     (tmp_path / "level.py").write_text(helper % 2)
@@ -253,6 +255,7 @@ def study(rng):
 """
 
 
+@pytest.mark.slow
 def test_workers_have_the_names_in_formulas_and_the_precision(tmp_path):
     status, _, err = call("run", study_file(tmp_path, SURROUNDED), "--out", tmp_path / "run", "--jobs", 2)
     result = mcengine.load(tmp_path / "run")

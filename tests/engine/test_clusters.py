@@ -75,6 +75,7 @@ def test_a_single_dask_thread_still_does_the_work(dask, spec, tmp_path, unbroken
     assert contents(tmp_path / "run") == unbroken
 
 
+@pytest.mark.slow
 def test_a_lost_scheduler_leaves_a_folder_that_resumes(dask, spec, tmp_path, unbroken):
     address, scheduler, _ = dask
     process = start("run", spec, "--out", tmp_path / "run", "--scheduler", address)

@@ -290,6 +290,7 @@ def everyday(rng, n: int, kind: str):
 """
 
 
+@pytest.mark.slow
 def test_everyday_python_travels_to_workers_and_keeps_its_fingerprint(tmp_path):
     (tmp_path / "everyday.py").write_text(EVERYDAY)
     (tmp_path / "s.toml").write_text('study = "everyday.py:everyday"\n[grid]\nn = [3]\nkind = ["u", "w"]')

@@ -172,6 +172,7 @@ def test_one_allotted_core_means_one_worker_and_one_thread(tmp_path, allot):
     assert (result.draws("blas") == 1).all() and (result.draws("pid") == process.pid).all()
 
 
+@pytest.mark.slow
 def test_four_shards_on_a_cold_cache_with_nowhere_usual_to_write(tmp_path):
     package = Path(mcengine.__file__).parent
     shutil.copytree(package, tmp_path / "site" / "mcengine", ignore=shutil.ignore_patterns("__pycache__"))

@@ -58,6 +58,7 @@ def study(rng):
 """
 
 
+@pytest.mark.slow
 def test_every_source_gives_distinct_independent_draws_on_any_workers_and_shards(tmp_path):
     spec = study_file(tmp_path, SOURCES, "replications = 200")
     for name in ("elsewhere", "imported_late"):

@@ -28,6 +28,7 @@ def copies(request):
     return [run(estimator, {"truth": [0, 0.7]}, seed=seed, common_random_numbers=request.param) for seed in range(150)]
 
 
+@pytest.mark.slow
 def test_each_measure_is_right_and_its_standard_error_honest(copies):
     measures = {
         lambda r: r.bias("x", "truth"): 0.3,

@@ -41,6 +41,7 @@ def sample():
 
 
 @pytest.mark.parametrize("setting", [{"NUMBA_DISABLE_JIT": "1"}, {"NUMBA_CPU_NAME": "generic"}], ids=str)
+@pytest.mark.slow
 def test_results_agree_to_rounding(setting):
     code = f"import {__name__} as tests, json; print(json.dumps(tests.sample().tolist()))"
     done = subprocess.run([sys.executable, "-c", code], env=os.environ | setting, capture_output=True, text=True)

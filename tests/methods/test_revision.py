@@ -26,6 +26,7 @@ def test_forecasts_use_only_the_past(rng, model):
 
 
 @pytest.mark.parametrize("model", ["ar", "arch"])
+@pytest.mark.slow
 def test_adjusted_test_keeps_its_size(rng, model):
     y = (
         30 + 4 * kernels.simulate_ar(rng, 3000, 750, 0.5)

@@ -87,6 +87,7 @@ def test_factors_are_extracted_from_the_past_alone(frame, rng, scale):
     assert found.path["statistic"].iloc[0] == pytest.approx(np.sum(small - large) / large.mean())
 
 
+@pytest.mark.slow
 def test_estimated_weights_keep_the_size_under_heteroskedasticity(rng):
     rejections = []
     for seed in range(500):
@@ -102,6 +103,7 @@ def test_estimated_weights_keep_the_size_under_heteroskedasticity(rng):
     assert np.mean(rejections, axis=0)[1] > 0.05 + Z * np.sqrt(0.05 * 0.95 / 500)
 
 
+@pytest.mark.slow
 def test_the_bootstrap_repairs_the_size_with_a_persistent_endogenous_predictor():
     cell = {"persistence": 0.99, "correlation": -0.95, "n": 200, "c": 0.0}
     result = mcengine.run(
@@ -239,6 +241,7 @@ def test_command_line(frame, tmp_path, cli, refused):
     assert "--train" in refused(*base, "--forecast", "a", "--benchmark-forecast", "b")
 
 
+@pytest.mark.slow
 def test_the_papers_section_5(external, tmp_path):
     """Against an independent prototype's figures."""
     targets = ["hansen-timmermann/section5.1", "hansen-timmermann/section5.2"]

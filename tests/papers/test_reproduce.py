@@ -25,6 +25,7 @@ def assert_near_printed(cells, paper_replications):
 
 
 @pytest.mark.filterwarnings("ignore:16 replications are too few")
+@pytest.mark.slow
 def test_every_table_runs_and_fills_its_printed_cells(tmp_path):
     done = mcengine.reproduce(out=tmp_path, replications=16, jobs=1, only="simulated", progress=False)
     assert not done.cells[["value", "se"]].isna().any(axis=None)
@@ -48,6 +49,7 @@ def test_specs_have_the_papers_sizes():
         assert (split.replications, split.fixed["n"], split.fixed["q"]) == (100_000, 10_000, 5)
 
 
+@pytest.mark.slow
 def test_hoogerheide_reproduces_but_for_the_arch_power_cells(tmp_path):
     mcengine.reproduce(["hoogerheide/table1", "hoogerheide/table2"], out=tmp_path, replications=300, jobs=1)
     cells = cells_of(tmp_path, "hoogerheide").reset_index()
