@@ -7,7 +7,7 @@ PAPERS := hoogerheide hansen-timmermann flavin lucas-zhang granger-white-kamstra
 OPTIONS = --out "$(OUT)" $(if $(JOBS),--jobs $(JOBS)) $(if $(REPLICATIONS),--replications $(REPLICATIONS)) \
 	$(if $(SEED),--seed $(SEED))
 
-.PHONY: tables $(PAPERS) empirical critical-values test test-slow lint bench clean
+.PHONY: tables $(PAPERS) empirical critical-values calibration test test-slow lint bench clean
 
 tables: .venv/has-base
 	$(BIN)/mcengine reproduce --only simulated $(OPTIONS)
@@ -24,6 +24,10 @@ empirical: .venv/has-$(if $(DATA),base,data)
 
 critical-values: .venv/has-base
 	$(BIN)/mcengine critical-value-tables $(OPTIONS) --out "$(OUT)/critical-values"
+
+calibration: .venv/has-base
+	$(BIN)/mcengine calibration $(ONLY) $(OPTIONS) --out "$(OUT)/calibration"
+	$(BIN)/mcengine report "$(OUT)"
 
 test: .venv/has-dev
 	$(PYTEST) -m "not slow"

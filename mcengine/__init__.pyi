@@ -32,6 +32,7 @@ from .methods.revision import revision as revision
 from .methods.revision import revision_forecasts as revision_forecasts
 from .methods.split import split as split
 from .methods.split import split_forecasts as split_forecasts
+from .papers.calibration.writing import calibration as calibration
 from .papers.catalogue import list_tables as list_tables
 from .papers.critical_tables.writing import critical_value_tables as critical_value_tables
 from .papers.reproduction import reproduce as reproduce

@@ -89,11 +89,9 @@ def refuse(options: dict[str, Any], names: tuple[str, ...], when: str) -> None:
             raise InputError(f"--{name.replace('_', '-')} does not apply {when}")
 
 
-def save(
-    result: Any, picture: Path | None, frame: "pd.DataFrame", out: Path | None, estimator: str | None = None
-) -> None:
+def save(result: Any, picture: Path | None, frame: "pd.DataFrame", out: Path | None) -> None:
     if picture is not None:
-        mcengine.plot(result, picture, estimator=estimator)
+        mcengine.plot(result, picture)
     if out is not None:
         from mcengine.output.csv_files import write_csv
 

@@ -63,7 +63,7 @@ def critical_value_tables(**options: Any) -> common.Printed:
 @click.option("--nw-lags", type=int, metavar="L", help="Newey-West lags in that variance.  [default: 0]")
 @click.option("--hac-lags", type=int, metavar="L", help="The same for the weights.  [default: 0; 3 H if H > 1]")
 @click.option("--split", metavar="LAMBDA|DATE", help="Where ENC-NEW, Clark-West and R² are given.  [default: 0.5]")
-@click.option("--bootstrap", type=int, metavar="N", help="Add a bootstrap p-value from N samples, such as 999.")
+@click.option("--bootstrap", type=int, metavar="N", help="Samples in the verdict's bootstrap.  [default: up to 5000]")
 @click.option("--factors", type=int, metavar="K", help="Test K principal components of the file's other columns.")
 @click.option("--panel", type=common.PATH, metavar="FILE", help="Take the components from this file's columns.")
 @click.option("--unscaled", is_flag=True, help="Do not give the panel's columns unit variance.")
@@ -91,7 +91,7 @@ def split(file: DataFile, plot: Path | None, out: Path | None, **options: Any) -
 
 
 def _from_forecasts(file: DataFile, options: dict[str, Any]) -> "SplitTest":
-    others = ("extra", "benchmark", "target_lags", "bootstrap", "factors", "panel", "unscaled", "transform", "code")
+    others = ("extra", "benchmark", "target_lags", "factors", "panel", "unscaled", "transform", "code")
     common.refuse(options, others, "with ready-made forecasts")
     for name in ("forecast", "benchmark_forecast", "train"):
         if name not in options:

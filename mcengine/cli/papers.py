@@ -45,6 +45,20 @@ def reproduce(**options: Any) -> common.Printed:
     return repr(done), {"out": done.folder, "scoreboard": done.scoreboard(), "cells": cells, "skipped": done.skipped}
 
 
+@common.command("calibration", "mcengine calibration backtest --replications 200 --out quick")
+@click.argument("commands", nargs=-1, metavar="[COMMAND]...")
+@click.option("--out", type=common.PATH, default="results/calibration", show_default=True, metavar="DIR")
+@common.replications
+@common.seed
+@common.jobs
+def calibration(**options: Any) -> common.Printed:
+    """Measure the size and power of the commands' verdicts."""
+    from mcengine.papers.calibration.table import text_table
+
+    rows = mcengine.calibration(**options)
+    return text_table(rows).plain(), {"out": options["out"], "rows": rows}
+
+
 @common.command("report", "mcengine report results")
 @common.run_folder
 def report(folder: Path) -> common.Printed:
@@ -53,4 +67,4 @@ def report(folder: Path) -> common.Printed:
     return f"Wrote {path}", {"report": path}
 
 
-COMMANDS = [list_tables, reproduce, report]
+COMMANDS = [list_tables, reproduce, calibration, report]

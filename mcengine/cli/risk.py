@@ -130,7 +130,7 @@ def revision(file: DataFile, **options: Any) -> common.Printed:
     if names := list(options.pop("forecast", ())):
         common.refuse(options, tuple(options), "with --forecast")
         plain = mcengine.revision_forecasts(file.read(names, same_unit=names)[names])
-        return repr(plain), plain
+        return repr(plain), vars(plain) | {"p_verdict": plain.p_verdict, "verdict": plain.verdict}
     for name in ("column", "model", "train"):
         if name not in options:
             raise InputError(f"Missing option '--{name}'; or give your own forecasts with --forecast")

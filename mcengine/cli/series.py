@@ -51,6 +51,7 @@ def bounds(file: DataFile | None, plot: Path | None, out: Path | None, **options
     }
     if file:
         data |= {"noncentral": found.noncentral, "holding_period": found.holding_period, "high_rho": found.high_rho}
+        data["verdict_rho"] = found.verdict_rho
     return repr(found), data
 
 
@@ -65,14 +66,17 @@ def bounds(file: DataFile | None, plot: Path | None, out: Path | None, **options
     "--combine", multiple=True, metavar="Z", help="An estimator to combine; may be repeated.  [default: z1 z3]"
 )
 @common.plot
-@click.option("--estimator", default="z4", show_default=True, metavar="NAME", help="The one that --plot draws.")
+@click.option("--estimator", default="z4", show_default=True, metavar="NAME", help="The one to judge, and to draw.")
+@common.simulations
+@common.method_seed
+@common.jobs
 @click.option("--out", type=common.PATH, metavar="CSV", help="Write every period's limits.")
 def intervals(
     file: DataFile, column: str, plot: Path | None, estimator: str, out: Path | None, **options: Any
 ) -> common.Printed:
     """ARCH-quantile interval forecasts of a series' next change."""
-    found = mcengine.intervals(file.read([column])[column], **common.given(options))
-    common.save(found, plot, found.limits, out, estimator=estimator)
+    found = mcengine.intervals(file.read([column])[column], estimator=estimator, **common.given(options))
+    common.save(found, plot, found.limits, out)
     models = {"z2": "levels", "z3": "logs", "z4": "levels", "z5": "logs"}
 
     def described(name: str, one: "Interval") -> dict[str, Any]:

@@ -4,6 +4,7 @@ Hits are rare, so a sequence is held as the list of its days, and a draw costs i
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,7 +12,25 @@ from scipy import special
 
 from mcengine.kernels.coverage import independence, unconditional
 from mcengine.simd.cache import kernel, subroutine
-from mcengine.simd.layout import Floats
+from mcengine.simd.layout import Floats, require
+
+
+class Hits(NamedTuple):
+    """`size` sequences of n days, as the sequence and the day of each hit, in order."""
+
+    rows: NDArray[np.int64]
+    days: NDArray[np.int64]
+    size: int
+    n: int
+
+    @classmethod
+    def from_flags(cls, flags: NDArray[np.bool_]) -> "Hits":
+        rows, days = np.nonzero(np.atleast_2d(flags))
+        return cls(rows, days, *np.atleast_2d(flags).shape)
+
+    def sums(self, values: Floats) -> Floats:
+        """Of a value for each hit, by sequence."""
+        return np.bincount(self.rows, values, self.size).astype(float)
 
 
 @subroutine
@@ -52,12 +71,18 @@ def _dynamic_quantile(
 
 @kernel
 def _statistics(
-    days: NDArray[np.int64], offsets: NDArray[np.int64], var: Floats, level: float, lags: int, out: Floats
+    days: NDArray[np.int64],
+    offsets: NDArray[np.int64],
+    var: Floats,
+    moving: Floats,
+    level: float,
+    lags: int,
+    out: Floats,
 ) -> None:
     gram = np.empty((lags + 3, lags + 3))
-    n = len(var)
-    moving = 1.0 if var.any() else 0.0
+    n = var.shape[1]
     for row in range(len(out)):
+        source = row if len(var) > 1 else 0
         own = days[offsets[row] : offsets[row + 1]]
         repeats = 0
         for i in range(1, len(own)):
@@ -66,32 +91,31 @@ def _statistics(
         last = int(len(own) > 0 and own[-1] == n - 1)
         out[row, 0] = unconditional(n, len(own), level)
         out[row, 1] = independence(n, len(own), repeats, first, last)
-        out[row, 2], out[row, 3] = _dynamic_quantile(own, var, moving, level, gram)
+        out[row, 2], out[row, 3] = _dynamic_quantile(own, var[source], moving[source], level, gram)
 
 
-def _hit_statistics(days: NDArray[np.int64], counts: NDArray[np.int64], var: Floats, level: float, lags: int) -> Floats:
-    centred = (var - var[lags:].mean()) / (np.abs(var).max() or 1.0)
-    moving = np.ptp(centred[lags:]) > 1e-12
-    out = np.empty((len(counts), 4))
-    unit = centred / np.linalg.norm(centred[lags:]) if moving else np.zeros(len(var))
-    _statistics(days.astype(np.int64), np.r_[0, np.cumsum(counts)].astype(np.int64), unit, float(level), int(lags), out)
+def hit_statistics(hits: Hits, var: Floats, level: float, lags: int) -> Floats:
+    """UC, independence, DQ and DQ's rank, in a row for each sequence. `var` is one series, or has a row for each."""
+    var = np.atleast_2d(var)
+    require(var.shape in ((1, hits.n), (hits.size, hits.n)), "var must have a value for each day")
+    centred = (var - var[:, lags:].mean(axis=1, keepdims=True)) / (np.abs(var).max(axis=1, keepdims=True) + 1e-300)
+    moving = np.ptp(centred[:, lags:], axis=1) > 1e-12
+    unit = centred / np.where(moving, np.linalg.norm(centred[:, lags:], axis=1), np.inf)[:, None]
+    offsets = np.r_[0, np.cumsum(np.bincount(hits.rows, minlength=hits.size))].astype(np.int64)
+    out = np.empty((hits.size, 4))
+    days = np.ascontiguousarray(hits.days, np.int64)
+    _statistics(days, offsets, np.ascontiguousarray(unit), moving.astype(float), float(level), int(lags), out)
     return out
 
 
-def hit_statistics(hits: NDArray[np.bool_], var: Floats, level: float, lags: int) -> Floats:
-    """UC, independence, DQ and DQ's rank, for one sequence."""
-    return np.asarray(_hit_statistics(np.flatnonzero(hits), np.array([hits.sum()]), var, level, lags)[0])
-
-
-def null_hit_statistics(rng: np.random.Generator, size: int, var: Floats, level: float, lags: int) -> Floats:
-    """The same, one row for each of `size` independent sequences, cut from one long one with geometric gaps."""
-    n = len(var)
+def independent_hits(rng: np.random.Generator, size: int, n: int, level: float) -> Hits:
+    """The sequences are cut from one long one with geometric gaps."""
     days = np.array([-1])
     while days[-1] < size * n:
         gaps = np.floor(rng.standard_exponential(int(size * n * level * 1.02) + 50) / -math.log1p(-level)) + 1
         days = np.r_[days, days[-1] + np.cumsum(np.minimum(gaps, size * n + 1).astype(np.int64))]
     rows, days = np.divmod(days[1 : np.searchsorted(days, size * n)], n)
-    return _hit_statistics(days, np.bincount(rows, minlength=size), var, level, lags)
+    return Hits(rows, days, size, n)
 
 
 @subroutine
@@ -138,20 +162,18 @@ def _berkowitz(sums: Floats, n: int, cut: float, out: Floats) -> None:
         out[row] = 2.0 * (best - null)
 
 
-def _berkowitz_statistics(tail: Floats, rows: NDArray[np.int64], size: int, n: int, level: float) -> Floats:
+def berkowitz(hits: Hits, transforms: Floats, level: float) -> Floats:
+    """The likelihood ratio of a free mean and variance against (0, 1), censored above the `level` quantile.
+
+    `transforms` are those below `level`, one for each hit.
+    """
     cut = float(special.ndtri(level))
-    out = np.empty(size)
-    depth = special.ndtri(np.maximum(tail, 1e-300)) - cut
-    _berkowitz(np.array([np.bincount(rows, depth**power, size) for power in range(3)], dtype=float), int(n), cut, out)
+    out = np.empty(hits.size)
+    depth = special.ndtri(np.maximum(transforms, 1e-300)) - cut
+    _berkowitz(np.array([hits.sums(depth**power) for power in range(3)]), int(hits.n), cut, out)
     return out
 
 
-def berkowitz(transforms: Floats, level: float) -> float:
-    """The likelihood ratio of a free mean and variance against (0, 1), censored above the `level` quantile."""
-    tail = transforms[transforms < level]
-    return float(_berkowitz_statistics(tail, np.zeros(len(tail), np.int64), 1, len(transforms), level)[0])
-
-
-def null_berkowitz(rng: np.random.Generator, size: int, n: int, level: float) -> Floats:
-    rows = np.repeat(np.arange(size), rng.binomial(n, level, size))
-    return _berkowitz_statistics(level * rng.random(len(rows)), rows, size, n, level)
+def observed_berkowitz(transforms: Floats, level: float) -> float:
+    """The same for one series of every day's transform."""
+    return float(berkowitz(Hits.from_flags(transforms < level), transforms[transforms < level], level)[0])

@@ -98,30 +98,51 @@ def _least_squares(rows: Floats, weights: Floats, coefficients: Floats, sums: Fl
         _inverse_diagonal(factors, unknowns, squares, packed(spreads)[group])
 
 
+@inlined
+def sweep(factors: Packs, squares: Packs, row: Packs, errors: Packs) -> None:
+    """Sweeping out the first i regressors leaves errors[i], the error of the model that has just those.
+
+    Each regressor in `row` is left as its own error from those before it.
+    """
+    size = len(row)
+    errors[0] = row[size - 1]
+    for i in range(size - 1):
+        swept = _blank_if_collinear(factors, squares, i, row[i])
+        for j in range(i + 1, size):
+            row[j] -= swept * factors[j, i]
+        errors[i + 1] = row[size - 1]
+
+
+@inlined
+def add_row(factors: Packs, squares: Packs, values: Packs, row: Packs) -> None:
+    """`row` is room to work in."""
+    for j in range(len(row)):
+        row[j] = values[j]
+    _rotate_in(factors, squares, row, broadcast(1.0))
+
+
+@inlined
+def recursive_pass(data: Packs, horizon: int, factors: Packs, squares: Packs, row: Packs, errors: Packs) -> None:
+    """Fill `errors`, and leave the zeroed `factors` holding all rows but the last `horizon`."""
+    for t in range(len(data)):
+        if t >= horizon:
+            add_row(factors, squares, data[t - horizon], row)
+        for j in range(len(row)):
+            row[j] = data[t, j]
+        sweep(factors, squares, row, errors[t])
+
+
 @kernel
 def _recursive_errors(rows: Floats, horizon: int, errors: Floats) -> None:
     data, out = packed(rows), packed(errors)
-    groups, length, size = data.shape[:3]
+    size = data.shape[2]
     row = packed(np.zeros((size, LANES)))
-    for group in range(groups):
+    for group in range(len(data)):
         factors, squares = packed(np.zeros((size, size, LANES))), packed(np.zeros((size, LANES)))
-        for t in range(length):
-            if t >= horizon:
-                for j in range(size):
-                    row[j] = data[group, t - horizon, j]
-                _rotate_in(factors, squares, row, broadcast(1.0))
-            for j in range(size):
-                row[j] = data[group, t, j]
-            # Sweeping out the first i regressors leaves the error of the model that has just those.
-            out[group, t, 0] = row[size - 1]
-            for i in range(size - 1):
-                swept = _blank_if_collinear(factors, squares, i, row[i])
-                for j in range(i + 1, size):
-                    row[j] -= swept * factors[j, i]
-                out[group, t, i + 1] = row[size - 1]
+        recursive_pass(data[group], horizon, factors, squares, row, out[group])
 
 
-def _rows(x: ArrayLike, y: ArrayLike) -> Floats:
+def regression_rows(x: ArrayLike, y: ArrayLike) -> Floats:
     x = as_floats("x", x, 3)
     y = as_floats("y", y, 2)
     require(x.shape[:2] == y.shape, f"x must be (size, n, k) and y (size, n), got {x.shape} and {y.shape}")
@@ -142,7 +163,7 @@ def least_squares(x: ArrayLike, y: ArrayLike, weights: ArrayLike | None = None) 
         series = [None if part is None else np.asarray(part)[None] for part in (np.c_[x], y, weights)]
         fit = least_squares(*series)  # type: ignore[arg-type]
         return LeastSquaresFit(*(part[0] for part in (*fit, fit.standard_errors)))
-    rows = _rows(x, y)
+    rows = regression_rows(x, y)
     size = np.shape(y)[0]
     weights = np.ones(np.shape(y)) if weights is None else as_floats("weights", weights, 2)
     require(weights.shape == np.shape(y), f"weights must have y's shape, got {weights.shape}")
@@ -165,7 +186,7 @@ def recursive_errors(x: ArrayLike, y: ArrayLike, horizon: int = 1) -> Floats:
     0 .. t - horizon. It is NaN while those rows do not identify the coefficients.
     """
     require(horizon >= 1, f"horizon must be at least 1, got {horizon}")
-    rows = _rows(x, y)
+    rows = regression_rows(x, y)
     errors = lane_array(*rows.shape[:-1])
     _recursive_errors(rows, int(horizon), errors)
     return from_lanes(errors, np.shape(y)[0])

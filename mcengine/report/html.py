@@ -14,6 +14,7 @@ from mcengine.engine.store.folder import RunFolder
 from mcengine.errors import InputError
 from mcengine.output.files import write_file
 from mcengine.output.markup import with_error
+from mcengine.papers.calibration import table as calibration
 from mcengine.papers.catalogue import PAPERS
 from mcengine.papers.paper import Paper
 from mcengine.papers.sheets import MARKS, estimate_text, read_cells, sheets, source_text
@@ -32,11 +33,13 @@ def write_report(folder: str | os.PathLike[str]) -> Path:
         content = _run(load(folder))
     else:
         papers = [_paper(paper, run.path / name) for name, paper in PAPERS.items() if (run.path / name).is_dir()]
-        if not any(section["record"] for paper in papers for section in paper["sections"]):
+        measured = calibration.read(run.path / "calibration")
+        if measured.empty and not any(section["record"] for paper in papers for section in paper["sections"]):
             raise InputError(f"{folder} holds no results: give a run's folder, or the --out of reproduce")
         versions = {json.dumps(s["record"].get("versions")) for paper in papers for s in paper["sections"]} - {"null"}
         template = "papers.html"
         content = {"papers": papers, "versions": [json.loads(v) for v in sorted(versions)]}
+        content["calibration"] = None if measured.empty else calibration.text_table(measured)
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader("mcengine.report"),
         autoescape=True,

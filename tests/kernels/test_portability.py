@@ -11,12 +11,15 @@ import pytest
 
 def sample():
     from mcengine import EWMA, kernels
-    from mcengine.kernels.hits import null_berkowitz, null_hit_statistics
+    from mcengine.kernels.hits import berkowitz, hit_statistics, independent_hits
+    from mcengine.kernels.resampling import Recursion, pruned_autoregression, recursion_paths
+    from mcengine.kernels.split import SplitRule, pivotal_maxima
     from mcengine.methods.quadratic_form import QuadraticForm
 
     rng = np.random.default_rng(8)
     y = kernels.simulate_arch(rng, 9, 121, 0.5, [0.5, 0.2], burn_in=3)
     x = kernels.simulate_ar(rng, 18, 121, [0.5], burn_in=4).reshape(9, 121, 2)
+    hits = independent_hits(rng, 5, 60, 0.1)
     parts = [
         *kernels.fit_arch(y),
         *kernels.fit_ar(y, 3),
@@ -31,8 +34,11 @@ def sample():
         *kernels.nested_limit(rng, 8, "rolling", 0.3),
         *kernels.nested_limit(rng, 8, "recursive", 0.3),
         kernels.filter_var(x, [[[0.5, 0.1], [0.0, 0.3]]]),
-        null_hit_statistics(rng, 5, 1 + rng.random(60), 0.1, 3),
-        null_berkowitz(rng, 5, 60, 0.1),
+        hit_statistics(hits, 1 + rng.random(60), 0.1, 3),
+        berkowitz(hits, 0.1 * rng.random(len(hits.days)), 0.1),
+        pivotal_maxima(x, y, SplitRule(1, 2, 12, 100, True, False, 1, 3)),
+        pruned_autoregression(y, 3, 5, 100),
+        recursion_paths(Recursion([0.1, 0.5], [0.2, 0.3], [1.0], [0.5], 0.4, 1.0, 0.5), x[:, :, 0]),
         QuadraticForm([3.0, -1.0], [1, 2], [0.5, 0]).sf([-4.0, 9.0]),
         EWMA("dynamic-t").simulate(rng, 9, 50, {"A": 0.05, "A_nu": 0.005}),
         EWMA("normal").fit(y[0]).log_likelihood,

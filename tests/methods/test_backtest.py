@@ -11,7 +11,7 @@ from scipy import optimize, stats
 
 import mcengine
 from mcengine import InputError, ResultWarning
-from mcengine.kernels.hits import berkowitz, null_berkowitz, null_hit_statistics
+from mcengine.kernels.hits import Hits, berkowitz, hit_statistics, independent_hits, observed_berkowitz
 from mcengine.methods.critical_values.coverage_law import CoverageLaw
 from tests import twins
 from tests.statistical import Z, assert_rate, assert_same_law
@@ -55,7 +55,7 @@ def test_against_arch_and_vartests(sample):
 def test_dq_against_least_squares_on_every_short_sequence(rng):
     for var, lags in ((1 + rng.random(8), 2), (np.ones(8), 1), (1 + rng.random(8), 0)):
         for hits in map(np.array, itertools.product([0.0, 1.0], repeat=8)):
-            found = mcengine.kernels.hits.hit_statistics(hits > 0, var, 0.2, lags)
+            found = hit_statistics(Hits.from_flags(hits > 0), var, 0.2, lags)[0]
             np.testing.assert_allclose(
                 found, [*twins.coverage(hits, 0.2)[:2], *slow_dq(hits, var, 0.2, lags)], atol=1e-7
             )
@@ -84,19 +84,23 @@ def test_berkowitz_with_few_values_in_the_tail(tail):
         optimize.minimize(lambda p: -log_likelihood(*p), s, method="Nelder-Mead", tol=1e-9).fun
         for s in ([0, 0], [30, 3])
     )
-    assert berkowitz(np.r_[tail, np.full(250 - len(x), 0.5)], 0.01) == pytest.approx(
+    assert observed_berkowitz(np.r_[tail, np.full(250 - len(x), 0.5)], 0.01) == pytest.approx(
         2 * (-best - log_likelihood(0, 0)), abs=1e-5
     )
 
 
 def test_null_draws_have_the_right_laws(rng):
     var = 1 + rng.random(300)
-    null = null_hit_statistics(rng, 50_000, var, 0.03, 2)
+    hits = independent_hits(rng, 50_000, 300, 0.03)
+    null = hit_statistics(hits, var, 0.03, 2)
     for test, draws in (("uc", null[:, 0]), ("ind", null[:, 1])):
         law = CoverageLaw(test, 300, 0.03)
         assert_rate(draws >= law.quantile(0.9) - 1e-9, law.p_value(law.quantile(0.9)))
     assert_same_law(null[:, 2], [slow_dq(1.0 * (rng.random(300) < 0.03), var, 0.03, 2)[0] for _ in range(3000)])
-    assert_same_law(null_berkowitz(rng, 20_000, 300, 0.03), [berkowitz(rng.random(300), 0.03) for _ in range(3000)])
+    assert_same_law(
+        berkowitz(hits, 0.03 * rng.random(len(hits.days)), 0.03),
+        [observed_berkowitz(rng.random(300), 0.03) for _ in range(3000)],
+    )
 
 
 def test_the_simulated_dq_p_value_is_the_share_of_all_sequences_that_reach_the_statistic(rng):

@@ -137,12 +137,12 @@ def bootstrap_slopes(monkeypatch):
     real, seen = mcengine.kernels.filter_var, []
 
     def recording(shocks, slopes):
-        seen.append(slopes[:, 1, 1])
+        seen.append(np.array(slopes)[:, 0, 0])
         return real(shocks, slopes)
 
     def call(y, x, horizon):
         mcengine.split(y, x, horizon=horizon, bootstrap=19, **QUICK)
-        return np.trim_zeros(seen[-1], "b")
+        return seen[0]
 
     monkeypatch.setattr(mcengine.kernels, "filter_var", recording)
     return call
@@ -156,9 +156,11 @@ def bootstrap_slopes(monkeypatch):
 def test_the_bootstrap_removes_the_predictors_small_sample_bias(rng, bootstrap_slopes, phi, bias):
     """Minus n times the bias of least squares is from Shaman and Stine (1988)."""
     x, order = mcengine.kernels.simulate_ar(rng, 1, 300, phi)[0], len(phi)
+    y = rng.normal(size=300)
+    y[order:] = sm.OLS(y[order:], np.c_[twins.lagged(x, order), x[order:]]).fit().resid  # tells nothing of x
     fitted = sm.OLS(x[order:], twins.lagged(x, order)).fit().params[1:]
     expected = fitted + np.array(bias(*fitted)) / (300 - order)
-    np.testing.assert_allclose(bootstrap_slopes(rng.normal(size=300), x, 2), expected)
+    np.testing.assert_allclose(bootstrap_slopes(y, x, 1), expected)
 
 
 def test_only_shocks_that_the_targets_errors_leave_unexplained_bias_the_predictor(rng, bootstrap_slopes):
@@ -186,7 +188,7 @@ def test_p_values_at_one_split_are_the_upper_tails_of_their_limits(frame, rng):
 def test_persistence_with_endogeneity_is_warned_of(rng, recwarn):
     x, y = predictive_samples(rng, 1, 300, 1, 0.0, 0.99, -0.95)
     assert not mcengine.split(rng.normal(size=300), x[0, 1:], **QUICK).warnings and not recwarn
-    with pytest.warns(ResultWarning, match="persistent.*endogenous.*--bootstrap"):
+    with pytest.warns(ResultWarning, match="persistent.*endogenous.*bootstrap allows"):
         mcengine.split(y[0], x[0, 1:], **QUICK)
 
 

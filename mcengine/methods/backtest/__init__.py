@@ -10,24 +10,20 @@ from typing import TypeVar
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
-from mcengine.arrays import Flags, Floats
-from mcengine.checks import one_of, tail_probability, whole_number
+from mcengine.arrays import Floats
+from mcengine.checks import one_of, tail_probability
 from mcengine.data.kinds import SeriesLike, TableLike
 from mcengine.data.series import align, single, warn
-from mcengine.engine.execution.threads import simulate
 from mcengine.errors import InputError
-from mcengine.kernels.coverage import coverage_tails
-from mcengine.kernels.hits import berkowitz, hit_statistics, null_berkowitz, null_hit_statistics
-from mcengine.methods.backtest.result import SIGNIFICANCE as SIGNIFICANCE
-from mcengine.methods.backtest.result import Backtest, Backtests, Outcome, TrafficLight
-from mcengine.methods.critical_values.coverage_law import LONGEST_EXACT, TIE, null_block
-from mcengine.methods.loss import tick_loss
-from mcengine.methods.monte_carlo import p_value_and_se, simulation_count
+from mcengine.methods.backtest.battery import backtest_arrays as backtest_arrays
+from mcengine.methods.backtest.result import Backtest as Backtest
+from mcengine.methods.backtest.result import Backtests as Backtests
+from mcengine.methods.backtest.result import Outcome as Outcome
+from mcengine.methods.backtest.result import TrafficLight as TrafficLight
+from mcengine.methods.backtest.slips import check_convention, look_ahead
 from mcengine.methods.returns import warn_if_prices
 
-_BASEL_DAYS = 250
 _Value = TypeVar("_Value")
 
 
@@ -75,9 +71,12 @@ def backtest(
     found = {}
     for (name, column), own_level, own_pit in zip(columns.items(), levels, transforms, strict=True):
         losses = sign * column.to_numpy()
-        _check_convention(name, y.to_numpy(), losses, own_level, var_as, own_pit)
+        check_convention(name, y.to_numpy(), losses, own_level, var_as, own_pit)
+        cautions = look_ahead(name, y.to_numpy(), losses)
+        for caution in cautions:
+            warn(caution)
         test = backtest_arrays(y.to_numpy(), losses, own_level, own_pit, dq_lags, simulations, seed, jobs)
-        found[name] = dataclasses.replace(test, first=y.index[0], last=y.index[-1])
+        found[name] = dataclasses.replace(test, first=y.index[0], last=y.index[-1], cautions=cautions)
     return Backtests(found)
 
 
@@ -100,94 +99,3 @@ def _transforms(column: pd.Series) -> Floats:
     if zeros := (column == 0).sum():
         warn(f"{column.name} is exactly 0 on {zeros} day(s), which decides the Berkowitz test; was it rounded?")
     return np.asarray(column.to_numpy())
-
-
-def _check_convention(name: str, y: Floats, losses: Floats, level: float, var_as: str, pit: Floats | None) -> None:
-    rate = np.mean(y < -losses)
-    flipped = np.mean(y < losses)
-    if rate > 0.5 + level / 2 and flipped < rate / 2:
-        other = "quantile" if var_as == "loss" else "loss"
-        raise InputError(
-            f"{rate:.0%} of days are hits of {name}, so it seems to have the other sign. VaR is a positive loss, and a "
-            f"quantile is minus that; use --var-as {other}"
-        )
-    size = np.median(np.abs(losses)) / (np.sqrt(np.mean(y**2)) or np.inf)
-    if level <= 0.1 and (size > 40 or 0 < size < 0.08):
-        warn(f"{name} is {size:.2g} times the typical return; are both in the same unit?")
-    if pit is not None and np.sum((pit < level) != (y < -losses)) > 2 + 0.2 * np.sum(y < -losses):
-        warn(
-            f"the probability transforms fall below {level:g} on other days than the hits of {name}; are "
-            f"they from one model?"
-        )
-
-
-def backtest_arrays(
-    y: Floats,
-    var: Floats,
-    level: float,
-    pit: Floats | None = None,
-    dq_lags: int = 4,
-    simulations: int | None = None,
-    seed: int = 0,
-    jobs: int | None = None,
-) -> Backtest:
-    n = len(y)
-    hits = y < -var
-    lags = whole_number("dq_lags", dq_lags, 0, 100)
-    if n < 2 * lags + 2:
-        raise InputError(f"{n} day(s) are too few for a backtest with {lags} DQ lags")
-    count = simulation_count(simulations, 300 * n * level + 100 * lags**2, 20_000)
-    block = null_block(n, level)
-
-    def outcome(statistic: float, df: int, null: Floats) -> Outcome:
-        p_exact, p_exact_se = p_value_and_se(statistic - TIE * max(1, statistic), null)
-        return Outcome(
-            statistic=float(statistic),
-            df=df,
-            p_value=float(special.chdtrc(df, statistic)),
-            p_exact=p_exact,
-            p_exact_se=p_exact_se,
-        )
-
-    uc, ind, dq, rank = hit_statistics(hits, var, level, lags)
-    null = simulate(lambda rng, size: null_hit_statistics(rng, size, var, level, lags), count, seed, block, jobs).T
-    coverage = [outcome(uc, 1, null[0]), outcome(ind, 1, null[1]), outcome(uc + ind, 2, null[0] + null[1])]
-    if n <= LONGEST_EXACT:
-        exact = coverage_tails(n, level, np.array([uc, ind, uc + ind]) - TIE).tolist()
-        coverage = [
-            dataclasses.replace(test, p_exact=p, p_exact_se=0.0) for test, p in zip(coverage, exact, strict=True)
-        ]
-    tail = None
-    if pit is not None:
-        tail = outcome(
-            berkowitz(pit, level),
-            2,
-            simulate(lambda rng, size: null_berkowitz(rng, size, n, level), count, seed, block, jobs),
-        )
-    return Backtest(
-        level=level,
-        observations=n,
-        hits=int(hits.sum()),
-        expected_hits=n * level,
-        uc=coverage[0],
-        ind=coverage[1],
-        cc=coverage[2],
-        dq=outcome(dq, int(rank), null[2]),
-        berkowitz=tail,
-        traffic_light=_traffic_light(hits, level),
-        tick_loss=tick_loss(y + var, level),
-    )
-
-
-def _traffic_light(hits: Flags, level: float) -> TrafficLight:
-    recent = hits[-_BASEL_DAYS:]
-    count = int(recent.sum())
-    probability = float(special.bdtr(count, len(recent), level))
-    # In a very short sample even no hit has a probability above 95%.
-    if probability < 0.95 or not count:
-        zone = "green"
-    elif probability < 0.9999:
-        zone = "yellow"
-    else:
-        zone = "red"
-    return TrafficLight(zone=zone, observations=len(recent), hits=count, probability=probability)

@@ -5,15 +5,19 @@ import math
 
 import numpy as np
 import pandas as pd
+import threadpoolctl
 
 from mcengine import kernels
 from mcengine.checks import number_between, whole_number
 from mcengine.data.kinds import SeriesLike
 from mcengine.data.series import align, check_regular, single, warn
+from mcengine.engine.execution.threads import in_threads
 from mcengine.errors import InputError
 from mcengine.methods.bounds.estimators import ESTIMATORS, Estimator, perfect_foresight
 from mcengine.methods.bounds.law import BoundsModel, EstimatorLaw
-from mcengine.methods.bounds.result import HoldingPeriod, Observed, VarianceBounds
+from mcengine.methods.bounds.persistence import for_verdict, highest_plausible
+from mcengine.methods.bounds.result import HoldingPeriod, Observed, VarianceBounds, verdict_text
+from mcengine.methods.wording import SIGNIFICANCE
 
 
 def noncentral_moments(
@@ -72,16 +76,18 @@ def bounds(
     r = r.iloc[: size + term - 1]
     big_r = big_r.iloc[: size + term - 1]
     model = _fitted_model(r, big_r, term, rho, size)
-    laws = {name: EstimatorLaw(name, model) for name in ESTIMATORS}
     centre = r.mean() if mean is None else number_between("mean", mean)
-    observed = {
-        name: _observe(Estimator(name, term, size), law, r - centre, big_r - centre)
-        for name, law in laws.items()
+    values = {
+        name: Estimator(name, term, size).variances((r - centre).to_numpy(), (big_r - centre).to_numpy())
+        for name in ESTIMATORS
         if name != "known-mean" or mean is not None
     }
     high_rho = None
+    verdict_rho = model.rho
     if rho is None:
-        high_rho, observed = _at_high_persistence(model, len(r), observed)
+        high_rho = highest_plausible(model.rho, len(r))
+        verdict_rho = for_verdict(r.to_numpy(), big_r.to_numpy(), term, model.rho)
+    laws, observed = _observe(model, values, high_rho, verdict_rho)
     weights = (1 + discount) ** -np.arange(term, dtype=float)
     gamma = 1 - 1 / weights.sum()
     yields = (big_r - gamma * big_r.shift(-1)) / (1 - gamma)
@@ -95,6 +101,7 @@ def bounds(
         noncentral=noncentral,
         holding_period=held,
         high_rho=high_rho,
+        verdict_rho=verdict_rho,
     )
 
 
@@ -115,35 +122,39 @@ def _fitted_model(short: pd.Series, long: pd.Series, term: int, rho: float | Non
     return BoundsModel(term=term, rho=rho, observations=size, innovation_variance=variance)
 
 
-def _at_high_persistence(
-    model: BoundsModel, rows: int, observed: dict[str, Observed]
-) -> tuple[float, dict[str, Observed]]:
-    """The long rate's rational variance is very sensitive to rho, which OLS underestimates by (1 + 3 rho) / n."""
-    rho = model.rho
-    high = dataclasses.replace(
-        model, rho=min(rho + (1 + 3 * rho) / rows + 1.96 * math.sqrt((1 - rho**2) / rows), max(0.999, rho))
-    )
-    checked = {
-        name: dataclasses.replace(seen, p_value_high_rho=EstimatorLaw(name, high).ratio_cdf(seen.bound / seen.variance))
-        for name, seen in observed.items()
-    }
-    if fragile := [name for name, seen in checked.items() if seen.p_value <= 0.05 < (seen.p_value_high_rho or 0)]:
-        warn(
-            f"the rejection by {', '.join(fragile)} rests on rho = {rho:.3f}, and is gone at "
-            f"{high.rho:.3f}, which the data also allow"
+def _observe(
+    model: BoundsModel, values: dict[str, tuple[float, float]], high_rho: float | None, verdict_rho: float
+) -> tuple[dict[str, EstimatorLaw], dict[str, Observed]]:
+    """`values` has each estimator's V and V*. `high_rho` is None if rho was given."""
+    others = [dataclasses.replace(model, rho=rho) for rho in {high_rho or model.rho, verdict_rho} - {model.rho}]
+
+    def observe(name: str) -> Observed:
+        variance, bound = values[name]
+        law = laws[name]
+        p_values = {model.rho: law.ratio_cdf(bound / variance)}
+        p_values |= {other.rho: EstimatorLaw(name, other).ratio_cdf(bound / variance) for other in others}
+        return Observed(
+            variance=variance,
+            bound=bound,
+            difference=bound - variance,
+            p_value=p_values[model.rho],
+            p_variance=float(law.variance.sf(variance)),
+            p_bound=float(law.bound.cdf(bound)),
+            p_difference=float(law.difference.cdf(bound - variance)),
+            p_value_high_rho=None if high_rho is None else p_values[high_rho],
+            p_verdict=p_values[verdict_rho],
+            verdict=verdict_text(variance / bound, p_values[verdict_rho], verdict_rho, rho_given=high_rho is None),
         )
-    return high.rho, checked
 
-
-def _observe(estimator: Estimator, law: EstimatorLaw, short: pd.Series, long: pd.Series) -> Observed:
-    variance = float(np.sum(estimator.long(long.to_numpy()[None]) ** 2))
-    bound = float(np.sum(estimator.foresight(short.to_numpy()[None]) ** 2))
-    return Observed(
-        variance=variance,
-        bound=bound,
-        difference=bound - variance,
-        p_value=law.ratio_cdf(bound / variance),
-        p_variance=float(law.variance.sf(variance)),
-        p_bound=float(law.bound.cdf(bound)),
-        p_difference=float(law.difference.cdf(bound - variance)),
-    )
+    # One eigenvalue problem gains little from a second core, so the estimators share the cores.
+    with threadpoolctl.threadpool_limits(1):
+        laws = dict(zip(ESTIMATORS, in_threads(lambda name: EstimatorLaw(name, model), ESTIMATORS), strict=True))
+        for name in ("own-mean", "terminal-value"):
+            laws[name].share_variance_of(laws["sample-mean"])
+        observed = dict(zip(values, in_threads(observe, values), strict=True))
+    if fragile := [name for name, seen in observed.items() if seen.p_value <= SIGNIFICANCE < seen.p_verdict]:
+        warn(
+            f"the rejection by {', '.join(fragile)} rests on rho = {model.rho:.3f}, and is gone at "
+            f"{verdict_rho:.3f}, which the data also allow; the verdict uses the latter"
+        )
+    return laws, observed

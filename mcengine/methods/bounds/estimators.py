@@ -39,6 +39,10 @@ class Estimator:
     term: int
     observations: int
 
+    def variances(self, short: Floats, long: Floats) -> tuple[float, float]:
+        """V and V* of one sample."""
+        return float(np.sum(self.long(long[None]) ** 2)), float(np.sum(self.foresight(short[None]) ** 2))
+
     def long(self, rates: Floats) -> Floats:
         """Rows whose sums of squares are V."""
         size = self.observations

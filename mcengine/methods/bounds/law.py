@@ -74,34 +74,34 @@ class EstimatorLaw:
 
     def __init__(self, name: str, model: BoundsModel) -> None:
         estimator = Estimator(name, model.term, model.observations)
-        self._long = estimator.long(long_rate_slope(model.rho, model.term) * model.root)
-        self._foresight = estimator.foresight(model.root)
+        long = estimator.long(long_rate_slope(model.rho, model.term) * model.root)
+        foresight = estimator.foresight(model.root)
+        # The matrices of V and V*, as forms in the independent shocks.
+        self._long, self._foresight = long @ long.T, foresight @ foresight.T
+        self._forms: dict[tuple[float, float], QuadraticForm] = {}
 
     def __repr__(self) -> str:
         return f"EstimatorLaw(mean_difference={self.mean_difference:.6g}, p_violation={self.p_violation:.6g})"
 
     def _form(self, bound: float, variance: float) -> QuadraticForm:
         """The law of bound * V* + variance * V."""
-        parts = [(weight, rows) for weight, rows in ((bound, self._foresight), (variance, self._long)) if weight]
-        if len(parts) == 1:
-            matrix = parts[0][0] * (parts[0][1].T @ parts[0][1])
-        else:
-            matrix = bound * (self._foresight @ self._foresight.T) + variance * (self._long @ self._long.T)
-        weights = np.linalg.eigvalsh(matrix)
-        noise = 1e-14 * sum(abs(weight) * np.sum(rows**2) for weight, rows in parts)
+        if (bound, variance) in self._forms:
+            return self._forms[bound, variance]
+        weights = np.linalg.eigvalsh(bound * self._foresight + variance * self._long)
+        noise = 1e-14 * (abs(bound) * np.trace(self._foresight) + abs(variance) * np.trace(self._long))
         if not (np.abs(weights) > noise).any():
             raise InputError("at this persistence and term a statistic is identically zero")
-        return QuadraticForm(weights[np.abs(weights) > noise])
+        return self._forms.setdefault((bound, variance), QuadraticForm(weights[np.abs(weights) > noise]))
 
-    @cached_property
+    @property
     def variance(self) -> QuadraticForm:
         return self._form(0, 1)
 
-    @cached_property
+    @property
     def bound(self) -> QuadraticForm:
         return self._form(1, 0)
 
-    @cached_property
+    @property
     def difference(self) -> QuadraticForm:
         return self._form(1, -1)
 
@@ -113,6 +113,10 @@ class EstimatorLaw:
     def p_violation(self) -> float:
         """P(D < 0)."""
         return float(self.difference.cdf(0))
+
+    def share_variance_of(self, other: "EstimatorLaw") -> None:
+        """For estimators that define V alike, since its eigenvalues take a while."""
+        self._forms[0, 1] = other.variance
 
     def ratio_cdf(self, ratio: float) -> float:
         """P(V* / V <= ratio), which is free of the innovation variance."""

@@ -8,6 +8,9 @@ import pandas as pd
 from scipy import special
 
 from mcengine.methods.bounds.law import BoundsModel, EstimatorLaw
+from mcengine.methods.wording import SIGNIFICANCE, p_clause, paragraph
+
+_LEADING_ESTIMATOR = "own-mean"
 
 
 @dataclass(frozen=True)
@@ -38,6 +41,7 @@ class Observed:
     """One estimator on data. Small p-values speak of excess volatility; `p_value` is the ratio's.
 
     `p_value_high_rho` is the same at the upper end of rho's confidence interval, if rho was estimated.
+    `p_verdict` allows for the error in rho.
     """
 
     variance: float
@@ -48,6 +52,30 @@ class Observed:
     p_bound: float
     p_difference: float
     p_value_high_rho: float | None = None
+    p_verdict: float = math.nan
+    verdict: str = ""
+
+
+def verdict_text(excess: float, p_verdict: float, rho: float, rho_given: bool) -> str:
+    """`excess` is V / V*."""
+    p = p_clause(p_verdict)
+    size = f"Its variance is {excess:.3g} times the bound"
+    if p_verdict <= SIGNIFICANCE:
+        found = f"The long rate is too volatile to be rational, at 5% ({p}). {size}."
+        if excess <= 1:
+            found += " That is within the bound, but more than so little persistence in the short rate can justify."
+    else:
+        found = f"There is no evidence at 5% that the long rate is too volatile ({p})."
+        if excess > 1:
+            found += f" {size}, which a sample of this length can give by chance."
+    if rho_given:
+        return f"{found} This takes rho = {rho:g} as known; if it is an estimate, the p-value is much too small."
+    if rho >= 0.999:
+        return (
+            f"{found} The test is conservative here: it allows the short rate to be nearly a random walk, and so has "
+            "little power."
+        )
+    return f"{found} This allows for the error in rho, by taking it to be {rho:.3f}."
 
 
 @dataclass(frozen=True)
@@ -61,13 +89,19 @@ class VarianceBounds:
     noncentral: dict[str, float] | None = None
     holding_period: HoldingPeriod | None = None
     high_rho: float | None = None
+    verdict_rho: float | None = None
 
     def __getitem__(self, estimator: str) -> EstimatorLaw:
         return self.laws[estimator]
 
     def __repr__(self) -> str:
         model = self.model
-        lines = [
+        lines = []
+        if self.observed:
+            lines.append(
+                paragraph(f"By the {_LEADING_ESTIMATOR} estimator: {self.observed[_LEADING_ESTIMATOR].verdict}") + "\n"
+            )
+        lines += [
             f"Term {model.term}, T = {model.observations}, rho = {model.rho:.4g}, innovation variance "
             f"{model.innovation_variance:.4g}",
             f"{'If rational':<16}{'mean V':>11}{'mean V*':>11}{'mean D':>11}{'s.d. of D':>11}{'P(D < 0)':>11}",
@@ -81,12 +115,15 @@ class VarianceBounds:
         )
         if self.noncentral and (held := self.holding_period):
             lines.append(
-                f"\n{'Observed':<16}{'V':>11}{'V*':>11}{'D':>11}{'p-value':>11}"
-                + (f"  at rho = {self.high_rho:.3f}" if self.high_rho else "")
+                f"\n{'Observed':<16}{'V':>11}{'V*':>11}{'D':>11}{'verdict p':>11}"
+                + "".join(f"{f'p at rho {rho:.3f}':>16}" for rho in (model.rho, self.high_rho) if rho is not None)
             )
             for name, seen in self.observed.items():
-                shown = seen.variance, seen.bound, seen.difference, seen.p_value, seen.p_value_high_rho
-                lines.append(f"{name:<16}" + "".join(f"{value:>11.4g}" for value in shown if value is not None))
+                shown = "".join(
+                    f"{value:>11.4g}" for value in (seen.variance, seen.bound, seen.difference, seen.p_verdict)
+                )
+                given_rho = "".join(f"{p:>16.4g}" for p in (seen.p_value, seen.p_value_high_rho) if p is not None)
+                lines.append(f"{name:<16}{shown}{given_rho}")
             lines += [
                 "Mean squares: short {short:.4g}, perfect foresight {foresight:.4g}, long {long:.4g}".format(
                     **self.noncentral

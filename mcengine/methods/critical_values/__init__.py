@@ -15,10 +15,10 @@ from mcengine.kernels.coverage import coverage_tails
 from mcengine.kernels.nested_limits import draws_a_path
 from mcengine.methods.critical_values import nested_law
 from mcengine.methods.critical_values.coverage_law import TESTS as COVERAGE_TESTS
-from mcengine.methods.critical_values.coverage_law import TIE, CoverageLaw
+from mcengine.methods.critical_values.coverage_law import CoverageLaw
 from mcengine.methods.critical_values.result import CriticalValues, alpha_key
 from mcengine.methods.critical_values.split_law import null_law, simulate_maxima, smallest_p_quantiles, trimmed_splits
-from mcengine.methods.monte_carlo import p_value_and_se, simulation_count
+from mcengine.methods.monte_carlo import TIE, p_value_and_se, simulation_count
 
 ALPHAS = (0.10, 0.05, 0.01)
 MOST_REGRESSORS = 200

@@ -8,13 +8,11 @@ from mcengine import kernels
 from mcengine.arrays import Floats
 from mcengine.checks import number_between, one_of, whole_number
 from mcengine.engine.execution.threads import simulate
-from mcengine.kernels.hits import null_hit_statistics
-from mcengine.methods.monte_carlo import simulation_count
+from mcengine.kernels.hits import hit_statistics, independent_hits
+from mcengine.methods.monte_carlo import TIE, simulation_count
 
 TESTS = ("uc", "ind", "cc")
 
-# The laws are discrete and ties carry much of the size, so rounding must not split them.
-TIE = 1e-9
 LONGEST_EXACT = 10_000  # days; the number of outcomes grows with their square
 
 
@@ -38,7 +36,10 @@ class CoverageLaw:
             count = simulation_count(None, 40 * days * level, 200_000)
             flat = np.zeros(days)
             uc, ind = simulate(
-                lambda rng, size: null_hit_statistics(rng, size, flat, level, 0), count, seed, null_block(days, level)
+                lambda rng, size: hit_statistics(independent_hits(rng, size, days, level), flat, level, 0),
+                count,
+                seed,
+                null_block(days, level),
             ).T[:2]
             values = self.draws = {"uc": uc, "ind": ind, "cc": uc + ind}[test]
             probabilities = np.full(count, 1 / count)

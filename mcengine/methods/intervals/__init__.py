@@ -11,45 +11,11 @@ from mcengine.data.kinds import DateLike, SeriesLike
 from mcengine.data.sample import rows_up_to
 from mcengine.data.series import align, check_regular, single, warn
 from mcengine.errors import InputError
-from mcengine.methods.intervals.evaluation import Evaluation, evaluate
+from mcengine.methods.intervals.bootstrap import with_verdicts
+from mcengine.methods.intervals.limits import interval as interval
 from mcengine.methods.intervals.models import RawEstimators
-from mcengine.methods.intervals.quantile_regression import quantile_regression
 from mcengine.methods.intervals.result import Interval, Intervals
-
-
-def interval(raw: RawEstimators, coverage: float, names: Sequence[str], regress: bool) -> Interval:
-    """The raw estimator that `names` holds, or with `regress` the quantile regression on all of them."""
-    tail = (1 - coverage) / 2
-    y = raw.targets
-    train = raw.train
-    fits = []
-    limits = []
-    for probability in (tail, 1 - tail):
-        x = np.column_stack([np.ones(len(y) + 1), *(raw.quantile(name, probability) for name in names)])
-        if regress:
-            fits.append(quantile_regression(x[:train], y[:train], probability))
-        limits.append(x @ fits[-1].coefficients if regress else x[:, 1])
-    lower, upper = np.sort(limits, axis=0)
-
-    def evaluated(rows: slice) -> Evaluation:
-        return evaluate(y[rows], lower[:-1][rows], upper[:-1][rows], tail, raw.tolerance)
-
-    inside = evaluated(slice(train))
-    later = evaluated(slice(train, None)) if len(y) > train else None
-    change = (float(lower[-1]), float(upper[-1]))
-    last = float(raw.previous[-1])
-    crossings = int(np.sum(limits[0] > limits[1] + raw.tolerance))
-    return Interval(
-        in_sample=inside,
-        out_of_sample=later,
-        next_change=change,
-        next_level=(last + change[0], last + change[1]),
-        crossings=crossings,
-        regressors=list(names) if regress else [],
-        fits=fits,
-        lower=lower,
-        upper=upper,
-    )
+from mcengine.methods.monte_carlo import Simulation, simulation_count
 
 
 def intervals(
@@ -60,6 +26,10 @@ def intervals(
     lags: int = 12,
     arch_lags: int = 12,
     combine: Sequence[str] | None = None,
+    estimator: str = "z4",
+    simulations: int | None = None,
+    seed: int = 0,
+    jobs: int | None = None,
 ) -> Intervals:
     """Fit every estimator up to `train_end`, evaluate it before and after, and forecast the next period.
 
@@ -73,6 +43,10 @@ def intervals(
         How many lags are candidates for the mean and for the variance.
     combine
         The estimators in "combined": by default z1 and z3, or z1 and z2 if the series has no logarithm.
+    estimator
+        The one that gets a verdict at each coverage.
+    simulations, seed
+        Series simulated and refitted for it; by default 4,000, or 400 for a quantile regression, which is slow.
     """
     levels = single("series", align({"series": series})["series"])
     check_regular(levels.index)
@@ -99,11 +73,18 @@ def intervals(
     recipes |= {f"{name}_adjusted": ([name], True) for name in raw.names[:-1]}
     found = {value: {name: interval(raw, value, *recipe) for name, recipe in recipes.items()} for value in coverages}
     _report(raw, found)
+    names, regress = recipes[one_of("estimator", estimator, recipes)]
+    count = simulation_count(simulations, 4 * len(levels) * (lags**2 + arch_lags**2), 4000)
+    simulation = Simulation(400 if regress and simulations is None else count, seed, jobs)
+    chosen = {value: each[estimator] for value, each in found.items()}
+    for value, judged in with_verdicts(raw, chosen, names, regress, simulation).items():
+        found[value][estimator] = judged
     return Intervals(
         by_coverage=found,
         models=raw.models,
         changes=pd.Series(raw.targets, levels.index[first:], name=levels.name),
         train=train,
+        estimator=estimator,
     )
 
 

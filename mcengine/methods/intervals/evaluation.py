@@ -33,14 +33,26 @@ def low_in_high(counts: Integers, tail: float) -> float:
     return float(np.sum((counts - expected) ** 2 / expected))
 
 
+def classify(y: Floats, lower: Floats, upper: Floats, tolerance: float) -> Integers:
+    """0 below the interval, 1 inside and 2 above."""
+    return 1 - (y < lower - tolerance).astype(np.int64) + (y > upper + tolerance)
+
+
+def dependence(classes: Integers) -> Floats:
+    """Pearson's statistic for each row's consecutive pairs of classes, given the classes' counts."""
+    size, n = classes.shape
+    labels = classes + 3 * np.arange(size)[:, None]
+    counts = np.bincount(labels.ravel(), minlength=3 * size).reshape(size, 3)
+    pairs = np.bincount((3 * labels[:, :-1] + classes[:, 1:]).ravel(), minlength=9 * size).reshape(size, 3, 3)
+    expected = counts[:, :, None] * counts[:, None, :] / n
+    return np.asarray(np.sum((pairs - expected) ** 2 / np.where(expected > 0, expected, np.inf), axis=(1, 2)))
+
+
 def evaluate(y: Floats, lower: Floats, upper: Floats, tail: float, tolerance: float) -> Evaluation:
-    classes = 1 - (y < lower - tolerance).astype(int) + (y > upper + tolerance)
+    classes = classify(y, lower, upper, tolerance)
     counts = np.bincount(classes, minlength=3)
-    pairs = np.bincount(3 * classes[:-1] + classes[1:], minlength=9)
-    expected = np.outer(counts, counts).ravel() / len(y)
-    seen = expected > 0
     df = (np.count_nonzero(counts) - 1) ** 2
-    dependence = float(np.sum((pairs - expected)[seen] ** 2 / expected[seen]))
+    autocorrelation = float(dependence(classes[None])[0])
     lih = low_in_high(counts, tail)
     return Evaluation(
         low=int(counts[0]),
@@ -51,7 +63,7 @@ def evaluate(y: Floats, lower: Floats, upper: Floats, tail: float, tolerance: fl
         tick_loss=tick_loss(y - lower, tail) + tick_loss(y - upper, 1 - tail),
         lih=lih,
         lih_p_value=float(special.chdtrc(2, lih)),
-        autocorrelation=dependence,
+        autocorrelation=autocorrelation,
         autocorrelation_df=int(df),
-        autocorrelation_p_value=float(special.chdtrc(df, dependence)) if df else math.nan,
+        autocorrelation_p_value=float(special.chdtrc(df, autocorrelation)) if df else math.nan,
     )

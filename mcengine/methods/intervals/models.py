@@ -52,12 +52,13 @@ def _select(x: Floats, y: Floats) -> LagRegression:
     return LagRegression(lags, coefficients.tolist(), float(1 - unexplained / y.var()) if y.var() else 0.0)
 
 
-def order_statistic(values: Floats, probability: float) -> float:
-    """The floor(p n)-th smallest, as in the paper."""
-    return float(np.sort(values)[max(math.floor(round(probability * len(values), 9)), 1) - 1])
+def order_statistic(values: Floats, probability: float) -> Floats:
+    """The floor(p n)-th smallest along the last axis, as in the paper."""
+    rank = max(math.floor(round(probability * values.shape[-1], 9)), 1) - 1
+    return np.sort(values)[..., rank]
 
 
-class _Filter:
+class Filter:
     """The AR and ARCH regressions of one series of changes, fitted on its first `train` forecastable periods."""
 
     def __init__(self, changes: Floats, train: int, lags: int, arch_lags: int) -> None:
@@ -74,14 +75,16 @@ class _Filter:
             )
         variance = _select(z[:train], squares[arch_lags:][:train])
         variances = z[:, [0, *variance.lags]] @ variance.coefficients
+        self.changes, self.floor = changes, floor
+        self.errors = changes - np.r_[changes[:lags], fitted[:-1]]
         self.model = ARCHModel(mean, variance, int((variances < floor).sum()))
         self.regressors = x[arch_lags:, [0, *mean.lags]]
         self.mean = fitted[arch_lags:]
         self.sd = np.sqrt(np.maximum(variances, floor))
-        self._standardised = ((self.targets - self.mean[:-1]) / self.sd[:-1])[:train]
+        self.standardised = ((self.targets - self.mean[:-1]) / self.sd[:-1])[:train]
 
     def quantile(self, probability: float, empirical: bool) -> Floats:
-        point = order_statistic(self._standardised, probability) if empirical else special.ndtri(probability)
+        point = order_statistic(self.standardised, probability) if empirical else special.ndtri(probability)
         return np.asarray(self.mean + point * self.sd)
 
 
@@ -89,19 +92,19 @@ class RawEstimators:
     """`levels` includes the lags + arch_lags + 1 values that come before the first target."""
 
     def __init__(self, levels: Floats, train: int, lags: int, arch_lags: int) -> None:
-        self.train = train
+        self.levels, self.train, self.lags, self.arch_lags = levels, train, lags, arch_lags
         self.previous = levels[lags + arch_lags :]
-        self._plain = _Filter(np.diff(levels), train, lags, arch_lags)
-        self._logs = _Filter(np.diff(np.log(levels)), train, lags, arch_lags) if levels.min() > 0 else None
-        self.targets = self._plain.targets
-        self.models = {"levels": self._plain.model} | ({"logs": self._logs.model} if self._logs else {})
-        self.names = ["z1", "z2", "z3", "z4", "z5", "z6"] if self._logs else ["z1", "z2", "z4", "z6"]
+        self.plain = Filter(np.diff(levels), train, lags, arch_lags)
+        self.logs = Filter(np.diff(np.log(levels)), train, lags, arch_lags) if levels.min() > 0 else None
+        self.targets = self.plain.targets
+        self.models = {"levels": self.plain.model} | ({"logs": self.logs.model} if self.logs else {})
+        self.names = ["z1", "z2", "z3", "z4", "z5", "z6"] if self.logs else ["z1", "z2", "z4", "z6"]
         # Changes of rounded data are equal only up to the levels' own rounding.
         self.tolerance = 1e-9 * float(self.targets[:train].std()) + 1e-14 * float(np.abs(levels).max())
 
     @cached_property
     def _median(self) -> Floats:
-        x = self._plain.regressors
+        x = self.plain.regressors
         return np.asarray(x @ quantile_regression(x[: self.train], self.targets[: self.train], 0.5).coefficients)
 
     def quantile(self, name: str, probability: float) -> Floats:
@@ -109,6 +112,6 @@ class RawEstimators:
             return self._median
         if name == "z6":
             return np.full(len(self.previous), order_statistic(self.targets[: self.train], probability))
-        if name in ("z3", "z5") and self._logs is not None:
-            return np.asarray(self.previous * np.expm1(self._logs.quantile(probability, empirical=name == "z5")))
-        return self._plain.quantile(probability, empirical=name == "z4")
+        if name in ("z3", "z5") and self.logs is not None:
+            return np.asarray(self.previous * np.expm1(self.logs.quantile(probability, empirical=name == "z5")))
+        return self.plain.quantile(probability, empirical=name == "z4")

@@ -36,6 +36,7 @@ def fan(found: Intervals, bands: dict[float, Interval], title: str, unit: str = 
     return figure
 
 
-def estimator_fan(found: Intervals, estimator: str = "z4") -> Figure:
+def estimator_fan(found: Intervals, estimator: str | None = None) -> Figure:
+    estimator = found.estimator if estimator is None else estimator
     bands = {coverage: each[one_of("estimator", estimator, each)] for coverage, each in found.by_coverage.items()}
     return fan(found, bands, f"{literal(found.changes.name)}: one-step intervals from {estimator}")

@@ -10,6 +10,15 @@ from mcengine.data.dates import label
 from mcengine.methods.intervals.evaluation import Evaluation
 from mcengine.methods.intervals.models import ARCHModel
 from mcengine.methods.intervals.quantile_regression import QuantileFit
+from mcengine.methods.monte_carlo import JointTest
+from mcengine.methods.wording import LEAST_SIZE, SIGNIFICANCE, listed, p_clause, paragraph, sentences, too_close
+
+_KEY = """
+z1  the median regression        z4  AR-ARCH, with the residuals' own quantiles
+z2  AR-ARCH, with normal errors  z5  the same as z4, in logs
+z3  the same as z2, in logs      z6  the changes' own quantiles, which are constant
+"adjusted" is a quantile regression on that estimator, and "combined" one on several.
+Counts are low/inside/high. p(LIH) and p(AC) test them and their order, ignoring estimation error, so are too small."""
 
 
 @dataclass(frozen=True)
@@ -17,6 +26,7 @@ class Interval:
     """One estimator at one coverage. `lower` and `upper` bound each period's change, and last the next one's.
 
     `fits` has the lower and upper quantile regressions on a constant and `regressors`, if there are any.
+    Only the chosen estimator has a verdict.
     """
 
     in_sample: Evaluation
@@ -28,6 +38,37 @@ class Interval:
     fits: list[QuantileFit]
     lower: Floats
     upper: Floats
+    p_verdict: float | None = None
+    p_verdict_se: float | None = None
+    verdict: str | None = None
+
+
+def verdict_text(found: Interval, coverage: float, joint: JointTest) -> str:
+    """`joint` tests coverage, balance and dependence, in that order."""
+    seen = found.out_of_sample or found.in_sample
+    inside = seen.inside / (seen.low + seen.inside + seen.high)
+    subject, p = f"The {100 * coverage:g}% intervals", p_clause(joint.p_value, joint.simulations)
+    if joint.p_value <= SIGNIFICANCE:
+        faults = [
+            f"they are too {'narrow' if inside < coverage else 'wide'}, and cover {inside:.0%} of the outcomes",
+            f"they lie too {'high' if seen.low > seen.high else 'low'}, with {seen.low} outcomes below them and "
+            f"{seen.high} above",
+            "one period's outcome predicts whether the next one misses",
+        ]
+        threshold = max(SIGNIFICANCE / 2, min(joint.separate))
+        named = [fault for fault, own in zip(faults, joint.separate, strict=True) if own <= threshold]
+        text = f"{subject} are rejected at 5% ({p}), even allowing for estimation error: {listed(named)}."
+    else:
+        text = (
+            f"{subject} are not rejected at 5% ({p}), allowing for estimation error. They cover {inside:.0%} of the "
+            "outcomes."
+        )
+    limits = []
+    if found.out_of_sample is None:
+        limits.append("This is in sample, where the test is conservative and has little power; give --train-end.")
+    if joint.size < LEAST_SIZE:
+        limits.append(f"The test is discrete and so conservative: it rejects {joint.size:.1%} of correct intervals.")
+    return sentences(text, too_close(joint.p_value, joint.se), *limits)
 
 
 @dataclass(frozen=True)
@@ -38,6 +79,7 @@ class Intervals:
     models: dict[str, ARCHModel]
     changes: pd.Series
     train: int
+    estimator: str = "z4"
 
     def __getitem__(self, coverage: float) -> dict[str, Interval]:
         return self.by_coverage[coverage]
@@ -55,8 +97,9 @@ class Intervals:
 
     def __repr__(self) -> str:
         dates = self.changes.index
-        lines = [
-            f"{self.train:,} changes in sample, {label(dates[0])} to {label(dates[self.train - 1])}; "
+        lines = [paragraph(f"{self.estimator}: {each[self.estimator].verdict}") for each in self.by_coverage.values()]
+        lines += [
+            f"\n{self.train:,} changes in sample, {label(dates[0])} to {label(dates[self.train - 1])}; "
             f"{len(dates) - self.train:,} after"
         ]
         for name, model in self.models.items():
@@ -70,7 +113,7 @@ class Intervals:
                 f"\nCoverage {coverage:g}",
                 pd.DataFrame.from_dict(rows, orient="index").to_string(float_format="{:.4g}".format),
             ]
-        return "\n".join(lines)
+        return "\n".join([*lines, _KEY])
 
 
 def _summary(found: Interval) -> dict[str, str | float]:

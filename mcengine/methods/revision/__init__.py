@@ -14,10 +14,11 @@ from mcengine.data.series import align, check_regular, single, warn
 from mcengine.engine.execution.threads import simulate
 from mcengine.errors import InputError
 from mcengine.methods.backtest import Backtests, backtest_arrays, checked_levels
-from mcengine.methods.monte_carlo import p_value_and_se, simulation_count
+from mcengine.methods.monte_carlo import Simulation, p_value_and_se, simulation_count
 from mcengine.methods.returns import as_returns
 from mcengine.methods.revision.models import FittedModels, RevisionDesign
 from mcengine.methods.revision.result import ForecastRevisionTest, RevisionTest
+from mcengine.methods.revision.verdicts import coverage_draws, revision_draws
 
 
 def revision(
@@ -44,7 +45,8 @@ def revision(
     horizon
         The longest forecast horizon, H.
     errors
-        Simulate "normal" errors, or "resampled" residuals, which then also give the VaR's quantile.
+        "normal", or "resampled" residuals, for the VaR's quantile and the strict and adjusted p-values. The verdict
+        on the revisions always uses the series' own errors.
     weighted
         Weight the test regression of ARCH and GARCH by the inverse of the previous day's variance.
     level
@@ -72,13 +74,16 @@ def revision(
             f"{model} cannot be fitted to the first {design.train:,} values of {y.name}; do they vary enough?"
         )
     statistic = float(fit.statistic()[0])
-    p_strict = p_strict_se = p_adjusted = p_adjusted_se = math.nan
-    used = 0
+    p_strict = p_strict_se = p_adjusted = p_adjusted_se = p_verdict = p_verdict_se = math.nan
+    used = verdict_samples = 0
     if math.isfinite(statistic):
         null = simulate(lambda rng, size: fit.null_statistics(rng, 0, size), count, seed, 256, jobs)
         p_strict, p_strict_se = p_value_and_se(statistic, null[:, 0])
         p_adjusted, p_adjusted_se = p_value_and_se(statistic, null[:, 1])
         used = int((~np.isnan(null[:, 1])).sum())
+        own = revision_draws(y.to_numpy(), design, Simulation(count, seed, jobs))
+        p_verdict, p_verdict_se = p_value_and_se(statistic, own)
+        verdict_samples = int((~np.isnan(own)).sum())
         if model == "ar" and not resampled:
             p_strict = float(fit.f_distribution_p_value(np.array(statistic)))
             p_strict_se = 0.0
@@ -89,8 +94,14 @@ def revision(
             )
     later = y.to_numpy()[design.train :]
     lags = min(4, (len(later) - 2) // 2)
+    refitted = coverage_draws(
+        fit, levels, lags, Simulation(min(count, 2000) if simulations is None else count, seed, jobs)
+    )
     tests = {
-        f"var_{a:g}": backtest_arrays(later, -fit.quantile(a)[0], a, dq_lags=lags, seed=seed, jobs=jobs) for a in levels
+        f"var_{a:g}": backtest_arrays(
+            later, -fit.quantile(a)[0], a, None, lags, simulations, seed, jobs, refitted[:, index]
+        )
+        for index, a in enumerate(levels)
     }
     return RevisionTest(
         model=model,
@@ -105,6 +116,9 @@ def revision(
         p_adjusted_se=p_adjusted_se,
         simulations=used,
         coverage=Backtests(tests),
+        p_verdict=p_verdict,
+        p_verdict_se=p_verdict_se,
+        verdict_samples=verdict_samples,
     )
 
 

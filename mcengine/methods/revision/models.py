@@ -17,8 +17,9 @@ from mcengine.arrays import Floats
 from mcengine.checks import one_of, whole_number
 from mcengine.errors import InputError
 from mcengine.kernels.arch import typical_square
+from mcengine.kernels.resampling import Recursion, garch_filter, recursion_paths
 from mcengine.kernels.revision import MODELS
-from mcengine.methods.monte_carlo import simulated_p_value
+from mcengine.methods.monte_carlo import random_signs, simulated_p_value
 
 
 @dataclass(frozen=True)
@@ -46,12 +47,16 @@ class RevisionDesign:
 
 
 class FittedModels:
-    """One fit for each row of `y`. Results are NaN where it failed or the regression is not identified."""
+    """One fit for each row of `y`. Results are NaN where it failed or the regression is not identified.
 
-    def __init__(self, y: Floats, design: RevisionDesign) -> None:
+    With `whole`, the fit uses the days under test too, which suits a model that is only simulated from.
+    """
+
+    def __init__(self, y: Floats, design: RevisionDesign, whole: bool = False) -> None:
         self._y = y
         self.design = design
-        sample = y[:, : design.train]
+        self._fitted = design.length if whole else design.train
+        sample = y[:, : self._fitted]
         if design.model == "ar":
             self.parameters, self._variance = kernels.fit_ar(sample, design.order)
         else:
@@ -78,14 +83,7 @@ class FittedModels:
         order = design.order
         origins = slice((design.train if first is None else first) - horizon - order + 1, design.length - horizon)
         if design.model == "garch":
-            news = theta[:, :1] + theta[:, 1:2] * x
-            news[:, 0] += theta[:, 2] * x[:, : design.train].mean(axis=1)
-            x = np.array(
-                [
-                    kernels.filter_var(row[None, :, None], [[[b]]]).ravel()
-                    for row, b in zip(news, theta[:, 2], strict=True)
-                ]
-            )
+            x = garch_filter(x, theta, x[:, : design.train].mean(axis=1))
             theta = np.c_[theta[:, 0], theta[:, 1] + theta[:, 2]]
             horizon = horizon - 1
         lags = [x[:, origins.start + order - 1 - lag : origins.stop - lag] for lag in range(order)]
@@ -99,8 +97,8 @@ class FittedModels:
         design = self.design
         if not design.resampled:
             return np.empty((len(self._y), 0))
-        y = self._y[:, design.order : design.train]
-        fitted = self.forecast(1, design.order)[:, : design.train - design.order]
+        y = self._y[:, design.order : self._fitted]
+        fitted = self.forecast(1, design.order)[:, : self._fitted - design.order]
         residuals = y - fitted if design.model == "ar" else y / np.sqrt(fitted)
         return np.asarray(residuals / np.sqrt(np.mean(residuals**2, axis=1, keepdims=True)))
 
@@ -108,8 +106,12 @@ class FittedModels:
         """The one-day forecast's `level` quantile, which is minus the VaR."""
         point = np.quantile(self._shocks, level, axis=1)[:, None] if self.design.resampled else special.ndtri(level)
         if self.design.model == "ar":
-            return np.asarray(self.forecast(1) + point * np.sqrt(self._variance)[:, None])
-        return np.asarray(point * np.sqrt(self.forecast(1)))
+            return np.asarray(self._next_day + point * np.sqrt(self._variance)[:, None])
+        return np.asarray(point * np.sqrt(self._next_day))
+
+    @functools.cached_property
+    def _next_day(self) -> Floats:
+        return self.forecast(1)
 
     def statistic(self) -> Floats:
         design = self.design
@@ -147,6 +149,24 @@ class FittedModels:
             first_variance=first_variance,
             shocks=self._shocks[row],
         )
+
+    def simulate(self, rng: np.random.Generator, row: int, size: int, wild: bool = False) -> Floats:
+        """Series from one fit, begun at its own first values. `wild` gives an AR model's own errors random signs."""
+        design = self.design
+        theta, y = self.parameters[row], self._y[row]
+        start = y[: design.order]
+        if wild:
+            errors = np.r_[start, y[design.order :] - self.forecast(1, design.order)[row]]
+            shocks = random_signs(rng, size, design.length) * errors / math.sqrt(self._variance[row])
+        elif design.resampled:
+            shocks = rng.choice(self._shocks[row], (size, design.length))
+        else:
+            shocks = kernels.standard_normal(rng, (size, design.length))
+        if design.model == "ar":
+            return recursion_paths(Recursion(theta, self._variance[row : row + 1], start, start), shocks)
+        memory = theta[-1] if design.model == "garch" else 0.0
+        first = float(np.mean(y[: design.train] ** 2))
+        return recursion_paths(Recursion(np.zeros(1), theta[: design.order + 1], start, start, memory, first), shocks)
 
     def test(self, rng: np.random.Generator, simulations: int) -> tuple[Floats, Floats, Floats]:
         """F, and its simulated strict and adjusted p-values."""

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 from mcengine.methods.backtest import Backtests
+from mcengine.methods.wording import SIGNIFICANCE, p_clause, p_text, p_with_error, paragraph, sentences, too_close
 
 
 @dataclass(frozen=True)
@@ -11,6 +12,7 @@ class RevisionTest:
     """The statistic and p-values are NaN if the test regression is not identified.
 
     `simulations` counts the simulated series on which it is. `coverage` has a backtest for each VaR level.
+    `p_verdict` is the adjusted p-value with the series' own errors, from `verdict_samples` refits.
     """
 
     model: str
@@ -25,28 +27,42 @@ class RevisionTest:
     p_adjusted_se: float
     simulations: int
     coverage: Backtests
+    p_verdict: float = math.nan
+    p_verdict_se: float = math.nan
+    verdict_samples: int = 0
 
     @property
     def verdict(self) -> str:
         if math.isnan(self.statistic):
             return "The revision test is not identified: the fitted model's forecasts barely change with the horizon."
-        if self.p_adjusted <= 0.05:
-            return "The model is rejected at 5%, even allowing for errors in its parameters."
-        if self.p_strict <= 0.05:
-            return "These parameter values are rejected at 5%, but estimation error can explain that."
-        return "The revisions give no evidence at 5% against the model."
+        p = p_clause(self.p_verdict, self.verdict_samples)
+        if self.p_verdict <= SIGNIFICANCE:
+            found = (
+                f"The model is rejected at 5% ({p}), even allowing for errors in its parameters: its forecast "
+                "revisions can be predicted from its earlier forecasts, so its dynamics are wrong."
+            )
+        else:
+            found = f"The revisions give no evidence at 5% against the model's dynamics ({p})."
+            if self.p_adjusted <= SIGNIFICANCE:
+                found += " The adjusted p-value is smaller, but is less reliable on such data."
+            elif self.p_strict <= SIGNIFICANCE:
+                found += " These exact parameter values would fail, but estimation error can explain that."
+        if self.model == "garch" and self.train + self.observations < 1000:
+            found += " On so few days the test is conservative: it rejects about 3% of true GARCH models."
+        return sentences(found, too_close(self.p_verdict, self.p_verdict_se))
 
     def __repr__(self) -> str:
         values = ", ".join(f"{name} = {value:.4g}" for name, value in self.parameters.items())
-        lines = [f"{self.model} fitted to {self.train:,} values: {values}"]
+        lines = [paragraph(self.verdict), "", f"{self.model} fitted to {self.train:,} values: {values}"]
         if not math.isnan(self.statistic):
-            strict_error = f" (s.e. {self.p_strict_se:.1g})" if self.p_strict_se > 0 else ""
             lines += [
                 f"F = {self.statistic:.4g} on {self.observations:,} targets and {self.horizon} horizons",
-                f"  strict p-value    {self.p_strict:.3g}{strict_error}",
-                f"  adjusted p-value  {self.p_adjusted:.3g} (s.e. {self.p_adjusted_se:.1g})",
+                f"  strict p-value     {p_with_error(self.p_strict, self.p_strict_se, self.simulations)}",
+                f"  adjusted p-value   {p_with_error(self.p_adjusted, self.p_adjusted_se, self.simulations)}",
+                f"  with own errors    {p_with_error(self.p_verdict, self.p_verdict_se, self.verdict_samples)}, "
+                "which gives the verdict",
             ]
-        return "\n".join([*lines, self.verdict, "", repr(self.coverage)])
+        return "\n".join([*lines, "", repr(self.coverage)])
 
 
 @dataclass(frozen=True)
@@ -60,10 +76,27 @@ class ForecastRevisionTest:
     p_robust: float
     coefficients: dict[str, float]
 
+    @property
+    def p_verdict(self) -> float:
+        return self.p_robust
+
+    @property
+    def verdict(self) -> str:
+        found = (
+            "can be predicted, so the forecasts are rejected"
+            if self.p_robust <= SIGNIFICANCE
+            else "give no evidence against the forecasts"
+        )
+        return (
+            f"The revisions {found} at 5% ({p_clause(self.p_robust)}). This judges the forecasts as given, estimation "
+            "error included, and assumes that they are of a mean. For VaR or volatility forecasts the p-value is much "
+            "too small; test the model instead."
+        )
+
     def __repr__(self) -> str:
         return (
+            f"{paragraph(self.verdict)}\n\n"
             f"F = {self.statistic:.4g} on {self.observations:,} targets and {self.horizon} horizons\n"
-            f"  p-value {self.p_strict:.3g}; robust to heteroskedasticity {self.p_robust:.3g}\n"
-            "Both assume forecasts of a mean. For VaR or volatility forecasts they are too small; test the "
-            "model instead."
+            f"  p-value {p_text(self.p_strict)}; robust to heteroskedasticity {p_text(self.p_robust)}, "
+            "which gives the verdict"
         )

@@ -25,14 +25,14 @@ def factor_errors(x: Floats, panel: Floats, y: Floats, count: int, scale: bool, 
     """Errors from row `first` on of the regression of y on x and the panel's components; NaN before it.
 
     Each origin refits on the whole re-extracted history, so the components' signs and order do not matter.
-    The panel ends where x does, and may start earlier.
+    The panel ends where x does, and may start earlier. `y` may have a row for each of several targets.
     """
-    errors = np.full(len(y), np.nan)
+    errors = np.full(y.shape, np.nan)
     earlier = len(panel) - len(x)
-    for t in range(first, len(y)):
+    for t in range(first, len(x)):
         regressors = np.hstack((x[: t + 1], principal_components(panel[: earlier + t + 1], count, scale)[earlier:]))
         known = t - horizon + 1
-        coefficients, _, rank, _ = np.linalg.lstsq(regressors[:known], y[:known], rcond=1e-12)
+        influence, _, rank, _ = np.linalg.lstsq(regressors[:known].T, regressors[t], rcond=1e-12)
         if rank == regressors.shape[1]:
-            errors[t] = y[t] - regressors[t] @ coefficients
+            errors[..., t] = y[..., t] - y[..., :known] @ influence
     return errors

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from mcengine import kernels
 from mcengine.arrays import Floats
+from mcengine.methods.critical_values.split_law import standardise
 
 
 def nested_errors(x: Floats, y: Floats, benchmark_columns: int, horizon: int = 1) -> tuple[Floats, Floats]:
@@ -26,11 +27,12 @@ def sums_after(terms: Floats, splits: NDArray[np.int64]) -> Floats:
 
 def long_run_covariance(terms: Floats, lags: int) -> Floats:
     """Of (..., n, q) terms, not demeaned, with Newey and West's weights 1 - j / (lags + 1)."""
-    total = np.swapaxes(terms, -1, -2) @ terms
-    for lag in range(1, min(lags, terms.shape[-2] - 1) + 1):
-        products = np.swapaxes(terms[..., lag:, :], -1, -2) @ terms[..., :-lag, :]
-        total += (1 - lag / (lags + 1)) * (products + np.swapaxes(products, -1, -2))
-    return np.asarray(total / terms.shape[-2])
+    n = terms.shape[-2]
+    # These weights are those of squared moving sums, which cost the same for any number of lags.
+    totals = np.cumsum(terms, axis=-2)
+    windows = totals[..., np.minimum(np.arange(n + lags), n - 1), :]
+    windows[..., lags + 1 :, :] -= totals[..., : n - 1, :]
+    return np.asarray(np.swapaxes(windows, -1, -2) @ windows / (n * (lags + 1)))
 
 
 def window_variances(errors: Floats, splits: NDArray[np.int64], lags: int) -> Floats:
@@ -79,3 +81,9 @@ class SplitDesign:
         if not self.estimated_weights:
             return np.ones_like(eigenvalues)
         return eigenvalues / window_variances(large, self.splits[:1], self.nw_lags)
+
+    def pivotal_maximum(self, benchmark: Floats, large: Floats, eigenvalues: Floats) -> Floats:
+        """The largest S over its standard deviation. With one extra regressor it orders samples as p_min does."""
+        weights = self.weights(eigenvalues, large)
+        path = standardise(self.statistics(benchmark, large), self.splits / large.shape[-1], weights)
+        return np.asarray(path.max(axis=-1) / np.linalg.norm(weights, axis=-1))

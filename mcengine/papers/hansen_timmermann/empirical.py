@@ -11,7 +11,8 @@ from mcengine.errors import ResultWarning
 from mcengine.methods.split import split, split_design
 from mcengine.methods.split.factors import factor_errors
 from mcengine.methods.split.nested import nested_errors
-from mcengine.methods.split.result import Comparison, SplitTest
+from mcengine.methods.split.result import SplitTest
+from mcengine.methods.split.search import Comparison
 from mcengine.papers.paper import Entry, Findings, Settings
 from mcengine.papers.sources import DataSet, Inputs, monthly
 

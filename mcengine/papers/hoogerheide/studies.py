@@ -8,7 +8,8 @@ from mcengine.arrays import Flags, Floats
 from mcengine.checks import number_between, one_of, whole_number
 from mcengine.engine.study import study
 from mcengine.errors import InputError
-from mcengine.methods.critical_values.coverage_law import TIE, coverage_quantile
+from mcengine.methods.critical_values.coverage_law import coverage_quantile
+from mcengine.methods.monte_carlo import TIE
 from mcengine.methods.revision.models import FittedModels, RevisionDesign
 from mcengine.simd.packs import LANES
 

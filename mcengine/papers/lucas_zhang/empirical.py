@@ -7,7 +7,7 @@ import pandas as pd
 from scipy import special
 
 from mcengine.engine.execution.threads import in_threads
-from mcengine.kernels.hits import berkowitz, hit_statistics
+from mcengine.kernels.hits import Hits, hit_statistics, observed_berkowitz
 from mcengine.methods.ewma import ewma
 from mcengine.papers.paper import Cell, Entry, Findings, Settings
 from mcengine.papers.sources import DataSet, Inputs
@@ -96,11 +96,14 @@ def backtests(inputs: Inputs, settings: Settings) -> Findings:
         for level in found.levels:
             hits = found.hits(level).to_numpy()
             uc, ind, dq, _ = hit_statistics(
-                hits, found.forecasts[found.column("var", level)].to_numpy(), level, settings["dq_lags"]
-            )
+                Hits.from_flags(hits),
+                found.forecasts[found.column("var", level)].to_numpy(),
+                level,
+                settings["dq_lags"],
+            )[0]
             printed_sample = np.r_[found.in_sample["pit"], later] if settings["berkowitz_includes_training"] else later
-            values = {"CC": uc + ind, "UC": uc, "IN": ind, "DQ": dq, "BE": berkowitz(printed_sample, level)}
-            values |= {"BE_out": berkowitz(later, level), "HR": 100 * hits.mean()}
+            values = {"CC": uc + ind, "UC": uc, "IN": ind, "DQ": dq, "BE": observed_berkowitz(printed_sample, level)}
+            values |= {"BE_out": observed_berkowitz(later, level), "HR": 100 * hits.mean()}
             entries += [Entry(f"{name} {scheme}", f"{test} {level:g}", value) for test, value in values.items()]
         return entries
 

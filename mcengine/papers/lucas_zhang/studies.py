@@ -9,8 +9,9 @@ from mcengine import kernels
 from mcengine.checks import one_of, tail_probability, whole_number
 from mcengine.engine.study import study
 from mcengine.kernels.ewma_schemes import SCHEMES
-from mcengine.methods.backtest import SIGNIFICANCE, backtest_arrays
+from mcengine.methods.backtest import backtest_arrays
 from mcengine.methods.ewma.model import EWMA, SHORTEST_SAMPLE, Start
+from mcengine.methods.wording import SIGNIFICANCE
 
 FORECASTERS = ("correct", "too-low", "constant", "thin-tailed")
 

@@ -33,7 +33,7 @@ def plot(
 ) -> Figure:
     """Draw a method's result, and save it if `path` (.png, .pdf or .svg) is given.
 
-    `estimator` is for intervals only: the one to draw, by default "z4".
+    `estimator` is for intervals only: the one to draw, by default that of the verdict.
     """
     if type(result) not in _DRAWERS:
         raise InputError(f"there is no picture of a {type(result).__name__}")

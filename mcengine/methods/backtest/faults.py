@@ -1,0 +1,72 @@
+"""What is wrong with a rejected VaR. Dependence and depth are judged given the number of hits, so as not to get
+the blame for a wrong hit rate."""
+
+import numpy as np
+from scipy import special
+
+from mcengine.arrays import Flags, Floats
+from mcengine.engine.execution.threads import simulate
+from mcengine.kernels.hits import Hits, hit_statistics, independent_hits
+from mcengine.methods.critical_values.coverage_law import null_block
+from mcengine.methods.monte_carlo import TIE, Simulation, simulated_p_value
+from mcengine.methods.wording import SIGNIFICANCE
+
+
+def _log_choose(n: int, k: "int | Floats") -> Floats:
+    return np.asarray(special.gammaln(n + 1) - special.gammaln(k + 1) - special.gammaln(n - k + 1))
+
+
+def clustering_p_value(hits: Flags) -> float:
+    """The chance of so many hits that follow a hit, given their number k, which is hypergeometric."""
+    n, k = len(hits), int(hits.sum())
+    pairs = int(np.sum(hits[1:] & hits[:-1]))
+    if not pairs:
+        return 1.0
+    runs = np.arange(1.0, k - pairs + 1)
+    return min(
+        float(np.exp(_log_choose(k - 1, runs - 1) + _log_choose(n - k + 1, runs) - _log_choose(n, k)).sum()), 1.0
+    )
+
+
+def _predictability_p_value(hits: Flags, var: Floats, lags: int, simulation: Simulation) -> float:
+    """DQ about the observed hit rate."""
+    n, rate = len(hits), float(hits.mean())
+    if not 0 < rate < 1:
+        return 1.0
+
+    def dq(sequences: Hits) -> Floats:
+        return hit_statistics(sequences, var, rate, lags)[:, 2]
+
+    count = min(simulation.count, 2000)
+    null = simulate(
+        lambda rng, size: dq(independent_hits(rng, size, n, rate)),
+        count,
+        simulation.seed,
+        null_block(n, rate),
+        simulation.jobs,
+    )
+    return float(simulated_p_value(dq(Hits.from_flags(hits))[0] - TIE, null))
+
+
+def faults(
+    hits: Flags, var: Floats, level: float, pit: Floats | None, p_rate: float, lags: int, simulation: Simulation
+) -> list[str]:
+    """`p_rate` is the hit rate's own p-value."""
+    count, expected = int(hits.sum()), len(hits) * level
+    found = []
+    if p_rate <= SIGNIFICANCE:
+        amount, risk = ("many", "understates") if count > expected else ("few", "overstates")
+        found.append(f"it has too {amount} hits ({count:,} for {expected:,.1f} expected), so it {risk} risk")
+    # Once one fault explains the rejection, another needs stronger evidence.
+    threshold = SIGNIFICANCE / 5 if found else SIGNIFICANCE
+    if clustering_p_value(hits) <= threshold:
+        found.append(f"its hits cluster ({np.sum(hits[1:] & hits[:-1]):,} came the day after another)")
+    elif _predictability_p_value(hits, var, lags, simulation) <= threshold:
+        found.append("its hits can be predicted from recent hits or from the VaR itself, so it tracks risk badly")
+    if pit is not None and len(tail := pit[pit < level]):
+        depth = -np.log(np.maximum(tail, 1e-300) / level).sum()  # a sum of standard exponentials
+        if special.gammaincc(len(tail), depth) <= threshold / 2:
+            found.append("the losses beyond it are larger than the model says")
+        elif special.gammainc(len(tail), depth) <= threshold / 2:
+            found.append("the losses beyond it are smaller than the model says")
+    return found

@@ -1,0 +1,65 @@
+"""Forecast errors at horizon H, as a moving average of one-period innovations.
+
+A bootstrap must redraw the innovations and not the errors, which overlap. The weights are chosen by Gaussian
+likelihood among two families: those of an AR(1) series' level, from a one-period return (1, 0, 0, ...) to a sum of
+returns (1, 1, 1, ...); and those of an AR(1) series' sum.
+"""
+
+import math
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import linalg
+
+from mcengine import kernels
+from mcengine.arrays import Floats
+
+_LEVEL_ROOTS = (0.0, 0.2, 0.4, 0.6, 0.7, 0.8, 0.87, 0.93, 0.97, 0.99, 1.0)
+_SUM_ROOTS = (-0.4, -0.2, 0.15, 0.3, 0.5, 0.7, 0.85, 0.95)
+
+
+def _innovations(errors: Floats, weights: Floats) -> tuple[float, Floats]:
+    """The deviance, and the innovations' expectation given the errors, which needs no invertible weights."""
+    covariances = np.correlate(weights, weights, "full")[len(weights) - 1 :][: len(errors)]
+    covariances[0] *= 1 + 1e-12
+    root = linalg.cholesky_banded(np.repeat(covariances[:, None], len(errors), axis=1), lower=True, check_finite=False)
+    solved = linalg.cho_solve_banded((root, True), errors, check_finite=False)
+    deviance = len(errors) * math.log(errors @ solved) + 2 * np.log(root[0]).sum()
+    return deviance, np.convolve(solved, weights[::-1])
+
+
+def _unexplained_autocorrelation(innovations: Floats, predictors: Floats) -> float:
+    """The innovations' AR(1) coefficient beside the predictors, or 0 if its robust t ratio fails Schwarz's rule."""
+    others = np.c_[np.ones(len(predictors)), predictors][1:]
+    pair = np.c_[innovations[1:], innovations[:-1]]
+    now, before = (pair - others @ np.linalg.lstsq(others, pair, rcond=None)[0]).T
+    if not before @ before > 1e-10 * (innovations @ innovations):
+        return 0.0
+    slope = float(now @ before / (before @ before))
+    variance = np.sum((before * (now - slope * before)) ** 2) / (before @ before) ** 2
+    return float(np.clip(slope, -0.98, 0.98)) if slope**2 > variance * math.log(len(now)) else 0.0
+
+
+class ErrorModel:
+    """n errors have n + H - 1 `innovations`: error t is made of numbers t to t + H - 1.
+
+    `predictors` has a row of what was known before each innovation. If it is given, autocorrelation that it does
+    not explain is part of the null, since a persistent predictor would otherwise get the credit for it.
+    """
+
+    def __init__(self, errors: Floats, horizon: int, predictors: Floats | None = None) -> None:
+        steps = np.arange(horizon, dtype=np.float64)
+        shapes: list[Floats] = [root**steps for root in _LEVEL_ROOTS] + [np.cumsum(root**steps) for root in _SUM_ROOTS]
+        centred = errors - errors.mean()
+        fits = [(*_innovations(centred, weights), weights) for weights in shapes[: None if horizon > 1 else 1]]
+        _, found, self.weights = min(fits, key=lambda fit: fit[0])
+        self.autocorrelation = 0.0 if predictors is None else _unexplained_autocorrelation(found, predictors)
+        self.innovations = np.r_[found[0], found[1:] - self.autocorrelation * found[:-1]]
+
+    def errors(self, innovations: Floats) -> Floats:
+        """Rows of errors, from rows of other innovations."""
+        if self.autocorrelation:
+            innovations = kernels.filter_var(innovations[:, :, None], [[[self.autocorrelation]]])[:, :, 0]
+        if len(self.weights) == 1:
+            return innovations
+        return np.einsum("sth,h->st", sliding_window_view(innovations, len(self.weights), axis=1), self.weights[::-1])

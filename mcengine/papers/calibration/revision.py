@@ -1,0 +1,51 @@
+"""The calibration of `revision`. Unless a design says otherwise, 1,000 days are fitted and 1,000 tested."""
+
+import numpy as np
+
+from mcengine.methods.monte_carlo import Simulation
+from mcengine.methods.revision import revision
+from mcengine.papers.calibration import samples
+from mcengine.papers.calibration.design import Design, Trial
+
+
+def trial(
+    rng: np.random.Generator,
+    simulation: Simulation,
+    model: str = "garch",
+    days: int = 1000,
+    df: float = 0,
+    garch: tuple[float, float] = (0.08, 0.9),
+    mean: tuple[float, ...] = (0.0,),
+) -> Trial:
+    news = samples.shocks(rng, samples.BURN_IN + 2 * days, df)
+    y = samples.autoregression(news * samples.volatility(news, *garch), *mean)[samples.BURN_IN :]
+    # A normal VaR is wrong for t errors. The verdict on the revisions is the same either way.
+    errors = "resampled" if df else "normal"
+    found = revision(y, model, train=days, errors=errors, simulations=simulation.count, seed=simulation.seed, jobs=1)
+    coverage = {f"{test.level:.0%} VaR": test.p_verdict for test in found.coverage.values()}
+    return Trial({"revisions": found.p_verdict} | coverage)
+
+
+_ARCH = {"model": "arch", "garch": (0.5, 0.0)}
+_REVISIONS = ("revisions",)
+
+REPLICATIONS = 2500
+DESIGNS = {
+    "garch": Design("GARCH(0.08, 0.90), normal errors"),
+    "garch-t": Design("the same, t(6) errors", {"df": 6}),
+    "arch-t": Design("ARCH(0.5), t(6) errors", _ARCH | {"df": 6}),
+    "short": Design("GARCH(0.10, 0.895), t(4) errors, 300 + 300 days", {"df": 4, "garch": (0.1, 0.895), "days": 300}),
+    "ar": Design("AR(0.5), normal errors, 200 + 200", {"model": "ar", "mean": (0.5,), "garch": (0, 0), "days": 200}),
+    "ar-garch": Design(
+        "AR(0.95), GARCH t(6) errors, 200 + 200",
+        {"model": "ar", "mean": (0.95,), "df": 6, "garch": (0.2, 0.75), "days": 200},
+        verdicts=_REVISIONS,
+    ),
+    "arch-on-garch": Design("ARCH(1) fitted to GARCH(0.15, 0.80)", {"model": "arch", "garch": (0.15, 0.8)}, False),
+    "ar-on-ar2": Design(
+        "AR(1) fitted to AR(0.5, 0.25), 200 + 200",
+        {"model": "ar", "mean": (0.5, 0.25), "garch": (0, 0), "days": 200},
+        null_is_true=False,
+        verdicts=_REVISIONS,
+    ),
+}
