@@ -18,10 +18,10 @@ from mcengine.methods.intervals import bootstrap as interval_bootstrap
 from mcengine.methods.intervals.limits import interval
 from mcengine.methods.intervals.models import RawEstimators
 from mcengine.methods.monte_carlo import joint_test
+from mcengine.methods.overlap import ErrorModel
 from mcengine.methods.split import split_design
 from mcengine.methods.split.bootstrap import NullModel, pivotal_maximum
 from mcengine.methods.split.nested import nested_errors, regression_eigenvalues
-from mcengine.methods.split.overlap import ErrorModel
 from mcengine.papers.calibration import samples
 from mcengine.papers.calibration.split import predictive_sample
 

@@ -10,8 +10,8 @@ from mcengine import kernels
 from mcengine.arrays import Floats
 from mcengine.kernels.split import SplitRule, pivotal_maxima
 from mcengine.methods.monte_carlo import random_signs
+from mcengine.methods.overlap import ErrorModel
 from mcengine.methods.split.nested import SplitDesign
-from mcengine.methods.split.overlap import ErrorModel
 from mcengine.methods.split.predictors import Predictors
 
 

@@ -11,8 +11,8 @@ import numpy as np
 from mcengine import kernels
 from mcengine.arrays import Floats
 from mcengine.methods.monte_carlo import random_signs
+from mcengine.methods.overlap import ErrorModel
 from mcengine.methods.split.nested import SplitDesign, nested_errors, score_eigenvalues
-from mcengine.methods.split.overlap import ErrorModel
 
 _BLOCK = 20  # forecasts over which an estimated coefficient mostly keeps its sign
 _MOST_PERSISTENT = 0.995
