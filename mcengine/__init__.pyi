@@ -30,6 +30,7 @@ from .methods.intervals import intervals as intervals
 from .methods.quadratic_form import QuadraticForm as QuadraticForm
 from .methods.revision import revision as revision
 from .methods.revision import revision_forecasts as revision_forecasts
+from .methods.revision.own_model import Model as Model
 from .methods.split import split as split
 from .methods.split import split_forecasts as split_forecasts
 from .papers.calibration.writing import calibration as calibration

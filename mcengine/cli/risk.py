@@ -14,7 +14,8 @@ if TYPE_CHECKING:
     from mcengine.methods.backtest.result import Backtests
     from mcengine.methods.ewma.result import EWMAResult, SchemeComparison
 
-_SCHEMES = ["normal", "laplace", "skew-laplace", "dynamic-skew-laplace", "t5", "t", "dynamic-t", "all"]
+_SCHEMES = ["normal", "laplace", "skew-laplace", "dynamic-skew-laplace", "t5", "t", "dynamic-t"]
+_SCHEMES += ["historical", "filtered-historical", "all"]
 _prices = click.option("--prices", is_flag=True, help="The column holds prices; use 100 times their log differences.")
 
 
@@ -32,12 +33,16 @@ def _levels(default: str) -> common.Decorator:
 @data_file()
 @click.option("--column", required=True, metavar="COL", help="The returns, or prices.")
 @_prices
-@click.option("--scheme", type=click.Choice(_SCHEMES), required=True, help="all compares the seven.")
+@click.option("--scheme", type=click.Choice(_SCHEMES), required=True, help="all compares and ranks them.")
 @common.train_end("[default: the last]")
 @_levels("[default: 0.01]")
 @click.option("--refit", type=int, metavar="N", help="Refit on all earlier returns every N days.")
 @click.option("--form", type=click.Choice(["variance", "sd"]), help="What a Laplace scheme smooths.")
 @click.option("--parameter", "parameters", multiple=True, metavar="NAME=X", help="Use this value; estimate nothing.")
+@click.option("--horizon", type=int, metavar="H", help="Forecast the sum of H days' returns.  [default: 1]")
+@click.option("--window", type=int, metavar="N", help="Days of historical simulation.  [default: 250; filtered, 1000]")
+@common.simulations
+@common.method_seed
 @common.jobs
 @common.plot
 @click.option("--out", type=common.PATH, metavar="CSV", help="Write the forecasts after --train-end, for backtest.")
@@ -53,8 +58,9 @@ def ewma(
         common.refuse(options, ("form", "parameters"), "with --scheme all")
         found = mcengine.compare_schemes(series, **options)
         data = {"comparison": found.table, "schemes": {name: _described(one) for name, one in found.results.items()}}
+        data["benchmarks"] = {name: _described(one) for name, one in found.benchmarks.items()}
+        data["ranking"] = found.ranking
     else:
-        options.pop("jobs", None)
         if "parameters" in options:
             options["parameters"] = common.assignments("--parameter", options["parameters"])
         found = mcengine.ewma(series, scheme, **options)
@@ -85,19 +91,34 @@ def _described(found: "EWMAResult") -> dict[str, object]:
     "--level", type=float, multiple=True, required=True, metavar="A", help="The tail probability: one, or one a --var."
 )
 @click.option("--pit", multiple=True, metavar="COL", help="Probability transforms, for Berkowitz: one, or one a --var.")
+@click.option("--es", multiple=True, metavar="COL", help="Expected shortfall at the same level: one a --var.")
+@click.option("--horizon", type=int, metavar="H", help="The returns are overlapping sums of H days.  [default: 1]")
 @click.option("--var-as", type=click.Choice(["loss", "quantile"]), help="The VaR's sign.  [default: loss, positive]")
 @click.option("--dq-lags", type=int, metavar="L", help="Lagged hits in the DQ test.  [default: 4]")
 @common.simulations
 @common.method_seed
 @common.jobs
+@common.plot
 def backtest(
-    file: DataFile, returns: str, var: tuple[str, ...], pit: tuple[str, ...], **options: Any
+    file: DataFile,
+    returns: str,
+    var: tuple[str, ...],
+    pit: tuple[str, ...],
+    es: tuple[str, ...],
+    plot: Path | None,
+    **options: Any,
 ) -> common.Printed:
-    """Backtest VaR from any source, with finite-sample p-values."""
-    frame = file.read([returns, *var, *pit], same_unit=[returns, *var])
+    """Backtest VaR and expected shortfall from any source, and rank several models."""
+    frame = file.read([returns, *var, *pit, *es], same_unit=[returns, *var, *es])
     found = mcengine.backtest(
-        frame[returns], frame[list(var)], pit=frame[list(pit)] if pit else None, **common.given(options)
+        frame[returns],
+        frame[list(var)],
+        pit=frame[list(pit)] if pit else None,
+        es=frame[list(es)] if es else None,
+        **common.given(options),
     )
+    if plot is not None:
+        mcengine.plot(found, plot)
     return repr(found), _by_column(found)
 
 
@@ -113,6 +134,7 @@ def _by_column(tests: "Backtests") -> dict[str, object]:
 @_prices
 @click.option("--model", type=click.Choice(["ar", "arch", "garch"]))
 @click.option("--train", type=int, metavar="N", help="Fit to the first N values, and test on the rest.")
+@click.option("--in-sample", is_flag=True, help="Test the fitted days too; --train is then all by default.")
 @click.option("--order", type=int, metavar="P", help="Of AR or ARCH.  [default: 1]")
 @click.option("--horizon", type=int, metavar="H", help="The longest forecast horizon.  [default: 3]")
 @click.option(
@@ -128,10 +150,11 @@ def revision(file: DataFile, **options: Any) -> common.Printed:
     """Test whether a model's forecast revisions are predictable."""
     options = common.given(options)
     if names := list(options.pop("forecast", ())):
+        draws = {name: options.pop(name) for name in ("simulations", "seed") if name in options}
         common.refuse(options, tuple(options), "with --forecast")
-        plain = mcengine.revision_forecasts(file.read(names, same_unit=names)[names])
-        return repr(plain), vars(plain) | {"p_verdict": plain.p_verdict, "verdict": plain.verdict}
-    for name in ("column", "model", "train"):
+        plain = mcengine.revision_forecasts(file.read(names, same_unit=names)[names], **draws)
+        return repr(plain), vars(plain) | {"verdict": plain.verdict}
+    for name in ("column", "model") if "in_sample" in options else ("column", "model", "train"):
         if name not in options:
             raise InputError(f"Missing option '--{name}'; or give your own forecasts with --forecast")
     column = options.pop("column")

@@ -12,11 +12,12 @@ from numpy.typing import ArrayLike, NDArray
 
 from mcengine.kernels.ewma_schemes import SCHEMES, Scheme, degrees_of_freedom_score
 from mcengine.simd.cache import INLINED, inlined, kernel, subroutine
-from mcengine.simd.layout import Floats, as_floats, from_lanes, lane_array, require, to_lanes
+from mcengine.simd.layout import Floats, as_floats, from_lanes, groups_for, lane_array, require, to_lanes
 from mcengine.simd.packs import LANES, Pack, Static, broadcast, larger, packed, sqrt
 
 SMALLEST_VARIANCE = 1e-16  # a long run of zeros would otherwise underflow
 
+_TOGETHER = 16
 _LISTED = tuple(SCHEMES.values())
 
 _State: TypeAlias = tuple[Pack, Pack, Pack, Pack]  # variance, shape, mean gain, mean loss
@@ -28,6 +29,7 @@ class Filtered(NamedTuple):
     variance: Floats
     shape: Floats
     log_density: Floats
+    gains_and_losses: Floats  # their means, in two rows
 
 
 def _part(name: str, find: Callable[[Scheme], Callable[..., Any]]) -> Callable[..., Any]:
@@ -101,11 +103,11 @@ def _filter(
         weight, second = theta[group, 0], theta[group, 1]
         state = _begin(scheme, second, start)
         for t in range(firsts[min((group + 1) * LANES, rows)]):
-            path[t, 0], path[t, 1] = state[0], state[1]
+            path[t, 0], path[t, 1], path[t, 3], path[t, 4] = state
             path[t, 2], state = _advance(scheme, on_sd, weight, second, state, broadcast(y[t]))
         for row in range(group * LANES, min((group + 1) * LANES, rows)):
             for t in range(firsts[row], firsts[row + 1]):
-                for part in range(3):
+                for part in range(5):
                     out[part, t] = work[t, part, row % LANES]
 
 
@@ -119,6 +121,43 @@ def _simulate(scheme: int, on_sd: bool, start: Floats, parameters: Floats, cosin
         for t in range(paths.shape[1]):
             paths[group, t] = sqrt(state[0]) * _draw(scheme, paths[group, t], angles[group, t], state[1])
             state = _advance(scheme, on_sd, weight, second, state, paths[group, t])[1]
+
+
+@kernel
+def _sums(scheme: int, on_sd: bool, origin: Floats, uniforms: Floats, cosines: Floats, out: Floats) -> None:
+    first, second, totals = packed(uniforms), packed(cosines), packed(out)
+    weight, parameter = broadcast(origin[0]), broadcast(origin[1])
+    days = first.shape[1]
+    # A day waits for the one before it, so many paths take each day together, and their steps overlap.
+    states = packed(np.zeros((_TOGETHER, 4, LANES)))
+    for start in range(0, len(totals), _TOGETHER):
+        count = min(_TOGETHER, len(totals) - start)
+        for i in range(count):
+            states[i, 0], states[i, 1], states[i, 2], states[i, 3] = 1.0, origin[2], origin[3], origin[4]
+            totals[start + i] = 0.0
+        for t in range(days):
+            for i in range(count):
+                state = states[i, 0], states[i, 1], states[i, 2], states[i, 3]
+                y = sqrt(state[0]) * _draw(scheme, first[start + i, t], second[start + i, t], state[1])
+                totals[start + i] += y
+                if t < days - 1:
+                    state = _advance(scheme, on_sd, weight, parameter, state, y)[1]
+                    states[i, 0], states[i, 1], states[i, 2], states[i, 3] = state
+
+
+@kernel
+def _resampled_sums(pool: Floats, weight: float, uniforms: Floats, out: Floats) -> None:
+    picked = np.empty(uniforms.shape[1:])
+    shocks = packed(picked)
+    for group in range(len(uniforms)):
+        for t in range(len(picked)):
+            for lane in range(LANES):
+                picked[t, lane] = pool[int((1.0 - uniforms[group, t, lane]) * len(pool))]
+        total, variance = broadcast(0.0), broadcast(1.0)
+        for t in range(len(picked)):
+            total += shocks[t] * sqrt(variance)
+            variance *= 1.0 - weight + weight * shocks[t] * shocks[t]
+        packed(out)[group] = total
 
 
 @kernel
@@ -151,9 +190,9 @@ def filter_ewma(
         np.shape(parameters) == (len(bounds) - 1, 2) and len(start) == 3,
         "parameters must have a row for each first day",
     )
-    out = np.empty((3, len(padded)))
-    _filter(scheme_number(scheme), on_sd, padded, start, to_lanes(parameters), bounds, lane_array(len(padded), 3), out)
-    return Filtered(out[0], out[1], out[2, :-1])
+    out = np.empty((5, len(padded)))
+    _filter(scheme_number(scheme), on_sd, padded, start, to_lanes(parameters), bounds, lane_array(len(padded), 5), out)
+    return Filtered(out[0], out[1], out[2, :-1], out[3:])
 
 
 def simulate_ewma(
@@ -164,3 +203,26 @@ def simulate_ewma(
     cosines = to_lanes(np.cos(np.pi * rng.random((size, length))))
     _simulate(scheme_number(scheme), on_sd, np.array([1.0, 0.125**0.5, 0.125**0.5]), parameters, cosines, out)
     return from_lanes(out, size)
+
+
+class Futures:
+    """The random numbers of `size` paths of `days` days. All days' forecasts share them, so move only with the data."""
+
+    def __init__(self, rng: np.random.Generator, size: int, days: int) -> None:
+        self._size = size
+        self._uniforms = 1 - rng.random((groups_for(size), days, LANES))
+        self._cosines = np.cos(np.pi * rng.random(self._uniforms.shape))
+
+    def sums(self, scheme: str, on_sd: bool, origin: Floats) -> Floats:
+        """Of each path's returns, from unit variance and `origin`: both parameters, shape, mean gain and mean loss."""
+        require(np.shape(origin) == (5,), "origin must have five numbers")
+        out = lane_array(len(self._uniforms))
+        _sums(scheme_number(scheme), on_sd, as_floats("origin", origin, 1), self._uniforms, self._cosines, out)
+        return out.reshape(-1)[: self._size]
+
+    def resampled_sums(self, pool: Floats, weight: float) -> Floats:
+        """The same with shocks from `pool`, and a standard EWMA's variance."""
+        require(len(pool), "the pool must not be empty")
+        out = lane_array(len(self._uniforms))
+        _resampled_sums(as_floats("pool", pool, 1), float(weight), self._uniforms, out)
+        return out.reshape(-1)[: self._size]

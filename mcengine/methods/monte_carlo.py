@@ -51,14 +51,16 @@ class JointTest:
     size: float
 
 
-def joint_test(observed: ArrayLike, simulated: Floats, shares: Floats) -> JointTest:
+def joint_test(observed: ArrayLike, simulated: Floats, shares: Floats, valid: tuple[int, ...] = ()) -> JointTest:
     """Rank the smallest p-value of the data among those of the simulated samples (Westfall and Young, 1993).
 
     `simulated` has a row for each sample and a column for each statistic, of which large values reject. Each
-    statistic's p-value is first divided by its share of the level. Samples with a NaN are left out.
+    statistic's p-value is first divided by its share of the level. Samples with a NaN are left out. The columns in
+    `valid` are minus the logs of p-values that hold under any law, and so are not ranked.
     """
     samples = np.vstack([observed, simulated[~np.isnan(simulated).any(axis=1)]])
     p_values = np.column_stack([_share_at_or_above(column) for column in samples.T])
+    p_values[:, valid] = np.exp(-np.minimum(samples[:, valid], 600))
     # Each statistic has a sample that is its most extreme. The other statistics decide among those.
     evidence = -np.log((p_values / shares).min(axis=1)) - 1e-3 / len(samples) * np.log(p_values).mean(axis=1)
     joint = _share_at_or_above(evidence, tie=0.0)

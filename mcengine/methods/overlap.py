@@ -1,4 +1,4 @@
-"""Forecast errors at horizon H, as a moving average of one-period innovations.
+"""Overlapping H-period values: finding the overlap, and writing them as a moving average of one-period innovations.
 
 A bootstrap must redraw the innovations and not the errors, which overlap. The weights are chosen by Gaussian
 likelihood among two families: those of an AR(1) series' level, from a one-period return (1, 0, 0, ...) to a sum of
@@ -16,6 +16,25 @@ from mcengine.arrays import Floats
 
 _LEVEL_ROOTS = (0.0, 0.2, 0.4, 0.6, 0.7, 0.8, 0.87, 0.93, 0.97, 0.99, 1.0)
 _SUM_ROOTS = (-0.4, -0.2, 0.15, 0.3, 0.5, 0.7, 0.85, 0.95)
+
+
+def autocorrelations(series: Floats, most: int) -> Floats:
+    """At lags 0 to `most`."""
+    centred = series - series.mean()
+    products = [centred[lag:] @ centred[: len(series) - lag] for lag in range(most + 1)]
+    return np.array(products) / (products[0] or 1.0)
+
+
+def summed_periods(target: Floats) -> int:
+    """A moving sum's change is its newest term less the one that left, so has autocorrelation -1/2 at its length."""
+    most = min(len(target) // 5, 260)
+    if most < 2 or autocorrelations(target, 1)[1] < 0.3:
+        return 1
+    changes = autocorrelations(np.diff(target), 2 * most)
+    length = 2 + int(changes[2 : most + 1].argmin())
+    # A seasonal pattern, unlike a sum, comes back at twice the lag.
+    found = changes[length] < -max(0.3, 4 / math.sqrt(len(target))) and changes[2 * length] < -changes[length] / 2
+    return length if found else 1
 
 
 def _innovations(errors: Floats, weights: Floats) -> tuple[float, Floats]:

@@ -1,5 +1,6 @@
 """The level at which verdicts are given, and the phrases that they share."""
 
+import math
 import textwrap
 
 SIGNIFICANCE = 0.05
@@ -8,6 +9,8 @@ LEAST_SIZE = 0.035  # a verdict that rejects fewer true nulls says that it is co
 
 def p_text(p_value: float, simulations: int = 0) -> str:
     """A simulated p-value that no draw reached is only a bound."""
+    if math.isnan(p_value):
+        return "n/a"
     if simulations and p_value <= (1 + 1e-9) / (simulations + 1):
         return f"below {1 / simulations:.2g}"
     return f"{p_value:.3g}" if p_value else "below 1e-300"
@@ -27,6 +30,10 @@ def too_close(p_value: float, se: float, option: str = "--simulations") -> str:
     if abs(p_value - SIGNIFICANCE) < 2 * se:
         return f"The p-value is too close to 5% for this many draws to settle; raise {option}."
     return ""
+
+
+def cautioned(cautions: list[str]) -> str:
+    return " ".join(f"Caution: {caution}" + ("" if caution.endswith("?") else ".") for caution in cautions)
 
 
 def sentences(*parts: str) -> str:

@@ -264,3 +264,27 @@ def test_a_long_simulation_shows_progress(monkeypatch, capsys):
     monkeypatch.setattr(progress, "_SECONDS_BETWEEN_LINES", 0)
     np.testing.assert_array_equal(run(), quiet)
     assert "Simulating: 20 of 50" in capsys.readouterr().err
+
+
+def test_a_trend_in_the_benchmark_hides_no_predictor(rng):
+    x = rng.normal(size=300)
+    found = mcengine.split(rng.normal(size=300) + np.roll(x, 1), x, np.arange(300.0), **QUICK)
+    assert (found.p_verdict, found.verdict_samples) == (1 / 500, 499)
+
+
+def test_a_rare_dummy_holds_its_size(rng):
+    dummy = np.arange(150) == 5
+    p_values = [mcengine.split(rng.normal(size=150), dummy, simulations=39, jobs=1).p_verdict for _ in range(150)]
+    assert np.mean(np.array(p_values) <= 0.05) < 0.05 + 3 * np.sqrt(0.05 * 0.95 / 150)
+
+
+def test_errors_that_reverse_are_said_to_make_the_test_conservative(rng):
+    with pytest.warns(ResultWarning, match="conservative.*--target-lags"):
+        mcengine.split(np.diff(rng.normal(size=301)), rng.normal(size=300), **QUICK)
+
+
+@pytest.mark.filterwarnings("ignore::mcengine.ResultWarning")
+def test_bounds_tell_of_changing_volatility_and_of_units(rng):
+    short = 5 + samples.autoregression(rng.normal(size=200) * np.repeat([0.1, 0.5], 100), 0.9)
+    verdict = mcengine.bounds(short / 12, 3 + 0.4 * short, term=20).observed["own-mean"].verdict
+    assert verdict.startswith("Caution") and "same unit" in verdict and "bootstrap" in verdict

@@ -5,6 +5,7 @@ Row t's VaR is the forecast for row t's return.
 """
 
 import dataclasses
+import itertools
 from collections.abc import Sequence
 from typing import TypeVar
 
@@ -12,16 +13,18 @@ import numpy as np
 import pandas as pd
 
 from mcengine.arrays import Floats
-from mcengine.checks import one_of, tail_probability
+from mcengine.checks import one_of, tail_probability, whole_number
 from mcengine.data.kinds import SeriesLike, TableLike
 from mcengine.data.series import align, single, warn
 from mcengine.errors import InputError
 from mcengine.methods.backtest.battery import backtest_arrays as backtest_arrays
+from mcengine.methods.backtest.forecasts import RiskForecasts
+from mcengine.methods.backtest.ranking import ranks
 from mcengine.methods.backtest.result import Backtest as Backtest
 from mcengine.methods.backtest.result import Backtests as Backtests
 from mcengine.methods.backtest.result import Outcome as Outcome
 from mcengine.methods.backtest.result import TrafficLight as TrafficLight
-from mcengine.methods.backtest.slips import check_convention, look_ahead
+from mcengine.methods.backtest.slips import check_convention, check_shortfall, look_ahead, overlap
 from mcengine.methods.returns import warn_if_prices
 
 _Value = TypeVar("_Value")
@@ -38,6 +41,8 @@ def backtest(
     simulations: int | None = None,
     seed: int = 0,
     jobs: int | None = None,
+    es: "TableLike | None" = None,
+    horizon: int = 1,
 ) -> Backtests:
     """Backtest one VaR series or several, on the days that all of them and the returns share.
 
@@ -55,9 +60,14 @@ def backtest(
         Lagged hits in the dynamic quantile regression, beside a constant and the VaR.
     simulations, seed
         For the simulated p-values; by default 20,000 draws, or fewer for very long samples.
+    es
+        Expected shortfall at the same level, one column for each VaR, with the VaR's sign.
+    horizon
+        Each return is a sum over this many days, and rows are a day apart, so that the sums overlap.
     """
     sign = 1 if one_of("var_as", var_as, ("loss", "quantile")) == "loss" else -1
-    data = align({"returns": returns, "var": var, "pit": pit}, drop_gaps=True)
+    horizon = whole_number("horizon", horizon)
+    data = align({"returns": returns, "var": var, "pit": pit, "es": es}, drop_gaps=True)
     y = single("returns", data["returns"])
     columns = data["var"]
     if not columns.columns.is_unique:
@@ -67,17 +77,33 @@ def backtest(
     if "pit" in data:
         given = [_transforms(column) for _, column in data["pit"].items()]
     transforms = _one_each("pit", given, columns)
+    if "es" in data and data["es"].shape[1] != columns.shape[1]:
+        raise InputError(f"give one es for each of the {columns.shape[1]} VaR column(s); got {data['es'].shape[1]}")
+    if horizon > 1 and np.ptp(y.to_numpy()) == 0:
+        raise InputError(f"{y.name} does not vary")
     warn_if_prices(y, "the backtest needs returns")
-    found = {}
-    for (name, column), own_level, own_pit in zip(columns.items(), levels, transforms, strict=True):
-        losses = sign * column.to_numpy()
-        check_convention(name, y.to_numpy(), losses, own_level, var_as, own_pit)
-        cautions = look_ahead(name, y.to_numpy(), losses)
-        for caution in cautions:
-            warn(caution)
-        test = backtest_arrays(y.to_numpy(), losses, own_level, own_pit, dq_lags, simulations, seed, jobs)
-        found[name] = dataclasses.replace(test, first=y.index[0], last=y.index[-1], cautions=cautions)
-    return Backtests(found)
+    models, cautions = {}, {}
+    for index, (name, column) in enumerate(columns.items()):
+        losses, shortfall = sign * column.to_numpy(), None
+        cautions[name] = check_convention(name, y.to_numpy(), losses, levels[index], var_as, transforms[index])
+        if "es" in data:
+            check_shortfall(data["es"].iloc[:, index], column, sign)
+            shortfall = sign * data["es"].iloc[:, index].to_numpy()
+        models[name] = RiskForecasts(
+            y.to_numpy(), losses, levels[index], transforms[index], shortfall, horizon, y.index
+        )
+    found = {name: backtest_arrays(model, dq_lags, simulations, seed, jobs) for name, model in models.items()}
+    overlapping = overlap(y, horizon)
+    for name, model in models.items():
+        cautions[name] += overlapping + look_ahead(name, model.y, model.var, horizon)
+    for caution in dict.fromkeys(itertools.chain(*cautions.values())):
+        warn(caution)
+    ranked = ranks(models, seed)
+    for name, test in found.items():
+        found[name] = dataclasses.replace(
+            test, first=y.index[0], last=y.index[-1], cautions=cautions[name], ranking=ranked.get(name)
+        )
+    return Backtests(found, models)
 
 
 def checked_levels(level: float | Sequence[float]) -> list[float]:

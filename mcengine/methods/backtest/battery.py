@@ -1,26 +1,30 @@
 """All the tests of one VaR series, and their joint p-value."""
 
 import dataclasses
+import math
 
 import numpy as np
 from scipy import special
 
 from mcengine.arrays import Floats
-from mcengine.checks import whole_number
+from mcengine.checks import counted, whole_number
 from mcengine.engine.execution.threads import simulate
 from mcengine.errors import InputError
 from mcengine.kernels.coverage import coverage_tails
-from mcengine.kernels.hits import Hits, berkowitz, hit_statistics, independent_hits, observed_berkowitz
+from mcengine.kernels.hits import Hits, berkowitz, hit_statistics
+from mcengine.methods.backtest import shortfall
 from mcengine.methods.backtest.faults import clustering_p_value, faults
-from mcengine.methods.backtest.result import Backtest, Outcome
-from mcengine.methods.backtest.traffic_light import traffic_light
-from mcengine.methods.critical_values.coverage_law import LONGEST_EXACT, null_block
+from mcengine.methods.backtest.forecasts import RiskForecasts
+from mcengine.methods.backtest.null import Independent, Null, Overlapping, Tail, subsample_order
+from mcengine.methods.backtest.result import Backtest, Outcome, ShortfallTests
+from mcengine.methods.backtest.traffic_light import traffic_lights
+from mcengine.methods.critical_values.coverage_law import LONGEST_EXACT
 from mcengine.methods.loss import tick_loss
 from mcengine.methods.monte_carlo import TIE, Simulation, joint_test, p_value_and_se, simulation_count
 from mcengine.methods.wording import SIGNIFICANCE
 
-# Equal shares of the level go to the hit rate, to the three tests of dynamics together, and to the tail.
-_SHARES = np.array([1, 1 / 3, 1 / 3, 1 / 3, 1])
+_COVERAGE = ("uc", "ind", "cc", "dq")
+_QUESTIONS = (("uc",), ("ind", "cc", "dq", "de_conditional"), ("berkowitz", "de"), ("e",))
 
 
 def coverage_tests(hits: Hits, var: Floats, level: float, lags: int) -> Floats:
@@ -29,17 +33,53 @@ def coverage_tests(hits: Hits, var: Floats, level: float, lags: int) -> Floats:
     return np.column_stack([uc, ind, uc + ind, dq])
 
 
-def _outcome(statistic: float, df: int, null: Floats) -> Outcome:
+def _statistics(given: RiskForecasts, lags: int, hits: Hits, excesses: Floats, tail: Tail) -> dict[str, Floats]:
+    """Those of the tests that the given columns allow. Large values reject."""
+    found = dict(zip(_COVERAGE, coverage_tests(hits, given.var, given.level, lags).T, strict=True))
+    if given.pit is not None:
+        found["berkowitz"] = berkowitz(*tail, given.level)
+    if given.es is not None:
+        found["e"] = shortfall.e_process(hits, excesses, given.level, given.horizon)[1]
+    if given.pit is not None and given.es is not None:
+        mean, found["de_conditional"] = shortfall.du_escanciano(*tail, given.level)
+        found["de"] = np.abs(mean)
+    return found
+
+
+def _shares(names: list[str]) -> Floats:
+    """Each question gets the same share of the level, which its tests divide."""
+    shares = {
+        name: 1 / sum(other in names for other in group) for group in _QUESTIONS for name in group if name in names
+    }
+    return np.array([shares[name] for name in names])
+
+
+def _outcome(statistic: float, df: int, null: Floats, horizon: int) -> Outcome:
     p_exact, p_exact_se = p_value_and_se(statistic - TIE * max(1, statistic), null)
-    p_value = float(special.chdtrc(df, statistic))
-    return Outcome(statistic=float(statistic), df=df, p_value=p_value, p_exact=p_exact, p_exact_se=p_exact_se)
+    p_value = float(special.chdtrc(df, statistic)) if horizon == 1 else math.nan
+    return Outcome(statistic=statistic, df=df, p_value=p_value, p_exact=p_exact, p_exact_se=p_exact_se)
+
+
+def _shortfall_tests(given: RiskForecasts, outcomes: dict[str, Outcome]) -> ShortfallTests | None:
+    if given.es is None:
+        return None
+    final, evidence = shortfall.e_process(Hits.from_flags(given.hits), given.excesses, given.level, given.horizon)
+    unconditional = outcomes.get("de")
+    if unconditional is not None:
+        signed = float(shortfall.du_escanciano(*given.tail, given.level)[0][0])
+        p_value = float(2 * special.ndtr(-abs(signed))) if given.horizon == 1 else math.nan
+        unconditional = dataclasses.replace(unconditional, statistic=signed, p_value=p_value)
+    return ShortfallTests(
+        z2=shortfall.z2(given.y, given.var, given.es, given.level),
+        e_value=math.exp(min(final[0], 700)),
+        p_value=math.exp(-evidence[0]),
+        du_escanciano=unconditional,
+        du_escanciano_conditional=outcomes.get("de_conditional"),
+    )
 
 
 def backtest_arrays(
-    y: Floats,
-    var: Floats,
-    level: float,
-    pit: Floats | None = None,
+    forecasts: RiskForecasts,
     dq_lags: int = 4,
     simulations: int | None = None,
     seed: int = 0,
@@ -47,50 +87,64 @@ def backtest_arrays(
     refitted: Floats | None = None,
 ) -> Backtest:
     """`refitted` has `coverage_tests` of the model's own simulated and refitted samples, for the verdict."""
-    n = len(y)
-    hits = y < -var
+    n, level, horizon = len(forecasts.y), forecasts.level, forecasts.horizon
     lags = whole_number("dq_lags", dq_lags, 0, 100)
+    if horizon > 1 and n < 3 * horizon:
+        raise InputError(f"a horizon of {horizon:,} days needs at least {3 * horizon:,} rows, got {n:,}")
     if n < 2 * lags + 2:
-        raise InputError(f"{n} day(s) are too few for a backtest with {lags} DQ lags")
-    simulation = Simulation(simulation_count(simulations, 300 * n * level + 100 * lags**2, 20_000), seed, jobs)
+        raise InputError(f"a backtest with {lags} DQ lags needs {2 * lags + 2} days, got {counted(n, 'day')}")
+    cost = 300 * n * level * (1 if forecasts.es is None else 3) + 100 * lags**2 + (0 if horizon == 1 else 60 * n)
+    simulation = Simulation(simulation_count(simulations, cost, 20_000), whole_number("seed", seed, 0), jobs)
+    null: Null = Independent(n, level)
+    if horizon > 1:
+        null = Overlapping(forecasts.y, forecasts.var, level, horizon, simulation)
+    given = forecasts.reordered(subsample_order(n, horizon))
 
     def draw(rng: np.random.Generator, size: int) -> Floats:
-        simulated = independent_hits(rng, size, n, level)
-        tests = coverage_tests(simulated, var, level, lags)
-        return (
-            tests if pit is None else np.c_[tests, berkowitz(simulated, level * rng.random(len(simulated.days)), level)]
-        )
+        tail = null.draw(rng, size)
+        # The e-test is valid for any tail. An exponential one serves to show how it moves with the other tests.
+        excesses = -np.log(np.maximum(tail.transforms / level, 1e-300))
+        return np.column_stack(list(_statistics(given, lags, tail.hits, excesses, tail).values()))
 
-    null = simulate(draw, simulation.count, seed, null_block(n, level), jobs)
-    uc, ind, dq, rank = hit_statistics(Hits.from_flags(hits), var, level, lags)[0]
-    observed, freedom = [uc, ind, uc + ind, dq], [1, 1, 2, int(rank)]
-    if pit is not None:
-        observed.append(observed_berkowitz(pit, level))
-        freedom.append(2)
-    outcomes = list(map(_outcome, observed, freedom, null.T))
-    if n <= LONGEST_EXACT:
-        for index, p in enumerate(coverage_tails(n, level, np.array(observed[:3]) - TIE).tolist()):
-            outcomes[index] = dataclasses.replace(outcomes[index], p_exact=p, p_exact_se=0.0)
-    joint = joint_test(observed, null if refitted is None else refitted, _SHARES[: len(observed)])
-    rejected = joint.p_value <= SIGNIFICANCE
+    draws = simulate(draw, simulation.count, seed, null.block, jobs)
+    hits = Hits.from_flags(given.hits)
+    observed = {name: float(one[0]) for name, one in _statistics(given, lags, hits, given.excesses, given.tail).items()}
+    rank = int(hit_statistics(hits, given.var, level, lags)[0, 3])
+    freedom = {"cc": 2, "dq": rank, "berkowitz": 2, "de_conditional": shortfall.DU_ESCANCIANO_LAGS}
+    names = list(observed)
+    outcomes = {
+        name: _outcome(observed[name], freedom.get(name, 1), column, horizon)
+        for name, column in zip(names, draws.T, strict=True)
+    }
+    if n <= LONGEST_EXACT and horizon == 1:
+        exact = coverage_tails(n, level, [observed[name] - TIE for name in _COVERAGE[:3]]).tolist()
+        for name, p in zip(_COVERAGE, exact, strict=False):
+            outcomes[name] = dataclasses.replace(outcomes[name], p_exact=p, p_exact_se=0.0)
+    valid = (names.index("e"),) if "e" in names else ()
+    joint = joint_test(list(observed.values()), draws if refitted is None else refitted, _shares(names), valid)
+    separate = dict(zip(names, joint.separate, strict=True))
+    latest, worst = traffic_lights(forecasts)
     return Backtest(
         level=level,
         observations=n,
-        hits=int(hits.sum()),
+        hits=len(hits.days),
         expected_hits=n * level,
-        uc=outcomes[0],
-        ind=outcomes[1],
-        cc=outcomes[2],
-        dq=outcomes[3],
-        berkowitz=None if pit is None else outcomes[4],
-        traffic_light=traffic_light(hits, level),
-        tick_loss=tick_loss(y + var, level),
+        uc=outcomes["uc"],
+        ind=outcomes["ind"],
+        cc=outcomes["cc"],
+        dq=outcomes["dq"],
+        berkowitz=outcomes.get("berkowitz"),
+        traffic_light=latest,
+        tick_loss=tick_loss(forecasts.y + forecasts.var, level),
         p_verdict=joint.p_value,
         p_verdict_se=joint.se,
         verdict_samples=joint.simulations,
         verdict_size=joint.size,
         simulations=simulation.count,
-        p_clustering=clustering_p_value(hits),
-        faults=faults(hits, var, level, pit, joint.separate[0], lags, simulation) if rejected else [],
+        p_clustering=clustering_p_value(given.hits) if horizon == 1 else math.nan,
+        faults=faults(given, separate, lags, simulation) if joint.p_value <= SIGNIFICANCE else [],
         refitted=refitted is not None,
+        horizon=horizon,
+        es=_shortfall_tests(given, outcomes),
+        worst_window=worst,
     )

@@ -7,9 +7,13 @@ from scipy import special
 from mcengine.arrays import Flags, Floats
 from mcengine.engine.execution.threads import simulate
 from mcengine.kernels.hits import Hits, hit_statistics, independent_hits
+from mcengine.methods.backtest.forecasts import RiskForecasts
+from mcengine.methods.backtest.shortfall import excess_p_value
 from mcengine.methods.critical_values.coverage_law import null_block
 from mcengine.methods.monte_carlo import TIE, Simulation, simulated_p_value
 from mcengine.methods.wording import SIGNIFICANCE
+
+_PREDICTABLE = "its hits can be predicted from recent hits or from the VaR itself, so it tracks risk badly"
 
 
 def _log_choose(n: int, k: "int | Floats") -> Floats:
@@ -48,25 +52,45 @@ def _predictability_p_value(hits: Flags, var: Floats, lags: int, simulation: Sim
     return float(simulated_p_value(dq(Hits.from_flags(hits))[0] - TIE, null))
 
 
-def faults(
-    hits: Flags, var: Floats, level: float, pit: Floats | None, p_rate: float, lags: int, simulation: Simulation
-) -> list[str]:
-    """`p_rate` is the hit rate's own p-value."""
-    count, expected = int(hits.sum()), len(hits) * level
-    found = []
-    if p_rate <= SIGNIFICANCE:
-        amount, risk = ("many", "understates") if count > expected else ("few", "overstates")
-        found.append(f"it has too {amount} hits ({count:,} for {expected:,.1f} expected), so it {risk} risk")
-    # Once one fault explains the rejection, another needs stronger evidence.
-    threshold = SIGNIFICANCE / 5 if found else SIGNIFICANCE
+def _one_day_faults(given: RiskForecasts, threshold: float, lags: int, simulation: Simulation) -> list[str]:
+    hits, found = given.hits, []
     if clustering_p_value(hits) <= threshold:
         found.append(f"its hits cluster ({np.sum(hits[1:] & hits[:-1]):,} came the day after another)")
-    elif _predictability_p_value(hits, var, lags, simulation) <= threshold:
-        found.append("its hits can be predicted from recent hits or from the VaR itself, so it tracks risk badly")
-    if pit is not None and len(tail := pit[pit < level]):
-        depth = -np.log(np.maximum(tail, 1e-300) / level).sum()  # a sum of standard exponentials
-        if special.gammaincc(len(tail), depth) <= threshold / 2:
-            found.append("the losses beyond it are larger than the model says")
-        elif special.gammainc(len(tail), depth) <= threshold / 2:
-            found.append("the losses beyond it are smaller than the model says")
+    elif _predictability_p_value(hits, given.var, lags, simulation) <= threshold:
+        found.append(_PREDICTABLE)
+    tail = given.tail.transforms
+    depth = -np.log(np.maximum(tail, 1e-300) / given.level).sum()  # a sum of standard exponentials
+    if len(given.excesses) and excess_p_value(given.excesses) <= 2 * threshold:  # this p-value is conservative
+        found.append(_low_shortfall(given))
+    elif len(tail) and special.gammaincc(len(tail), depth) <= threshold / 2:
+        found.append("the losses beyond it are larger than the model says")
+    elif len(tail) and special.gammainc(len(tail), depth) <= threshold / 2:
+        found.append("the losses beyond it are smaller than the model says")
+    return found
+
+
+def _low_shortfall(given: RiskForecasts) -> str:
+    return (
+        f"its expected shortfall is too low, as losses pass the VaR by {given.excesses.mean():.2g} times what it "
+        "implies"
+    )
+
+
+def faults(given: RiskForecasts, p_values: dict[str, float], lags: int, simulation: Simulation) -> list[str]:
+    """`p_values` are the single tests'."""
+    count, expected = int(given.hits.sum()), len(given.y) * given.level
+    found = []
+    if p_values["uc"] <= SIGNIFICANCE:
+        amount, risk = ("many", "understates") if count > expected else ("few", "overstates")
+        found.append(f"it has too {amount} hits ({count:,} for {expected:,.1f} expected), so it {risk} risk")
+    if given.horizon == 1:
+        # Once one fault explains the rejection, another needs stronger evidence.
+        found += _one_day_faults(given, SIGNIFICANCE / 5 if found else SIGNIFICANCE, lags, simulation)
+    elif not found:  # overlapping hits have no law given their number
+        if min(p_values["ind"], p_values["dq"]) <= SIGNIFICANCE / 2:
+            found.append(_PREDICTABLE)
+        if p_values.get("berkowitz", 1) <= SIGNIFICANCE:
+            found.append("the losses beyond it are not of the size that the model says")
+    if not found and p_values.get("e", 1) <= SIGNIFICANCE and given.excesses.mean() > 1:
+        found.append(_low_shortfall(given))
     return found

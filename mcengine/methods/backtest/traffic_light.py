@@ -1,22 +1,46 @@
-"""The Basel Committee's zones."""
+"""The Basel Committee's zones, in a window of 250 days. At a horizon of H days, only every H-th of them counts."""
 
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import special
 
-from mcengine.arrays import Flags
+from mcengine.arrays import Integers
+from mcengine.methods.backtest.forecasts import RiskForecasts
 from mcengine.methods.backtest.result import TrafficLight
 
 _BASEL_DAYS = 250
 
 
-def traffic_light(hits: Flags, level: float) -> TrafficLight:
-    recent = hits[-_BASEL_DAYS:]
-    count = int(recent.sum())
-    probability = float(special.bdtr(count, len(recent), level))
+def window_hits(forecasts: RiskForecasts) -> tuple[int, Integers]:
+    """The observations in a window, and the hits in each window; the last ends on the last day."""
+    hits, step = forecasts.hits, forecasts.horizon
+    size = max(min(_BASEL_DAYS, len(hits)) // step, 1)
+    return size, sliding_window_view(hits, (size - 1) * step + 1)[:, ::step].sum(axis=1)
+
+
+def zone_starts(size: int, level: float) -> tuple[int, int]:
+    """The fewest hits that are yellow, and red."""
+    probabilities = special.bdtr(np.arange(size + 1), size, level)
     # In a very short sample even no hit has a probability above 95%.
-    if probability < 0.95 or not count:
-        zone = "green"
-    elif probability < 0.9999:
-        zone = "yellow"
-    else:
-        zone = "red"
-    return TrafficLight(zone=zone, observations=len(recent), hits=count, probability=probability)
+    yellow, red = (max(int(np.searchsorted(probabilities, cut)), 1) for cut in (0.95, 0.9999))
+    return yellow, red
+
+
+def traffic_lights(forecasts: RiskForecasts) -> tuple[TrafficLight, TrafficLight]:
+    """Of the last window, and of the first that has the most hits."""
+    size, counts = window_hits(forecasts)
+    starts = zone_starts(size, forecasts.level)
+    dates = range(len(forecasts.y)) if forecasts.dates is None else forecasts.dates
+
+    def light(window: int) -> TrafficLight:
+        count = int(counts[window])
+        return TrafficLight(
+            zone=("green", "yellow", "red")[sum(count >= start for start in starts)],
+            observations=size,
+            hits=count,
+            probability=float(special.bdtr(count, size, forecasts.level)),
+            first=dates[window],
+            last=dates[window + (size - 1) * forecasts.horizon],
+        )
+
+    return light(len(counts) - 1), light(int(counts.argmax()))

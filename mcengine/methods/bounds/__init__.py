@@ -17,7 +17,8 @@ from mcengine.methods.bounds.estimators import ESTIMATORS, Estimator, perfect_fo
 from mcengine.methods.bounds.law import BoundsModel, EstimatorLaw
 from mcengine.methods.bounds.persistence import for_verdict, highest_plausible
 from mcengine.methods.bounds.result import HoldingPeriod, Observed, VarianceBounds, verdict_text
-from mcengine.methods.wording import SIGNIFICANCE
+from mcengine.methods.bounds.volatility import SAMPLES, volatility_changes, wild_p_values
+from mcengine.methods.wording import SIGNIFICANCE, cautioned, sentences
 
 
 def noncentral_moments(
@@ -87,7 +88,11 @@ def bounds(
     if rho is None:
         high_rho = highest_plausible(model.rho, len(r))
         verdict_rho = for_verdict(r.to_numpy(), big_r.to_numpy(), term, model.rho)
-    laws, observed = _observe(model, values, high_rho, verdict_rho)
+    wild = {}
+    if volatility_changes(r.to_numpy(), model.rho):
+        ratios = {name: bound / variance for name, (variance, bound) in values.items()}
+        wild = wild_p_values(r.to_numpy(), dataclasses.replace(model, rho=verdict_rho), ratios)
+    laws, observed = _observe(model, values, high_rho, verdict_rho, wild, _unit_doubts(r, big_r))
     weights = (1 + discount) ** -np.arange(term, dtype=float)
     gamma = 1 - 1 / weights.sum()
     yields = (big_r - gamma * big_r.shift(-1)) / (1 - gamma)
@@ -105,12 +110,22 @@ def bounds(
     )
 
 
+def _unit_doubts(short: pd.Series, long: pd.Series) -> list[str]:
+    """Near zero rates one level can be many times the other, but then it does not also move that much more."""
+    size, movement = math.sqrt((long**2).mean() / (short**2).mean()), long.std() / short.std()
+    if 1 / 20 < size < 20 and not (size > 3 and movement > 3):
+        return []
+    warn(
+        doubt
+        := f"{short.name} and {long.name} differ greatly in size; are both in the same unit, such as per cent a year?"
+    )
+    return [doubt]
+
+
 def _fitted_model(short: pd.Series, long: pd.Series, term: int, rho: float | None, size: int) -> BoundsModel:
     for series in (short, long):
         if np.ptp(series.iloc[:size]) == 0:
             raise InputError(f"{series.name} does not vary")
-    if not 1 / 20 < math.sqrt((long**2).mean() / (short**2).mean()) < 20:
-        warn(f"{short.name} and {long.name} differ greatly in size; are both in the same unit?")
     values = short.to_numpy()
     if rho is None:
         rho = float(kernels.fit_ar(values[None]).parameters[0, 1])
@@ -123,16 +138,30 @@ def _fitted_model(short: pd.Series, long: pd.Series, term: int, rho: float | Non
 
 
 def _observe(
-    model: BoundsModel, values: dict[str, tuple[float, float]], high_rho: float | None, verdict_rho: float
+    model: BoundsModel,
+    values: dict[str, tuple[float, float]],
+    high_rho: float | None,
+    verdict_rho: float,
+    wild: dict[str, float],
+    cautions: list[str],
 ) -> tuple[dict[str, EstimatorLaw], dict[str, Observed]]:
-    """`values` has each estimator's V and V*. `high_rho` is None if rho was given."""
-    others = [dataclasses.replace(model, rho=rho) for rho in {high_rho or model.rho, verdict_rho} - {model.rho}]
+    """`values` has each estimator's V and V*.
+
+    `high_rho` is None if rho was given, and `wild` is empty
+    if the exact law gives the verdict.
+    """
+    others = [
+        dataclasses.replace(model, rho=rho)
+        for rho in {high_rho or model.rho, model.rho if wild else verdict_rho} - {model.rho}
+    ]
 
     def observe(name: str) -> Observed:
         variance, bound = values[name]
         law = laws[name]
         p_values = {model.rho: law.ratio_cdf(bound / variance)}
         p_values |= {other.rho: EstimatorLaw(name, other).ratio_cdf(bound / variance) for other in others}
+        p_verdict = wild[name] if wild else p_values[verdict_rho]
+        text = verdict_text(variance / bound, p_verdict, verdict_rho, high_rho is None, SAMPLES if wild else 0)
         return Observed(
             variance=variance,
             bound=bound,
@@ -142,8 +171,8 @@ def _observe(
             p_bound=float(law.bound.cdf(bound)),
             p_difference=float(law.difference.cdf(bound - variance)),
             p_value_high_rho=None if high_rho is None else p_values[high_rho],
-            p_verdict=p_values[verdict_rho],
-            verdict=verdict_text(variance / bound, p_values[verdict_rho], verdict_rho, rho_given=high_rho is None),
+            p_verdict=p_verdict,
+            verdict=sentences(cautioned(cautions), text),
         )
 
     # One eigenvalue problem gains little from a second core, so the estimators share the cores.
@@ -152,7 +181,8 @@ def _observe(
         for name in ("own-mean", "terminal-value"):
             laws[name].share_variance_of(laws["sample-mean"])
         observed = dict(zip(values, in_threads(observe, values), strict=True))
-    if fragile := [name for name, seen in observed.items() if seen.p_value <= SIGNIFICANCE < seen.p_verdict]:
+    fragile = [name for name, seen in observed.items() if seen.p_value <= SIGNIFICANCE < seen.p_verdict]
+    if fragile and high_rho is not None and not wild:
         warn(
             f"the rejection by {', '.join(fragile)} rests on rho = {model.rho:.3f}, and is gone at "
             f"{verdict_rho:.3f}, which the data also allow; the verdict uses the latter"

@@ -12,9 +12,9 @@ from mcengine.methods.bounds.law import long_rate_slope
 _HIGHEST = 0.999
 
 
-def highest_plausible(rho: float, rows: int) -> float:
+def highest_plausible(rho: float, rows: int, least_se: float = 0.0) -> float:
     """The top of the 95% interval around an OLS estimate, which is too low by (1 + 3 rho) / n."""
-    return min(rho + (1 + 3 * rho) / rows + 1.96 * math.sqrt((1 - rho**2) / rows), max(_HIGHEST, rho))
+    return min(rho + (1 + 3 * rho) / rows + 1.96 * max(math.sqrt((1 - rho**2) / rows), least_se), max(_HIGHEST, rho))
 
 
 def implied_by_long_rate(short: Floats, long: Floats, term: int) -> float:
@@ -39,4 +39,6 @@ def for_verdict(short: Floats, long: Floats, term: int, estimate: float) -> floa
     """
     # Passing noise hides the short rate's persistence from OLS, but a rational long rate ignores it.
     shown = max(estimate, min(float(kernels.fit_ar(long).parameters[1]), _HIGHEST))
-    return min(implied_by_long_rate(short, long, term), highest_plausible(shown, len(short)))
+    before, after = short[:-1] - short[:-1].mean(), short[1:] - short[1:].mean()
+    robust_se = float(np.linalg.norm(before * (after - estimate * before)) / (before @ before))
+    return min(implied_by_long_rate(short, long, term), highest_plausible(shown, len(short), robust_se))

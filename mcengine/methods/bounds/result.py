@@ -56,9 +56,9 @@ class Observed:
     verdict: str = ""
 
 
-def verdict_text(excess: float, p_verdict: float, rho: float, rho_given: bool) -> str:
-    """`excess` is V / V*."""
-    p = p_clause(p_verdict)
+def verdict_text(excess: float, p_verdict: float, rho: float, rho_given: bool, samples: int) -> str:
+    """`excess` is V / V*. `samples` is 0 if the p-value is exact."""
+    p = p_clause(p_verdict, samples)
     size = f"Its variance is {excess:.3g} times the bound"
     if p_verdict <= SIGNIFICANCE:
         found = f"The long rate is too volatile to be rational, at 5% ({p}). {size}."
@@ -68,9 +68,11 @@ def verdict_text(excess: float, p_verdict: float, rho: float, rho_given: bool) -
         found = f"There is no evidence at 5% that the long rate is too volatile ({p})."
         if excess > 1:
             found += f" {size}, which a sample of this length can give by chance."
+    if samples:
+        found += " The short rate's volatility changes, so the p-value is from a bootstrap that keeps that."
     if rho_given:
         return f"{found} This takes rho = {rho:g} as known; if it is an estimate, the p-value is much too small."
-    if rho >= 0.999:
+    if rho >= 0.999 and p_verdict > SIGNIFICANCE:
         return (
             f"{found} The test is conservative here: it allows the short rate to be nearly a random walk, and so has "
             "little power."

@@ -1,24 +1,24 @@
-"""From returns or prices to VaR by date, with one score-driven EWMA scheme or all seven."""
+"""From returns or prices to VaR by date, with one score-driven EWMA scheme or all seven, and two benchmarks."""
 
+import dataclasses
 from collections.abc import Mapping, Sequence
 
-import numpy as np
 import pandas as pd
 
-from mcengine.checks import whole_number
-from mcengine.data.dates import label
+from mcengine.checks import one_of, whole_number
 from mcengine.data.kinds import DateLike, SeriesLike
-from mcengine.data.sample import rows_up_to
-from mcengine.data.series import warn
 from mcengine.engine.execution.threads import in_threads
 from mcengine.errors import InputError
-from mcengine.kernels.ewma_schemes import SCHEMES, Laplace, Student
+from mcengine.kernels.ewma_schemes import SCHEMES
 from mcengine.methods.backtest import backtest_arrays, checked_levels
-from mcengine.methods.ewma.model import EWMA, Start
-from mcengine.methods.ewma.result import EWMAResult, SchemeComparison, column_name
+from mcengine.methods.backtest.ranking import ranks
+from mcengine.methods.backtest.result import Backtest, ranking_table
+from mcengine.methods.ewma.forecasting import Sample, from_history, score_driven
+from mcengine.methods.ewma.historical import WINDOWS
+from mcengine.methods.ewma.horizon import Horizon
+from mcengine.methods.ewma.model import EWMA
+from mcengine.methods.ewma.result import EWMAResult, SchemeComparison
 from mcengine.methods.returns import as_returns
-
-_COLLAPSED = 1e-3  # of the starting volatility
 
 
 def ewma(
@@ -31,13 +31,18 @@ def ewma(
     prices: bool = False,
     form: str | None = None,
     parameters: Mapping[str, float] | None = None,
+    horizon: int = 1,
+    window: int | None = None,
+    simulations: int | None = None,
+    seed: int = 0,
+    jobs: int | None = None,
 ) -> EWMAResult:
     """Fit a scheme up to `train_end`, and forecast each later day and tomorrow.
 
     Parameters
     ----------
     scheme, form
-        As for `EWMA`.
+        As for `EWMA`; or "historical" or "filtered-historical" simulation.
     train_end
         The training sample's last date, or its number of rows if there are no dates; by default all.
     level
@@ -48,58 +53,22 @@ def ewma(
         The series holds prices; returns are then 100 times their log differences.
     parameters
         Use these and estimate nothing, such as {"A": 0.06} for RiskMetrics.
+    horizon
+        Forecast the sum of this many days' returns, beginning with each row's own.
+    window
+        The days that historical simulation draws on; by default 250, or 1,000 if filtered.
+    simulations, seed
+        Paths for each day's forecast beyond one day; by default from 20,000 to a million, as time allows.
     """
-    return _forecast(
-        as_returns(returns, prices), EWMA(scheme, form), train_end, checked_levels(level), refit, parameters
-    )
-
-
-def _forecast(
-    series: pd.Series,
-    model: EWMA,
-    train_end: "DateLike | None",
-    levels: list[float],
-    refit: int | None,
-    parameters: Mapping[str, float] | None = None,
-) -> EWMAResult:
-    y = series.to_numpy()
-    train = len(y) if train_end is None else rows_up_to(series.index, train_end, "--train-end")
-    start = Start.from_sample(y[:train])
-    if parameters is not None and refit is not None:
-        raise InputError("given parameters cannot be refitted")
-    ends = np.array([train]) if refit is None else np.arange(train, len(y) + 1, whole_number("refit", refit))
-    pairs = model.estimates(y, start, ends) if parameters is None else model.pack(parameters)[None]
-    if (failed := np.isnan(pairs[:, 0])).any():
-        warn(
-            f"{failed.sum():,} refit(s) of {model.scheme} did not converge, first on "
-            f"{label(series.index[ends[failed][0] - 1])}; the estimates before them are kept"
-        )
-        pairs = pd.DataFrame(pairs).ffill().to_numpy()
-    found = model.forecasts(y, start, pairs, np.r_[0, ends[1:]])
-    if found.volatility.min() < _COLLAPSED * start.scale:
-        day = label(series.index[max(int(found.volatility.argmin()) - 1, 0)])
-        warn(
-            f"the {model.scheme} volatility collapses to nearly zero by {day}, after a run of zero returns; "
-            f"are prices stale?"
-        )
-    columns = {"volatility": found.volatility}
-    for value in levels:
-        columns[column_name("var", value, levels)] = found.value_at_risk(value)
-        columns[column_name("es", value, levels)] = found.expected_shortfall(value)
-    if model.scheme.startswith("dynamic"):
-        columns[{Laplace: "p", Student: "nu"}[found.distribution]] = found.shape
-    days = pd.DataFrame({"return": y} | {name: values[:-1] for name, values in columns.items()}, series.index)
-    days["pit"] = found.transforms(y)
-    return EWMAResult(
-        **vars(model.describe(y[:train], start, pairs[0], estimated=parameters is None)),
-        scheme=model.scheme,
-        form=model.form,
-        levels=levels,
-        forecasts=days.iloc[train:],
-        in_sample=days.iloc[:train],
-        tomorrow={name: float(values[-1]) for name, values in columns.items()},
-        estimates=pd.DataFrame([model.unpack(pair) for pair in pairs], series.index[ends - 1]),
-    )
+    ahead = Horizon(whole_number("horizon", horizon), simulations, seed, jobs)
+    sample = Sample.of(as_returns(returns, prices), train_end, checked_levels(level), ahead)
+    if one_of("scheme", scheme, [*SCHEMES, *WINDOWS]) in WINDOWS:
+        if any(option is not None for option in (refit, form, parameters)):
+            raise InputError(f"refit, form and parameters do not apply to {scheme}, which estimates nothing")
+        return from_history(sample, scheme, window)
+    if window is not None:
+        raise InputError("window applies to historical simulation only")
+    return score_driven(sample, EWMA(scheme, form), refit, parameters)
 
 
 def compare_schemes(
@@ -110,26 +79,43 @@ def compare_schemes(
     refit: int | None = None,
     prices: bool = False,
     jobs: int | None = None,
+    horizon: int = 1,
+    window: int | None = None,
+    simulations: int | None = None,
+    seed: int = 0,
 ) -> SchemeComparison:
-    """Run `ewma` with every scheme, and backtest each on the days after `train_end`."""
-    series = as_returns(returns, prices)
-    levels = checked_levels(level)
-    results = in_threads(lambda name: _forecast(series, EWMA(name), train_end, levels, refit), SCHEMES, jobs)
+    """Run `ewma` with every scheme and both benchmarks, and backtest and rank them on the days after `train_end`."""
+    ahead = Horizon(whole_number("horizon", horizon), simulations, seed, jobs=1)
+    sample = Sample.of(as_returns(returns, prices), train_end, checked_levels(level), ahead)
+
+    def forecast(name: str) -> EWMAResult:
+        return from_history(sample, name, window) if name in WINDOWS else score_driven(sample, EWMA(name), refit)
+
+    results = {found.scheme: found for found in in_threads(forecast, [*SCHEMES, *WINDOWS], jobs)}
     rows = []
-    for value in levels:
-        for found in results:
-            days = found.forecasts
-            var = found.column("var", value)
-            rows.append(
-                {
-                    "scheme": found.scheme,
-                    "level": value,
-                    "log_likelihood": found.log_likelihood,
-                    "next_var": found.tomorrow[var],
-                }
-            )
-            if len(days) >= 10:
-                test = backtest_arrays(days["return"].to_numpy(), days[var].to_numpy(), value, days["pit"].to_numpy())
-                rows[-1] |= {"hits": test.hits, "expected": test.expected_hits, "tick_loss": test.tick_loss}
-                rows[-1] |= {f"p_{name}": outcome.p_exact for name, outcome in test.tests.items()}
-    return SchemeComparison({found.scheme: found for found in results}, pd.DataFrame(rows))
+    tested: list[tuple[str, Backtest]] = []
+    for value in sample.levels:
+        tests = {}
+        if len(results["normal"].forecasts) >= max(10, 3 * ahead.days):
+            models = {name: found.risk_forecasts(value) for name, found in results.items()}
+            for name, rank in ranks(models, seed).items():
+                model = models[name]
+                if model.es is not None and (model.es <= model.var).any():  # a short window's worst loss is both
+                    model = dataclasses.replace(model, es=None)
+                tests[name] = dataclasses.replace(backtest_arrays(model, seed=seed, jobs=jobs), ranking=rank)
+        tested += tests.items()
+        for name in SCHEMES:
+            found = results[name]
+            next_var = found.tomorrow[found.column("var", value)]
+            row = {"scheme": name, "level": value, "log_likelihood": found.log_likelihood, "next_var": next_var}
+            if test := tests.get(name):
+                row |= {"hits": test.hits, "expected": test.expected_hits, "tick_loss": test.tick_loss}
+                row |= {f"p_{kind}": outcome.p_exact for kind, outcome in test.tests.items()}
+            rows.append(row)
+    return SchemeComparison(
+        results={name: results[name] for name in SCHEMES},
+        table=pd.DataFrame(rows),
+        benchmarks={name: results[name] for name in WINDOWS},
+        ranking=ranking_table(tested),
+        simulations=min((test.verdict_samples for _, test in tested), default=0),
+    )

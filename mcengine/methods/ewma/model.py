@@ -143,6 +143,18 @@ class EWMA:
         filtered = self._filter(y, start, pairs, firsts)
         return Forecasts(self._definition.distribution, start.scale * np.sqrt(filtered.variance), filtered.shape)
 
+    def origins(self, y: Floats, start: Start, pairs: Floats, firsts: ArrayLike) -> Floats:
+        """For each day, all that the law of later returns depends on, apart from their scale; see `Futures.sums`."""
+        filtered = self._filter(y, start, pairs, firsts)
+        in_force = pairs[np.searchsorted(firsts, np.arange(len(y) + 1), "right") - 1]
+        sides = filtered.gains_and_losses / np.sqrt(filtered.variance)
+        return np.column_stack([in_force, filtered.shape, *(sides * (self.scheme == "dynamic-skew-laplace"))])
+
+    @property
+    def variance_adds_up(self) -> bool:
+        """Whether returns have mean zero and the variance is a martingale, so that H days have H times one's."""
+        return "skew" not in self.scheme and not self._on_sd
+
     def describe(self, y: Floats, start: Start, pair: Floats, estimated: bool = True) -> EWMAFit:
         def densities(shift: float | Floats) -> Floats:
             return self._filter(y, start, (pair + shift)[None]).log_density

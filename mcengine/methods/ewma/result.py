@@ -1,12 +1,16 @@
 """The EWMA forecasts as results, and how they print."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
 
 import pandas as pd
 
 from mcengine.data.dates import label
+from mcengine.methods.backtest.forecasts import RiskForecasts
+from mcengine.methods.backtest.result import ranking_text
 from mcengine.methods.ewma.model import EWMAFit
+from mcengine.methods.wording import p_text
 
 
 def column_name(name: str, level: float, levels: list[float]) -> str:
@@ -20,6 +24,10 @@ class EWMAResult(EWMAFit):
     `forecasts` has the days after it, and `in_sample` its own, each with `return`, `volatility`, `var`, `es`
     and `pit`; with several levels the columns are `var_0.01` and so on. `tomorrow` is the forecast for the
     day after the last. `estimates` has a row for each fit, at its last day.
+
+    With a `horizon` of H days, a row is about the sum of its own return and the next H - 1. `var_se` and `es_se` are
+    then the simulation's standard errors, and `var_root_rule` and `es_root_rule` the one-day values times the root of
+    H.
     """
 
     scheme: str
@@ -29,6 +37,7 @@ class EWMAResult(EWMAFit):
     in_sample: pd.DataFrame
     tomorrow: dict[str, float]
     estimates: pd.DataFrame
+    horizon: int = 1
 
     def column(self, name: str, level: float) -> str:
         return column_name(name, level, self.levels)
@@ -36,10 +45,19 @@ class EWMAResult(EWMAFit):
     def hits(self, level: float) -> pd.Series:
         return self.forecasts["return"] < -self.forecasts[self.column("var", level)]
 
+    def risk_forecasts(self, level: float) -> RiskForecasts:
+        """Of the days after the training sample or, if there are none, of that sample."""
+        days = self.forecasts if len(self.forecasts) else self.in_sample
+        y, var, es = (days[name].to_numpy() for name in ("return", self.column("var", level), self.column("es", level)))
+        return RiskForecasts(
+            y, var, level, days["pit"].to_numpy() if "pit" in days else None, es, self.horizon, days.index
+        )
+
     def __repr__(self) -> str:
         dates = self.in_sample.index
         days = len(self.forecasts)
-        lines = [f"{self.scheme} EWMA on {len(dates):,} returns, {label(dates[0])} to {label(dates[-1])}"]
+        kind = "simulation" if self.form == "historical" else "EWMA"
+        lines = [f"{self.scheme} {kind} on {len(dates):,} returns, {label(dates[0])} to {label(dates[-1])}"]
         for name, value in self.parameters.items():
             if name in self.at_bound:
                 detail = "  (at its bound)"
@@ -48,36 +66,62 @@ class EWMAResult(EWMAFit):
             else:
                 detail = f"  (s.e. {self.standard_errors[name]:.2g}, robust {self.robust_standard_errors[name]:.2g})"
             lines.append(f"  {name} = {value:.5g}{detail}")
-        lines.append(f"  log-likelihood {self.log_likelihood:.3f}")
+        if kind == "EWMA":
+            lines.append(f"  log-likelihood {self.log_likelihood:.3f}")
         if days:
             refits = f", with {len(self.estimates) - 1:,} refits" if len(self.estimates) > 1 else ""
             lines.append(f"{days:,} forecasts to {label(self.forecasts.index[-1])}{refits}")
             lines += [
                 f"  {level:g}: {self.hits(level).sum():,} hits, {level * days:.1f} expected" for level in self.levels
             ]
-        lines.append(f"Next day: volatility {self.tomorrow['volatility']:.4g}")
+        lines.append(
+            f"Next {'day' if self.horizon == 1 else f'{self.horizon} days'}: volatility "
+            f"{self.tomorrow['volatility']:.4g}"
+        )
         for level in self.levels:
             var, es = (self.tomorrow[self.column(name, level)] for name in ("var", "es"))
-            lines.append(f"  {level:g}: VaR {var:.4g}, expected shortfall {es:.4g}")
+            if self.horizon == 1:
+                lines.append(f"  {level:g}: VaR {var:.4g}, expected shortfall {es:.4g}")
+                continue
+            var_se, es_se, var_rule, es_rule = (
+                self.tomorrow[self.column(name, level)] for name in ("var_se", "es_se", "var_root_rule", "es_root_rule")
+            )
+            lines.append(
+                f"  {level:g}: VaR {var:.4g} (s.e. {var_se:.1g}), expected shortfall {es:.4g} (s.e. {es_se:.1g}); "
+                f"by the square-root rule {var_rule:.4g} and {es_rule:.4g}"
+            )
         return "\n".join(lines)
 
 
 @dataclass(frozen=True)
 class SchemeComparison:
-    """`table` has a row for each scheme and level; its p-values are the finite-sample ones."""
+    """`table` has a row for each scheme and level; its p-values are the finite-sample ones.
+
+    `benchmarks` are the two historical simulations. `ranking` has them too, from the lowest loss at each level.
+    """
 
     results: dict[str, EWMAResult]
     table: pd.DataFrame
+    benchmarks: dict[str, EWMAResult] = field(default_factory=dict)
+    ranking: pd.DataFrame = field(default_factory=pd.DataFrame)
+    simulations: int = 0  # behind each verdict
 
     @property
     def forecasts(self) -> pd.DataFrame:
         """The returns, and each scheme's columns under names such as `t5_var`."""
-        frames = [found.forecasts.drop(columns="return").add_prefix(f"{name}_") for name, found in self.results.items()]
+        every = self.results | self.benchmarks
+        frames = [found.forecasts.drop(columns="return").add_prefix(f"{name}_") for name, found in every.items()]
         return pd.concat([next(iter(self.results.values())).forecasts["return"], *frames], axis=1)
 
     def __repr__(self) -> str:
-        return str(
-            self.table.to_string(
-                index=False, float_format="{:.4g}".format, formatters={"log_likelihood": "{:.2f}".format}
-            )
-        )
+        formats: dict[str, Callable[[float], str]] = {
+            name: lambda p: p_text(p, self.simulations) for name in self.table if name.startswith("p_")
+        }
+        formats["log_likelihood"] = "{:.2f}".format
+        lines = [self.table.to_string(index=False, float_format="{:.4g}".format, formatters=formats)]
+        for name, found in self.benchmarks.items():
+            values = (f"{found.tomorrow[found.column('var', level)]:.4g} at {level:g}" for level in found.levels)
+            lines.append(f"{name}: next VaR {', '.join(values)}")
+        if len(self.ranking):
+            return "\n".join([*lines, "", ranking_text(self.ranking, self.simulations)])
+        return "\n".join([*lines, "", "To rank them, leave some days after --train-end."])

@@ -7,25 +7,27 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import special
 
-from mcengine import kernels
 from mcengine.checks import one_of, whole_number
 from mcengine.data.kinds import SeriesLike, TableLike
 from mcengine.data.series import align, check_regular, single, warn
 from mcengine.engine.execution.threads import simulate
 from mcengine.errors import InputError
 from mcengine.methods.backtest import Backtests, backtest_arrays, checked_levels
+from mcengine.methods.backtest.forecasts import RiskForecasts
 from mcengine.methods.monte_carlo import Simulation, p_value_and_se, simulation_count
 from mcengine.methods.returns import as_returns
 from mcengine.methods.revision.models import FittedModels, RevisionDesign
+from mcengine.methods.revision.own_model import Model, own_model_test
+from mcengine.methods.revision.regression import revision_regression, sign_test
 from mcengine.methods.revision.result import ForecastRevisionTest, RevisionTest
 from mcengine.methods.revision.verdicts import coverage_draws, revision_draws
 
 
 def revision(
     series: SeriesLike,
-    model: str,
+    model: str | Model,
     *,
-    train: int,
+    train: int | None = None,
     order: int = 1,
     horizon: int = 3,
     errors: str = "normal",
@@ -35,13 +37,15 @@ def revision(
     simulations: int | None = None,
     seed: int = 0,
     jobs: int | None = None,
+    in_sample: bool = False,
 ) -> RevisionTest:
     """Fit a model to the first `train` values, and test whether its later forecast revisions are predictable.
 
     Parameters
     ----------
     model, order
-        "ar" (with a constant), "arch" or "garch" (both with mean zero; GARCH is always of order 1, 1).
+        "ar" (with a constant), "arch" or "garch" (both with mean zero; GARCH is always of order 1, 1). Or your own
+        `Model`, for which `order`, `errors` and `level` do not apply.
     horizon
         The longest forecast horizon, H.
     errors
@@ -52,22 +56,35 @@ def revision(
     level
         The VaR levels of the coverage tests.
     simulations, seed
-        Series simulated and refitted; by default 10,000, or fewer for very long samples.
+        Series simulated and refitted; by default 10,000, or fewer for very long samples, or 999 of your own model.
+    in_sample
+        Test the days that the model was fitted on too. `train` is then all of them by default.
     """
-    y = as_returns(series, prices, levels_expected=model == "ar")
+    y = as_returns(series, prices, levels_expected=model not in ("arch", "garch"))
     check_regular(y.index)
+    if train is None and not in_sample:
+        raise InputError("give train, the number of values to fit on; or test in sample")
+    train = len(y) if train is None else whole_number("train", train)
+    horizon = whole_number("horizon", horizon, 2, 60)
+    if not isinstance(model, str):
+        if order != 1 or errors != "normal":
+            raise InputError("order and errors apply to the built-in models only")
+        simulation = Simulation(simulation_count(999 if simulations is None else simulations, 1, 0), seed, jobs)
+        return own_model_test(y.to_numpy(), Model.of(model), train, horizon, weighted, bool(in_sample), simulation)
     resampled = one_of("errors", errors, ("normal", "resampled")) == "resampled"
     design = RevisionDesign(
         model,
-        train=whole_number("train", train),
+        train=train,
         length=len(y),
         order=whole_number("order", order, 1, 50),
-        horizon=whole_number("horizon", horizon, 2, 60),
+        horizon=horizon,
         weighted=weighted,
         resampled=resampled,
+        in_sample=bool(in_sample),
     )
     levels = checked_levels(level)
-    count = simulation_count(simulations, len(y) * (20 + design.horizon**2 + 5 * design.order**2), 10_000)
+    cost = len(y) * (20 + design.horizon**2 + 5 * design.order**2)
+    count = simulation_count(simulations, cost, 2000 if in_sample else 10_000)
     fit = FittedModels(y.to_numpy()[None], design)
     if not np.isfinite(fit.parameters).all():
         raise InputError(
@@ -78,13 +95,14 @@ def revision(
     used = verdict_samples = 0
     if math.isfinite(statistic):
         null = simulate(lambda rng, size: fit.null_statistics(rng, 0, size), count, seed, 256, jobs)
-        p_strict, p_strict_se = p_value_and_se(statistic, null[:, 0])
+        if not in_sample:
+            p_strict, p_strict_se = p_value_and_se(statistic, null[:, 0])
         p_adjusted, p_adjusted_se = p_value_and_se(statistic, null[:, 1])
         used = int((~np.isnan(null[:, 1])).sum())
         own = revision_draws(y.to_numpy(), design, Simulation(count, seed, jobs))
         p_verdict, p_verdict_se = p_value_and_se(statistic, own)
         verdict_samples = int((~np.isnan(own)).sum())
-        if model == "ar" and not resampled:
+        if model == "ar" and not resampled and not in_sample:
             p_strict = float(fit.f_distribution_p_value(np.array(statistic)))
             p_strict_se = 0.0
         if used < 0.9 * count:
@@ -92,22 +110,21 @@ def revision(
                 f"the test is not identified on {count - used:,} of {count:,} refitted series, which are "
                 f"left out; the dynamics are weak"
             )
-    later = y.to_numpy()[design.train :]
+    later = y.to_numpy()[design.first :]
     lags = min(4, (len(later) - 2) // 2)
     refitted = coverage_draws(
         fit, levels, lags, Simulation(min(count, 2000) if simulations is None else count, seed, jobs)
     )
+    risks = {f"var_{a:g}": RiskForecasts(later, -fit.quantile(a)[0], a, dates=y.index[design.first :]) for a in levels}
     tests = {
-        f"var_{a:g}": backtest_arrays(
-            later, -fit.quantile(a)[0], a, None, lags, simulations, seed, jobs, refitted[:, index]
-        )
-        for index, a in enumerate(levels)
+        name: backtest_arrays(risk, lags, simulations, seed, jobs, refitted[:, index])
+        for index, (name, risk) in enumerate(risks.items())
     }
     return RevisionTest(
         model=model,
         parameters=fit.named_parameters(0),
         train=design.train,
-        observations=len(later),
+        observations=len(later) + design.in_sample,
         horizon=design.horizon,
         statistic=statistic,
         p_strict=p_strict,
@@ -115,14 +132,17 @@ def revision(
         p_adjusted=p_adjusted,
         p_adjusted_se=p_adjusted_se,
         simulations=used,
-        coverage=Backtests(tests),
+        coverage=Backtests(tests, risks),
         p_verdict=p_verdict,
         p_verdict_se=p_verdict_se,
         verdict_samples=verdict_samples,
+        in_sample=design.in_sample,
     )
 
 
-def revision_forecasts(forecasts: TableLike, weights: "SeriesLike | None" = None) -> ForecastRevisionTest:
+def revision_forecasts(
+    forecasts: TableLike, weights: "SeriesLike | None" = None, *, simulations: int | None = None, seed: int = 0
+) -> ForecastRevisionTest:
     """Patton and Timmermann's regression. Row t holds the forecasts of one target, made 1, 2, ... H periods before."""
     data = align({"forecast": forecasts, "weights": weights})
     f = data["forecast"].to_numpy()
@@ -133,15 +153,10 @@ def revision_forecasts(forecasts: TableLike, weights: "SeriesLike | None" = None
     w = np.ones(n) if weights is None else single("weights", data["weights"]).to_numpy()
     if w.min() <= 0:
         raise InputError("weights must be positive")
-    x = np.column_stack([np.ones(n), f[:, -1], f[:, 1:-1] - f[:, 2:]])
-    last = f[:, 0] - f[:, 1]
-    coefficients, explained, residual = (part[0] for part in kernels.least_squares(x[None], last[None], w[None]))
-    if (
-        not residual > 1e-20 * (w @ f[:, 0] ** 2)
-        or np.abs(x[:, 2:]).max(axis=0).min(initial=np.inf) < 1e-12 * np.abs(f).max()
-    ):
+    x, coefficients, statistic = revision_regression(f, w)
+    if math.isnan(statistic):
         raise InputError(f"the test is not identified: {', '.join(names)} do not differ, or differ by a fixed rule")
-    statistic = explained / horizon / (residual / (n - horizon))
+    last = f[:, 0] - f[:, 1]
     root = np.sqrt(w)
     basis = np.linalg.qr(x * root[:, None])[0]
     scores = basis * (root * (last - x @ coefficients))[:, None]
@@ -149,6 +164,8 @@ def revision_forecasts(forecasts: TableLike, weights: "SeriesLike | None" = None
     wald = fitted @ np.linalg.lstsq(scores.T @ scores, fitted, rcond=None)[0] * (n - horizon) / n
     labels = ["constant", names[-1], *(f"{a} - {b}" for a, b in itertools.pairwise(names[1:]))]
     p_values = special.fdtrc(horizon, n - horizon, [statistic, wald / horizon]).tolist()
+    count = simulation_count(simulations, 4 * n, 10_000)
+    p_verdict, p_verdict_se = sign_test(x, w * last, Simulation(count, seed))
     return ForecastRevisionTest(
         observations=n,
         horizon=horizon,
@@ -156,4 +173,7 @@ def revision_forecasts(forecasts: TableLike, weights: "SeriesLike | None" = None
         p_strict=p_values[0],
         p_robust=p_values[1],
         coefficients=dict(zip(labels, coefficients.tolist(), strict=True)),
+        p_verdict=p_verdict,
+        p_verdict_se=p_verdict_se,
+        verdict_samples=count,
     )

@@ -21,6 +21,20 @@ from mcengine.kernels.resampling import Recursion, garch_filter, recursion_paths
 from mcengine.kernels.revision import MODELS
 from mcengine.methods.monte_carlo import random_signs, simulated_p_value
 
+_WARM_UP = 20
+ZERO = 1e-14  # an F below this is rounding: in sample, a fit can leave nothing to explain
+
+
+def check_window(train: int, first: int, length: int, horizon: int) -> None:
+    if train > length:
+        raise InputError(f"train = {train:,} is more than the {length:,} observations")
+    if first == train and length - first <= horizon:
+        raise InputError(
+            f"train = {train:,} of {length:,} observations must leave more than horizon = {horizon} to test"
+        )
+    if length - first <= horizon:
+        raise InputError(f"{length:,} observations are too few to test at horizon = {horizon}")
+
 
 @dataclass(frozen=True)
 class RevisionDesign:
@@ -31,6 +45,7 @@ class RevisionDesign:
     horizon: int = 3
     weighted: bool = True
     resampled: bool = False
+    in_sample: bool = False
 
     def __post_init__(self) -> None:
         one_of("model", self.model, MODELS)
@@ -39,11 +54,14 @@ class RevisionDesign:
             raise InputError(f"garch is GARCH(1,1), so order must be 1, got {self.order}")
         whole_number("horizon", self.horizon, 2)
         whole_number("train", self.train, max(2 * self.order + 2, self.horizon + self.order - 1))
-        if self.length - self.train <= self.horizon:
-            raise InputError(
-                f"train = {self.train:,} of {self.length:,} observations must leave more than "
-                f"horizon = {self.horizon} to test"
-            )
+        check_window(self.train, self.first, self.length, self.horizon)
+
+    @property
+    def first(self) -> int:
+        """The first day under test. In sample, a GARCH variance needs some days to start from."""
+        if not self.in_sample:
+            return self.train
+        return max(self.horizon + self.order - 1, _WARM_UP if self.model == "garch" else 0)
 
 
 class FittedModels:
@@ -76,12 +94,12 @@ class FittedModels:
         return dict(zip(["omega", *(f"alpha{i}" for i in lags), "beta"], self.parameters[row].tolist(), strict=False))
 
     def forecast(self, horizon: int, first: int | None = None) -> Floats:
-        """From day `first` (the first after training) on: the mean (AR) or variance, `horizon` days earlier."""
+        """From day `first` (the first under test) on: the mean (AR) or variance, `horizon` days earlier."""
         design = self.design
         theta = self.parameters
         x = self._y if design.model == "ar" else self._y**2
         order = design.order
-        origins = slice((design.train if first is None else first) - horizon - order + 1, design.length - horizon)
+        origins = slice((design.first if first is None else first) - horizon - order + 1, design.length - horizon)
         if design.model == "garch":
             x = garch_filter(x, theta, x[:, : design.train].mean(axis=1))
             theta = np.c_[theta[:, 0], theta[:, 1] + theta[:, 2]]
@@ -115,13 +133,23 @@ class FittedModels:
 
     def statistic(self) -> Floats:
         design = self.design
-        return kernels.revision_statistic(
-            self._y, self.parameters, design.train, design.model, design.horizon, design.weighted
+        # In sample, the last value's revision counts too. Its target is the next day, whose value is not used.
+        y = np.c_[self._y, self._y[:, -1]] if design.in_sample else self._y
+        found = kernels.revision_statistic(
+            y, self.parameters, design.first, design.model, design.horizon, design.weighted
         )
+        return np.where(found < ZERO, 0.0, found)
 
     def null_statistics(self, rng: np.random.Generator, row: int, simulations: int) -> Floats:
-        """(simulations, 2): strict and adjusted F on series from one fit, begun at its own first values."""
+        """(simulations, 2): strict and adjusted F on series from one fit, begun at its own first values.
+
+        In sample there is no strict test, since the parameters cannot be taken as given.
+        """
         design = self.design
+        if design.in_sample:
+            with np.errstate(all="ignore"):
+                refits = FittedModels(self.simulate(rng, row, simulations), design)
+                return np.column_stack([np.full(simulations, np.nan), refits.statistic()])
         theta = self.parameters[row].copy()
         sample = self._y[row, : design.train]
         first_variance = 1.0

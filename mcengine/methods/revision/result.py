@@ -30,11 +30,14 @@ class RevisionTest:
     p_verdict: float = math.nan
     p_verdict_se: float = math.nan
     verdict_samples: int = 0
+    in_sample: bool = False
 
     @property
     def verdict(self) -> str:
         if math.isnan(self.statistic):
             return "The revision test is not identified: the fitted model's forecasts barely change with the horizon."
+        if self.statistic == 0:
+            return "In sample, the fit leaves this regression nothing to explain, whatever the data; raise the horizon."
         p = p_clause(self.p_verdict, self.verdict_samples)
         if self.p_verdict <= SIGNIFICANCE:
             found = (
@@ -47,27 +50,35 @@ class RevisionTest:
                 found += " The adjusted p-value is smaller, but is less reliable on such data."
             elif self.p_strict <= SIGNIFICANCE:
                 found += " These exact parameter values would fail, but estimation error can explain that."
-        if self.model == "garch" and self.train + self.observations < 1000:
+        if self.model == "own":
+            found += (
+                " This takes the errors to be as the model simulates them; with too thin tails it rejects too often."
+            )
+        if self.in_sample and self.model in ("arch", "garch"):
+            found += " In sample the test is conservative: it rejects 1 to 3% of true models."
+        if self.model == "garch" and not self.in_sample and self.train + self.observations < 1000:
             found += " On so few days the test is conservative: it rejects about 3% of true GARCH models."
         return sentences(found, too_close(self.p_verdict, self.p_verdict_se))
 
     def __repr__(self) -> str:
         values = ", ".join(f"{name} = {value:.4g}" for name, value in self.parameters.items())
-        lines = [paragraph(self.verdict), "", f"{self.model} fitted to {self.train:,} values: {values}"]
+        name = "Your model" if self.model == "own" else self.model
+        lines = [paragraph(self.verdict), "", f"{name} fitted to {self.train:,} values: {values}".removesuffix(": ")]
         if not math.isnan(self.statistic):
             lines += [
-                f"F = {self.statistic:.4g} on {self.observations:,} targets and {self.horizon} horizons",
+                f"F = {self.statistic:.4g} on {self.observations:,} targets{' in sample' if self.in_sample else ''} "
+                f"and {self.horizon} horizons",
                 f"  strict p-value     {p_with_error(self.p_strict, self.p_strict_se, self.simulations)}",
                 f"  adjusted p-value   {p_with_error(self.p_adjusted, self.p_adjusted_se, self.simulations)}",
                 f"  with own errors    {p_with_error(self.p_verdict, self.p_verdict_se, self.verdict_samples)}, "
                 "which gives the verdict",
             ]
-        return "\n".join([*lines, "", repr(self.coverage)])
+        return "\n".join([*lines, "", repr(self.coverage)]).rstrip()
 
 
 @dataclass(frozen=True)
 class ForecastRevisionTest:
-    """`p_strict` is from the F distribution, and `p_robust` from White's covariance."""
+    """`p_strict` is from the F distribution, `p_robust` from White's covariance, and `p_verdict` from random signs."""
 
     observations: int
     horizon: int
@@ -75,20 +86,20 @@ class ForecastRevisionTest:
     p_strict: float
     p_robust: float
     coefficients: dict[str, float]
-
-    @property
-    def p_verdict(self) -> float:
-        return self.p_robust
+    p_verdict: float = math.nan
+    p_verdict_se: float = math.nan
+    verdict_samples: int = 0
 
     @property
     def verdict(self) -> str:
         found = (
             "can be predicted, so the forecasts are rejected"
-            if self.p_robust <= SIGNIFICANCE
+            if self.p_verdict <= SIGNIFICANCE
             else "give no evidence against the forecasts"
         )
         return (
-            f"The revisions {found} at 5% ({p_clause(self.p_robust)}). This judges the forecasts as given, estimation "
+            f"The revisions {found} at 5% ({p_clause(self.p_verdict, self.verdict_samples)}). This judges the "
+            "forecasts as given, estimation "
             "error included, and assumes that they are of a mean. For VaR or volatility forecasts the p-value is much "
             "too small; test the model instead."
         )
@@ -97,6 +108,6 @@ class ForecastRevisionTest:
         return (
             f"{paragraph(self.verdict)}\n\n"
             f"F = {self.statistic:.4g} on {self.observations:,} targets and {self.horizon} horizons\n"
-            f"  p-value {p_text(self.p_strict)}; robust to heteroskedasticity {p_text(self.p_robust)}, "
-            "which gives the verdict"
+            f"  p-value {p_text(self.p_strict)}; robust to heteroskedasticity {p_text(self.p_robust)}; "
+            f"by random signs {p_text(self.p_verdict, self.verdict_samples)}, which gives the verdict"
         )

@@ -48,7 +48,7 @@ def coverage_draws(fit: FittedModels, levels: list[float], lags: int, simulation
             refit = FittedModels(y, design)
             for index, level in enumerate(levels):
                 quantiles = refit.quantile(level)
-                hits = Hits.from_flags(y[:, design.train :] < quantiles)
+                hits = Hits.from_flags(y[:, design.first :] < quantiles)
                 usable = np.isfinite(quantiles).all(axis=1)
                 out[usable, index] = coverage_tests(hits, -quantiles, level, lags)[usable]
         return out

@@ -163,8 +163,8 @@ def split_forecasts(
 def _reported(result: SplitTest, bootstrap: int) -> SplitTest:
     for caution in result.cautions:
         warn(caution)
-    if bootstrap:
-        return dataclasses.replace(result, p_bootstrap=result.p_verdict, p_bootstrap_se=result.p_verdict_se)
     for note in result.warnings:
         warn(f"{note}; the verdict's bootstrap allows for that")
+    if bootstrap:
+        return dataclasses.replace(result, p_bootstrap=result.p_verdict, p_bootstrap_se=result.p_verdict_se)
     return result

@@ -33,6 +33,11 @@ def _cautions(x: Floats, target: Floats, model: NullModel, horizon: int) -> list
             "lags of a summed target leave its errors autocorrelated, so the p-value is too small: on such data the "
             "test rejects 7 to 10% of true nulls; a benchmark with the latest one-period values does better"
         ]
+    if model.errors.autocorrelation < -0.25 and horizon == 1:
+        return [
+            f"the errors have autocorrelation {model.errors.autocorrelation:.2f}, which makes the test conservative, "
+            "with little power; add --target-lags"
+        ]
     return []
 
 
@@ -43,13 +48,16 @@ def from_regressors(
     known, future = x[: -design.horizon], target[design.horizon :]
     benchmark, large = (errors[0] for errors in nested_errors(known[None], future[None], small, design.horizon))
     model = NullModel(x[:, 1:], target, small - 1, design)
+    draws = _draws(model.draw, x.size, simulation)
+    if np.isnan(draws).mean() > 0.5:
+        raise InputError("the regressors are too nearly collinear to bootstrap; leave one out, or raise trim")
     return Comparison(
         dates=dates,
         benchmark=benchmark,
         large=large,
         eigenvalues=regression_eigenvalues(known, future, small, design.hac_lags),
         design=design,
-        bootstrap=_draws(model.draw, x.size, simulation),
+        bootstrap=draws,
         cautions=_cautions(known, target, model, design.horizon),
     )
 

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from mcengine.arrays import Floats
+from mcengine.methods.overlap import autocorrelations, summed_periods
 from mcengine.methods.split.inputs import standardised
 from mcengine.methods.split.predictors import fit_var
 
@@ -36,35 +37,16 @@ def persistence_notes(extra: pd.DataFrame, target: pd.Series, horizon: int) -> l
     return notes
 
 
-def _autocorrelations(series: Floats, most: int) -> Floats:
-    """At lags 0 to `most`."""
-    centred = series - series.mean()
-    products = [centred[lag:] @ centred[: len(series) - lag] for lag in range(most + 1)]
-    return np.array(products) / (products[0] or 1.0)
-
-
-def _summed_periods(target: Floats) -> int:
-    """A moving sum's change is its newest term less the one that left, so has autocorrelation -1/2 at its length."""
-    most = min(len(target) // 5, 260)
-    if most < 2 or _autocorrelations(target, 1)[1] < 0.3:
-        return 1
-    changes = _autocorrelations(np.diff(target), 2 * most)
-    length = 2 + int(changes[2 : most + 1].argmin())
-    # A seasonal pattern, unlike a sum, comes back at twice the lag.
-    found = changes[length] < -max(0.3, 4 / math.sqrt(len(target))) and changes[2 * length] < -changes[length] / 2
-    return length if found else 1
-
-
 def horizon_slip(target: Floats, residuals: Floats, horizon: int) -> str:
     """What to do if the target overlaps by more than the horizon allows for; else nothing."""
-    if (periods := _summed_periods(target)) > horizon:
+    if (periods := summed_periods(target)) > horizon:
         return (
             f"the target looks like a moving sum of {periods} periods, of which a forecast {horizon} ahead already "
             f"knows a part, so the test is not valid; use --horizon {periods}"
         )
     if horizon > len(residuals) // 3:
         return ""
-    correlations = _autocorrelations(residuals, horizon)
+    correlations = autocorrelations(residuals, horizon)
     bartlett_se = math.sqrt((2 * np.sum(correlations[:horizon] ** 2) - 1) / len(residuals))
     if correlations[horizon] > max(0.3, 3 * bartlett_se):
         return (

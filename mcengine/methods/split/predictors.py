@@ -64,16 +64,25 @@ def _corrected(slopes: Floats, residuals: Floats, errors: Floats) -> Floats:
     return np.asarray(next(one for one in candidates if np.abs(np.linalg.eigvals(one)).max() < 1)[:width])
 
 
+def _is_scheduled(x: Floats) -> bool:
+    """A dummy, a rare event or a trend, which no autoregression resembles."""
+    counts = np.unique(x, return_counts=True)[1]
+    return bool(len(counts) <= 2 or counts.max() > len(x) / 2 or fit_var(x[:, None], 2, 2)[1].std() < 1e-4 * x.std())
+
+
 class Predictors:
     """`z` (rows, variables) is standardised, and `innovations` are the target's, from row 1 on.
 
-    With too few rows for a VAR, the predictors are held as they are.
+    Dummies and trends are held as they are, and so are all the predictors if there are too few rows for a VAR.
     """
 
     def __init__(self, z: Floats, innovations: Floats) -> None:
         self._z = z
-        self._slopes: Floats | None = None
-        if z.shape[1] and len(z) > 3 * (z.shape[1] + 2):
+        self._random = [column for column, x in enumerate(z.T) if not _is_scheduled(x)]
+        if len(z) <= 3 * (len(self._random) + 2):
+            self._random = []
+        if self._random:
+            z = z[:, self._random]
             order = _var_order(z)
             slopes = _corrected(*fit_var(z, order, order, innovations[order - 1 :]))
             news = z[order:] - _lagged(z, order, order)[:, 1:] @ slopes.T
@@ -82,8 +91,9 @@ class Predictors:
 
     def paths(self, signs: Floats) -> Floats:
         """(samples, rows, variables), with each row's news multiplied by its sign."""
-        if self._slopes is None:
-            return np.broadcast_to(self._z, (len(signs), *self._z.shape))
-        shocks = signs[:, :, None] * self._news
-        shocks[:, : len(self._slopes)] = self._z[: len(self._slopes)]
-        return kernels.filter_var(shocks, self._slopes)
+        paths = np.tile(self._z, (len(signs), 1, 1))
+        if self._random:
+            shocks = signs[:, :, None] * self._news
+            shocks[:, : len(self._slopes)] = self._news[: len(self._slopes)]
+            paths[:, :, self._random] = kernels.filter_var(shocks, self._slopes)
+        return paths

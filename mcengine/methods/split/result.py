@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import pandas as pd
 
 from mcengine.data.dates import label
-from mcengine.methods.wording import SIGNIFICANCE, p_clause, p_with_error, paragraph, sentences, too_close
+from mcengine.methods.wording import SIGNIFICANCE, cautioned, p_clause, p_with_error, paragraph, sentences, too_close
 
 
 @dataclass(frozen=True)
@@ -74,7 +74,8 @@ class SplitTest:
         if self.share_better in (0, 1):
             shares = f"They forecast {'better' if self.share_better else 'worse'} at 100% of the splits."
         where = (
-            f"The gain lies in the forecasts for {label(self.gain_from)} to {label(self.gain_to)}. The evidence is "
+            f"The largest gain lies in the forecasts for {label(self.gain_from)} to {label(self.gain_to)}. The "
+            "evidence is "
             f"significant at {_per_cent(self.share_significant)} of the splits, and strongest for forecasts from "
             f"{label(self.p_min_at)} on."
         )
@@ -94,7 +95,7 @@ class SplitTest:
             found = f"No split gives evidence at 5% that the extra predictors improve the forecasts ({p})."
             where = ""
         close = too_close(self.p_verdict, self.p_verdict_se, "--bootstrap")
-        return sentences(found, shares, where, close, *(f"Caution: {caution}." for caution in self.cautions))
+        return sentences(cautioned(self.cautions), found, shares, where, close)
 
     def __repr__(self) -> str:
         at = self.at_split

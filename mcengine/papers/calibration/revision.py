@@ -3,7 +3,7 @@
 import numpy as np
 
 from mcengine.methods.monte_carlo import Simulation
-from mcengine.methods.revision import revision
+from mcengine.methods.revision import revision, revision_forecasts
 from mcengine.papers.calibration import samples
 from mcengine.papers.calibration.design import Design, Trial
 
@@ -16,12 +16,28 @@ def trial(
     df: float = 0,
     garch: tuple[float, float] = (0.08, 0.9),
     mean: tuple[float, ...] = (0.0,),
+    in_sample: bool = False,
 ) -> Trial:
+    if model == "given":
+        revisions = samples.shocks(rng, 3 * days, df).reshape(days, 3) * np.exp(0.5 * rng.standard_normal((days, 1)))
+        plain = revision_forecasts(
+            revisions.cumsum(axis=1)[:, ::-1], simulations=simulation.count, seed=simulation.seed
+        )
+        return Trial({"revisions": plain.p_verdict, "5% VaR": 1.0, "1% VaR": 1.0})
     news = samples.shocks(rng, samples.BURN_IN + 2 * days, df)
     y = samples.autoregression(news * samples.volatility(news, *garch), *mean)[samples.BURN_IN :]
     # A normal VaR is wrong for t errors. The verdict on the revisions is the same either way.
     errors = "resampled" if df else "normal"
-    found = revision(y, model, train=days, errors=errors, simulations=simulation.count, seed=simulation.seed, jobs=1)
+    found = revision(
+        y[:days] if in_sample else y,
+        model,
+        train=days,
+        errors=errors,
+        in_sample=in_sample,
+        simulations=simulation.count,
+        seed=simulation.seed,
+        jobs=1,
+    )
     coverage = {f"{test.level:.0%} VaR": test.p_verdict for test in found.coverage.values()}
     return Trial({"revisions": found.p_verdict} | coverage)
 
@@ -40,6 +56,12 @@ DESIGNS = {
         "AR(0.95), GARCH t(6) errors, 200 + 200",
         {"model": "ar", "mean": (0.95,), "df": 6, "garch": (0.2, 0.75), "days": 200},
         verdicts=_REVISIONS,
+    ),
+    "in-sample": Design(
+        "ARCH(0.5), t(6) errors, 500 days in sample", _ARCH | {"df": 6, "days": 500, "in_sample": True}
+    ),
+    "given": Design(
+        "40 optimal forecasts, given, of changing variance", {"model": "given", "days": 40}, verdicts=_REVISIONS
     ),
     "arch-on-garch": Design("ARCH(1) fitted to GARCH(0.15, 0.80)", {"model": "arch", "garch": (0.15, 0.8)}, False),
     "ar-on-ar2": Design(

@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-from scipy import special
 
 from mcengine import kernels
 from mcengine.arrays import Floats
@@ -14,14 +13,6 @@ BURN_IN = 300
 def shocks(rng: np.random.Generator, length: int, df: float = 0) -> Floats:
     """Of unit variance: Student's t, or normal if `df` is 0."""
     return rng.standard_t(df, length) * math.sqrt(1 - 2 / df) if df else rng.standard_normal(length)
-
-
-def shock_quantile(level: float, df: float) -> float:
-    return float(special.stdtrit(df, level) * math.sqrt(1 - 2 / df) if df else special.ndtri(level))
-
-
-def shock_transforms(values: Floats, df: float) -> Floats:
-    return np.asarray(special.stdtr(df, values / math.sqrt(1 - 2 / df)) if df else special.ndtr(values))
 
 
 def volatility(news: Floats, slope: float, memory: float) -> Floats:

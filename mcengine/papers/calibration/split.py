@@ -49,10 +49,13 @@ def trial(
     target_lags: int = 0,
     loading: float | None = None,
     train: int = 0,
+    scheduled: str = "",
     **sample: float,
 ) -> Trial:
     """With a `loading` the predictors are seen through a noisy panel, and with `train` through their forecasts."""
     x, y = predictive_sample(rng, **({"periods": horizon} | sample))  # type: ignore[arg-type]
+    if scheduled:
+        x = np.c_[np.arange(len(y)) if scheduled == "trend" else np.abs(np.arange(len(y)) - 12) < 3] / 1.0
     q, first = x.shape[1], max(target_lags - 1, 0)
     known = np.column_stack([np.ones(len(y)), *(np.roll(y, lag) for lag in range(target_lags))])[first:]
     x, y, small = x[first:], y[first:], known.shape[1]
@@ -101,6 +104,8 @@ DESIGNS = {
     "summed-lags": Design(
         "H = 12, sums of an AR(0.7) series, two own lags", {"horizon": 12, "autocorrelation": 0.7, "target_lags": 2}
     ),
+    "trend": Design("H = 1, a trend as the predictor", {"scheduled": "trend"}),
+    "episode": Design("H = 1, a dummy for five early periods", {"scheduled": "episode"}),
     "slip": Design("a 12-period sum with H left at 1", {"periods": 12}),
     "factors": Design("two components of 20 series, 160 rows", {"loading": 1.0, "predictors": 2, "rows": 160}),
     "no-factors": Design("the same of pure noise", {"loading": 0.0, "predictors": 2, "rows": 160}),

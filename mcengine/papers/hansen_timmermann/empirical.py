@@ -64,7 +64,7 @@ def stocks(inputs: Inputs, settings: Settings) -> Findings:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", ResultWarning)  # persistence, which the last row answers
             tests[name] = split(y, x, jobs=inputs.jobs, **settings)
-        robust = split(y, x, nw_lags=settings["nw_lags"], bootstrap=1999, jobs=inputs.jobs)
+            robust = split(y, x, nw_lags=settings["nw_lags"], bootstrap=1999, jobs=inputs.jobs)
         entries += _summary(name, tests[name], bounds[name])
         row = f"{name}, estimated weight"
         entries += [*_summary(row, robust, {})[2:], Entry(row, "weight", robust.weights[0])]

@@ -10,6 +10,7 @@ from mcengine.checks import one_of, tail_probability, whole_number
 from mcengine.engine.study import study
 from mcengine.kernels.ewma_schemes import SCHEMES
 from mcengine.methods.backtest import backtest_arrays
+from mcengine.methods.backtest.forecasts import RiskForecasts
 from mcengine.methods.ewma.model import EWMA, SHORTEST_SAMPLE, Start
 from mcengine.methods.wording import SIGNIFICANCE
 
@@ -49,10 +50,7 @@ def backtest_rejections(
     believed = {"too-low": 0.85 * volatility, "constant": np.ones(days)}.get(forecaster, volatility)
     seed = int(rng.integers(2**62))
     found = backtest_arrays(
-        y,
-        -special.ndtri(level) * believed,
-        level,
-        pit=special.ndtr(y / believed),
+        RiskForecasts(y, -special.ndtri(level) * believed, level, pit=special.ndtr(y / believed)),
         dq_lags=4,
         simulations=simulations,
         seed=seed,

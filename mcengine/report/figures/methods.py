@@ -6,6 +6,8 @@ from collections.abc import Callable
 from matplotlib.figure import Figure
 
 from mcengine.errors import InputError
+from mcengine.methods.backtest.pictures import backtest_history
+from mcengine.methods.backtest.result import Backtests
 from mcengine.methods.bounds.pictures import bounds_laws, bounds_rates
 from mcengine.methods.bounds.result import VarianceBounds
 from mcengine.methods.ewma.pictures import value_at_risk
@@ -17,16 +19,17 @@ from mcengine.methods.split.result import SplitTest
 from mcengine.output.style import save
 
 _DRAWERS: dict[type, Callable[..., Figure]] = {
+    Backtests: backtest_history,
     Intervals: estimator_fan,
     VarianceBounds: lambda found: bounds_laws(found) if found.rates is None else bounds_rates(found.rates),
     EWMAResult: lambda found: value_at_risk([found]),
-    SchemeComparison: lambda found: value_at_risk(list(found.results.values())),
+    SchemeComparison: lambda found: value_at_risk([*found.results.values(), *found.benchmarks.values()]),
     SplitTest: lambda test: split_paths({"": test}),
 }
 
 
 def plot(
-    result: SplitTest | EWMAResult | SchemeComparison | VarianceBounds | Intervals,
+    result: SplitTest | EWMAResult | SchemeComparison | VarianceBounds | Intervals | Backtests,
     path: str | os.PathLike[str] | None = None,
     *,
     estimator: str | None = None,

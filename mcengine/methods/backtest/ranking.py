@@ -1,0 +1,62 @@
+"""Models ranked by loss, with the set that cannot be told from the best (Hansen, Lunde and Nason, 2011).
+
+Testing the others against the winner would ignore that it was picked.
+"""
+
+import importlib.util
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from mcengine.arrays import Floats
+from mcengine.methods.backtest.forecasts import RiskForecasts
+from mcengine.methods.backtest.result import Rank
+from mcengine.methods.loss import fz0_losses, tick_losses
+from mcengine.methods.wording import SIGNIFICANCE
+
+_SAMPLES = 2000
+
+
+def _confidence_set(losses: Floats, horizon: int, seed: int) -> Floats:
+    """The p-value of each column; NaN without arch."""
+    if importlib.util.find_spec("arch") is None:
+        return np.full(losses.shape[1], np.nan)
+    from arch.bootstrap import MCS
+
+    # Equal columns have no variance between them, and so go in as one.
+    twins = [
+        next(first for first in range(column + 1) if np.allclose(losses[:, first], losses[:, column], 1e-12, 0))
+        for column in range(losses.shape[1])
+    ]
+    distinct, place = np.unique(twins, return_inverse=True)
+    if len(distinct) == 1:
+        return np.ones(losses.shape[1])
+    block = min(max(math.isqrt(len(losses)), 2 * horizon), len(losses))
+    found = MCS(losses[:, distinct], SIGNIFICANCE, _SAMPLES, block, seed=seed)
+    with np.errstate(divide="ignore"):
+        found.compute()
+    return np.asarray(found.pvalues["Pvalue"].sort_index().to_numpy()[place])
+
+
+def ranks(models: Mapping[str, RiskForecasts], seed: int) -> dict[str, Rank]:
+    """Among the models of each level that has several: by FZ0 if all have a positive ES, and else by tick loss."""
+    found = {}
+    for level in {model.level for model in models.values()}:
+        rivals = {name: model for name, model in models.items() if model.level == level}
+        if len(rivals) < 2:
+            continue
+        joint = [fz0_losses(m.y, m.var, m.es, level) for m in rivals.values() if m.es is not None and m.es.min() > 0]
+        kind = "FZ0" if len(joint) == len(rivals) else "tick"
+        losses = np.column_stack(joint if kind == "FZ0" else [tick_losses(m.y + m.var, level) for m in rivals.values()])
+        means = losses.mean(axis=0)
+        p_values = _confidence_set(losses, next(iter(rivals.values())).horizon, seed)
+        for name, mean, p in zip(rivals, means.tolist(), p_values.tolist(), strict=True):
+            found[name] = Rank(
+                rank=1 + int(np.sum(means < mean)),
+                loss=mean,
+                loss_name=kind,
+                p_mcs=p,
+                in_confidence_set=None if math.isnan(p) else p > SIGNIFICANCE,
+            )
+    return found

@@ -1,0 +1,78 @@
+"""Backtests of expected shortfall (ES), which like VaR is a positive loss.
+
+They work on the hits alone, so that a simulated sample costs in proportion to its hits.
+"""
+
+import math
+
+import numpy as np
+from scipy import special
+
+from mcengine.arrays import Floats
+from mcengine.kernels.hits import Hits
+
+DU_ESCANCIANO_LAGS = 5
+_STAKES = np.array([0.2, 0.4, 0.8, 2.0])  # times the level
+
+
+def z2(y: Floats, var: Floats, es: Floats, level: float) -> float:
+    """Acerbi and Szekely's (2014) statistic: 0 on average, and negative if risk is understated."""
+    hits = y < -var
+    return float(1 + np.sum(y[hits] / es[hits]) / (level * len(y))) if es.min() > 0 else math.nan
+
+
+def _within_rows(values: Floats, hits: Hits) -> Floats:
+    """Running sums that begin again with each sequence."""
+    totals = np.cumsum(values)
+    return np.asarray(totals - np.r_[0, totals][np.searchsorted(hits.rows, hits.rows)])
+
+
+def e_process(hits: Hits, excesses: Floats, level: float, horizon: int) -> tuple[Floats, Floats]:
+    """For each sequence, the log of the e-value, and minus the log of its p-value (after Wang, Wang and Ziegel).
+
+    `excesses` are (-y - VaR) / (ES - VaR) on the hits, so e = excess / level has mean 1 over all days if both forecasts
+    are right. Wealth that is staked on e each day is then a martingale, and by Ville's inequality one over its highest
+    value is a p-value. At a longer horizon each subsample has its own wealth, and only their final mean counts.
+    """
+    lengths = (hits.n - np.arange(horizon) + horizon - 1) // horizon
+    subsample = np.searchsorted(np.cumsum(lengths), hits.days, "right")
+    finals, running = [], []
+    for stake in np.minimum(_STAKES * level, 0.5):
+        gains = np.log1p(stake / (1 - stake) * excesses / level)  # beyond the loss that every day brings
+        won = np.bincount(hits.rows * horizon + subsample, gains, hits.size * horizon).reshape(hits.size, horizon)
+        finals.append(won + lengths * math.log1p(-stake))
+        running.append(_within_rows(gains, hits) + (hits.days + 1) * math.log1p(-stake))
+    final = np.logaddexp.reduce(np.hstack(finals), axis=1) - math.log(len(_STAKES) * horizon)
+    if horizon > 1:
+        return final, np.maximum(final, 0)
+    highest = np.zeros(hits.size)
+    np.maximum.at(highest, hits.rows, np.logaddexp.reduce(running, axis=0) - math.log(len(_STAKES)))
+    return final, highest
+
+
+def excess_p_value(excesses: Floats) -> float:
+    """The same idea on the hits alone, so whatever their number: is the mean excess above 1?"""
+    stakes = np.array([[0.1], [0.25], [0.5], [0.9]])
+    wealth = special.logsumexp(np.cumsum(np.log1p(stakes * (excesses - 1)), axis=1), axis=0, b=1 / len(stakes))
+    return math.exp(-wealth.max(initial=0.0))
+
+
+def du_escanciano(hits: Hits, transforms: Floats, level: float) -> tuple[Floats, Floats]:
+    """The standardised mean of H = max(level - u, 0) / level, and Box and Pierce's statistic of H - level / 2."""
+    n, lags, mean = hits.n, min(DU_ESCANCIANO_LAGS, hits.n - 1), level / 2
+    depths = 1 - transforms / level
+    totals = hits.sums(depths)
+    unconditional = (totals - n * mean) / math.sqrt(n * level * (1 / 3 - level / 4))
+    places = hits.rows * (n + lags) + hits.days
+    products = np.zeros((hits.size, lags + 1))
+    for step in range(1, lags + 1):
+        near = np.flatnonzero(places[step:] - places[:-step] <= lags)
+        np.add.at(products, (hits.rows[near], places[near + step] - places[near]), depths[near] * depths[near + step])
+    variance = (hits.sums(depths**2) - 2 * mean * totals) / n + mean**2
+    at_ends = np.flatnonzero((hits.days < lags) | (hits.days >= n - lags))
+    rows, days = hits.rows[at_ends], hits.days[at_ends]
+    squares = np.zeros(hits.size)
+    for lag in range(1, lags + 1):
+        unpaired = np.bincount(rows, depths[at_ends] * (1.0 * (days < lag) + (days >= n - lag)), hits.size)
+        squares += ((products[:, lag] - mean * (2 * totals - unpaired)) / (n - lag) + mean**2) ** 2
+    return unconditional, n * squares / variance**2
