@@ -123,11 +123,6 @@ def from_forecasts(
     benchmark, large = (np.r_[np.full(train, np.nan), target - predicted] for predicted in forecasts)
     stand_ins = StandIns(benchmark, large, train, q, design)
     cautions = [slip] if (slip := horizon_slip(target, large[train:], design.horizon)) else []
-    if stand_ins.correlation > 0.6 and len(large) * (1 - stand_ins.persistence) < 10:
-        cautions.append(
-            "the forecasts seem to rest on a very persistent, endogenous predictor, so the p-value may be a little too "
-            "small: on such data the test rejects up to 8% of true nulls; give the predictors with --extra if you can"
-        )
     return Comparison(
         dates=dates,
         benchmark=benchmark,

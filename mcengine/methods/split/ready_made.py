@@ -48,10 +48,10 @@ class StandIns:
         slope = float(np.clip(scores[1:] @ scores[:-1], -_MOST_PERSISTENT, _MOST_PERSISTENT))
         # The coefficients' own movement hides some persistence, so take the top of its 95% interval.
         top = slope + (1 + 3 * slope) / len(scores) + 1.96 * math.sqrt((1 - slope**2) / len(scores))
-        self.persistence = min(top, _MOST_PERSISTENT)
+        self._persistence = min(top, _MOST_PERSISTENT)
         # All the correlation is put on one predictor, of which the difference holds about a q-th.
         correlation = _unsigned_correlation(scores[1:] - slope * scores[:-1], self._errors.innovations)
-        self.correlation = min(correlation * math.sqrt(q), 0.99)
+        self._correlation = min(correlation * math.sqrt(q), 0.99)
 
     def draw(self, rng: np.random.Generator, size: int) -> Floats:
         """The pivotal maximum on `size` samples."""
@@ -61,10 +61,10 @@ class StandIns:
         earlier = rng.choice(known[: max(len(known) // 4, _BLOCK)], (size, self._train))
         innovations = np.c_[earlier, np.tile(known, (size, 1))] * random_signs(rng, size, self._train + len(known))
         news = kernels.standard_normal(rng, (size, n, q))
-        news[:, 1:, 0] *= math.sqrt(1 - self.correlation**2)
-        news[:, 1:, 0] += self.correlation * innovations[:, : n - 1] / known.std()
-        news[:, 0] /= math.sqrt(1 - self.persistence**2)
-        x = np.dstack((np.ones((size, n)), kernels.filter_var(news, self.persistence * np.eye(q)[None])))
+        news[:, 1:, 0] *= math.sqrt(1 - self._correlation**2)
+        news[:, 1:, 0] += self._correlation * innovations[:, : n - 1] / known.std()
+        news[:, 0] /= math.sqrt(1 - self._persistence**2)
+        x = np.dstack((np.ones((size, n)), kernels.filter_var(news, self._persistence * np.eye(q)[None])))
         benchmark, large = nested_errors(x, self._errors.errors(innovations), 1, design.horizon)
         eigenvalues = common_eigenvalues(benchmark, large, self._train, q, design.hac_lags)
         return design.pivotal_maximum(benchmark, large, eigenvalues)
