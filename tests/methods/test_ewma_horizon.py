@@ -112,7 +112,7 @@ def test_historical_simulation_against_pandas(returns):
 
 def test_two_days_of_history_are_all_the_pairs(returns):
     day = mcengine.ewma(returns[:300], "historical", horizon=2, level=0.05, simulations=100_000).tomorrow
-    pairs = np.add.outer(*[returns[50:300].to_numpy()] * 2)
+    pairs = np.add.outer(*[returns[50:300].to_numpy() - returns[50:300].mean()] * 2)
     assert abs(day["var"] + np.quantile(pairs, 0.05)) < Z * day["var_se"]
 
 

@@ -62,6 +62,7 @@ def in_simulations(y, otherwise):
         (lambda y: {"simulate": lambda theta, length, rng: np.ones(5)}, r"shaped \(600,\).*got shape \(5,\)"),
         (lambda y: {"simulate": lambda theta, length, rng: y[::-1]}, "same series each time"),
         (lambda y: {"forecast": lambda *given: forecast(*given).T}, r"shaped \(600, 3\).*got shape \(3, 600\)"),
+        (lambda y: {"forecast": lambda *given: forecast(*given) + np.random.default_rng().random()}, "fixed seed"),
         (lambda y: {"forecast": lambda *given: None}, "got NoneType"),
         (lambda y: {"forecast": lambda *given: np.nan * forecast(*given)}, "must be finite"),
         (lambda y: {"forecast": lambda *given: np.roll(forecast(*given), -1, 0)}, "later values"),

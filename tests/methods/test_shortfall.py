@@ -91,7 +91,7 @@ def test_a_low_shortfall_is_rejected_and_named_though_the_var_is_right(rng):
 @pytest.mark.parametrize(
     ("change", "words"),
     [
-        (lambda f: f.assign(es=f["var"]), "swapped"),
+        (lambda f: f.assign(es=f["var"] - 0.1), "swapped"),
         (lambda f: f.assign(es=-f["es"]), "same sign"),
         (lambda f: f.assign(es=f["es"].mask(f.index == 7, 1.0)), "at 8 (1 such day)"),
     ],
@@ -185,3 +185,19 @@ def test_the_worst_window_is_named_and_drawn(rng, cli, tmp_path):
     assert {"z2", "e_value", "p_value"} <= found["es"].keys() and (tmp_path / "b.png").stat().st_size > 10_000
     lower = mcengine.plot(mcengine.backtest(frame["y"], frame["var"], 0.01, **QUICK)).axes[1]
     np.testing.assert_array_equal(lower.lines[0].get_ydata(), (frame["y"] < -5).rolling(250).sum().dropna())
+
+
+def test_rounding_and_a_look_ahead_decide_no_ranking(rivals):
+    y, var, es = rivals
+    columns = pd.DataFrame(
+        {"true": var["true"], "rounded": var["true"].round(3) + 0.001, "leak": var["true"].shift(-1)}
+    )
+    with pytest.warns(ResultWarning, match="leak.*seen its own day"):
+        found = mcengine.backtest(y[:-1], columns[:-1], A, **QUICK)
+    assert found.ranking.set_index("model")["p_mcs"].to_dict() == {"true": 1, "rounded": 1}
+
+
+def test_columns_with_the_vars_names_are_paired_by_name(rivals):
+    y, var, es = rivals
+    in_order, reverse = (mcengine.backtest(y, var, A, es=given, **QUICK) for given in (es, es.iloc[:, ::-1]))
+    assert in_order["true"].es == reverse["true"].es

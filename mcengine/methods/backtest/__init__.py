@@ -72,6 +72,9 @@ def backtest(
     columns = data["var"]
     if not columns.columns.is_unique:
         raise InputError("the VaR columns need different names")
+    for kind in data.keys() & {"pit", "es"}:  # by name if they have the VaR's names, and otherwise in order
+        if sorted(data[kind].columns) == sorted(columns.columns):
+            data[kind] = data[kind][columns.columns]
     levels = _one_each("level", [tail_probability("level", value) for value in np.ravel(level).tolist()], columns)
     given: list[Floats | None] = [None]
     if "pit" in data:
@@ -94,11 +97,15 @@ def backtest(
         )
     found = {name: backtest_arrays(model, dq_lags, simulations, seed, jobs) for name, model in models.items()}
     overlapping = overlap(y, horizon)
+    fair = {}
     for name, model in models.items():
-        cautions[name] += overlapping + look_ahead(name, model.y, model.var, horizon)
+        leaks = [] if overlapping and horizon > 1 else look_ahead(name, model.y, model.var, horizon)
+        cautions[name] += overlapping + leaks
+        if not leaks:  # it would win the ranking
+            fair[name] = model
     for caution in dict.fromkeys(itertools.chain(*cautions.values())):
         warn(caution)
-    ranked = ranks(models, seed)
+    ranked = ranks(fair, seed)
     for name, test in found.items():
         found[name] = dataclasses.replace(
             test, first=y.index[0], last=y.index[-1], cautions=cautions[name], ranking=ranked.get(name)

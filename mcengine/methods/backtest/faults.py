@@ -70,10 +70,11 @@ def _one_day_faults(given: RiskForecasts, threshold: float, lags: int, simulatio
 
 
 def _low_shortfall(given: RiskForecasts) -> str:
-    return (
-        f"its expected shortfall is too low, as losses pass the VaR by {given.excesses.mean():.2g} times what it "
-        "implies"
-    )
+    assert given.es is not None
+    loss, expected = -given.y[given.hits].mean(), given.es[given.hits].mean()
+    if loss > expected:
+        return f"its expected shortfall is too low: the hits lost {loss / expected - 1:.0%} more than it said"
+    return "its expected shortfall is too low on some days, whose losses went far beyond it"
 
 
 def faults(given: RiskForecasts, p_values: dict[str, float], lags: int, simulation: Simulation) -> list[str]:
@@ -91,6 +92,8 @@ def faults(given: RiskForecasts, p_values: dict[str, float], lags: int, simulati
             found.append(_PREDICTABLE)
         if p_values.get("berkowitz", 1) <= SIGNIFICANCE:
             found.append("the losses beyond it are not of the size that the model says")
+    if not found and p_values.get("de_conditional", 1) <= SIGNIFICANCE / 2:
+        found.append("its deepest losses come close together")
     if not found and p_values.get("e", 1) <= SIGNIFICANCE and given.excesses.mean() > 1:
         found.append(_low_shortfall(given))
     return found

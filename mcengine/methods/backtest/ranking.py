@@ -16,19 +16,23 @@ from mcengine.methods.loss import fz0_losses, tick_losses
 from mcengine.methods.wording import SIGNIFICANCE
 
 _SAMPLES = 2000
+_ROUNDING = 0.005
 
 
-def _confidence_set(losses: Floats, horizon: int, seed: int) -> Floats:
-    """The p-value of each column; NaN without arch."""
+def _are_alike(one: RiskForecasts, other: RiskForecasts, with_es: bool) -> bool:
+    """A difference as small as rounding can be significant, since it hardly varies, but means nothing."""
+    pairs = [(one.var, other.var), (one.es, other.es)][: 1 + with_es]
+    return all(
+        a is not None and b is not None and np.abs(a - b).max() <= _ROUNDING * np.abs(a).mean() for a, b in pairs
+    )
+
+
+def _confidence_set(losses: Floats, twins: list[int], horizon: int, seed: int) -> Floats:
+    """The p-value of each column, for which its twin stands; NaN without arch."""
     if importlib.util.find_spec("arch") is None:
         return np.full(losses.shape[1], np.nan)
     from arch.bootstrap import MCS
 
-    # Equal columns have no variance between them, and so go in as one.
-    twins = [
-        next(first for first in range(column + 1) if np.allclose(losses[:, first], losses[:, column], 1e-12, 0))
-        for column in range(losses.shape[1])
-    ]
     distinct, place = np.unique(twins, return_inverse=True)
     if len(distinct) == 1:
         return np.ones(losses.shape[1])
@@ -50,7 +54,9 @@ def ranks(models: Mapping[str, RiskForecasts], seed: int) -> dict[str, Rank]:
         kind = "FZ0" if len(joint) == len(rivals) else "tick"
         losses = np.column_stack(joint if kind == "FZ0" else [tick_losses(m.y + m.var, level) for m in rivals.values()])
         means = losses.mean(axis=0)
-        p_values = _confidence_set(losses, next(iter(rivals.values())).horizon, seed)
+        listed = list(rivals.values())
+        alike = [[_are_alike(model, other, kind == "FZ0") for other in listed] for model in listed]
+        p_values = _confidence_set(losses, [row.index(True) for row in alike], listed[0].horizon, seed)
         for name, mean, p in zip(rivals, means.tolist(), p_values.tolist(), strict=True):
             found[name] = Rank(
                 rank=1 + int(np.sum(means < mean)),

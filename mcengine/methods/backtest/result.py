@@ -174,7 +174,7 @@ class Backtest:
                 "for any distribution"
             )
         light, worst = self.traffic_light, self.worst_window
-        unit = "days" if self.horizon == 1 else f"separate {self.horizon}-day periods"
+        unit = "days" if self.horizon == 1 else f"separate {self.horizon}-day periods, on average"
         lines.append(
             f"  traffic light {light.zone} ({counted(light.hits, 'hit')} in the last {light.observations} {unit}); "
             f"tick loss {self.tick_loss:.4g}"

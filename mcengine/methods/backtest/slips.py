@@ -100,6 +100,8 @@ def check_shortfall(es: pd.Series, var: pd.Series, sign: int) -> None:
     if (low := sign * es <= sign * var).any():
         day = es.index[low.argmax()]
         advice = "are the columns swapped?" if low.all() else "are they from one model and level?"
+        if (es == var).all():
+            advice = "from too short a history both are just the worst loss"
         if (es * var < 0).all():
             advice = "give both the same sign"
         raise InputError(

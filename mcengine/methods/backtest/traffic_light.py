@@ -1,7 +1,10 @@
-"""The Basel Committee's zones, in a window of 250 days. At a horizon of H days, only every H-th of them counts."""
+"""The Basel Committee's zones, in a window of 250 days.
+
+At a horizon of H days a window has 250 / H separate periods, in H ways. Its count is their mean number of hits,
+rounded.
+"""
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from scipy import special
 
 from mcengine.arrays import Integers
@@ -15,7 +18,7 @@ def window_hits(forecasts: RiskForecasts) -> tuple[int, Integers]:
     """The observations in a window, and the hits in each window; the last ends on the last day."""
     hits, step = forecasts.hits, forecasts.horizon
     size = max(min(_BASEL_DAYS, len(hits)) // step, 1)
-    return size, sliding_window_view(hits, (size - 1) * step + 1)[:, ::step].sum(axis=1)
+    return size, (np.convolve(hits, np.ones(size * step, np.int64), "valid") + step // 2) // step
 
 
 def zone_starts(size: int, level: float) -> tuple[int, int]:
@@ -40,7 +43,7 @@ def traffic_lights(forecasts: RiskForecasts) -> tuple[TrafficLight, TrafficLight
             hits=count,
             probability=float(special.bdtr(count, size, forecasts.level)),
             first=dates[window],
-            last=dates[window + (size - 1) * forecasts.horizon],
+            last=dates[window + size * forecasts.horizon - 1],
         )
 
     return light(len(counts) - 1), light(int(counts.argmax()))

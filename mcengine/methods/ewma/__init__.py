@@ -102,7 +102,7 @@ def compare_schemes(
                 model = models[name]
                 if model.es is not None and (model.es <= model.var).any():  # a short window's worst loss is both
                     model = dataclasses.replace(model, es=None)
-                tests[name] = dataclasses.replace(backtest_arrays(model, seed=seed, jobs=jobs), ranking=rank)
+                tests[name] = dataclasses.replace(backtest_arrays(model, 4, simulations, seed, jobs), ranking=rank)
         tested += tests.items()
         for name in SCHEMES:
             found = results[name]

@@ -152,9 +152,15 @@ def from_history(sample: Sample, scheme: str, window: int | None = None) -> EWMA
     shocks = y / scales[:-1]
     spread, risk = past_risk(shocks, days, sample.levels)
     volatility, sums = scales * spread, None
+
+    def pool(day: int) -> Floats:
+        """Without its mean, which is mostly noise, and which H days would multiply by H."""
+        past = shocks[max(day - days, 0) : day]
+        return past - past.mean()
+
     if sample.horizon.days > 1:
         sums = simulate_sums(
-            lambda futures, day: futures.resampled_sums(shocks[max(day - days, 0) : day], weight),
+            lambda futures, day: futures.resampled_sums(pool(day), weight),
             np.where(np.isnan(spread), -1, np.arange(len(spread))),
             scales,
             sample.outcomes,

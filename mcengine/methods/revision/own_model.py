@@ -110,6 +110,10 @@ class _Test:
     def check_timing(self, parameters: Any, y: Floats) -> None:
         """Move one day's value, and see which row is the first to follow."""
         before = self.by_origin(parameters, y)
+        if not np.allclose(before, self.by_origin(parameters, y), 1e-9, 0, equal_nan=True):
+            raise InputError(
+                "the model's forecast differs from one call to the next; if it simulates, give it a fixed seed"
+            )
         day = (self.first + len(y)) // 2
         rows = slice(max(day - self.horizon - 5, self.first - 1), day + 2)
         moved = np.zeros(len(y))
@@ -119,8 +123,7 @@ class _Test:
         # Whole-sample statistics, such as a starting variance, may move earlier rows a little.
         if moved[:day].max() > 0.1 * moved.max():
             raise InputError(
-                "the model's forecast for a row changes with later values of y; row t may use only y[: t + 1], and "
-                "must not be random"
+                "the model's forecast for a row changes with later values of y; row t may use only y[: t + 1]"
             )
         if moved[day] < 1e-3 * moved[day + 1]:
             raise InputError(
@@ -169,7 +172,7 @@ def _named(parameters: Any) -> dict[str, float]:
     """For display, if they are numbers."""
     try:
         items = parameters.items() if hasattr(parameters, "items") else enumerate(np.ravel(parameters))
-        return {str(name): float(value) for name, value in items}
+        return {name if isinstance(name, str) else f"[{name}]": float(value) for name, value in items}
     except (TypeError, ValueError):
         return {}
 

@@ -68,11 +68,16 @@ class RevisionTest:
             lines += [
                 f"F = {self.statistic:.4g} on {self.observations:,} targets{' in sample' if self.in_sample else ''} "
                 f"and {self.horizon} horizons",
-                f"  strict p-value     {p_with_error(self.p_strict, self.p_strict_se, self.simulations)}",
-                f"  adjusted p-value   {p_with_error(self.p_adjusted, self.p_adjusted_se, self.simulations)}",
-                f"  with own errors    {p_with_error(self.p_verdict, self.p_verdict_se, self.verdict_samples)}, "
-                "which gives the verdict",
             ]
+        if self.statistic > 0:
+            if not self.in_sample:
+                lines.append(f"  strict p-value     {p_with_error(self.p_strict, self.p_strict_se, self.simulations)}")
+            lines.append(f"  adjusted p-value   {p_with_error(self.p_adjusted, self.p_adjusted_se, self.simulations)}")
+            if self.model != "own":
+                lines.append(
+                    f"  with own errors    {p_with_error(self.p_verdict, self.p_verdict_se, self.verdict_samples)}"
+                )
+            lines[-1] += ", which gives the verdict"
         return "\n".join([*lines, "", repr(self.coverage)]).rstrip()
 
 
