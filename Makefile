@@ -7,7 +7,7 @@ PAPERS := hoogerheide hansen-timmermann flavin lucas-zhang granger-white-kamstra
 OPTIONS = --out "$(OUT)" $(if $(JOBS),--jobs $(JOBS)) $(if $(REPLICATIONS),--replications $(REPLICATIONS)) \
 	$(if $(SEED),--seed $(SEED))
 
-.PHONY: tables $(PAPERS) empirical critical-values calibration test test-slow lint bench clean
+.PHONY: tables $(PAPERS) empirical critical-values calibration slurm test test-slow lint bench clean
 
 tables: .venv/has-base
 	$(BIN)/mcengine reproduce --only simulated $(OPTIONS)
@@ -28,6 +28,12 @@ critical-values: .venv/has-base
 calibration: .venv/has-base
 	$(BIN)/mcengine calibration $(ONLY) $(OPTIONS) --out "$(OUT)/calibration"
 	$(BIN)/mcengine report "$(OUT)"
+
+# Without SHARDS, it only estimates the cost.
+TABLES ?= papers
+slurm: .venv/has-base
+	$(BIN)/mcengine slurm $(TABLES) $(OPTIONS) $(if $(DATA),--data "$(DATA)") $(SLURM) \
+		$(if $(SHARDS),--shards $(SHARDS) --submit,--dry-run)
 
 test: .venv/has-dev
 	$(PYTEST) -m "not slow"

@@ -37,6 +37,8 @@ from .papers.calibration.writing import calibration as calibration
 from .papers.catalogue import list_tables as list_tables
 from .papers.critical_tables.writing import critical_value_tables as critical_value_tables
 from .papers.reproduction import reproduce as reproduce
+from .report.figures.comparison import plot_performance as plot_performance
+from .report.figures.comparison import plot_zip as plot_zip
 from .report.figures.methods import plot as plot
 from .report.html import write_report as write_report
 from .report.summaries import format_table as format_table

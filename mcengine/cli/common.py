@@ -63,6 +63,10 @@ def given(options: dict[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in options.items() if value is not None and value is not False and value != ()}
 
 
+def shard_stored(shard: str) -> str:
+    return f"Shard {shard} is stored. When all are, repeat the command without --shard."
+
+
 def train_end(default: str = "") -> Decorator:
     text = f"The training sample's last date; without dates, its last row.  {default}"
     return click.option("--train-end", required=not default, metavar="DATE", help=text)

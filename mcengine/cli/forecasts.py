@@ -44,10 +44,12 @@ def critical_values(test: str, **options: Any) -> common.Printed:
 @common.replications
 @common.seed
 @common.jobs
+@common.shard
+@common.scheduler
 def critical_value_tables(**options: Any) -> common.Printed:
     """Regenerate the full tables of critical values, as CSV and LaTeX."""
     files = mcengine.critical_value_tables(**options)
-    return "\n".join(map(str, files)), {"files": files}
+    return "\n".join(map(str, files)) or common.shard_stored(options["shard"]), {"files": files}
 
 
 @common.command("split", "mcengine split returns.csv --target excess_return --extra spread --plot split.png")

@@ -7,6 +7,7 @@ import click
 
 import mcengine
 from mcengine.cli import common
+from mcengine.cli.summaries import comparison_arguments, comparison_options
 
 
 @common.command("list", "mcengine list")
@@ -51,19 +52,23 @@ def reproduce(**options: Any) -> common.Printed:
 @common.replications
 @common.seed
 @common.jobs
+@common.shard
+@common.scheduler
 def calibration(**options: Any) -> common.Printed:
     """Measure the size and power of the commands' verdicts."""
     from mcengine.papers.calibration.table import text_table
 
     rows = mcengine.calibration(**options)
-    return text_table(rows).plain(), {"out": options["out"], "rows": rows}
+    text = text_table(rows).plain() if options["shard"] is None else common.shard_stored(options["shard"])
+    return text, {"out": options["out"], "rows": rows}
 
 
 @common.command("report", "mcengine report results")
 @common.run_folder
-def report(folder: Path) -> common.Printed:
+@comparison_options
+def report(folder: Path, **options: Any) -> common.Printed:
     """Write DIR/report.html, for the papers or for a run of your own."""
-    path = mcengine.write_report(folder)
+    path = mcengine.write_report(folder, **comparison_arguments(options))
     return f"Wrote {path}", {"report": path}
 
 

@@ -87,7 +87,7 @@ def merge(folder: Path) -> common.Printed:
 @common.run_folder
 @click.option("--cell", type=int, required=True, metavar="K", help="Counted from 0.")
 @click.option("--replication", type=int, required=True, metavar="R", help="Counted from 0.")
-@click.option("--study", metavar="FILE:NAME", help="Where the study is now, if it has moved.")
+@click.option("--study", metavar="FILE:NAME", help="Where the study is now, if it has moved; or its spec.")
 def replay(**options: Any) -> tuple[str, object, int]:
     """Run one replication again, alone.
 
@@ -99,16 +99,23 @@ def replay(**options: Any) -> tuple[str, object, int]:
 
 
 @common.command("slurm", "mcengine slurm my_study.toml --out my_run --shards 50 --sbatch=--time=02:00:00 --submit")
-@_spec
+@click.argument("spec", type=common.PATH, nargs=-1, required=True, metavar="SPEC | TABLES...")
 @_out
-@click.option("--shards", type=int, required=True, metavar="N", help="Tasks in the job array.")
+@click.option("--shards", type=int, metavar="N", help="Tasks in the job array; --dry-run suggests a number.")
 @click.option("--jobs", type=int, default=1, show_default=True, metavar="N", help="Cores for each shard.")
 @common.replications
 @common.seed
 @click.option("--sbatch", multiple=True, metavar="OPTION", help="An sbatch option for both jobs; may be repeated.")
+@click.option("--setup", multiple=True, metavar="LINE", help="A line of bash to begin each job, such as module load.")
+@click.option("--throttle", type=int, metavar="N", help="The most shards to run at once.")
+@click.option("--data", type=common.PATH, metavar="DIR", help="The papers' data, to add their empirical tables.")
+@click.option("--dry-run", is_flag=True, help="Only time a few replications, and give CPU hours, disk and shards.")
 @click.option("--submit", is_flag=True, help="Submit the scripts too.")
 def slurm(**options: Any) -> common.Printed:
-    """Write a Slurm job array for a spec, and the merge that follows it."""
+    """Write a Slurm job array, and a last job that merges it and writes the tables and the report.
+
+    TABLES are any of: papers, a paper, PAPER/TABLE, critical-value-tables, calibration.
+    """
     jobs = mcengine.slurm(**options)
     return repr(jobs), vars(jobs)
 

@@ -1,5 +1,6 @@
 """The command that summarises a stored run."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -23,7 +24,59 @@ _MEASURES = {
     "rmse": ("rmse", ("truth",), ()),
     "coverage": ("coverage", ("truth",), ()),
     "size-adjusted-power": ("size_adjusted_power", ("null",), ("alpha", "tail")),
+    "performance": ("performance", (), ("estimate", "truth", "se", "lower", "upper", "critical", "reference")),
 }
+_COMPARISON = {
+    "--estimate": "The methods' estimates; repeat it if each has its own output.",
+    "--se": "Their standard errors, named in the same way.",
+    "--lower": "Their intervals' lower limits.",
+    "--upper": "The upper limits.",
+}
+
+
+def comparison_options(function: Callable[..., Any]) -> Callable[..., Any]:
+    """The arguments of `Result.performance`."""
+    options = [
+        *(click.option(flag, multiple=True, metavar="NAME", help=text) for flag, text in _COMPARISON.items()),
+        click.option("--truth", metavar="X", help="A number, a parameter or an output."),
+        click.option("--critical", metavar="X", help="Standard errors to each side of an estimate.  [default: 1.96]"),
+        click.option("--reference", metavar="METHOD", help="For relative precision.  [default: the first]"),
+    ]
+    for option in reversed(options):
+        function = option(function)
+    return function
+
+
+def comparison_arguments(options: dict[str, Any]) -> dict[str, Any]:
+    given = {
+        name: value[0] if isinstance(value, tuple) and len(value) == 1 else value
+        for name, value in common.given(options).items()
+    }
+    return given | {name: common.typed(given[name]) for name in ("truth", "critical") if name in given}
+
+
+def _compared(
+    result: "Result",
+    arguments: dict[str, Any],
+    shown: tuple[str, ...],
+    plot: Path | None,
+    kind: str,
+    cells: tuple[int, ...],
+) -> "pd.DataFrame":
+    from mcengine.checks import one_of
+
+    if "estimate" not in arguments:
+        raise InputError(f"--measure performance needs --estimate, one of {', '.join(result.outputs)}")
+    arguments = {"truth": None} | arguments
+    frame = result.performance(**arguments)
+    known = list(frame["measure"].unique())
+    measures = [one_of("measure", name.replace("-", "_"), known) for name in shown]
+    if plot is not None and kind == "zip":
+        arguments.pop("reference", None)
+        mcengine.plot_zip(result, **arguments, path=plot, cells=cells or None)
+    elif plot is not None:
+        mcengine.plot_performance(frame, measures or known[0], plot, kind=kind)
+    return frame[frame["measure"].isin(measures or known)]
 
 
 def _measure(
@@ -33,11 +86,7 @@ def _measure(
 
     from mcengine.checks import one_of
 
-    method, needed, allowed = _MEASURES[measure]
     given = common.given(options)
-    if wrong := set(needed) ^ (given.keys() - set(allowed)):
-        name = min(wrong)
-        raise InputError(f"--measure {measure} {'needs' if name in needed else 'does not take'} --{name}")
     given |= {name: common.typed(given[name]) for name in ("truth", "above", "below") if name in given}
     if "null" in given:
         given["null"] = common.assignments("--null", given["null"])
@@ -54,17 +103,20 @@ def _measure(
         return result.coverage(chosen[0], chosen[1], given["truth"], drop)
     if not chosen:
         raise InputError(f"--measure {measure} needs --output, one of {', '.join(result.outputs)}")
-    return pd.concat([getattr(result, method)(output, **given, drop=drop) for output in dict.fromkeys(chosen)])
+    return pd.concat(
+        [getattr(result, _MEASURES[measure][0])(output, **given, drop=drop) for output in dict.fromkeys(chosen)]
+    )
 
 
 @common.command("summary", "mcengine summary my_run --output reject --rows n --columns effect --format latex")
 @common.run_folder
 @click.option("--measure", type=click.Choice(list(_MEASURES)), default="mean", show_default=True)
 @click.option("--output", multiple=True, metavar="NAME", help="The study's output; may be repeated.")
-@click.option("--above", metavar="X", help="rejection-rate: reject above this number or parameter.")
+@click.option("--above", metavar="X", help="rejection-rate: reject above this number, parameter or output.")
 @click.option("--below", metavar="X", help="rejection-rate: reject at or below it.")
 @click.option("--probability", type=float, multiple=True, metavar="P", help="quantile: may be repeated.")
-@click.option("--truth", metavar="X", help="bias, rmse, coverage: a number or a parameter.")
+@comparison_options
+@click.option("--show", multiple=True, metavar="MEASURE", help="performance: only this one, such as bias.")
 @click.option("--null", multiple=True, metavar="NAME=VALUE", help="size-adjusted-power: the null's parameters.")
 @click.option("--alpha", type=float, metavar="P", help="size-adjusted-power: the size.  [default: 0.05]")
 @click.option("--tail", type=click.Choice(["upper", "lower"]), help="size-adjusted-power: lower for a p-value.")
@@ -82,6 +134,10 @@ def _measure(
 @click.option("--decimals", type=int, default=4, show_default=True, metavar="N")
 @click.option("--plot", type=common.PATH, metavar="FILE", help="Draw the curves to a .png, .pdf or .svg file.")
 @click.option("--along", metavar="NAME", help="The parameter on the plot's horizontal axis.")
+@click.option(
+    "--kind", type=click.Choice(["lollipop", "nested-loop", "zip"]), help="performance: the plot.  [default: lollipop]"
+)
+@click.option("--cell", type=int, multiple=True, metavar="K", help="The zip plot's cells, counted from 0.")
 def summary(
     folder: Path,
     measure: str,
@@ -90,14 +146,31 @@ def summary(
     along: str | None,
     drop: str,
     partial: bool,
+    show: tuple[str, ...],
+    kind: str | None,
+    cell: tuple[int, ...],
     **options: Any,
 ) -> common.Printed:
     """Summarise a run, with standard errors, as a table or a plot."""
-    if (plot is None) != (along is None):
-        raise InputError("--plot and --along go together")
     layout = {name: options.pop(name) for name in ("rows", "columns", "format", "decimals")}
+    if options["estimate"] and measure == "mean":
+        measure = "performance"
+    _, needed, allowed = _MEASURES[measure]
+    if wrong := set(needed) ^ (common.given(options).keys() - set(allowed)):
+        name = min(wrong)
+        raise InputError(f"--measure {measure} {'needs' if name in needed else 'does not take'} --{name}")
+    if measure != "performance" and (show or kind or cell):
+        raise InputError("--show, --kind and --cell apply to --measure performance only")
+    if (plot is None and (along or kind or cell)) or (plot and not along and measure != "performance"):
+        raise InputError("--plot and --along go together, as do --plot and --kind")
     result = mcengine.load(folder, partial)
-    frame = _measure(result, measure, output, drop, options)
+    if measure == "performance":
+        arguments = comparison_arguments(options | {"estimate": options["estimate"] or output})
+        frame = _compared(result, arguments, show, None if along else plot, kind or "lollipop", cell)
+        if not layout["rows"] and not layout["columns"] and layout["format"] != "csv":
+            layout["columns"] = ["method"]
+    else:
+        frame = _measure(result, measure, output, drop, options)
     text = mcengine.format_table(frame, **layout)
     if result.partial and layout["format"] != "csv":
         text += f"\n{'% ' if layout['format'] == 'latex' else ''}{result.unfinished()}."

@@ -37,7 +37,7 @@ def finish(folder: RunFolder, manifest: Manifest, inventory: Inventory) -> Resul
         folder.merge(manifest, inventory, raise_if_interrupted)
     result = Result(folder.archive_path, manifest.plan)
     stored = Archive(folder.archive_path).manifest.plan
-    same = (stored.replications, stored.cells) == (manifest.plan.replications, manifest.plan.cells)
+    same = (stored.replications, stored.keys) == (manifest.plan.replications, manifest.plan.keys)
     write_csv((result if same else Result(folder.archive_path, stored)).summary(), folder.summary_path)
     return result
 
@@ -84,7 +84,9 @@ def _failures(result: Result) -> Iterator[str]:
             f"and are left out of the summaries; first in {result.first_failure()}"
         )
         if (result.summary(drop="output")["failures"] < summary["failures"]).any():
-            message += '. That can bias their other outputs, which drop="output" (--drop output) keeps'
+            message += (
+                '. That can bias their other outputs, which drop="output" (--drop output) keeps, as does performance'
+            )
         yield message
 
 

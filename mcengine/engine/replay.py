@@ -1,5 +1,6 @@
 """Running one stored replication again, alone and in this process."""
 
+import dataclasses
 import os
 import traceback
 import warnings
@@ -16,9 +17,11 @@ from mcengine.engine.execution.outputs import as_outputs
 from mcengine.engine.execution.task import TaskCell
 from mcengine.engine.planning.changes import changes_since
 from mcengine.engine.planning.fingerprint import forgiving_side_effects
+from mcengine.engine.planning.grid import Grid, named_objects
 from mcengine.engine.planning.locate import as_study, find_study
 from mcengine.engine.planning.request import Request
 from mcengine.engine.planning.spans import Span, SpanOfCells
+from mcengine.engine.planning.spec import read_spec
 from mcengine.engine.planning.streams import COMPILED, Streams
 from mcengine.engine.store.draws import Draws, Labels, check_same_labels, in_order
 from mcengine.engine.store.folder import RunFolder
@@ -50,13 +53,18 @@ class Replay:
 
 
 def replay(
-    folder: str | os.PathLike[str], cell: int, replication: int, study: Callable[..., Any] | str | None = None
+    folder: str | os.PathLike[str],
+    cell: int,
+    replication: int,
+    study: Callable[..., Any] | str | None = None,
+    grid: Grid | None = None,
 ) -> Replay:
     """Recompute one replication of a run, finished or not; for a batch study, its whole block.
 
     Cells and replications count from 0, as in draws.h5. `study`, a function or "file.py:name", is needed
     if the run came from a notebook or its file has moved. Changed code is run, with a warning.
     A compiled study is run as plain Python, with the same draws, and matches to rounding.
+    Named objects are not stored, so for those give the `grid` again, or the spec as `study`.
     """
     run_folder = RunFolder(folder)
     manifest = run_folder.manifest()
@@ -69,6 +77,17 @@ def replay(
     source = study or run_folder.study_reference()
     if source is None:
         raise InputError(f"{folder} does not record a file for study {manifest.study}; pass the study itself")
+    if isinstance(source, str) and source.endswith(".toml"):
+        spec = read_spec(Path(source))
+        source, grid = spec.study, spec.settings.get("grid") if grid is None else grid
+    plan = dataclasses.replace(plan, objects=named_objects(grid))
+    for name in plan.named:
+        if plan.cells[cell][name] not in plan.objects.get(name, ()):
+            raise InputError(
+                f"{name} = {plan.cells[cell][name]!r} names an object, which is not stored; give the spec as the "
+                "study, or "
+                "in Python the grid"
+            )
     found = find_study(source, Path.cwd()) if isinstance(source, str) else as_study(source)
     if isinstance(source, str):  # the run may have wrapped the function by a call, which its file does not show
         found = Study(found.function, manifest.block is not None, manifest.block, compiled=manifest.streams == COMPILED)
@@ -77,7 +96,7 @@ def replay(
     if differences := [*request.manifest.different_settings(manifest), *filter(None, [changes])]:
         warnings.warn(f"since the run, {'; '.join(differences)}", ResultWarning, stacklevel=2)
     labels = inventory.labels(plan)
-    with forgiving_side_effects(found, request.code):
+    with forgiving_side_effects(found, plan.objects, request.code):
         outputs, error = _call(request, cell, replication, labels)
     matches = None
     if not inventory.missing(plan, [Span(cell, replication, replication + 1)]):

@@ -5,26 +5,25 @@ import os
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
 from mcengine.arrays import Flags, Floats
 from mcengine.checks import counted, number_between, one_of, whole_number
 from mcengine.engine.planning.plan import Plan
 from mcengine.engine.store.archive import Archive
-from mcengine.engine.store.draws import check_same_labels, in_order, nan_text
+from mcengine.engine.store.draws import nan_text
 from mcengine.engine.store.folder import RunFolder
 from mcengine.engine.store.pieces import Damaged
 from mcengine.engine.store.reader import ArchiveReader, DrawsOfCells, PartialReader, Reader, explaining_damage
+from mcengine.engine.summaries import frames
 from mcengine.engine.summaries.estimates import Estimate, left_out, mean_of, quantiles_of, rate_of, size_adjusted_rate
+from mcengine.engine.summaries.frames import grid_frame
+from mcengine.engine.summaries.performance import Comparison
+from mcengine.engine.summaries.selection import Beside, Reference, Selection, element_labels, element_names, parts_of
 from mcengine.errors import InputError, ResultWarning
-
-GRID_PREFIX = "grid_"
-
-Reference: TypeAlias = str | ArrayLike  # a number, an array like the output, or a parameter's name
 
 
 class Result:
@@ -34,6 +33,9 @@ class Result:
     standard error `se`, `replications` (all of them) and `failures` (those left out). An array output has
     a row for each element, named `x[0]`, `x[1]`, ... A grid parameter that has the name of one of these
     columns appears as `grid_NAME`. If outputs have labels, a column `label` follows `output`.
+
+    A truth or critical value may be a number, an array or dict like the output, the name of a parameter or of another
+    output, or a function of the cell's parameters.
 
     A replication with NaN in any output is left out of every summary. With `drop="output"` it is left out
     only where it has the NaN. If `partial`, the run is unfinished, and `replications` counts those done.
@@ -71,18 +73,32 @@ class Result:
     @property
     def grid(self) -> pd.DataFrame:
         """One row a cell."""
-        columns = {name: [cell[name] for cell in self._plan.cells] for name in self._plan.names}
-        return pd.DataFrame(columns, index=pd.RangeIndex(len(self._plan.cells), name="cell"))
+        return grid_frame(self._plan)
 
     def draws(self, output: str, cell: int | None = None) -> Floats:
         """An output, shaped (cells, replications, ...), or one cell of it. NaN where it raised or is not done."""
-        count = len(self._plan.cells)
-        cells = range(count) if cell is None else range(whole_number("cell", cell, 0, count - 1), cell + 1)
+        cells = self._cells(cell)
         values = np.empty((len(cells), self.replications, self._reader.elements(output)))
         for part in self._reader.parts([output], cells):
             values[part.cells, part.replications] = part.values[0]
         values = values.reshape(len(cells), self.replications, *self._reader.shapes[output])
         return values if cell is None else values[0]
+
+    def to_frame(
+        self, outputs: str | Sequence[str] = (), cell: int | None = None, by_method: bool = False
+    ) -> pd.DataFrame:
+        """The draws, one row a replication: the grid's columns, `cell`, `replication`, `failed`, and the outputs.
+
+        Labelled elements are named like `estimate[ols]`. With `by_method` there is a row for each replication and
+        label, with a column `method`, as R's rsimsum takes them.
+        """
+        chosen = list(dict.fromkeys([outputs] if isinstance(outputs, str) else outputs)) or self.outputs
+        frame = frames.draws_frame(self._reader, chosen, self._cells(cell))
+        return frames.by_method(frame, self._reader, chosen) if by_method else frame
+
+    def _cells(self, cell: int | None) -> range:
+        count = len(self._plan.cells)
+        return range(count) if cell is None else range(first := whole_number("cell", cell, 0, count - 1), first + 1)
 
     def failures(self) -> pd.DataFrame:
         """The `cell`, `replication` and `error` of each replication that raised or returned NaN."""
@@ -120,7 +136,7 @@ class Result:
         """The `mean` of every output."""
         by_output = _by_output(drop)
         if drop not in self._summaries:
-            estimate = mean_of(self._reader, self.outputs, by_output)
+            estimate = mean_of(self._reader, self._reader.parts(self.outputs), by_output)
             self._summaries[drop] = self._frame(self._rows(self.outputs), estimate, "mean")
         return self._summaries[drop].copy()
 
@@ -129,20 +145,19 @@ class Result:
     ) -> pd.DataFrame:
         """How often a true/false output is true, a statistic is `above` a value, or a p-value `below` one.
 
-        `above` is strict and `below` is not. Each may be a number, an array like the output, or the name
-        of a parameter.
+        `above` is strict and `below` is not. Each may be anything that a truth may.
         """
         if above is not None and below is not None:
             raise InputError("give above or below, not both")
         if above is None and below is None:
+            parts = self._reader.parts([output])
             return self._table(
-                output, rate_of(self._reader, [output], _by_output(drop), lambda part: _flags(output, part))
+                output, rate_of(self._reader, parts, _by_output(drop), lambda part: _flags(output, part))
             )
-        limit = self._by_cell("the critical value", below if above is None else above, output)
+        compared = self._beside(output, "the critical value", below if above is None else above)
         compare = np.less_equal if above is None else np.greater
         return self._table(
-            output,
-            rate_of(self._reader, [output], _by_output(drop), lambda part: compare(part.values[0], limit[part.cells])),
+            output, rate_of(self._reader, compared, _by_output(drop), lambda part: compare(*part.values))
         )
 
     def quantiles(self, output: str, probabilities: float | Sequence[float], drop: str = "replication") -> pd.DataFrame:
@@ -161,41 +176,77 @@ class Result:
         return self._frame(rows, Estimate(found.value, found.se, np.repeat(found.used, len(levels), axis=1)))
 
     def bias(self, output: str, truth: Reference, drop: str = "replication") -> pd.DataFrame:
-        """The mean of output - truth. `truth` is a number, an array like the output, or a parameter's name."""
-        true = self._by_cell("truth", truth, output)
+        """The mean of output - truth."""
+        parts = self._beside(output, "truth", truth)
         return self._table(
-            output, mean_of(self._reader, [output], _by_output(drop), lambda part: part.values[0] - true[part.cells])
+            output, mean_of(self._reader, parts, _by_output(drop), lambda part: np.subtract(*part.values))
         )
 
     def rmse(self, output: str, truth: Reference, drop: str = "replication") -> pd.DataFrame:
         """The root mean squared error; its standard error is by the delta method."""
-        true = self._by_cell("truth", truth, output)
-        mse, se, used = mean_of(
-            self._reader, [output], _by_output(drop), lambda part: (part.values[0] - true[part.cells]) ** 2
-        )
+        parts = self._beside(output, "truth", truth)
+        mse, se, used = mean_of(self._reader, parts, _by_output(drop), lambda part: np.subtract(*part.values) ** 2)
         with np.errstate(invalid="ignore", divide="ignore"):
             return self._table(output, Estimate(np.sqrt(mse), np.where(se == 0, 0, se / (2 * np.sqrt(mse))), used))
 
     def coverage(self, lower: str, upper: str, truth: Reference, drop: str = "replication") -> pd.DataFrame:
         """How often the interval between two outputs, ends included, holds `truth`."""
-        true = self._by_cell("truth", truth, lower)
         if self._reader.elements(upper) != self._reader.elements(lower):
             raise InputError(f"outputs {lower} and {upper} must have one shape")
-        ends = {lower: self.labels[upper]} if upper in self.labels else {}
-        check_same_labels(self.labels, ends)
+        ends = [Selection.of(self._reader, name) for name in (lower, upper)]
+        if ends[0].shape == ends[1].shape:
+            ends[1] = ends[1].like(ends[0])
+        parts = parts_of(self._reader, [*ends, Beside(self._reader, "truth", truth, ends[0])])
 
         def covers(part: DrawsOfCells) -> Flags:
-            low = part.values[0]
-            shaped = part.values[1].reshape(*low.shape[:2], *self._reader.shapes[upper])
-            high = in_order({lower: shaped}, ends, self.labels)[lower].reshape(low.shape)
-            part.values[1] = high
+            low, high, true = part.values
             if ((low > high) & ~left_out(part, _by_output(drop))).any():
                 raise InputError(f"{lower} is above {upper} in some replications; give the lower end first")
-            return (low <= true[part.cells]) & (true[part.cells] <= high)
+            return (low <= true) & (true <= high)
 
-        labels = [f"{low} to {high}" for low, high in zip(self._names(lower), self._names(upper), strict=True)]
+        names = (element_names(self._reader, name) for name in (lower, upper))
+        labels = [f"{low} to {high}" for low, high in zip(*names, strict=True)]
         return self._frame(
-            self._rows([lower]) | {"output": labels}, rate_of(self._reader, [lower, upper], _by_output(drop), covers)
+            self._rows([lower]) | {"output": labels}, rate_of(self._reader, parts, _by_output(drop), covers)
+        )
+
+    def performance(
+        self,
+        estimate: str | Sequence[str],
+        truth: Reference | None,
+        se: str | Sequence[str] | None = None,
+        *,
+        lower: str | Sequence[str] | None = None,
+        upper: str | Sequence[str] | None = None,
+        critical: Reference = 1.96,
+        reference: str | None = None,
+    ) -> pd.DataFrame:
+        """Compare methods, with a row for each cell, `method` and `measure`. Each method's failures are its own.
+
+        Parameters
+        ----------
+        estimate
+            An output labelled by method; one column of an output that is a table; or a list of outputs.
+        truth
+            What is estimated. With None, the measures that need it are left out.
+        se, lower, upper
+            The methods' own standard errors and interval limits, named in the same way.
+        critical
+            Without limits, the interval is the estimate plus and minus this many standard errors.
+        reference
+            The method that `relative_precision` compares with; by default the first.
+        """
+        comparison = Comparison(self._reader, estimate, truth, se, lower, upper, critical)
+        measures = comparison.measures(reference)
+        rows = {
+            "method": [method for method in comparison.methods for _ in measures],
+            "measure": list(measures) * len(comparison.methods),
+        }
+        return self._frame(
+            rows,
+            Estimate(
+                *(np.stack(part, axis=2).reshape(len(part[0]), -1) for part in zip(*measures.values(), strict=True))
+            ),
         )
 
     def size_adjusted_power(
@@ -211,55 +262,25 @@ class Result:
         nulls, alpha = self._plan.counterparts(null), number_between("alpha", alpha, 0, 1)
         return self._table(output, size_adjusted_rate(self._reader, output, _by_output(drop), nulls, alpha, upper))
 
-    def _names(self, output: str) -> list[str]:
-        shape = self._reader.shapes[output]
-        return [f"{output}[{','.join(map(str, index))}]" for index in np.ndindex(shape)] if shape else [output]
-
     def _rows(self, outputs: Sequence[str]) -> dict[str, Any]:
         """The columns that name each element of these outputs."""
-        rows = {"output": [name for output in outputs for name in self._names(output)]}
+        rows = {"output": [name for output in outputs for name in element_names(self._reader, output)]}
         if self.labels:
-            rows["label"] = [
-                ", ".join(axis[at] for axis, at in zip(self.labels.get(output, ()), index, strict=False) if axis)
-                for output in outputs
-                for index in np.ndindex(self._reader.shapes[output])
-            ]
+            rows["label"] = [label for output in outputs for label in element_labels(self._reader, output)]
         return rows
 
-    def _by_cell(self, what: str, given: Reference | None, output: str) -> Floats:
-        """A number, an array like the output or a parameter's name, shaped (cells, 1, elements)."""
-        plan, elements = self._plan, self._reader.elements(output)
-        values: list[Any] = [given]
-        if isinstance(given, str):
-            name = one_of("parameter", given, plan.parameters(0))
-            values = [plan.parameters(cell)[name] for cell in range(len(plan.cells))]
-        try:
-            shape = self._reader.shapes[output]
-            rows = np.array(
-                [np.broadcast_to(np.asarray(self._by_label(value, output), dtype=float), shape) for value in values]
-            )
-        except (TypeError, ValueError):
-            rows = np.array([np.nan])
-        if np.isnan(rows).any():
-            raise InputError(f"{what} must be a number or an array shaped like {output}, got {values[0]!r}")
-        return np.broadcast_to(rows.reshape(-1, 1, elements), (len(plan.cells), 1, elements))
-
-    def _by_label(self, value: Any, output: str) -> Any:
-        """A dict or Series that has the output's labels, in their order."""
-        labels = self.labels.get(output, [None])[0]
-        if labels and isinstance(value, Mapping | pd.Series):
-            named = {str(label): item for label, item in value.items()}
-            if named.keys() >= set(labels):
-                return [named[label] for label in labels]
-        return value
+    def _beside(self, output: str, what: str, given: Reference | None) -> Iterator[DrawsOfCells]:
+        """Parts whose values are the output and what it is compared with."""
+        chosen = Selection.of(self._reader, one_of("output", output, self.outputs))
+        return parts_of(self._reader, [chosen, Beside(self._reader, what, given, chosen)])
 
     def _table(self, output: str, estimate: Estimate) -> pd.DataFrame:
         return self._frame(self._rows([output]), estimate)
 
     def _frame(self, rows: dict[str, Any], estimate: Estimate, name: str = "value") -> pd.DataFrame:
-        cells, each = len(self._plan.cells), len(rows["output"])
+        cells, each = len(self._plan.cells), len(next(iter(rows.values())))
         columns = {
-            key: np.tile(np.array(values, dtype=object if key in ("output", "label") else None), cells)
+            key: np.tile(np.array(values, dtype=None if key == "probability" else object), cells)
             for key, values in rows.items()
         } | {
             name: estimate.value.ravel(),
@@ -267,12 +288,7 @@ class Result:
             "replications": np.repeat(self._reader.done, each),
             "failures": (self._reader.done[:, None] - estimate.used).ravel(),
         }
-        grid = self.grid
-        for clash in set(grid) & set(columns):
-            label = GRID_PREFIX + clash
-            while label in grid:
-                label = GRID_PREFIX + label
-            grid = grid.rename(columns={clash: label})
+        grid = grid_frame(self._plan, columns)
         return grid.loc[grid.index.repeat(each)].reset_index(drop=True).assign(**columns)
 
 

@@ -7,6 +7,7 @@ import tempfile
 import weakref
 from collections.abc import Mapping
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 from mcengine.engine.execution.completion import admit, completed
@@ -14,9 +15,9 @@ from mcengine.engine.execution.options import Execution, deadline_after
 from mcengine.engine.execution.signals import interruptible
 from mcengine.engine.merging import finish, warn_of_doubts
 from mcengine.engine.planning.changes import DifferentRun
+from mcengine.engine.planning.grid import Exclude, Grid
 from mcengine.engine.planning.locate import stop_if_loading
 from mcengine.engine.planning.manifest import Manifest
-from mcengine.engine.planning.plan import Grid
 from mcengine.engine.planning.request import Request, StudyOrSpec, make_request
 from mcengine.engine.planning.shards import Shard, parse_shard
 from mcengine.engine.planning.spans import count
@@ -44,6 +45,7 @@ def run(
     progress: bool = True,
     timeout: float | str | None = None,
     accept_change: bool = False,
+    exclude: Exclude | None = None,
 ) -> Result:
     """Run a study over a grid. A run that is already in `out` is resumed or extended.
 
@@ -52,7 +54,10 @@ def run(
     study
         A study, or the path of a TOML spec, whose settings the other arguments override.
     grid
-        Lists of values by parameter, whose product is run; or a list of cells.
+        Lists of values by parameter, whose product is run; or a list or DataFrame of cells. A dict in a list's
+        place gives objects by name: the study gets the object, and the name is stored.
+    exclude
+        Cells to leave out: a list of partial cells, or a function of a cell's parameters.
     fixed
         Parameters that are the same in every cell.
     seed
@@ -97,6 +102,7 @@ def run(
         seed=seed,
         common_random_numbers=common_random_numbers,
         timeout=timeout,
+        exclude=exclude,
     )
     size = request.plan.replications
     target = None if target_se is None else Target.checked(target_se, target_output, max_replications, size)
@@ -119,6 +125,7 @@ def run_shard(
     replications: int | None = None,
     seed: int | None = None,
     common_random_numbers: bool | None = None,
+    exclude: Exclude | None = None,
 ) -> int:
     """Compute shard "I/N" of a run, counted from 0, and return how many replications are its share.
 
@@ -142,6 +149,7 @@ def run_shard(
         seed=seed,
         common_random_numbers=common_random_numbers,
         timeout=timeout,
+        exclude=exclude,
     )
     return run_request_shard(request, out, execution, parse_shard(shard))
 
@@ -175,6 +183,15 @@ def renew(request: Request, out: str | os.PathLike[str], execution: Execution) -
                 kept = folder.set_aside()
             news = f"are set aside as {kept.name}, and computed anew: {different.reason}"
     print(f"The draws in {folder.path} {news}.", file=sys.stderr, flush=True)
+
+
+def run_renewed(request: Request, out: Path, execution: Execution, shard: Shard | None = None) -> Result | None:
+    """For our own tables: compute the whole run or, with no result, one shard of it."""
+    renew(request, out, execution)
+    if shard is None:
+        return run_request(request, out, execution)
+    run_request_shard(request, out, execution, shard)
+    return None
 
 
 def run_request(

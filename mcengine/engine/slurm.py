@@ -1,6 +1,7 @@
 """Slurm scripts: a job array of shards, and a merge that waits for it."""
 
 import os
+import pkgutil
 import re
 import shlex
 import shutil
@@ -12,12 +13,17 @@ from pathlib import Path
 
 from mcengine.checks import whole_number
 from mcengine.engine.execution.completion import refuse_changes
+from mcengine.engine.execution.cost import Cost, Work, estimate_cost
 from mcengine.engine.planning.changes import changes_since
 from mcengine.engine.planning.request import make_request
 from mcengine.engine.planning.shards import MOST_SHARDS
 from mcengine.engine.store.folder import RunFolder
 from mcengine.errors import InputError
 from mcengine.output.files import write_file
+
+_USUAL_ARRAY_SIZE = 1001  # Slurm's default MaxArraySize
+# Found by name, as the papers' studies are, since the engine knows no papers.
+_OWN_TABLES = "mcengine.papers.cluster:work"
 
 
 @dataclass(frozen=True)
@@ -29,66 +35,149 @@ class SlurmJobs:
     submit_script: Path
     array_job: str | None = None
     merge_job: str | None = None
+    array_jobs: tuple[str, ...] = ()  # several, if the shards outnumber Slurm's MaxArraySize
 
     def __repr__(self) -> str:
         if self.array_job:
-            return f"Submitted array {self.array_job} and merge {self.merge_job}; logs go to {self.array_script.parent}"
+            return (
+                f"Submitted array {', '.join(self.array_jobs or [self.array_job])} and merge {self.merge_job}; logs go "
+                f"to {self.array_script.parent}"
+            )
         return (
-            f"Wrote {self.array_script} and {self.merge_script}\nSubmit with: sh {shlex.quote(str(self.submit_script))}"
+            f"Wrote {self.array_script} and {self.merge_script}\nSubmit with: bash "
+            f"{shlex.quote(str(self.submit_script))}"
         )
 
 
 def slurm(
-    spec: str | os.PathLike[str],
+    spec: str | os.PathLike[str] | Sequence[str | os.PathLike[str]],
     *,
     out: str | os.PathLike[str],
-    shards: int,
+    shards: int | None = None,
     submit: bool = False,
     jobs: int = 1,
     replications: int | None = None,
     seed: int | None = None,
     sbatch: Sequence[str] = (),
-) -> SlurmJobs:
-    """Write the scripts for a spec to `out`/slurm, and submit them if asked.
+    setup: Sequence[str] = (),
+    throttle: int | None = None,
+    data: str | os.PathLike[str] | None = None,
+    dry_run: bool = False,
+) -> SlurmJobs | Cost:
+    """Write the scripts for a job array and a last job to `out`/slurm, and submit them if asked. Repeating resumes.
 
-    `jobs` is the number of cores a shard. `sbatch` holds further options for both jobs, such as
-    "--partition=short". Submitting again resumes.
+    Parameters
+    ----------
+    spec
+        A spec's path; or any of "papers", a paper, "PAPER/TABLE", "critical-value-tables" and "calibration".
+    jobs
+        Cores for each shard.
+    sbatch
+        Further options for both jobs, such as "--partition=short".
+    setup
+        Lines of bash that each job begins with, such as "module load python".
+    throttle
+        The most shards to run at once.
+    data
+        The folder of the papers' data, to add their empirical tables.
+    dry_run
+        Write nothing, but time a few replications and return the cost, with a fitting number of shards.
     """
-    shards, jobs = whole_number("shards", shards, 1, MOST_SHARDS), whole_number("jobs", jobs)
+    jobs = whole_number("jobs", jobs)
+    shards = None if shards is None else whole_number("shards", shards, 1, MOST_SHARDS)
     options = [_directive(option) for option in ([sbatch] if isinstance(sbatch, str) else sbatch)]
-    request, folder = make_request(spec, replications=replications, seed=seed), RunFolder(out)
-    if stored := folder.check(request.manifest):
-        refuse_changes(folder, changes_since(stored, request, {}))
+    lines = [setup] if isinstance(setup, str) else list(setup)
+    folder = RunFolder(out)
+    work = _work([spec] if isinstance(spec, str | os.PathLike) else list(spec), folder, replications, seed, data)
+    if dry_run:
+        return estimate_cost(work.runs, jobs, shards)
+    if shards is None:
+        raise InputError("give the number of shards; --dry-run suggests one")
     scripts = folder.path / "slurm"
     if "\\" in str(scripts):
         raise InputError(f"Slurm cannot write logs to a path with a backslash: {scripts}")
-    scripts.mkdir(parents=True, exist_ok=True)
-
-    name = re.sub(r"[^A-Za-z0-9_-]", "_", request.study.name)
-    run = ["run", str(Path(spec).absolute()), "--out", str(folder.path)]
-    for option, value in (("--replications", replications), ("--seed", seed)):
-        run += [] if value is None else [option, str(int(value))]
-    array = [f"--job-name={name}", f"--array=0-{shards - 1}", f"--cpus-per-task={jobs}"]
-    merge = [f"--job-name={name}-merge"]
+    limit = "" if throttle is None else f"%{whole_number('throttle', throttle)}"
+    chosen = [option for option in options if option.startswith("--array=")]  # the merge must not be an array
+    if chosen and limit:
+        raise InputError("give throttle or your own --array, not both")
+    shared = [f"--cpus-per-task={jobs}", *(option for option in options if option not in chosen)]
+    name = re.sub(r"[^A-Za-z0-9_-]", "_", work.name)
+    array = [f"--job-name={name}", *(chosen or [f"--array=0-{min(shards, _USUAL_ARRAY_SIZE) - 1}{limit}"]), *shared]
+    sizes = [
+        part
+        for flag, value in (("--replications", replications), ("--seed", seed))
+        if value is not None
+        for part in (flag, str(int(value)))
+    ]
+    shard = f' --shard "$((${{1:-0}} + SLURM_ARRAY_TASK_ID))/{shards}"'
+    last = [[*command, *sizes] if command in work.sharded else command for command in work.last]
     written = SlurmJobs(scripts / "array.sh", scripts / "merge.sh", scripts / "submit.sh")
-    write_file(written.array_script, _script(array + options, run, f' --shard "$SLURM_ARRAY_TASK_ID/{shards}"'))
-    write_file(written.merge_script, _script(merge + options, ["merge", str(folder.path)]))
-    write_file(written.submit_script, _SUBMIT)
+    scripts.mkdir(parents=True, exist_ok=True)
+    write_file(written.array_script, _script(array, lines, [[*command, *sizes] for command in work.sharded], shard))
+    write_file(
+        written.merge_script,
+        _script([f"--job-name={name}-merge", *shared], lines, [*last, ["report", str(folder.path)]]),
+    )
+    arrays = _ONE_ARRAY if chosen else _ARRAYS.format(shards=shards, usual=_USUAL_ARRAY_SIZE, limit=limit)
+    write_file(written.submit_script, _SUBMIT.format(arrays=arrays))
     return _submit(written) if submit else written
 
 
+def _work(
+    targets: list[str | os.PathLike[str]],
+    folder: RunFolder,
+    replications: int | None,
+    seed: int | None,
+    data: str | os.PathLike[str] | None,
+) -> Work:
+    if not targets:
+        raise InputError("give a spec, or the tables to make")
+    specs = [Path(target) for target in targets if Path(target).is_file() or Path(target).suffix == ".toml"]
+    if not specs:
+        if data is not None and not Path(data).is_dir():
+            raise InputError(f"the data folder {data} does not exist")
+        names = [Path(target).as_posix() for target in targets]
+        work: Work = pkgutil.resolve_name(_OWN_TABLES)(
+            names, folder.path, replications, seed, data and Path(data).absolute()
+        )
+        return work
+    if len(targets) > 1 or data is not None:
+        raise InputError("a spec goes alone, and without data")
+    request = make_request(specs[0], replications=replications, seed=seed)
+    if stored := folder.check(request.manifest):
+        refuse_changes(folder, changes_since(stored, request, {}))
+    run = ["run", str(specs[0].absolute()), "--out", str(folder.path)]
+    return Work(request.study.name, {folder.path: request}, sharded=[run], last=[["merge", str(folder.path)]])
+
+
 # Paths stay out of #SBATCH lines, whose quoting is not the shell's.
-_SUBMIT = """#!/bin/sh
+_SUBMIT = """#!/bin/bash
 set -eu
 cd "$(dirname "$0")"
 logs=$(pwd | sed 's/%/%%/g')  # Slurm expands % in the log's whole path
-array=$(sbatch --parsable --output="$logs/shard-%A_%a.log" array.sh)
-array=${array%%;*}
-echo "$array"
+after=afterany
+submit_array() {{
+    job=$(sbatch --parsable --output="$logs/shard-%A_%a.log" "$@")
+    echo "${{job%%;*}}"
+    after=$after:${{job%%;*}}
+}}
+{arrays}
 # After any outcome, not only success: a merge that cannot be done then says which shards to repeat.
-merge=$(sbatch --parsable --output="$logs/merge-%j.log" --dependency="afterany:$array" merge.sh)
-echo "${merge%%;*}"
+merge=$(sbatch --parsable --output="$logs/merge-%j.log" --dependency="$after" merge.sh)
+echo "${{merge%%;*}}"
 """
+_ONE_ARRAY = "submit_array array.sh"
+_ARRAYS = """# An array's indices must be under MaxArraySize, so further arrays get their first shard as an argument.
+shards={shards} throttle={limit} first=0 turn=
+most=$(scontrol show config 2>/dev/null | sed -n 's/^MaxArraySize *= *\\([1-9][0-9]*\\).*/\\1/p')
+most=${{most:-{usual}}}
+while [ "$first" -lt "$shards" ]; do
+    count=$((shards - first < most ? shards - first : most))
+    submit_array --array="0-$((count - 1))$throttle" $turn array.sh "$first"
+    # A throttle holds for one array, so throttled arrays take turns.
+    if [ -n "$throttle" ]; then turn=--dependency=$after; fi
+    first=$((first + count))
+done"""
 
 
 def _directive(option: str) -> str:
@@ -101,14 +190,17 @@ def _directive(option: str) -> str:
     return option if value is None or re.fullmatch(r"[\w:.,@%/+-]+", value) else f'{name}="{value}"'
 
 
-def _script(directives: list[str], arguments: list[str], tail: str = "") -> str:
+def _script(directives: list[str], setup: list[str], commands: list[list[str]], tail: str = "") -> str:
+    *earlier, last = (shlex.join([sys.executable, "-P", "-m", "mcengine", *command]) + tail for command in commands)
     return "\n".join(
         [
-            "#!/bin/sh",
+            "#!/bin/bash",
             *(f"#SBATCH {directive}" for directive in ("--nodes=1", "--ntasks=1", *directives)),
-            "set -eu",
+            "set -e",  # not -u, which the scripts behind `module` and `conda` do not survive
             f"cd {shlex.quote(str(Path.cwd()))}",
-            f"exec {shlex.join([sys.executable, '-P', '-m', 'mcengine', *arguments])}{tail}\n",
+            *setup,
+            *earlier,
+            f"exec {last}\n",
         ]
     )
 
@@ -116,9 +208,11 @@ def _script(directives: list[str], arguments: list[str], tail: str = "") -> str:
 def _submit(written: SlurmJobs) -> SlurmJobs:
     if shutil.which("sbatch") is None:
         raise InputError(f"sbatch is not on the PATH; the scripts are in {written.array_script.parent}")
-    done = subprocess.run(["sh", written.submit_script], capture_output=True, text=True, check=False)
+    done = subprocess.run(["bash", written.submit_script], capture_output=True, text=True, check=False)
     numbers = done.stdout.split()
-    if done.returncode or len(numbers) != 2:
-        already = f" (array {numbers[0]} was submitted; merge it yourself)" if numbers else ""
+    if done.returncode or len(numbers) < 2:
+        already = f" (array {', '.join(numbers)} was submitted; merge it yourself)" if numbers else ""
         raise InputError(f"sbatch refused the job{already}: {done.stderr.strip()}")
-    return SlurmJobs(written.array_script, written.merge_script, written.submit_script, *numbers)
+    return SlurmJobs(
+        written.array_script, written.merge_script, written.submit_script, numbers[0], numbers[-1], tuple(numbers[:-1])
+    )

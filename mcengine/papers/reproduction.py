@@ -75,7 +75,7 @@ def reproduce(
     if data is not None and not Path(data).is_dir():
         raise InputError(f"the data folder {data} does not exist")
     chosen = select([targets] if isinstance(targets, str) else targets, only)
-    requests = _requests(chosen, folder, replications, seed)
+    requests = requests_for(chosen, folder, replications, seed)
     rows = []
     tables = []
     skipped = {}
@@ -113,7 +113,7 @@ def reproduce(
     )
 
 
-def _requests(
+def requests_for(
     chosen: list[tuple[Paper, Table]], folder: Path, replications: int | None, seed: int | None
 ) -> dict[str, Request]:
     """Refuse now whatever would be refused after minutes of other tables."""

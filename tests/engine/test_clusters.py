@@ -16,6 +16,7 @@ import numpy as np
 import pytest
 
 import mcengine
+from mcengine.engine.execution import cost
 from tests.engine.processes import call, calls_in, contents, finish, free_port, pieces, start, wait_for, write_study
 
 
@@ -108,6 +109,7 @@ MailProg=/bin/true
 SelectType=select/cons_tres
 SelectTypeParameters=CR_CPU
 SlurmdParameters=config_overrides
+MaxArraySize=3
 SchedulerParameters=sched_interval=1,batch_sched_delay=0
 NodeName={host} NodeAddr=127.0.0.1 CPUs=2
 PartitionName=main Nodes=ALL Default=YES State=UP
@@ -147,14 +149,73 @@ def test_slurm_runs_the_array_and_then_the_merge(slurm, tmp_path, unbroken):
     awkward = tmp_path / 'it\'s a $(touch pwned); `x` "run"'
     spec, out = write_study(awkward), awkward / "out 50%j"
     status, _, err = call(
-        "slurm", spec, "--out", out, "--shards", 3, "--sbatch=--comment=two words", "--submit", cwd=awkward
+        "slurm",
+        spec,
+        "--out",
+        out,
+        "--shards",
+        4,
+        "--sbatch=--comment=two words",
+        "--throttle",
+        2,
+        "--setup",
+        "[[ $BASH ]] && echo ready$UNSET",
+        "--submit",
+        cwd=awkward,
     )
     assert status == 0, err
     wait_for(lambda: not subprocess.run(["squeue", "-h"], capture_output=True, check=True).stdout)
     assert contents(out) == unbroken
-    assert len(list((out / "slurm").glob("*.log"))) == 4 and not list(tmp_path.rglob("pwned"))
+    assert ["ready" in log.read_text() for log in (out / "slurm").glob("*.log")] == [True] * 5
+    assert (out / "report.html").exists() and not list(tmp_path.rglob("pwned"))
     status, _, err = call("slurm", spec, "--out", out, "--shards", 3, "--sbatch=--partition=none", "--submit")
     assert status == 2 and "sbatch refused" in err
+
+
+@pytest.mark.slow
+def test_slurm_makes_the_projects_own_tables(slurm, tmp_path):
+    targets = "hansen-timmermann/section1", "critical-value-tables"
+    mcengine.slurm(targets, out=tmp_path / "there", shards=2, replications=500, submit=True)
+    mcengine.reproduce(targets[0], out=tmp_path / "here", replications=500, jobs=1)
+    wait_for(lambda: not subprocess.run(["squeue", "-h"], capture_output=True, check=True).stdout)
+    there, here = (tmp_path / name / "hansen-timmermann" / "cells.csv" for name in ("there", "here"))
+    assert there.read_text() == here.read_text() and "nested.csv" in (tmp_path / "there" / "report.html").read_text()
+
+
+@pytest.mark.parametrize(
+    ("options", "arrays"),
+    [
+        ({"shards": 2500}, ["0-1000 array.sh 0", "0-1000 array.sh 1001", "0-497 array.sh 2002"]),
+        ({"shards": 1002, "throttle": 5}, ["0-1000%5 array.sh 0", "0-0%5 --dependency=afterany:1 array.sh 1001"]),
+    ],
+)
+def test_many_shards_go_in_several_arrays_and_the_merge_in_none(spec, tmp_path, monkeypatch, options, arrays):
+    programs = {"scontrol": "exit 1", "sbatch": f'echo "$@" >>{tmp_path}/calls; wc -l <{tmp_path}/calls'}
+    for name, line in programs.items():
+        (tmp_path / name).write_text(f"#!/bin/sh\n{line}\n")
+        (tmp_path / name).chmod(0o755)
+    monkeypatch.setenv("PATH", str(tmp_path), prepend=os.pathsep)
+    jobs = mcengine.slurm(spec, out=tmp_path / "run", submit=True, **options)
+    *calls, merge = (tmp_path / "calls").read_text().splitlines()
+    assert [call.partition("--array=")[2] for call in calls] == arrays and len(jobs.array_jobs) == len(arrays)
+    assert f"afterany:{':'.join(jobs.array_jobs)} " in merge and "--array" not in merge + jobs.merge_script.read_text()
+
+
+def test_a_dry_run_counts_what_is_left_and_writes_nothing(tmp_path, monkeypatch):
+    (tmp_path / "s.py").write_text("def study(rng, n):\n    return {'x': rng.random(3), 'n': n}\n")
+    (tmp_path / "s.toml").write_text('study = "s.py:study"\nreplications = 10\n[grid]\nn = [1, 3]\n')
+    real = cost.perform
+
+    def clocked(job, task):
+        outcome = real(job, task)
+        outcome.seconds = 360.0 * len(outcome.parts[0]) * task.cells[task.spans[0].cell].parameters["n"]
+        return outcome
+
+    monkeypatch.setattr(cost, "perform", clocked)
+    found = mcengine.slurm(tmp_path / "s.toml", out=tmp_path / "run", dry_run=True, jobs=2)
+    assert (found.cpu_hours, found.disk_bytes, found.shards) == (4, 20 * 33, 6) and not (tmp_path / "run").exists()
+    mcengine.run(tmp_path / "s.toml", out=tmp_path / "run", replications=5, jobs=1)
+    assert mcengine.slurm(tmp_path / "s.toml", out=tmp_path / "run", dry_run=True).cpu_hours == 2
 
 
 def test_slurm_scripts_run_without_slurm(spec, tmp_path, unbroken):

@@ -188,7 +188,7 @@ def test_the_worst_window_is_named_and_drawn(rng, cli, tmp_path):
 
 
 def test_rounding_and_a_look_ahead_decide_no_ranking(rivals):
-    y, var, es = rivals
+    y, var, _ = rivals
     columns = pd.DataFrame(
         {"true": var["true"], "rounded": var["true"].round(3) + 0.001, "leak": var["true"].shift(-1)}
     )

@@ -8,7 +8,7 @@ import numpy as np
 from mcengine.engine.execution.outputs import Rows
 from mcengine.engine.execution.position import REPLICATION
 from mcengine.engine.planning.compilation import Programs
-from mcengine.engine.planning.plan import Cell
+from mcengine.engine.planning.grid import Cell
 from mcengine.engine.planning.spans import Span
 from mcengine.engine.store.draws import Draws
 from mcengine.errors import StudyError

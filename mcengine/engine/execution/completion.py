@@ -114,7 +114,7 @@ class _Completion:
             self.folder.marked(self._label) as died,
             local_workers(execution.jobs, calls) if local else dask_workers(execution.scheduler) as workers,
             position_board(local) as board,
-            forgiving_side_effects(request.study, request.code),
+            forgiving_side_effects(request.study, request.plan.objects, request.code),
             Driver(request, workers, board, raise_if_interrupted) as driver,
             naming_stalls(driver, board, execution.progress),
         ):

@@ -26,11 +26,13 @@ from mcengine.engine.execution import numba_caches
 from mcengine.engine.execution.caught_warnings import strict_filters
 from mcengine.engine.execution.randomness import Randomness
 from mcengine.engine.planning.compilation import Programs
+from mcengine.engine.planning.grid import Cell, Objects
 from mcengine.engine.planning.libraries import build
-from mcengine.engine.planning.plan import Cell, Plan, digest
+from mcengine.engine.planning.plan import Plan, with_objects
 from mcengine.engine.planning.reach import Reach
 from mcengine.engine.planning.request import Request
 from mcengine.engine.planning.streams import signature
+from mcengine.engine.planning.values import digest
 from mcengine.errors import StudyError
 
 
@@ -40,6 +42,7 @@ class Job:
     batch: bool
     block: int
     fixed: dict[str, Any]
+    objects: Objects
     code: str  # a digest of the user's code
     home: str
     uses_python_random: bool
@@ -64,6 +67,7 @@ class Job:
             batch=request.study.batch,
             block=request.study.block,
             fixed=request.plan.fixed,
+            objects=request.plan.objects,
             code=digest(request.code.parts),
             home=str(request.home),
             uses_python_random="random" in request.reach.libraries or "Random" in request.reach.words,
@@ -77,10 +81,6 @@ class Job:
     @functools.cached_property
     def threads(self) -> ThreadpoolController:
         return ThreadpoolController()
-
-    @functools.cached_property
-    def _mutable(self) -> dict[str, Any]:
-        return {name: value for name, value in self.fixed.items() if not np.isscalar(value) and value is not None}
 
     def prepare(self) -> None:
         if not self.prepared:
@@ -109,14 +109,28 @@ class Job:
                         loader.__wrapped__(*(key if isinstance(key, tuple) else [key]))
 
     def reach(self) -> Reach:
-        return Reach(self.function, hashing=False)
+        return Reach(self.function, hashing=False, objects=self.objects)
 
     def bind(self, cell: Cell) -> Callable[[np.random.Generator], Any]:
-        function, parameters, mutable = self.function, self.fixed | cell, self._mutable
+        function, parameters = self.function, with_objects(self.fixed | cell, self.objects)
+        mutable = {name: value for name, value in parameters.items() if _is_mutable_data(value)}
         size = (self.block,) if self.batch else ()
         if mutable:  # a study that changes a list or array must not reach the next replication
             return lambda rng: function(rng, *size, **(parameters | copy.deepcopy(mutable)))
         return lambda rng: function(rng, *size, **parameters)
+
+
+def _is_mutable_data(value: Any) -> bool:
+    """Named objects are not copied, since a copy of a law would repeat its draws."""
+    if type(value) in (list, tuple, dict):
+        items = value.values() if isinstance(value, dict) else value
+        inner = [_is_mutable_data(item) for item in items if not _is_constant(item)]
+        return all(inner) and (type(value) is not tuple or bool(inner))
+    return isinstance(value, np.ndarray) and not value.dtype.hasobject
+
+
+def _is_constant(value: Any) -> bool:
+    return value is None or np.isscalar(value) or (type(value) is tuple and all(map(_is_constant, value)))
 
 
 def _texts(plan: Plan) -> set[str]:
@@ -200,7 +214,7 @@ def pickled(request: Request) -> bytes:
     job, modules = Job.of(request), list(request.reach.own_modules.values())
     if job.programs is not None:
         return _dumps(
-            replace(job, function=_not_sent, fixed={}, named_in_texts=[]), request.reach, []
+            replace(job, function=_not_sent, fixed={}, objects={}, named_in_texts=[]), request.reach, []
         )  # a program needs neither
     try:
         return _dumps(job, request.reach, modules)

@@ -126,12 +126,15 @@ def as_outputs(returned: Any, leading: tuple[int, ...]) -> tuple[dict[str, NDArr
     """A study's return value as arrays whose shapes begin with `leading`, and the labels of their other axes."""
     if isinstance(returned, tuple) and hasattr(returned, "_asdict"):
         returned = returned._asdict()
+    if type(returned) is not dict and _is_table(returned):  # each column, or each entry of a Series, is an output
+        returned = dict(returned.items()) if returned.axes[-1].is_unique else None
     if not isinstance(returned, Mapping) or not returned:
         raise StudyError(f'a study must return a dict such as {{"reject": x}}, got {returned!r:.60}')
     arrays, labels = {}, {}
     for name, value in returned.items():
         if not isinstance(name, str) or name in ("", ".") or "/" in name or not name.isprintable():
             raise StudyError(f"{name!r} cannot name an output: use text without a slash")
+        value = _aligned(name, value) if isinstance(value, Mapping) and not leading else value
         array = _as_array(value, bool(leading))
         if array.dtype.kind not in "biuf" or array.size == 0:
             raise StudyError(f"output {name} must be a real number or an array of them, got {value!r:.60}")
@@ -143,12 +146,37 @@ def as_outputs(returned: Any, leading: tuple[int, ...]) -> tuple[dict[str, NDArr
     return arrays, labels
 
 
+def _is_table(value: Any) -> bool:
+    pandas = sys.modules.get("pandas")
+    return pandas is not None and isinstance(value, pandas.Series | pandas.DataFrame)
+
+
+def _aligned(name: str, value: Mapping[Any, Any]) -> Any:
+    """A dict of dicts or of Series becomes a DataFrame with a row for each."""
+    if not value or not all(isinstance(row, Mapping) or (_is_table(row) and row.ndim == 1) for row in value.values()):
+        return value
+    import pandas as pd
+
+    rows = [{str(label): item for label, item in row.items()} for row in value.values()]
+    if any(
+        row.keys() != rows[0].keys() or len(row) != len(given) for row, given in zip(rows, value.values(), strict=True)
+    ):
+        raise StudyError(
+            f"the parts of output {name} must all have the same labels, once each; give NaN for a missing one"
+        )
+    return pd.DataFrame(rows, index=_labels_of(name, value, 1, 0)[0])
+
+
 def _as_array(value: Any, batch: bool) -> NDArray[Any]:
     try:
         if isinstance(value, Mapping):
             if not all(np.ndim(item) == 0 or isinstance(item, np.ndarray | list | tuple) for item in value.values()):
                 raise TypeError("the inner labels would be lost")
             return np.stack([_as_array(item, batch) for item in value.values()], axis=int(batch))
+        if _is_table(value) and value.to_numpy().dtype.hasobject:  # columns of several types, or with missing values
+            return np.asarray(
+                value.astype(object).where(value.notna(), np.nan).map(lambda item: item + 0.0), dtype=float
+            )
         return np.asarray(np.ma.filled(value.astype(float), np.nan) if np.ma.isMaskedArray(value) else value)
     except (TypeError, ValueError):
         return np.asarray(None)
@@ -160,8 +188,7 @@ def _labels_of(name: str, value: Any, dimensions: int, leading: int) -> list[lis
         if len(set(keys)) < len(keys):
             raise StudyError(f"output {name} has a label twice: {', '.join(keys):.80}")
         return [keys, *[None] * (dimensions - leading - 1)]
-    pandas = sys.modules.get("pandas")
-    if pandas is None or not isinstance(value, pandas.Series | pandas.DataFrame):
+    if not _is_table(value):
         return []
     return [_index_labels(name, index) for index in value.axes[leading:]]
 

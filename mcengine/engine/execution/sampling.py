@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from mcengine.engine.planning.grid import Cell
 from mcengine.engine.planning.plan import Plan
 from mcengine.engine.planning.spans import Span, SpanOfCells
 from mcengine.engine.store.archive import Archive
@@ -20,7 +21,13 @@ def stored_plan(inventory: Inventory, plans: list[Plan]) -> Plan | None:
     """The cells, of these plans or of an archive's, that have stored draws."""
     earlier = [source.manifest.plan for source in inventory.sources if isinstance(source, Archive)]
     cells = {key: cell for plan in (*earlier, *plans) for key, cell in zip(plan.keys, plan.cells, strict=True)}
-    held = [cell for key, cell in cells.items() if inventory.stored(key)]
+    named = {name for plan in (*earlier, *plans) for name in plan.named}
+    asked = set(plans[0].keys)
+
+    def can_replay(cell: Cell) -> bool:
+        return all(isinstance(cell[name], str) and cell[name] in plans[0].objects.get(name, ()) for name in named)
+
+    held = [cell for key, cell in cells.items() if inventory.stored(key) and (key in asked or can_replay(cell))]
     return dataclasses.replace(plans[0], cells=held) if held else None
 
 

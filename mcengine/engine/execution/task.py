@@ -21,8 +21,9 @@ from mcengine.engine.execution.job import Job, unpickled
 from mcengine.engine.execution.outputs import Rows
 from mcengine.engine.execution.position import CELL, IDLE, PULSE, REPLICATION, open_position
 from mcengine.engine.execution.randomness import PYTHON
+from mcengine.engine.planning.grid import Cell
 from mcengine.engine.planning.opened_files import noting_files
-from mcengine.engine.planning.plan import Cell, Plan
+from mcengine.engine.planning.plan import Plan
 from mcengine.engine.planning.spans import Span
 from mcengine.engine.planning.streams import Streams, stream_key
 from mcengine.engine.store.draws import Draws, Warned, width

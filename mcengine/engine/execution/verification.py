@@ -101,7 +101,7 @@ class Verifier:
         request = self._request
         if sources := sorted(request.reach.words & _ENTROPY):
             cause = f"It uses {', '.join(sources)}, whose randomness cannot be seeded"
-        elif state := changed_by_running(request.study, request.code):
+        elif state := changed_by_running(request.study, request.plan.objects, request.code):
             cause = f"It keeps state in {', '.join(state)}"
         else:
             names = [

@@ -10,6 +10,7 @@ from mcengine.engine.planning import first_fingerprint
 from mcengine.engine.planning.fingerprint import Fingerprint, Part
 from mcengine.engine.planning.manifest import Manifest
 from mcengine.engine.planning.opened_files import file_digest
+from mcengine.engine.planning.reach import is_named_object
 from mcengine.engine.planning.request import Request
 from mcengine.errors import InputError
 
@@ -88,6 +89,8 @@ def _between(old: Fingerprint, new: Fingerprint) -> Changes:
         upgrades.append("NumPy's samplers have changed")
     own, unsure = [], []
     for name in old.parts | new.parts:
+        if is_named_object(name) and not (name in old.parts and name in new.parts):
+            continue  # its cells are new, or are not asked for
         before, now = old.parts.get(name, _NOTHING), new.parts.get(name, _NOTHING)
         if (before.source and before.source == now.source) or before.bytecode == now.bytecode:
             if before.opaque != now.opaque:
@@ -101,9 +104,14 @@ def _between(old: Fingerprint, new: Fingerprint) -> Changes:
 
 def continued(stored: Manifest, request: Request, changes: Changes) -> Manifest:
     """The request, as a part of the stored run."""
-    if not changes:
-        return dataclasses.replace(stored, study=request.study.name, plan=request.plan)
-    history = [*stored.history, changes.event(request.code)]
+    latest = stored.latest if stored.latest and not changes else request.code
+    # Objects that this grid lacks keep their record, since their cells may be asked for again.
+    records = [code.parts for code in (stored.latest, request.code) if code]
+    objects = {name: part for parts in records for name, part in parts.items() if is_named_object(name)}
     return dataclasses.replace(
-        stored, study=request.study.name, plan=request.plan, latest=request.code, history=history
+        stored,
+        study=request.study.name,
+        plan=request.plan,
+        latest=dataclasses.replace(latest, parts=latest.parts | objects),
+        history=[*stored.history, changes.event(request.code)] if changes else stored.history,
     )

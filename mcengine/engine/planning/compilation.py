@@ -5,7 +5,8 @@ from collections.abc import Hashable
 from typing import Any
 
 from mcengine.engine.planning.functions import definition_of
-from mcengine.engine.planning.plan import Cell, Plan
+from mcengine.engine.planning.grid import Cell
+from mcengine.engine.planning.plan import Plan, with_objects
 from mcengine.engine.study import Study
 from mcengine.errors import StudyError
 from mcengine.simd.compiler.layout import Program, signature
@@ -17,11 +18,11 @@ class Programs:
     """Usually one, since values are given when a program runs. A whole number and a float are different kinds."""
 
     def __init__(self, plan: Plan) -> None:
-        self._fixed = plan.fixed
+        self._fixed, self._objects = plan.fixed, plan.objects
         self._by_signature: dict[Hashable, Program] = {}
 
     def _parameters(self, cell: Cell) -> dict[str, Any]:
-        return dict(sorted((self._fixed | cell).items()))
+        return dict(sorted(with_objects(self._fixed | cell, self._objects).items()))
 
     def compile(self, study: Study, plan: Plan, code: str) -> None:
         """`code` is a digest of all that the study reaches."""
@@ -36,7 +37,10 @@ class Programs:
                 )
             return found
 
-        for cell in {tuple(map(type, cell.values())): cell for cell in plan.cells}.values():
+        def kinds(cell: Cell) -> tuple[object, ...]:
+            return tuple(type(value) if isinstance(value, int | float) else repr(value) for value in cell.values())
+
+        for cell in {kinds(cell): cell for cell in plan.cells}.values():
             key = signature(self._parameters(cell))
             try:
                 known = _translated.setdefault(study, {})

@@ -7,8 +7,10 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from mcengine.engine.planning import streams
+from mcengine.engine.planning.grid import Objects
 from mcengine.engine.planning.libraries import build, versions
-from mcengine.engine.planning.reach import Reach
+from mcengine.engine.planning.reach import Reach, by_part
+from mcengine.engine.planning.values import digest
 from mcengine.engine.study import Study
 
 
@@ -53,26 +55,40 @@ def _parts(reach: Reach) -> dict[str, Part]:
     }
 
 
-def fingerprint(study: Study, reach: Reach) -> Fingerprint:
+def _all_parts(study: Study, objects: Objects, reach: Reach | None = None) -> dict[str, Part]:
+    """A named object is one part with all that it reaches, so that adding one changes no other."""
+    parts = _parts(reach or Reach(study.function))
+    for name, value in by_part(objects).items():
+        source, bytecode, opaque = zip(*_parts(Reach([value])).values(), strict=True)
+        parts[name] = Part(
+            digest(source)[:16] if all(source) else "",
+            digest(bytecode)[:16],
+            digest(opaque)[:16] if any(opaque) else "",
+        )
+    return parts
+
+
+def fingerprint(study: Study, reach: Reach, objects: Objects) -> Fingerprint:
     earlier = _changed_by_running.get(id(study.function), {})
-    parts = {name: earlier.get((name, part), part) for name, part in _parts(reach).items()}
+    now = _all_parts(study, objects, None if objects else reach)
+    parts = {name: earlier.get((name, part), part) for name, part in now.items()}
     sets_seeds = bool(reach.words & {"seed", "default_rng", "RandomState", "Random", "deepcopy", "clone"})
     signature = streams.COMPILED if study.compiled else streams.signature()
     return Fingerprint(parts, versions(frozenset(reach.libraries)), build(), signature, sets_seeds)
 
 
-def changed_by_running(study: Study, before: Fingerprint) -> list[str]:
+def changed_by_running(study: Study, objects: Objects, before: Fingerprint) -> list[str]:
     """The names of the values that the study has changed in this process."""
-    return [name for name, part in _parts(Reach(study.function)).items() if before.parts.get(name, part) != part]
+    return [name for name, part in _all_parts(study, objects).items() if before.parts.get(name, part) != part]
 
 
 @contextlib.contextmanager
-def forgiving_side_effects(study: Study, before: Fingerprint) -> Iterator[None]:
+def forgiving_side_effects(study: Study, objects: Objects, before: Fingerprint) -> Iterator[None]:
     """A cache that the study itself fills while it runs is no change of code."""
     try:
         yield
     finally:
-        after = _parts(Reach(study.function))
+        after = _all_parts(study, objects)
         changes = {(name, after[name]): part for name, part in before.parts.items() if after.get(name, part) != part}
         with contextlib.suppress(TypeError):  # nothing would tell when its id passes to another object
             if changes:

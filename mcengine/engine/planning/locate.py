@@ -47,6 +47,19 @@ def find_study(reference: str, folder: Path) -> Study:
     return as_study(getattr(module, name))
 
 
+def beside_study(reference: str, folder: Path, name: str) -> Any:
+    """A variable of the module that `find_study` has just loaded."""
+    place = reference.rpartition(":")[0]
+    names = vars(sys.modules[_module_name((folder / place).resolve()) if place.endswith(".py") else place])
+    if name not in names:
+        raise InputError(f"grid must be a table, or the name of a variable in {place}; got {name!r}")
+    return names[name]
+
+
+def _module_name(path: Path) -> str:
+    return "study_file_" + path.stem.replace(".", "_")
+
+
 def reference_to(study: Study) -> str | None:
     """How another process would find the study; None for a notebook's or a nested function."""
     function = inspect.unwrap(study.function)
@@ -70,7 +83,7 @@ def _execute(path: Path) -> types.ModuleType:
     """Run the file from its source: cached bytecode can miss an edit made within the same second."""
     if not path.is_file():
         raise InputError(f"the study's file {path} does not exist")
-    module = types.ModuleType("study_file_" + path.stem.replace(".", "_"))
+    module = types.ModuleType(_module_name(path))
     module.__file__ = str(path)
     sys.modules[module.__name__] = module
     sys.path.insert(0, str(path.parent))

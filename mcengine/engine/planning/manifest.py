@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from mcengine.engine.planning.fingerprint import Fingerprint
-from mcengine.engine.planning.plan import Plan, digest, value_digest
+from mcengine.engine.planning.plan import Plan
+from mcengine.engine.planning.values import digest, value_digest
 from mcengine.errors import InputError
 
 FORMAT_VERSION = 1

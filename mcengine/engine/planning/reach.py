@@ -21,12 +21,13 @@ import random
 import sys
 import types
 import weakref
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
 
 from mcengine.engine.planning.functions import code_objects, describe_bytecode, describe_source, operations
+from mcengine.engine.planning.grid import Objects
 from mcengine.engine.planning.introspection import (
     SCALARS,
     attributes_of,
@@ -52,6 +53,15 @@ _SURROUNDINGS = (logging.Logger, type(os.environ), types.MemberDescriptorType, t
 _DEEPEST = 12  # libraries' objects inside each other
 
 
+def by_part(objects: Objects) -> dict[str, Any]:
+    """The grid's named objects, under names that no variable can have."""
+    return {f"{name}={key}": value for name, by_name in objects.items() for key, value in by_name.items()}
+
+
+def is_named_object(part: str) -> bool:
+    return "=" in part
+
+
 class Digests:
     """Of one named value. `opaque` covers the insides of libraries' objects, which may differ for no reason."""
 
@@ -63,7 +73,7 @@ class Digests:
 class Reach:
     """With `hashing` off, data are passed over, and only the lists of what was found mean anything."""
 
-    def __init__(self, function: Callable[..., Any], hashing: bool = True) -> None:
+    def __init__(self, function: Any, hashing: bool = True, objects: Objects | None = None) -> None:
         self.digests: dict[str, Digests] = collections.defaultdict(Digests)
         self.values: dict[str, list[Any]] = collections.defaultdict(list)
         self.generators: list[Any] = []
@@ -81,6 +91,8 @@ class Reach:
         self._home = str(home_of(function)).encode(errors="backslashreplace")
         self._texts: set[str] = set()
         self._add(function, THE_STUDY, function, [])
+        for name, value in by_part(objects or {}).items():
+            self._add(objects, name, value, [])
         for owner in list(self.namespaces.values()):
             for name in sorted(names_in_texts(self._texts, self.words) & owner.__globals__.keys()):
                 self._add(owner.__globals__, name, owner.__globals__[name], [])

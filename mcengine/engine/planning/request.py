@@ -13,9 +13,10 @@ from mcengine.engine.planning.fingerprint import Fingerprint, fingerprint
 from mcengine.engine.planning.introspection import home_of
 from mcengine.engine.planning.locate import as_study
 from mcengine.engine.planning.manifest import Manifest
-from mcengine.engine.planning.plan import Plan, digest, make_plan
+from mcengine.engine.planning.plan import Plan, make_plan
 from mcengine.engine.planning.reach import Reach
 from mcengine.engine.planning.spec import read_spec
+from mcengine.engine.planning.values import digest
 from mcengine.engine.study import Study
 from mcengine.errors import InputError
 
@@ -35,9 +36,9 @@ class Request:
 
     @classmethod
     def of(cls, study: Study, plan: Plan, timeout: float | None = None) -> "Request":
-        reach = Reach(study.function)
+        reach = Reach(study.function, objects=plan.objects)
         programs = Programs(plan) if study.compiled else None
-        return cls(study, plan, reach, fingerprint(study, reach), timeout, programs)
+        return cls(study, plan, reach, fingerprint(study, reach, plan.objects), timeout, programs)
 
     def compile(self, plan: Plan | None = None) -> None:
         """For its own cells, or for others of the same run."""

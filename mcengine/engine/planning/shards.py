@@ -10,8 +10,8 @@ import numpy as np
 from mcengine.arrays import Integers, ceil_divide
 from mcengine.checks import whole_number
 from mcengine.engine.planning.manifest import Manifest
-from mcengine.engine.planning.plan import digest
 from mcengine.engine.planning.spans import Span
+from mcengine.engine.planning.values import digest
 from mcengine.errors import InputError
 
 MOST_SHARDS = 100_000

@@ -6,11 +6,11 @@ from pathlib import Path
 from typing import Any
 
 from mcengine.checks import one_of
-from mcengine.engine.planning.locate import find_study
+from mcengine.engine.planning.locate import beside_study, find_study
 from mcengine.engine.study import Study
 from mcengine.errors import InputError
 
-_KEYS = ("study", "replications", "seed", "common_random_numbers", "timeout", "fixed", "grid")
+_KEYS = ("study", "replications", "seed", "common_random_numbers", "timeout", "exclude", "fixed", "grid")
 _LARGEST_FILE = 50 * 2**20
 
 
@@ -29,7 +29,11 @@ def read_spec(path: Path) -> Spec:
             _check_misplaced(table, settings)
         if not isinstance(settings.get("study"), str):
             raise InputError('it needs a line such as study = "my_study.py:name"')
-        return Spec(find_study(settings.pop("study"), path.parent), settings)
+        reference = settings.pop("study")
+        study = find_study(reference, path.parent)
+        if isinstance(settings.get("grid"), str):  # TOML has no objects
+            settings["grid"] = beside_study(reference, path.parent, settings["grid"])
+        return Spec(study, settings)
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
 

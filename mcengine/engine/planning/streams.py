@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.random.bit_generator import ISpawnableSeedSequence
 
-from mcengine.engine.planning.plan import digest
+from mcengine.engine.planning.values import digest
 
 # Raise this when a stream changes, so that a stored run is not extended with other draws.
 VERSION = 1

@@ -17,8 +17,9 @@ from numpy.typing import NDArray
 from mcengine.arrays import ceil_divide
 from mcengine.engine.planning.libraries import versions
 from mcengine.engine.planning.manifest import FORMAT_VERSION, Manifest, check_format_version
-from mcengine.engine.planning.plan import Plan, digest
+from mcengine.engine.planning.plan import Plan
 from mcengine.engine.planning.spans import SpanOfCells
+from mcengine.engine.planning.values import digest, shown
 from mcengine.engine.store import lists
 from mcengine.engine.store.draws import Draws, Labels, Shapes, StoredSpan, Warned, width
 from mcengine.engine.store.pieces import Damaged
@@ -137,7 +138,7 @@ def _grid_column(plan: Plan, name: str) -> NDArray[Any]:
     kinds = set(map(type, values))
     if (kinds == {bool} or kinds <= {int, float}) and np.array(values).dtype != object:
         return np.array(values)
-    return np.array([str(value) for value in values], dtype=h5py.string_dtype())
+    return np.array([str(shown(value)) for value in values], dtype=h5py.string_dtype())
 
 
 class Archive:

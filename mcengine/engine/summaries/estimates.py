@@ -1,10 +1,10 @@
 """Means, rates and quantiles of stored draws, with Monte Carlo standard errors.
 
 Failed replications are left out and counted; with `by_output`, only where the output itself is NaN.
- Arrays are shaped (cells, elements of the output).
+Arrays are shaped (cells, elements of the output).
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
 
@@ -30,7 +30,7 @@ def left_out(part: DrawsOfCells, by_output: bool) -> Flags:
 
 def mean_of(
     reader: Reader,
-    outputs: Sequence[str],
+    parts: Iterable[DrawsOfCells],
     by_output: bool,
     term: Callable[[DrawsOfCells], Floats | Flags] | None = None,
 ) -> Estimate:
@@ -38,7 +38,7 @@ def mean_of(
     cells = len(reader.plan.cells)
     total = squares = used = np.empty(0)
     with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
-        for part in reader.parts(outputs):
+        for part in parts:
             if term is None:
                 part = part._replace(values=[np.concatenate(part.values, axis=2)])
             values = part.values[0] if term is None else term(part)
@@ -62,9 +62,9 @@ def mean_of(
 
 
 def rate_of(
-    reader: Reader, outputs: Sequence[str], by_output: bool, event: Callable[[DrawsOfCells], Floats | Flags]
+    reader: Reader, parts: Iterable[DrawsOfCells], by_output: bool, event: Callable[[DrawsOfCells], Floats | Flags]
 ) -> Estimate:
-    value, _, used = mean_of(reader, outputs, by_output, event)
+    value, _, used = mean_of(reader, parts, by_output, event)
     return Estimate(value, binomial_se(value, used), used)
 
 
@@ -134,7 +134,7 @@ def size_adjusted_rate(
     def events(part: DrawsOfCells) -> Flags:
         return np.concatenate([beyond(part.values[0], point[part.cells]) for point in points], axis=2)
 
-    rates, _, used = mean_of(reader, [output], by_output, events)
+    rates, _, used = mean_of(reader, reader.parts([output]), by_output, events)
     used = np.split(used, 3, axis=1)[0]
     rate, at_low, at_high = np.split(rates, 3, axis=1)
     with np.errstate(invalid="ignore", divide="ignore"):

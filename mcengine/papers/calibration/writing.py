@@ -1,18 +1,35 @@
 """Running the calibration, and writing its table."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from mcengine.checks import one_of
 from mcengine.engine.execution.options import Execution
-from mcengine.engine.planning.request import make_request
-from mcengine.engine.runner import renew, run_request
+from mcengine.engine.planning.request import Request, make_request
+from mcengine.engine.planning.shards import parse_shard
+from mcengine.engine.runner import run_renewed
 from mcengine.output.files import write_file
 from mcengine.papers.calibration import COMMANDS, rejections, table
+
+
+def requests(
+    folder: Path, replications: int | None, seed: int | None, commands: Iterable[str] = COMMANDS
+) -> dict[Path, Request]:
+    return {
+        folder / name: make_request(
+            rejections,
+            grid={"design": list(COMMANDS[name].DESIGNS)},
+            fixed={"command": name, "simulations": 999 if name == "backtest" else 99},  # a backtest's are cheap
+            replications=COMMANDS[name].REPLICATIONS if replications is None else replications,
+            seed=seed,
+        )
+        for name in commands
+    }
 
 
 def calibration(
@@ -22,26 +39,23 @@ def calibration(
     replications: int | None = None,
     seed: int | None = None,
     jobs: int | None = None,
+    shard: str | tuple[int, int] | None = None,
+    scheduler: Any = None,
 ) -> pd.DataFrame:
     """Measure the size and power of the commands' verdicts, by default all, and write them as one table.
 
-    Rows of other commands that are already in the table stay.
+    Rows of other commands that are already in the table stay. With `shard`, only that share is simulated; a last call
+    without it merges the shards and writes the table.
     """
     folder = Path(out)
     chosen = [one_of("command", name, COMMANDS) for name in np.ravel(commands).tolist() or COMMANDS]
-    parts = dict(list(table.read(folder).groupby("command")))
-    execution = Execution(jobs)
-    for name in chosen:
-        request = make_request(
-            rejections,
-            grid={"design": list(COMMANDS[name].DESIGNS)},
-            fixed={"command": name, "simulations": 999 if name == "backtest" else 99},  # a backtest's are cheap
-            replications=COMMANDS[name].REPLICATIONS if replications is None else replications,
-            seed=seed,
-        )
-        renew(request, folder / name, execution)
-        parts[name] = pd.DataFrame(table.rows(name, run_request(request, folder / name, execution)))
-        frame = pd.concat([parts[command] for command in COMMANDS if command in parts], ignore_index=True)
-        write_file(folder / table.FILE, frame.to_csv(index=False, lineterminator="\n", float_format="%.5g"))
-        write_file(folder / "calibration.md", table.text_table(frame).markdown())
+    frame, share = table.read(folder), None if shard is None else parse_shard(shard)
+    parts = dict(list(frame.groupby("command")))
+    for path, request in requests(folder, replications, seed, chosen).items():
+        execution = Execution(jobs, title=path.name, scheduler=scheduler)
+        if result := run_renewed(request, path, execution, share):
+            parts[path.name] = pd.DataFrame(table.rows(path.name, result))
+            frame = pd.concat([parts[command] for command in COMMANDS if command in parts], ignore_index=True)
+            write_file(folder / table.FILE, frame.to_csv(index=False, lineterminator="\n", float_format="%.5g"))
+            write_file(folder / "calibration.md", table.text_table(frame).markdown())
     return frame

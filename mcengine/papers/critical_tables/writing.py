@@ -2,17 +2,29 @@
 
 import os
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
 from mcengine.checks import whole_number
 from mcengine.engine.execution.options import Execution
-from mcengine.engine.planning.request import make_request
-from mcengine.engine.runner import renew, run_request
+from mcengine.engine.planning.request import Request, make_request
+from mcengine.engine.planning.shards import parse_shard
+from mcengine.engine.runner import run_renewed
 from mcengine.output.files import write_file
 from mcengine.output.markup import TextTable
 from mcengine.papers.critical_tables import coverage_rows, nested_rows, smallest_p_rows
 from mcengine.papers.paper import experiments
+
+
+def requests(folder: Path, replications: int | None, seed: int | None) -> dict[Path, Request]:
+    if replications is not None:
+        whole_number("replications", replications, 500)
+    specs = experiments() / "critical-values"
+    return {
+        folder / name: make_request(specs / f"{name}.toml", replications=replications, seed=seed)
+        for name in ("nested", "min-p")
+    }
 
 
 def critical_value_tables(
@@ -21,19 +33,23 @@ def critical_value_tables(
     replications: int | None = None,
     seed: int | None = None,
     jobs: int | None = None,
+    shard: str | tuple[int, int] | None = None,
+    scheduler: Any = None,
 ) -> list[Path]:
-    """Write each family of tests as one CSV file and each test as LaTeX tables; returns the files."""
-    folder = Path(out)
-    if replications is not None:
-        whole_number("replications", replications, 500)
-    execution, results = Execution(jobs), {}
-    for name in ("nested", "min-p"):
-        request = make_request(experiments() / "critical-values" / f"{name}.toml", replications=replications, seed=seed)
-        renew(request, folder / name, execution)
-        results[name] = run_request(request, folder / name, execution)
+    """Write each family of tests as one CSV file and each test as LaTeX tables; returns the files.
+
+    With `shard`, only that share is simulated; a last call without it merges the shards and writes the tables.
+    """
+    folder, share = Path(out), None if shard is None else parse_shard(shard)
+    execution = Execution(jobs, scheduler=scheduler)
+    nested, smallest = (
+        run_renewed(request, path, execution, share) for path, request in requests(folder, replications, seed).items()
+    )
+    if nested is None or smallest is None:
+        return []
     families = {
-        "nested": (nested_rows(results["nested"]), ["test", "scheme"], "q", "pi", 3),
-        "min-p": (smallest_p_rows(results["min-p"]), ["test"], "q", "trim", 5),
+        "nested": (nested_rows(nested), ["test", "scheme"], "q", "pi", 3),
+        "min-p": (smallest_p_rows(smallest), ["test"], "q", "trim", 5),
         "coverage": (coverage_rows(), ["test"], "observations", "level", 4),
     }
     files = {}

@@ -1,0 +1,128 @@
+"""What some runs will cost, from timing a few of their replications."""
+
+import math
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from mcengine.arrays import ceil_divide
+from mcengine.checks import counted
+from mcengine.engine.execution.job import Job
+from mcengine.engine.execution.task import Outcome, Task, TaskCell, perform
+from mcengine.engine.planning.request import Request
+from mcengine.engine.planning.shards import MOST_SHARDS
+from mcengine.engine.planning.spans import Span, whole_plan
+from mcengine.engine.store.draws import width
+from mcengine.engine.store.folder import RunFolder
+from mcengine.errors import StudyError
+
+_SHARD_SECONDS = 20 * 60  # long beside a job's start, and short enough for a scheduler's gaps
+_SECONDS_A_RUN = 2.0  # for timing, if its replications are quick
+_PATIENCE = 60.0
+_MOST_CELLS_TIMED = 200
+_FEWEST_CELLS_TIMED = 5
+
+
+@dataclass(frozen=True)
+class Work:
+    """`runs` by folder. The `sharded` commands take --shard, and the `last` ones follow when all shards are done."""
+
+    name: str
+    runs: dict[Path, Request]
+    sharded: list[list[str]]
+    last: list[list[str]]
+
+
+@dataclass(frozen=True)
+class Cost:
+    """Of the replications that are not stored yet, on this machine's cores. A merge needs the disk twice over."""
+
+    replications: int
+    cpu_hours: float
+    disk_bytes: int
+    shards: int
+    minutes_a_shard: float
+    cells_timed: int
+    cells: int
+
+    def __repr__(self) -> str:
+        minutes = max(math.ceil(2 * self.minutes_a_shard) + 5, 10)
+        return (
+            f"{counted(self.replications, 'replication')} to do; timed in {self.cells_timed:,} of "
+            f"{counted(self.cells, 'cell')}\n"
+            f"CPU hours  {self.cpu_hours:,.3g} on a core like this one\n"
+            f"disk       {self.disk_bytes / 1e6:,.1f} MB, and twice that during the merge\n"
+            f"shards     {self.shards:,}, of about {self.minutes_a_shard:.3g} minutes each\n"
+            f"Nothing was written or queued. To do so, with time to spare: --shards {self.shards} "
+            f"--sbatch=--time={minutes} --submit"
+        )
+
+
+def _perform(job: Job, request: Request, cell: int, first: int, calls: int) -> Outcome:
+    span = Span(cell, first * job.block, (first + calls) * job.block)
+    outcome = perform(job, Task(0, [span], {cell: TaskCell.of(request.plan, cell)}))
+    if outcome.problem:
+        raise StudyError(outcome.problem)
+    return outcome
+
+
+def _seconds_a_replication(request: Request, cells: list[int]) -> tuple[list[float], int]:
+    """In as many of the cells as time allows; and how many numbers a replication returns."""
+    job, began = Job.of(request), time.monotonic()
+    budget = _SECONDS_A_RUN / len(cells)
+    seconds: list[float] = []
+    numbers, failure = 0, ""
+    for cell in cells:
+        if len(seconds) >= _FEWEST_CELLS_TIMED and time.monotonic() - began > _PATIENCE:
+            break
+        _perform(job, request, cell, 0, 1)  # a first call may compile, or load data
+        spent, done = 0.0, 0
+        while not done or (spent < budget / 2 and done < request.plan.replications):
+            outcome = _perform(job, request, cell, 1 + done // job.block, max(done // job.block, 1))
+            (draws,) = outcome.parts
+            spent, done = spent + outcome.seconds, done + len(draws)
+            numbers = max(numbers, width(draws.shapes))
+            failure = failure or (
+                f"{request.plan.describe(cell)}: {draws.first_failure()}" if not draws.outputs else ""
+            )
+        seconds.append(spent / done)
+    if not numbers:
+        raise StudyError(f"study {request.study.name} failed in every replication timed; first in {failure}")
+    return seconds, numbers
+
+
+def estimate_cost(runs: dict[Path, Request], cores: int, shards: int | None = None) -> Cost:
+    """`cores` is for each shard. Without `shards`, a fitting number is chosen."""
+    replications = disk = calls = timed = total_cells = 0
+    seconds = 0.0
+    for path, request in runs.items():
+        plan, folder, block = request.plan, RunFolder(path), request.study.block
+        missing, stored = whole_plan(plan), folder.stored()
+        if stored is not None:
+            missing = folder.inventory(stored.identity).missing(plan, missing)
+        left = np.zeros(len(plan.cells), np.int64)  # in calls
+        for cell, start, stop in missing:
+            left[cell] += ceil_divide(stop, block) - start // block
+            replications += stop - start
+        cells = np.random.default_rng(0).permutation(np.flatnonzero(left))[:_MOST_CELLS_TIMED].tolist()
+        each, numbers = (
+            _seconds_a_replication(request, cells)
+            if cells
+            else ([], width(folder.inventory(stored.identity).shapes) if stored else 0)
+        )
+        if each:
+            seconds += np.average(each, weights=left[cells[: len(each)]]) * left.sum() * block
+        disk += len(plan.cells) * plan.replications * (8 * numbers + 1)
+        calls, timed, total_cells = calls + int(left.sum()), timed + len(each), total_cells + len(plan.cells)
+    count = shards or max(min(math.ceil(seconds / cores / _SHARD_SECONDS), calls // cores, MOST_SHARDS), 1)
+    return Cost(
+        replications=replications,
+        cpu_hours=float(seconds / 3600),
+        disk_bytes=disk,
+        shards=count,
+        minutes_a_shard=float(seconds / 60 / cores / count),
+        cells_timed=timed,
+        cells=total_cells,
+    )

@@ -1,0 +1,174 @@
+"""Choosing among a run's numbers by name: an output's elements, and a truth or critical value to set beside them."""
+
+import re
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from mcengine.arrays import Floats, Integers
+from mcengine.checks import one_of
+from mcengine.engine.planning.grid import of_cell
+from mcengine.engine.store.reader import DrawsOfCells, Reader
+from mcengine.errors import InputError
+
+# A number, an array or dict like the output, the name of a parameter or of an output, or a function of the cell.
+Reference: TypeAlias = str | ArrayLike | Mapping[str, Any] | Callable[..., Any]
+
+
+def element_names(reader: Reader, output: str) -> list[str]:
+    shape = reader.shapes[output]
+    return [f"{output}[{','.join(map(str, index))}]" for index in np.ndindex(shape)] if shape else [output]
+
+
+def element_labels(reader: Reader, output: str) -> list[str]:
+    """Empty where there are none."""
+    axes = reader.labels.get(output, ())
+    return [
+        ", ".join(axis[at] for axis, at in zip(axes, index, strict=False) if axis)
+        for index in np.ndindex(reader.shapes[output])
+    ]
+
+
+@dataclass(frozen=True)
+class Selection:
+    """Some elements of some outputs, side by side. `axes` has the labels of each axis of `shape`, if it has any."""
+
+    name: str
+    columns: list[tuple[str, Integers]]
+    shape: tuple[int, ...]
+    axes: list[list[str] | None]
+
+    @classmethod
+    def of(cls, reader: Reader, name: str | Sequence[str]) -> "Selection":
+        """An output; one label of a table, as "fit[se]" or just "se"; or a list of outputs of one number each."""
+        if not isinstance(name, str):
+            parts = [cls.of(reader, one) for one in name] if isinstance(name, list | tuple) else []
+            if not parts or any(part.shape for part in parts):
+                raise InputError(
+                    f"expected an output's name, or a list of those that are one number each; got {name!r}"
+                )
+            return cls(", ".join(name), [part.columns[0] for part in parts], (len(parts),), [None])
+        found = dict(_candidates(reader, name))
+        if len(found) > 1:
+            raise InputError(f"{name} may mean {' or '.join(found)}; give one of those")
+        if not found:
+            one_of("output", name, [*reader.shapes, *table_labels(reader)])
+        return next(iter(found.values()))
+
+    @property
+    def outputs(self) -> list[str]:
+        return [output for output, _ in self.columns]
+
+    def take(self, values: Mapping[str, Floats]) -> Floats:
+        return np.concatenate([values[output][:, :, elements] for output, elements in self.columns], axis=2)
+
+    def like(self, other: "Selection") -> "Selection":
+        """With its elements in the other's order."""
+        if self.shape != other.shape:
+            raise InputError(f"{self.name} must have the shape of {other.name}, {other.shape}; got {self.shape}")
+        if len(self.columns) > 1:
+            return self
+        output, elements = self.columns[0]
+        elements = elements.reshape(self.shape)
+        for axis, (own, wanted) in enumerate(zip(self.axes, other.axes, strict=True)):
+            if own and wanted:
+                if set(own) != set(wanted):
+                    raise InputError(f"{self.name} must have the labels of {other.name}: {', '.join(wanted):.80}")
+                elements = np.take(elements, [own.index(label) for label in wanted], axis)
+        return Selection(self.name, [(output, elements.ravel())], self.shape, other.axes)
+
+
+def table_labels(reader: Reader) -> list[str]:
+    """The labels of the outputs that have several axes."""
+    tables = (axes for axes in reader.labels.values() if len(axes) > 1)
+    return list(dict.fromkeys(label for axes in tables for axis in axes for label in axis or ()))
+
+
+def _candidates(reader: Reader, name: str) -> Iterator[tuple[str, Selection]]:
+    def whole(output: str) -> tuple[Integers, list[list[str] | None]]:
+        shape = reader.shapes[output]
+        return np.arange(reader.elements(output)).reshape(shape), reader.labels.get(output) or [None] * len(shape)
+
+    if name in reader.shapes:
+        elements, axes = whole(name)
+        yield name, Selection(name, [(name, elements.ravel())], elements.shape, axes)
+        return
+    inside = re.fullmatch(r"(.*?)\[(.*)\]", name)
+    for output in reader.shapes:
+        elements, axes = whole(output)
+        label = inside[2] if inside and inside[1] == output else name if len(axes) > 1 else None
+        for index, axis in enumerate(axes):
+            if axis and label in axis:
+                chosen = np.take(elements, axis.index(label), index)
+                rest = axes[:index] + axes[index + 1 :]
+                yield f"{output}[{label}]", Selection(name, [(output, np.ravel(chosen))], np.shape(chosen), rest)
+                break
+        else:
+            if inside and inside[1] == output and name in (names := element_names(reader, output)):
+                yield name, Selection(name, [(output, np.array([names.index(name)]))], (), [])
+
+
+class Beside:
+    """A `Reference`, with a value for each of a selection's elements."""
+
+    def __init__(self, reader: Reader, what: str, given: Reference | None, selection: Selection) -> None:
+        plan = reader.plan
+        self._selection: Selection | None = None
+        self.outputs: list[str] = []
+        names = [*plan.names, *plan.fixed]
+        values: list[Any] = [given]
+        if isinstance(given, str) and given in names:
+            values = [plan.parameters(cell)[given] for cell in range(len(plan.cells))]
+        elif isinstance(given, str):
+            if not dict(_candidates(reader, given)):
+                one_of(f"parameter or output for {what}", given, [*names, *reader.shapes, *table_labels(reader)])
+            found = Selection.of(reader, given)
+            self._selection = found.like(selection) if found.shape else found
+            self.outputs = found.outputs
+            return
+        elif callable(given):
+            call = of_cell(what, given, names)
+            values = [call(plan.parameters(cell)) for cell in range(len(plan.cells))]
+        rows = np.array([_spread(what, value, selection) for value in values])
+        self._rows = np.broadcast_to(rows[:, None], (len(plan.cells), 1, rows.shape[1]))
+
+    def take(self, cells: slice, values: Mapping[str, Floats]) -> Floats:
+        """It broadcasts to (cells, replications, elements)."""
+        return self._rows[cells] if self._selection is None else self._selection.take(values)
+
+
+def _spread(what: str, given: Any, selection: Selection) -> Floats:
+    value, labels = given, selection.axes[0] if selection.axes else None
+    if labels and isinstance(value, Mapping | pd.Series):
+        named = {str(label): item for label, item in value.items()}
+        if named.keys() >= set(labels):
+            value = [named[label] for label in labels]
+        elif not isinstance(value, pd.Series) or any(isinstance(label, str) for label in value.index):
+            raise InputError(f"{what} must have the labels of {selection.name}: {', '.join(labels):.80}")
+    try:
+        array = np.asarray(value, dtype=float)
+        if value is not given:  # by the first axis' labels, where broadcasting would take the last
+            array = array.reshape(array.shape + (1,) * (len(selection.shape) - array.ndim))
+        row = np.broadcast_to(array, selection.shape).ravel()
+    except (TypeError, ValueError):
+        row = np.array([np.nan])
+    if np.isnan(row).any():
+        raise InputError(f"{what} must be a number or an array shaped like {selection.name}, got {given!r:.80}")
+    return row
+
+
+def parts_of(
+    reader: Reader, sources: Sequence[Selection | Beside], cells: range | None = None
+) -> Iterator[DrawsOfCells]:
+    """With the sources as its values, all of one shape. The first is a selection."""
+    outputs = list(dict.fromkeys(output for source in sources for output in source.outputs))
+    offset = cells.start if cells else 0
+    for part in reader.parts(outputs, cells):
+        read = dict(zip(outputs, part.values, strict=True))
+        at = slice(part.cells.start + offset, part.cells.stop + offset)
+        values = [one.take(read) if isinstance(one, Selection) else one.take(at, read) for one in sources]
+        yield part._replace(values=list(np.broadcast_arrays(*values)))
