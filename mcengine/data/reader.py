@@ -12,11 +12,11 @@ import pandas as pd
 
 from mcengine.arrays import Floats, Integers
 from mcengine.checks import one_of
-from mcengine.data.cells import fold, readings
 from mcengine.data.dates import BadDate, label, looks_like_dates, parse_dates
 from mcengine.data.kinds import DateLike
-from mcengine.data.layout import Layout, find_layout
-from mcengine.data.numbers import MISSING_MARKS, decimal_shown, is_missing, is_number, parse_number
+from mcengine.data.reading.cells import fold, readings
+from mcengine.data.reading.layout import Layout, find_layout
+from mcengine.data.reading.numbers import MISSING_MARKS, decimal_shown, is_missing, is_number, parse_number
 from mcengine.data.sample import is_daily, select_rows, skipped_period, sort_by_date
 from mcengine.errors import InputError, ResultWarning
 

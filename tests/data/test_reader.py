@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 import mcengine
 from mcengine import InputError, ResultWarning
-from mcengine.data import cells
+from mcengine.data.reading import cells
 from mcengine.engine.planning.request import make_request
 from tests.strategies import several
 

@@ -6,9 +6,9 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
 from mcengine.checks import one_of
-from mcengine.data.cells import Reading, Row, Sheet, fold
 from mcengine.data.dates import parse_stamp
-from mcengine.data.numbers import is_missing, is_number
+from mcengine.data.reading.cells import Reading, Row, Sheet, fold
+from mcengine.data.reading.numbers import is_missing, is_number
 from mcengine.errors import InputError
 
 _HEAD = 400  # rows in which the header is looked for

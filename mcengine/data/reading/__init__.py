@@ -1,0 +1,1 @@
+"""The stages of reading a file: bytes (`content`), `cells`, the `table`, its `timeline` and its numbers (`columns`)."""
