@@ -4,7 +4,7 @@ import importlib
 import os
 import sys
 
-SECTIONS = ("workloads", "compiled", "hot_loops", "alternatives", "refits", "scale", "waiting")
+SECTIONS = ("workloads", "compiled", "hot_loops", "alternatives", "refits", "scale", "reading", "waiting")
 
 
 def main() -> None:

@@ -20,6 +20,11 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "--to": {"metavar": "DATE", "help": "The last date to use."},
     "--date": {"metavar": "COL", "help": "The column of dates, or none.  [default: detected]"},
     "--date-order": {"type": click.Choice(["dmy", "mdy"]), "help": "Where the dates do not show it."},
+    "--date-origin": {
+        "metavar": "NAME|DATE",
+        "help": "Of day numbers: excel, excel-1904, stata, r, matlab, or a date.",
+    },
+    "--where": {"multiple": True, "metavar": "COL=VALUE", "help": "One series of a file in long format."},
     "--decimal": {"type": click.Choice([".", ","]), "help": "The decimal mark, where the numbers do not show it."},
     "--missing": {"multiple": True, "metavar": "TEXT", "help": "A further mark of a missing value."},
     "--percent": {"type": click.Choice(["keep", "fraction"]), "help": "Read 1.5% as 1.5 (the default) or 0.015."},

@@ -148,7 +148,9 @@ def _from_predictors(file: DataFile, options: dict[str, Any]) -> "SplitTest":
 def _panel(file: DataFile, index: "pd.Index") -> "pd.DataFrame":
     from mcengine.data.sample import on_index
 
-    return on_index(mcengine.transform(file.read([], sheet=None, date=None)), index, str(file.path))
+    return on_index(
+        mcengine.transform(file.read([], sheet=None, date=None, where=(), gaps="keep")), index, str(file.path)
+    )
 
 
 COMMANDS = [critical_values, critical_value_tables, split]

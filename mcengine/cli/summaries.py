@@ -64,6 +64,7 @@ def _compared(
     cells: tuple[int, ...],
 ) -> "pd.DataFrame":
     from mcengine.checks import one_of
+    from mcengine.report.figures.comparison import nominal_level
 
     if "estimate" not in arguments:
         raise InputError(f"--measure performance needs --estimate, one of {', '.join(result.outputs)}")
@@ -75,7 +76,9 @@ def _compared(
         arguments.pop("reference", None)
         mcengine.plot_zip(result, **arguments, path=plot, cells=cells or None)
     elif plot is not None:
-        mcengine.plot_performance(frame, measures or known[0], plot, kind=kind)
+        mcengine.plot_performance(
+            frame, measures or known[0], plot, kind=kind, nominal=nominal_level(arguments.get("critical"))
+        )
     return frame[frame["measure"].isin(measures or known)]
 
 

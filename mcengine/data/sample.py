@@ -5,11 +5,13 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from mcengine.arrays import Floats
+from mcengine.arrays import Flags, Floats
 from mcengine.checks import whole_number
 from mcengine.data.dates import date_span, instants, label
 from mcengine.data.kinds import DateLike
 from mcengine.errors import InputError
+
+_MONTH = 25  # days, at least
 
 
 def sort_by_date(data: pd.Series, note: Callable[[str], None], what: str) -> pd.Series:
@@ -48,25 +50,24 @@ def select_rows(data: pd.Series, start: "DateLike | None", end: "DateLike | None
     return chosen
 
 
-def _days_between(index: pd.Index) -> Floats:
+def days_between(index: pd.Index) -> Floats:
     times = instants(index)
     return np.array([]) if times is None else np.diff(times.to_numpy()) / np.timedelta64(1, "D")
 
 
 def is_daily(index: pd.Index) -> bool:
     """Or weekly, or finer: spacing in which holidays leave gaps."""
-    days = _days_between(index)
-    return bool(len(days)) and bool(np.median(days) < 25)
+    days = days_between(index)
+    return bool(len(days)) and bool(np.median(days) < _MONTH)
 
 
-def skipped_period(index: pd.Index) -> int | None:
-    """The first row that follows a skipped month, quarter or year; in daily data, two skipped weeks."""
-    days = _days_between(index)
+def skipped_periods(index: pd.Index) -> Flags:
+    """The rows that follow a skipped month, quarter or year; in daily data, two skipped weeks."""
+    days = days_between(index)
     if len(days) < 3:
-        return None
+        return np.zeros(len(index), bool)
     usual = np.median(days)
-    long = days > (usual + 14 if is_daily(index) else 1.7 * usual)
-    return int(long.argmax()) + 1 if long.any() else None
+    return np.r_[False, days > (usual + 14 if usual < _MONTH else 1.7 * usual)]
 
 
 def on_index(frame: pd.DataFrame, index: pd.Index, name: str) -> pd.DataFrame:

@@ -8,9 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mcengine.data.dates import BadDate, instants, label, looks_like_dates, parse_dates
+from mcengine.data.dates import instants, label, parse_dates
 from mcengine.data.kinds import TableLike
-from mcengine.data.sample import is_daily, skipped_period, sort_by_date
+from mcengine.data.sample import is_daily, skipped_periods, sort_by_date
+from mcengine.data.stamp_columns import BadDate
+from mcengine.data.stamps import looks_like_dates
 from mcengine.errors import InputError, ResultWarning
 
 
@@ -119,5 +121,6 @@ def single(name: str, frame: pd.DataFrame) -> pd.Series:
 
 def check_regular(index: pd.Index) -> None:
     """For methods in which a row's distance from another stands for time."""
-    if not is_daily(index) and (at := skipped_period(index)) is not None:
+    if not is_daily(index) and (skips := skipped_periods(index)).any():
+        at = int(skips.argmax())
         warn(f"the dates jump from {label(index[at - 1])} to {label(index[at])}; the rows are treated as consecutive")

@@ -119,7 +119,10 @@ def slurm(
         _script([f"--job-name={name}-merge", *shared], lines, [*last, ["report", str(folder.path)]]),
     )
     arrays = _ONE_ARRAY if chosen else _ARRAYS.format(shards=shards, usual=_USUAL_ARRAY_SIZE, limit=limit)
-    write_file(written.submit_script, _SUBMIT.format(arrays=arrays))
+    logs = {"shard_log": '--output="$logs/shard-%A_%a.log" ', "merge_log": '--output="$logs/merge-%j.log" '}
+    if any(option.startswith("--output=") for option in options):  # the command line would override the user's
+        logs = dict.fromkeys(logs, "")
+    write_file(written.submit_script, _SUBMIT.format(arrays=arrays, **logs))
     return _submit(written) if submit else written
 
 
@@ -157,13 +160,13 @@ cd "$(dirname "$0")"
 logs=$(pwd | sed 's/%/%%/g')  # Slurm expands % in the log's whole path
 after=afterany
 submit_array() {{
-    job=$(sbatch --parsable --output="$logs/shard-%A_%a.log" "$@")
+    job=$(sbatch --parsable {shard_log}"$@")
     echo "${{job%%;*}}"
     after=$after:${{job%%;*}}
 }}
 {arrays}
 # After any outcome, not only success: a merge that cannot be done then says which shards to repeat.
-merge=$(sbatch --parsable --output="$logs/merge-%j.log" --dependency="$after" merge.sh)
+merge=$(sbatch --parsable {merge_log}--dependency="$after" merge.sh)
 echo "${{merge%%;*}}"
 """
 _ONE_ARRAY = "submit_array array.sh"

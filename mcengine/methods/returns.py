@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from mcengine.data.kinds import SeriesLike
+from mcengine.data.prices import checked_prices, moves_like_prices
 from mcengine.data.series import align, single, warn
-from mcengine.data.transforms import logarithm
 from mcengine.errors import InputError
 
 
@@ -13,15 +13,15 @@ def warn_if_prices(series: pd.Series, advice: str) -> None:
     values = series.to_numpy()
     if len(values) >= 10 and values.min() > 0 and np.diff(values).std() < 0.6 * values.std():
         warn(f"{series.name} is always positive and moves slowly, as prices do; {advice}")
+    elif len(values) >= 10 and np.mean(values > 0) > 0.7 and moves_like_prices(values):
+        warn(f"{series.name} moves little beside its size, as prices do; {advice}")
 
 
 def as_returns(values: SeriesLike, prices: bool, levels_expected: bool = False) -> pd.Series:
     """With `prices`, 100 times their log differences."""
     series = single("returns", align({"returns": values})["returns"])
-    if prices and series.min() <= 0:
-        raise InputError(f"{series.name} goes down to {series.min():g}, so it does not hold prices; leave out --prices")
     if prices:
-        series = 100 * logarithm(series).diff().iloc[1:]
+        series = 100 * np.log(checked_prices(series)).diff().iloc[1:]
     elif not levels_expected:
         warn_if_prices(series, "if it holds prices, add --prices")
     if len(series) < 2 or series.min() == series.max():

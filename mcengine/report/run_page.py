@@ -12,7 +12,7 @@ from mcengine.engine.result import Result
 from mcengine.engine.summaries.selection import table_labels
 from mcengine.errors import InputError
 from mcengine.output.markup import TextTable, with_error
-from mcengine.report.figures.comparison import MOST_LOLLIPOPS, measure_title, plot_performance, plot_zip
+from mcengine.report.figures.comparison import MOST_LOLLIPOPS, measure_title, nominal_level, plot_performance, plot_zip
 from mcengine.report.summaries import MOST_LINES, Summary, pivoted, plot_power
 
 _MOST_ROWS = 2000
@@ -36,7 +36,8 @@ def embedded(picture: bytes | Figure) -> str:
 
 def run_page(result: Result, compare: dict[str, Any]) -> dict[str, Any]:
     """`compare` has arguments of `Result.performance`."""
-    summary = result.summary()
+    comparison = _comparison(result, compare) if compare else _usual_comparison(result)
+    summary = result.summary("output" if comparison else "replication")  # one method's failure is not another's
     shown = summary.head(_MOST_ROWS)
     rows = [
         [*map(str, row[:-4]), with_error(row[-4], row[-3], 4), f"{row[-1]:,}"] for row in shown.itertuples(index=False)
@@ -44,11 +45,11 @@ def run_page(result: Result, compare: dict[str, Any]) -> dict[str, Any]:
     return {
         "result": result,
         "cells": len(result.grid),
-        "comparison": _comparison(result, compare) if compare else _usual_comparison(result),
+        "comparison": comparison,
         "summary": TextTable([*shown.columns[:-4], "mean (s.e.)", "failures"], rows, labels=0),
         "hidden": len(summary) - len(shown),
         "first_failure": result.first_failure() if summary["failures"].any() else None,
-        "pictures": _curves(result, summary),
+        "pictures": {} if comparison else _curves(result, summary),
         "warnings": result.warnings().head(_MOST_ROWS).to_dict("records"),
         "versions": [result.versions],
     }
@@ -70,8 +71,10 @@ def _curves(result: Result, summary: pd.DataFrame) -> dict[str, str]:
     for name in names.unique()[:_MOST_PLOTS]:
         own = summary[names == name]
         if lines * own["output"].nunique() <= MOST_LINES:
-            figure = plot_power(own, summary.columns[list(grid).index(along)], label=f"Mean of {name}")
-            pictures[f"Mean of {name} against {along}"] = embedded(figure)
+            label = own["label"].iloc[0] if "label" in own and own["output"].nunique() == 1 else ""
+            title = f"{name.partition('[')[0]} ({label})" if label else name
+            figure = plot_power(own, summary.columns[list(grid).index(along)], label=f"Mean of {title}")
+            pictures[f"Mean of {title} against {along}"] = embedded(figure)
     return pictures
 
 
@@ -100,11 +103,11 @@ def _comparison(result: Result, given: dict[str, Any]) -> dict[str, Any]:
         tables[measure_title(measure)] = pivoted(table, "value", table.varying(["method"]), ["method"], 4)
     main = [name for name in ("bias", "empirical_se", "coverage") if name in measures]
     pictures = {}
-    cells = len(result.grid)
+    cells, nominal = len(result.grid), nominal_level(given.get("critical"))
     if cells * methods <= MOST_LOLLIPOPS:
-        pictures["Each method in each cell"] = plot_performance(frame, main)
+        pictures["Each method in each cell"] = plot_performance(frame, main, nominal=nominal)
     if 3 < cells <= _MOST_ROWS:
-        pictures["Across the whole grid"] = plot_performance(frame, main, kind="nested-loop")
+        pictures["Across the whole grid"] = plot_performance(frame, main, kind="nested-loop", nominal=nominal)
     if "coverage" in measures and methods <= _MOST_ZIPS:
         options = {name: value for name, value in given.items() if name != "reference"}
         count = min(cells, _MOST_ZIPS // methods)

@@ -1,7 +1,9 @@
 """A result's summaries as tables with chosen rows and columns, and as power curves."""
 
+import itertools
 import math
 import os
+import re
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -18,9 +20,6 @@ if TYPE_CHECKING:
 
 FORMATS = ("plain", "csv", "markdown", "latex")
 MOST_LINES = 28
-
-
-_COUNTS = ("se", "replications", "failures")
 
 
 class Summary:
@@ -40,24 +39,43 @@ class Summary:
         names = list(self.frame.columns)
         if len(set(names)) < len(names):
             raise InputError("the frame's columns need different names")
-        own = _own_estimate(names)
-        self.estimate = own if value is None else one_of("column", value, names)
-        self.has_se = "se" in names and own is not None and self.estimate == own
-        self.has_failures = "failures" in names and own is not None
-        if own is None:  # every column up to the replication's number says whose row it is
-            last = max((names.index(name) for name in ("cell", "replication") if name in names), default=len(names))
+        floats = [name for name in names if self.frame[name].dtype.kind == "f"]
+        are_draws = {"cell", "replication"} <= set(names)
+        # Each estimate's standard error follows it, under a suffix if frames were merged.
+        errors = {
+            name: se for name, se in itertools.pairwise(names) if name in floats and re.fullmatch(r"se(_\w+)?", se)
+        }
+        errors = {} if are_draws else errors
+        own = [name for name in names if errors.get(name) == "se"] or [
+            name for name in ("value", "mean") if name in floats and not are_draws
+        ]
+        self.estimate = one_of("column", value, names) if value is not None else next(iter(own), None)
+        self.se = errors.get(
+            self.estimate or "", "se" if own == [self.estimate] and "se" in floats and not errors else None
+        )
+        failures = (self.se or "se").replace("se", "failures", 1)
+        self.failures = failures if failures in names and not are_draws else None
+        self._names = [name for name in names if name != self.estimate]
+        if are_draws:  # every column up to the replication's number says whose row it is
             self.labels = [
-                name for index, name in enumerate(names) if (index <= last or name == "method") and name != value
+                name for name in self._names if names.index(name) <= names.index("replication") or name == "method"
             ]
             self.added = []
-        else:
-            self.labels = [name for name in names[: names.index(own)] if name not in (*_COUNTS, value)]
-            self.added = [name for name in names[names.index(own) + 1 :] if name not in (*_COUNTS, value)]
-        self._names = names
+            return
+        first = min(map(names.index, [*errors, *own, *({"se"} & set(names))]), default=None)
+        self.labels = [
+            name for name in self._names if (name not in floats if first is None else names.index(name) < first)
+        ]
+        hidden = {*self.labels, self.se, *own, *(["se"] if own else [])}
+        self.added = [
+            name
+            for name in self._names
+            if name not in hidden and not re.fullmatch(r"(replications|failures)(_\w+)?", name)
+        ]
 
     def resolve(self, names: str | Sequence[str]) -> list[str]:
         given = [names] if isinstance(names, str) else list(names)
-        known = [name for name in self._names if name in self.labels or name not in (*_COUNTS, self.estimate)]
+        known = [name for name in self._names if name in self.labels or name not in ("se", "replications", "failures")]
         renamed = [GRID_PREFIX + name if name not in known and GRID_PREFIX + name in known else name for name in given]
         return [one_of("label", name, known) for name in renamed]
 
@@ -75,14 +93,6 @@ class Summary:
             ]
         stand_ins = [name for name in besides if name not in self.labels]
         return [name for name in self.labels if name not in besides and not self.is_settled(name, stand_ins)]
-
-
-def _own_estimate(names: list[str]) -> str | None:
-    if {"cell", "replication"} <= set(names):
-        return None
-    before_se = names[names.index("se") - 1] if "se" in names[1:] else None
-    usual = [name for name in (before_se, "value", "mean") if name in ("value", "mean") and name in names]
-    return usual[0] if usual else before_se
 
 
 def caption(names: Sequence[str], values: Sequence[object]) -> str:
@@ -129,7 +139,7 @@ def format_table(
         raise InputError("this frame has no column value or mean; name the one to show as value")
     else:
         names = list(dict.fromkeys([*down, *table.frame.columns]))
-        exact = table.labels if len(table.labels) < len(names) else down
+        exact = {*table.labels, *down}
         body = [
             [str(row[n]) if n in exact else _text(row[n], digits) for n in names]
             for row in table.frame.to_dict("records")
@@ -158,15 +168,15 @@ def pivoted(table: Summary, estimate: str, down: list[str], across: list[str], d
     once = [name for name in added if table.is_settled(name, down)]
     parts = [estimate]
     if decimals is None:
-        parts += ["se"] if table.has_se else []
-        parts += ["failures"] if table.has_failures and table.frame["failures"].any() else []
+        parts += [table.se] if table.se else []
+        parts += [table.failures] if table.failures and table.frame[table.failures].any() else []
     parts += [name for name in added if name not in once]
 
     def text(record: dict[str, Any] | None, part: str) -> str:
         if record is None or decimals is None or part != estimate:
             return "" if record is None else _text(record[part], decimals)
-        shown = with_error(record[part], record["se"], decimals) if table.has_se else _text(record[part], decimals)
-        return shown + (f" [{record['failures']} failed]" if table.has_failures and record["failures"] else "")
+        shown = with_error(record[part], record[table.se], decimals) if table.se else _text(record[part], decimals)
+        return shown + (f" [{record[table.failures]} failed]" if table.failures and record[table.failures] else "")
 
     captions = [caption(across, key) for key in column_keys]
     header = [(name or part) if part == estimate else f"{name} {part}".strip() for name in captions for part in parts]
@@ -192,7 +202,7 @@ def plot_power(
     from mcengine.output import style
 
     table = Summary(summary)
-    if not table.has_se:
+    if not table.se:
         raise InputError("expected rows of a result's summary, such as result.summary()")
     (x,) = table.resolve(along)
     labelled = ["label"] if "label" in table.labels and x != "label" and not table.is_settled("label", []) else []
@@ -207,7 +217,7 @@ def plot_power(
         panel.errorbar(
             line[x].to_numpy() if numeric else [style.literal(value) for value in line[x]],
             line[table.estimate].to_numpy(),
-            np.nan_to_num(2 * line["se"].to_numpy()),
+            np.nan_to_num(2 * line[table.se].to_numpy()),
             marker=style.marker(index),
             markersize=4,
             capsize=2,

@@ -12,7 +12,6 @@ from hypothesis import strategies as st
 
 import mcengine
 from mcengine import InputError, ResultWarning
-from mcengine.data.reading import cells
 from mcengine.engine.planning.request import make_request
 from tests.strategies import several
 
@@ -211,7 +210,7 @@ def test_doubtful_files_warn(read):
 
 
 def test_size_limit(read, monkeypatch):
-    monkeypatch.setattr(cells, "LARGEST_FILE", 100)
+    monkeypatch.setattr("mcengine.data.reading.content.LARGEST_FILE", 100)
     with pytest.raises(InputError, match="over the limit"):
         read(lines())
 

@@ -13,7 +13,7 @@ QUICK = {"replications": 6, "jobs": 1}
 
 
 def autoregression(rng, phi, lags=None):
-    total = sum(phi)
+    total = sum(phi[:lags] if lags != 1 else phi)
     if isinstance(phi, list):
         phi.clear()
     return {"x": rng.normal(), "total": total, "lags": -1 if lags is None else lags}

@@ -147,6 +147,7 @@ def test_bad_requests(result, arguments, options, words):
         lambda b: pd.DataFrame({"estimate": b, "se": [1, 2]}, ["x", "y"]),
         lambda b: {"fit": {"x": {"estimate": b[0], "se": 1}, "y": {"se": 2, "estimate": b[1]}}},
         lambda b: {"fit": pd.DataFrame({"estimate": b, "se": [1, 2]}, ["x", "y"]).T},
+        lambda b: {"x": {"estimate": b[0], "se": 1}, "y": {"se": 2, "estimate": b[1]}},
     ],
 )
 def test_tables_of_methods_in_any_form(form):
@@ -223,3 +224,23 @@ def test_the_report_shows_the_comparison(result, cli):
     assert cli("report", result.path.parent, "--estimate", "b", "--se", "s", "--truth", "mu")[0] == 0
     page = (result.path.parent / "report.html").read_text()
     assert "<h3>Bias</h3>" in page and "The intervals" in page and "failed]" in page
+
+
+def test_edited_frames_keep_each_error_with_its_estimate(result):
+    frame = result.performance("estimate", "mu").query("mu == 0 and method == 'mean'")
+    bias, mse = (frame[frame["measure"] == name] for name in ("bias", "mse"))
+    expected = f"{mse['value'].iloc[0]:.4f} ({mse['se'].iloc[0]:.4f})"
+    merged = bias.merge(mse, on=["n", "mu", "method"], suffixes=("_b", "_m"))
+    for text in (
+        mcengine.format_table(mse.rename(columns={"value": "MSE"}).assign(mean=5.0), "n", "method"),
+        mcengine.format_table(merged, "n", "method", value="value_m"),
+    ):
+        assert expected in text and len(text.splitlines()) == 4
+    with pytest.raises(InputError, match="name the one to show"):
+        mcengine.format_table(mse.drop(columns="value"), "n", "method")
+
+
+def test_a_name_is_never_taken_for_the_truth():
+    result = mcengine.run(lambda rng, mu: {"b": rng.normal(mu)}, {"mu": {"5": 0.05}}, replications=5, jobs=1)
+    with pytest.raises(InputError, match="only the names of mu"):
+        result.performance("b", "mu")

@@ -1,152 +1,176 @@
-"""Finding the table in a file: its delimiter or sheet, its header, and its rows of data."""
+"""The third stage begins: which way of cutting the file gives a table, and where that starts.
 
+The data are found first, and the header above them, so the result does not depend on which columns are wanted.
+"""
+
+import collections
 import itertools
 import re
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass
 
-from mcengine.checks import one_of
-from mcengine.data.dates import parse_stamp
-from mcengine.data.reading.cells import Reading, Row, Sheet, fold
-from mcengine.data.reading.numbers import is_missing, is_number
+from mcengine.data.reading.cells import SHEET, Reading, Row, cell_at, filled_width
+from mcengine.data.reading.header import Header, find_header
+from mcengine.data.reading.numbers import is_missing, is_number, parse_number
+from mcengine.data.reading.words import fold, is_date_name, is_prose, is_value
+from mcengine.data.stamps import looks_like_dates, parse_stamp
 from mcengine.errors import InputError
 
-_HEAD = 400  # rows in which the header is looked for
-_SUMMARY_ROW = re.compile(r"(grand )?totals?|sum(me)?|mean|average|gesamt|min|max|median", re.IGNORECASE)
-
-
-@dataclass
-class Layout:
-    delimiter: str
-    header: list[str]
-    rows: list[Row]
-    codes: list[str] | None  # FRED-MD's "Transform:" row
-    notes: list[str] = field(default_factory=list)
-
-    def column(self, name: str) -> int:
-        exact = [i for i, text in enumerate(self.header) if text == name]
-        places = exact or [i for i, text in enumerate(self.header) if fold(text) == fold(name)]
-        if not places:
-            one_of("column", name, filter(None, self.header))
-        if len(places) > 1:
-            raise InputError(f"columns {places[0] + 1} and {places[1] + 1} are both named {name!r}; rename one")
-        return places[0]
-
-    def texts(self, column: int) -> list[str]:
-        return [cells[column] if column < len(cells) else "" for _, cells in self.rows]
-
-
-def _is_value(text: str) -> bool:
-    return is_number(text) or parse_stamp(text) is not None
-
-
-def _width(cells: list[str]) -> int:
-    width = len(cells)
-    while width and not cells[width - 1]:
-        width -= 1
-    return width
+_HEAD = 400  # rows in which the table's start is looked for
+_RUN = 8  # like rows that are surely data, and not metadata
+_WIDEST = 30  # columns that are looked at
+CODE_ROWS = ("transform", "tcode", "factors")  # FRED-MD's and FRED-QD's
 
 
 @dataclass(frozen=True)
-class _Guess:
+class Layout:
+    """`key` is the column that looks like dates, if any. `between` are the rows from the header's own to the data."""
+
     reading: Reading
-    header: Row
-    named: int  # how many of the wanted names it has
-    score: float
+    header: Header
+    header_cells: list[str]
+    width: int
+    first_row: int
+    between: list[Row]
+    key: int | None
+    score: tuple[float, ...]
 
 
-def _guess(reading: Reading, names: Sequence[str]) -> _Guess | None:
-    """The header is the last row with most of the names, or failing that of text, above rows of values."""
+def is_comment(cells: list[str]) -> bool:
+    return cells[0].startswith(("#", "//")) and not is_missing(cells[0])
+
+
+def is_data(cells: list[str], key: int | None) -> bool:
+    """A mistyped date still counts, so that it is refused and not passed over."""
+    if key is None:
+        return not is_prose(cells) and fold(cells[0]).rstrip(":") not in CODE_ROWS
+    text = cell_at(cells, key)
+    return is_value(text) or (len(re.findall("[0-9]", text)) >= 4 and any(map(is_number, cells)))
+
+
+def _shape(cells: list[str]) -> tuple[int, bool] | None:
+    if is_comment(cells) or not any(map(is_value, cells[:_WIDEST])):
+        return None
+    dated = next((place for place, cell in enumerate(cells[:_WIDEST]) if parse_stamp(cell)), -1)
+    return dated, dated < 0 and (is_number(cells[0]) or is_missing(cells[0]))
+
+
+def _first_run(rows: list[Row]) -> range:
+    """The first stretch of rows of one shape that is long, or else the longest."""
+    best, start = range(0), 0
+    for shape, group in itertools.groupby(_shape(cells) for _, cells in rows):
+        run = range(start, start + sum(1 for _ in itertools.islice(group, 50)))
+        if shape is not None and len(run) >= _RUN:
+            return run
+        if shape is not None and len(run) >= len(best):
+            best = run
+        start = run.stop + sum(1 for _ in group)
+    return best
+
+
+def _key(sample: list[list[str]], used: list[int]) -> int | None:
+    """Written dates; or, in the first column, whole numbers of one length that only rise or only fall."""
+    columns = {place: [cell_at(cells, place) for cells in sample] for place in used[:_WIDEST]}
+    if written := [place for place, texts in columns.items() if looks_like_dates(texts)]:
+        return written[0]
+    texts = [text for text in columns[used[0]] if re.fullmatch("[0-9]{4,}", text)]
+    ordered = texts in (sorted(set(texts)), sorted(set(texts), reverse=True))
+    return used[0] if len(texts) > max(2, 0.8 * len(sample)) and ordered and len(used) > 1 else None
+
+
+def _has_row_names(header: list[str], sample: list[list[str]], delimiter: str) -> bool:
+    """R leaves them without a name. Decimal commas without quotes also make rows one cell longer."""
+    if (
+        delimiter == SHEET
+        or any(len(cells) != len(header) + 1 for cells in sample)
+        or not any(cells[-1] for cells in sample)
+    ):
+        return False
+    first, second, *_ = columns = [list(column) for column in zip(*sample, strict=True)]
+    if len(set(first)) < len(first) or (is_date_name(header[0]) and not all(map(is_value, second))):
+        return False
+    if all(map(is_number, first)):
+        numbers = [parse_number(text, ".") or 0 for text in first]
+        if len(first) < 4 or numbers != sorted(numbers) or not all(map(str.isdecimal, first)):
+            return False
+    elif is_date_name(header[0]) and not looks_like_dates(second):
+        return False
+    whole = [all(re.fullmatch("-?[0-9]+", text) for text in column) for column in columns]
+    return delimiter != "," or not any(a and b for a, b in itertools.pairwise(whole))
+
+
+def _layout(reading: Reading, names: Sequence[str]) -> Layout | None:
     try:
         rows = [row for row in itertools.islice(reading.rows(), _HEAD) if any(row[1])]
     except InputError:
         return None
-    wanted = {fold(name) for name in names}
-    values = [sum(map(_is_value, cells[:30])) for _, cells in rows]
-    best = None
-    for at, row in enumerate(rows):
-        named = len(wanted & set(map(fold, row[1])))
-        if not named and values[at] > _width(row[1][:30]) / 2:
-            if min(values[at : at + 5]) and at + 5 <= len(rows) and best is not None:
-                break
-            continue
-        below = list(zip(rows[at + 1 : at + 21], values[at + 1 : at + 21], strict=True))
-        fits = sum(count > 0 and _width(cells) <= len(row[1]) for (_, cells), count in below) / max(len(below), 1)
-        guess = _Guess(reading=reading, header=row, named=named, score=fits + min(sum(map(bool, row[1])), 50) / 1000)
-        if best is None or (guess.named, guess.score) > (best.named, best.score):
-            best = guess
-    return best
+    run = _first_run(rows)
+    if run and not run.start:  # a header may be all numbers, such as maturities, but then only its use shows it
+        top = rows[0][1]
+        if (
+            top[0]
+            and not (names and {*map(fold, names)} <= {*map(fold, top)})
+            and all(map(is_value, filter(None, top)))
+        ):
+            return None
+        run = run[1:]
+    if not run:  # there are no values, and the later stages will say what is there
+        run = range(1, min(len(rows), 20))
+        if not rows:
+            return None
+    sample = [rows[index][1] for index in run]
+    used = [
+        place for place in range(max(map(len, sample), default=0)) if any(cell_at(cells, place) for cells in sample)
+    ]
+    key = _key(sample, used) if used else None
+    above = rows[: run.start]
+    with_names = [
+        (number, ["", *cells] if sample and _has_row_names(cells, sample, reading.delimiter) else cells)
+        for number, cells in above
+    ]
+    main, header = find_header(with_names, used or [0], key)
+    start = next((index for index in range(main + 1, run.start) if is_data(rows[index][1], key)), run.start)
+    if start < run.start:  # what was taken for metadata is data
+        main, header = find_header(with_names[:start], used or [0], key)
+    return Layout(
+        reading=reading,
+        header=header,
+        header_cells=above[main][1],
+        width=len(with_names[main][1]),
+        first_row=rows[start][0] if start < len(rows) else rows[-1][0] + 1,
+        between=rows[main + 1 : start],
+        key=key,
+        score=_score(with_names[main][1], sample),
+    )
+
+
+def _score(header: list[str], sample: list[list[str]]) -> tuple[float, ...]:
+    """The right delimiter gives rows of values, as wide as the header, with no other delimiter left in them."""
+    cells = [cell for row in sample for cell in row[:_WIDEST]]
+    if not any(map(is_value, cells)):
+        return (0, 0, 0, filled_width(header))
+    usual = collections.Counter(map(len, sample)).most_common(1)[0][0]
+    fits = sum(filled_width(row) <= len(header) for row in sample) / len(sample)
+    clean = sum(not re.search("[0-9][;|\t]|[;|\t][0-9]", cell) for cell in cells) / len(cells)
+    return (1 + round(fits), round(clean, 1), filled_width(header) <= usual, min(usual, 2))
 
 
 def find_layout(readings: Sequence[Reading], names: Sequence[str]) -> Layout:
-    guesses = [guess for reading in readings if (guess := _guess(reading, names))]
-    if not guesses:
+    """The wanted names choose among a workbook's sheets, and among delimiters only if the best lacks them."""
+    layouts = [layout for reading in readings if (layout := _layout(reading, names))]
+    if not layouts:
         if readings:
             list(readings[0].rows())  # raises, if it is broken
         raise InputError("it has no header row with the columns' names")
-    best = max(guesses, key=lambda guess: (guess.named, guess.score))
+
+    def found(layout: Layout) -> int:
+        return sum(bool(layout.header.places(name)) for name in names)
+
     rivals = [
-        g.reading.title
-        for g in guesses
-        if isinstance(g.reading, Sheet) and g.named == len(set(names)) and g.score > 0.5
+        one.reading.title for one in layouts if one.reading.title and found(one) == len(names) and one.score[0] > 1
     ]
     if len(rivals) > 1:
         raise InputError(f"sheets {', '.join(rivals)} could each be meant; choose one with --sheet")
-    number, header = best.header
-    layout = Layout(delimiter=best.reading.delimiter, header=header, rows=[], codes=None)
-    for name in names:
-        layout.column(name)
-    _collect(layout, (row for row in best.reading.rows() if row[0] > number))
-    return layout
-
-
-def _collect(layout: Layout, rows: Iterable[Row]) -> None:
-    header = layout.header
-    data = layout.rows
-    for row in rows:
-        number, cells = row
-        if not any(cells) or cells == header or (cells[0].startswith(("#", "//")) and not is_missing(cells[0])):
-            continue
-        if not data and fold(cells[0]).rstrip(":") in ("transform", "factors", "tcode"):
-            layout.codes = layout.codes if fold(cells[0]).startswith("factors") else cells
-        elif not data and _is_prose(cells):
-            layout.notes.append(f"row {number} is taken as part of the header")
-        else:
-            data.append(row)
-    while data and (_is_prose(data[-1][1]) or _is_footnote(data[-1][1], len(header))):
-        layout.notes.append(f"row {data.pop()[0]}, at the end, is not data and is left out")
-    if not data:
-        raise InputError("it has no rows of data under its header")
-    _check_widths(layout)
-
-
-def _is_prose(cells: list[str]) -> bool:
-    return not any(map(_is_value, cells)) and not all(map(is_missing, cells))
-
-
-def _is_footnote(cells: list[str], columns: int) -> bool:
-    """A total, or a remark such as "Source: BLS, 2024" that the delimiter happened to cut."""
-    first = next(filter(None, cells))
-    remark = not _is_value(first) and (":" in first or " " in first) and not is_missing(first)
-    return bool(_SUMMARY_ROW.fullmatch(first.rstrip(":"))) or (remark and _width(cells) < columns)
-
-
-def _check_widths(layout: Layout) -> None:
-    columns = _width(layout.header)
-    if layout.delimiter == "sheet":  # cells keep their places
-        return
-    short = []
-    for number, cells in layout.rows:
-        if len(cells) > len(layout.header) and _width(cells) > len(layout.header):
-            raise InputError(
-                f"row {number} has {_width(cells)} cells, but the header has {len(layout.header)}; "
-                "a number with a comma in it needs quotes, and each column a name"
-            )
-        if len(cells) < columns:
-            short.append(number)
-    if short and layout.delimiter == " ":
-        raise InputError(f"row {short[0]} has fewer cells than the header; mark missing values with NA")
-    if short:
-        layout.notes.append(
-            f"{len(short):,} row(s), from row {short[0]}, have fewer cells than the header; the last count as missing"
-        )
+    soundest = max(layout.score[:2] for layout in layouts)
+    eligible = [layout for layout in layouts if layout.score[:2] == soundest or layout.reading.title]
+    return max(eligible, key=lambda layout: (found(layout), layout.score))

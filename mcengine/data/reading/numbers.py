@@ -9,7 +9,9 @@ _MARKS = "|.|..|...|:|-|--|\u2013|\u2014|?|na|n/a|n.a.|n.a|nd|nan|-nan|<na>|null
 _SPREADSHEET_MARKS = "#n/a|#n/a n/a|#na|#nv|#n/d|#value!|#div/0!|#num!|#ref!"
 MISSING_MARKS = frozenset(f"{_MARKS}|{_SPREADSHEET_MARKS}".split("|"))
 
-EXACT = re.compile(r"-?\d\.\d{17}e[-+]\d+")  # how a workbook's numbers arrive
+# How a workbook's numbers arrive. One that it shows in per cent has the sign after the fraction that it stores.
+EXACT = re.compile(r"-?\d\.\d{17}e[-+]\d+%?")
+UNCOMPUTED = "#formula without a value"
 _PLAIN = re.compile(r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
 _BODY = re.compile(r"([-+]?)([0-9.,' ]*[0-9][.,]?)(?:[eEdD]([-+]?[0-9]+))?")
 _ORNAMENT = re.compile(r"^(?:US|R|A|C)?[$€£¥₹₩]\s*|\s*(?:[$€£¥₹₩%]|USD|EUR|GBP)$")
@@ -21,13 +23,13 @@ _FORMS = {
 
 
 def is_missing(text: str) -> bool:
-    return text.lower() in MISSING_MARKS
+    return text.lower() in MISSING_MARKS or text == UNCOMPUTED
 
 
 def parse_number(text: str, decimal: str) -> float | None:
     """The finite number that `text` is with this decimal mark, or None. A percent sign is dropped."""
     if (decimal == "." and _PLAIN.fullmatch(text)) or EXACT.fullmatch(text):
-        value = float(text)
+        value = float(text.removesuffix("%"))
     else:
         parts = _BODY.fullmatch(_bare(text))
         form = _FORMS[decimal].fullmatch(parts[2]) if parts else None

@@ -54,13 +54,19 @@ def cells_of(grid: Grid | None) -> list[Cell]:
 
 
 def _rows(frame: "pd.DataFrame") -> list[Cell]:
-    """pandas turns None into NaN, so a missing value is None."""
+    """pandas turns None into NaN, and the whole numbers beside it into floats. Both are turned back."""
     if not frame.columns.is_unique:
         raise InputError("the grid's columns need different names")
     if any(name not in (None, "cell") for name in frame.index.names):
         raise InputError(
             f"the grid's index holds {frame.index.names}; use reset_index(), with drop=True to leave it out"
         )
+    whole = [
+        name
+        for name, column in frame.items()
+        if column.dtype.kind == "f" and column.hasnans and (column.dropna() % 1 == 0).all()
+    ]
+    frame = frame.astype(dict.fromkeys(whole, "Int64"))
     return list(frame.astype(object).where(frame.notna(), None).to_dict("records"))
 
 

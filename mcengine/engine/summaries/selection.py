@@ -1,5 +1,6 @@
 """Choosing among a run's numbers by name: an output's elements, and a truth or critical value to set beside them."""
 
+import collections
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -71,6 +72,8 @@ class Selection:
         if self.shape != other.shape:
             raise InputError(f"{self.name} must have the shape of {other.name}, {other.shape}; got {self.shape}")
         if len(self.columns) > 1:
+            if self.axes[0] and other.axes[0] and self.axes != other.axes:
+                raise InputError(f"{self.name} must have the labels of {other.name}: {', '.join(other.axes[0]):.80}")
             return self
         output, elements = self.columns[0]
         elements = elements.reshape(self.shape)
@@ -83,9 +86,11 @@ class Selection:
 
 
 def table_labels(reader: Reader) -> list[str]:
-    """The labels of the outputs that have several axes."""
-    tables = (axes for axes in reader.labels.values() if len(axes) > 1)
-    return list(dict.fromkeys(label for axes in tables for axis in axes for label in axis or ()))
+    """The labels that name a row or column: of the outputs that have several axes, or that several outputs share."""
+    counts: collections.Counter[str] = collections.Counter()
+    for axes in reader.labels.values():
+        counts.update({label: len(axes) for axis in axes for label in axis or ()})
+    return [label for label, count in counts.items() if count > 1]
 
 
 def _candidates(reader: Reader, name: str) -> Iterator[tuple[str, Selection]]:
@@ -97,6 +102,12 @@ def _candidates(reader: Reader, name: str) -> Iterator[tuple[str, Selection]]:
         elements, axes = whole(name)
         yield name, Selection(name, [(name, elements.ravel())], elements.shape, axes)
         return
+    if (
+        len(owners := [output for output, axes in reader.labels.items() if len(axes) == 1 and name in (axes[0] or ())])
+        > 1
+    ):
+        columns = [(output, np.array([(reader.labels[output][0] or []).index(name)])) for output in owners]
+        yield name, Selection(name, columns, (len(owners),), [owners])  # an output for each method
     inside = re.fullmatch(r"(.*?)\[(.*)\]", name)
     for output in reader.shapes:
         elements, axes = whole(output)
@@ -121,6 +132,8 @@ class Beside:
         self.outputs: list[str] = []
         names = [*plan.names, *plan.fixed]
         values: list[Any] = [given]
+        if isinstance(given, str) and given in plan.named:
+            raise InputError(f"only the names of {given} are stored, so give {what} as a function of those")
         if isinstance(given, str) and given in names:
             values = [plan.parameters(cell)[given] for cell in range(len(plan.cells))]
         elif isinstance(given, str):
@@ -148,7 +161,9 @@ def _spread(what: str, given: Any, selection: Selection) -> Floats:
         if named.keys() >= set(labels):
             value = [named[label] for label in labels]
         elif not isinstance(value, pd.Series) or any(isinstance(label, str) for label in value.index):
-            raise InputError(f"{what} must have the labels of {selection.name}: {', '.join(labels):.80}")
+            raise InputError(
+                f"{what} must have the labels of {selection.name}: {', '.join(labels):.80}; got {given!r:.80}"
+            )
     try:
         array = np.asarray(value, dtype=float)
         if value is not given:  # by the first axis' labels, where broadcasting would take the last

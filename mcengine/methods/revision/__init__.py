@@ -1,5 +1,6 @@
 """The optimal-revision test on a user's series, or on a user's own forecasts at several horizons."""
 
+import dataclasses
 import itertools
 import math
 from collections.abc import Sequence
@@ -21,6 +22,8 @@ from mcengine.methods.revision.own_model import Model, own_model_test
 from mcengine.methods.revision.regression import revision_regression, sign_test
 from mcengine.methods.revision.result import ForecastRevisionTest, RevisionTest
 from mcengine.methods.revision.verdicts import coverage_draws, revision_draws
+
+_SHORT_GARCH_SAMPLE = 500
 
 
 def revision(
@@ -120,6 +123,12 @@ def revision(
         name: backtest_arrays(risk, lags, simulations, seed, jobs, refitted[:, index])
         for index, (name, risk) in enumerate(risks.items())
     }
+    if model == "garch" and not in_sample and train < _SHORT_GARCH_SAMPLE:
+        caution = (
+            f"a GARCH model is poorly known from {train:,} values, so this p-value may be too small: with heavy tails "
+            "and persistence near 1 the test rejects up to 9% of true models"
+        )
+        tests = {name: dataclasses.replace(test, cautions=[caution]) for name, test in tests.items()}
     return RevisionTest(
         model=model,
         parameters=fit.named_parameters(0),

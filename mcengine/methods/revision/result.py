@@ -55,9 +55,9 @@ class RevisionTest:
                 " This takes the errors to be as the model simulates them; with too thin tails it rejects too often."
             )
         if self.in_sample and self.model in ("arch", "garch"):
-            found += " In sample the test is conservative: it rejects 1 to 3% of true models."
+            found += " In sample the test is conservative: it rejects about 1% of true models, or fewer."
         if self.model == "garch" and not self.in_sample and self.train + self.observations < 1000:
-            found += " On so few days the test is conservative: it rejects about 3% of true GARCH models."
+            found += " On so few days the test is conservative: it rejects 3 to 4% of true GARCH models."
         return sentences(found, too_close(self.p_verdict, self.p_verdict_se))
 
     def __repr__(self) -> str:

@@ -49,7 +49,7 @@ def trial(
 
 _SHORT = {"rows": 100, "term": 20}
 
-REPLICATIONS = 2500
+REPLICATIONS = 3000
 DESIGNS = {
     "rational": Design("a rational long rate, rho = 0.97 estimated"),
     "unit-root": Design("rho = 0.995, 100 rows, term 20", _SHORT | {"rho": 0.995}),

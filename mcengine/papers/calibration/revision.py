@@ -39,13 +39,13 @@ def trial(
         jobs=1,
     )
     coverage = {f"{test.level:.0%} VaR": test.p_verdict for test in found.coverage.values()}
-    return Trial({"revisions": found.p_verdict} | coverage)
+    return Trial({"revisions": found.p_verdict} | coverage, any(test.cautions for test in found.coverage.values()))
 
 
 _ARCH = {"model": "arch", "garch": (0.5, 0.0)}
 _REVISIONS = ("revisions",)
 
-REPLICATIONS = 2500
+REPLICATIONS = 3500
 DESIGNS = {
     "garch": Design("GARCH(0.08, 0.90), normal errors"),
     "garch-t": Design("the same, t(6) errors", {"df": 6}),

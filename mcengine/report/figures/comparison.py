@@ -1,5 +1,6 @@
 """Pictures of methods compared: lollipop, nested-loop and zip plots."""
 
+import math
 import os
 from collections.abc import Sequence
 
@@ -33,6 +34,12 @@ def measure_title(measure: str) -> str:
     return _TITLES.get(measure, measure.capitalize())
 
 
+def nominal_level(critical: object) -> float:
+    """What a number of standard errors aims at, if that is a usual level of the normal law; and otherwise 95%."""
+    level = math.erf(critical / math.sqrt(2)) if isinstance(critical, int | float) else 0.95
+    return next((usual for usual in (0.5, 0.68, 0.8, 0.9, 0.99) if abs(level - usual) < 0.003), 0.95)
+
+
 def _target(measure: str, nominal: float) -> float:
     return nominal if measure.endswith("coverage") else 0.0
 
@@ -52,7 +59,7 @@ def plot_performance(
     aimed at.
     """
     table = Summary(performance)
-    if not {"method", "measure"} <= set(table.labels) or not table.has_se:
+    if not {"method", "measure"} <= set(table.labels) or table.se != "se" or table.estimate != "value":
         raise InputError("expected rows of result.performance(...)")
     known = [name for name in MEASURES if name in set(table.frame["measure"])]
     measures = [one_of("measure", name, known) for name in ([measure] if isinstance(measure, str) else measure)]
@@ -99,6 +106,11 @@ def _lollipops(rows: pd.DataFrame, parameters: list[str], measures: list[str], n
                 capsize=2.5,
                 label=literal(method),
             )
+            if "failures" in own:
+                for (_, row), place in zip(own.iterrows(), y, strict=True):
+                    if row["failures"] > 0.05 * row["replications"] and np.isfinite(row["value"]):
+                        share = f"{row['failures'] / row['replications']:.0%} failed"
+                        panel.annotate(share, (row["value"], place), (4, 2), textcoords="offset points", fontsize=6)
         panel.set(xlabel=measure_title(measure))
         panel.grid(axis="y", visible=False)
     names = (
@@ -137,6 +149,9 @@ def _nested_loops(rows: pd.DataFrame, parameters: list[str], measures: list[str]
             panel.stairs(values, edges, baseline=None, label=literal(method), linewidth=1.5, **line_style(index))
         panel.set(ylabel=measure_title(measure))
         panel.use_sticky_edges = False
+        shown = rows["value"][rows["measure"] == measure]
+        if 0 < 100 * shown.min() < shown.max():
+            panel.set(yscale="log")
     for depth, (name, values) in enumerate(levels.items()):
         key.stairs(0.5 * steps[name] / (len(values) - 1) - depth, edges, baseline=None, color=BLACK, linewidth=0.9)
         key.text(edges[0], 0.58 - depth, literal(f"{name}: {', '.join(values)}")[:110], fontsize=9)
@@ -162,7 +177,7 @@ def plot_zip(
     upper: str | Sequence[str] | None = None,
     critical: Reference = 1.96,
     cells: int | Sequence[int] | None = None,
-    nominal: float = 0.95,
+    nominal: float | None = None,
 ) -> Figure:
     """Draw each replication's interval, ranked by how far it is from missing the truth, for each cell and method.
 
@@ -173,22 +188,19 @@ def plot_zip(
         raise InputError("a zip plot needs the truth, and standard errors or limits")
     comparison = Comparison(result._reader, estimate, truth, se, lower, upper, critical)
     grid, methods = result.grid, comparison.methods
+    nominal = nominal_level(critical) if nominal is None else number_between("nominal", nominal, 0, 1)
     chosen = list(grid.index) if cells is None else [result._cells(cell).start for cell in np.ravel(cells).tolist()]
     if not 0 < len(chosen) * len(methods) <= max(MOST_ZIPS, len(methods)):
         raise InputError(f"{len(chosen) * len(methods):,} panels are too many to read; choose some cells")
     figure, axes = panels(
-        len(chosen), len(methods), 0.9 + 2.3 * len(chosen), max(1 + 2.6 * len(methods), 6), sharey=True, sharex="row"
+        len(chosen), len(methods), 0.9 + 2.3 * len(chosen), max(1 + 2.6 * len(methods), 6), sharey=True
     )
     varying = [name for name in grid if grid[name].map(str).nunique() > 1]
     for row, cell in zip(axes.reshape(len(chosen), -1), chosen, strict=True):
         part = next(comparison.parts(range(cell, cell + 1)))
-        spans = [
+        for index, (panel, method) in enumerate(zip(row, methods, strict=True)):
             _zip(panel, part, index, method, nominal)
-            for index, (panel, method) in enumerate(zip(row, methods, strict=True))
-        ]
-        if (reach := max(spans)) > 0:
-            row[0].set_xlim(-reach, reach)
-        row[0].set_ylabel(literal(caption(varying, [grid[name][cell] for name in varying])), fontsize=9, wrap=True)
+        row[0].set_ylabel(literal("\n".join(caption([name], [grid[name][cell]]) for name in varying)), fontsize=9)
     figure.supxlabel("Interval, less the truth", fontsize=10)
     figure.supylabel("Centile of the distance from the truth", fontsize=10)
     axes[0].plot([], [], color=BLUE, label="Covers")
@@ -200,20 +212,24 @@ def plot_zip(
     return figure
 
 
-def _zip(panel: Axes, part: Compared, method: int, name: str, nominal: float) -> float:
-    """Returns how far from the truth nearly all intervals end."""
+def _zip(panel: Axes, part: Compared, method: int, name: str, nominal: float) -> None:
+    """A few very long intervals are cut off, or they would hide the rest."""
     assert part.limits is not None
     used = np.flatnonzero(part.used[0, :, method])[:_MOST_INTERVALS]
     if not len(used):
         panel.set_title(f"{literal(name)}: always failed", fontsize=10)
-        return 0.0
+        return
     low, high, error = (values[0, used, method] for values in (*part.limits, part.errors))
     misses = (low > 0) | (high < 0)
     with np.errstate(invalid="ignore", divide="ignore"):
         distance = np.abs(error / np.where(error > 0, error - low, high - error))
     order = np.lexsort((distance, misses))
     ends = np.abs(np.r_[low, high])
-    reach = 1.1 * float(np.quantile(ends[np.isfinite(ends)], 0.99)) if np.isfinite(ends).any() else 0.0
+    reach = (
+        1.1 * float(min(np.quantile(ends[np.isfinite(ends)], [0.99, 0.75]) * [1, 3]))
+        if np.isfinite(ends).any()
+        else 0.0
+    )
     low, high = (np.nan_to_num(end[order], posinf=1e6 * reach, neginf=-1e6 * reach) for end in (low, high))
     centiles = 100 * (np.arange(len(used)) + 0.5) / len(used)
     width = min(max(130 / len(used), 0.3), 2)
@@ -224,4 +240,5 @@ def _zip(panel: Axes, part: Compared, method: int, name: str, nominal: float) ->
     panel.axhline(100 * nominal, color=BLACK, linestyle="--", linewidth=0.8)
     panel.set(ylim=(0, 101), yticks=[5, 50, 95])
     panel.set_title(f"{literal(name)}: {1 - misses.mean():.1%} of {len(used):,}", fontsize=10)
-    return reach
+    if reach:
+        panel.set_xlim(-reach, reach)

@@ -1,0 +1,260 @@
+"""The fourth stage: which columns tell the time, and the index that they give."""
+
+import contextlib
+import datetime
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from mcengine.arrays import Floats
+from mcengine.data.dates import as_index
+from mcengine.data.reading.cells import cell_at
+from mcengine.data.reading.findings import Doubt, Findings
+from mcengine.data.reading.table import Table
+from mcengine.data.reading.words import fold, is_date_name
+from mcengine.data.stamp_columns import (
+    ORIGINS,
+    BadDate,
+    Stamps,
+    Texts,
+    from_day_numbers,
+    from_iso_letters,
+    from_numbers,
+    from_texts,
+    is_monotonic,
+)
+from mcengine.data.stamps import looks_like_dates, parse_clock
+from mcengine.errors import InputError
+
+_ALIASES = {"sas": "stata", "unix": "r", "1900": "excel", "1904": "excel-1904", "1960": "stata", "1970": "r"}
+_CLOCK_NAME = re.compile(r"time( .*)?|uhrzeit|zeit|heure|hora|hhmm(ss)?|hour|hr")
+_COUNTER_NAME = re.compile(r"t|obs|observation|week|woche|tag|tm|ym|mdate|qdate")
+_DATE_LIKE = re.compile(r"(19|20)\d\d\D{1,6}\d\d?(\D|$)|\d\d?[^\d.,]{1,12}(19|20)\d\d|\d\d?:\d\d|\d\d?[-/ ][^\W\d]{3}")
+
+
+def day_origin(given: str) -> np.datetime64:
+    name = _ALIASES.get(str(given).lower(), str(given).lower())
+    if name in ORIGINS:
+        return ORIGINS[name]
+    try:
+        return np.datetime64(datetime.date.fromisoformat(name))
+    except ValueError:
+        raise InputError(
+            f"date_origin must be {', '.join(ORIGINS)} or a date such as 1960-01-01; got {given!r}"
+        ) from None
+
+
+@dataclass(frozen=True)
+class _Candidate:
+    """`joint` goes between the parts of a date in several columns. `named` is whether a name says that it is one."""
+
+    places: list[int]
+    named: bool = True
+    joint: str = ""
+
+
+class Timeline:
+    """`index` has the rows' dates, or their numbers in time order. `places` are the columns that it comes from."""
+
+    def __init__(self, table: Table, wanted: list[int], findings: Findings) -> None:
+        self._table, self._findings, self._options = table, findings, findings.options
+        self._free = {place: fold(name) for place, name in enumerate(table.header.names) if place not in wanted}
+        self.places: list[int] = []
+        self.index = self._dated()
+        if self.index is None:
+            self.index = self._undated()
+
+    def _sample(self, place: int) -> list[str]:
+        return [cell_at(cells, place) for cells in self._table.head[:25]]
+
+    def _candidates(self) -> Iterator[_Candidate]:
+        """The likeliest first."""
+        named = [place for place, name in self._free.items() if is_date_name(name)]
+        written = [place for place in self._free if looks_like_dates(self._sample(place))]
+        if written:  # a column that never changes, such as the day of the download, comes last
+            changing = (
+                [place for place in written if (texts := self._table.texts(place))[0] != texts[-1]]
+                if written[1:]
+                else []
+            )
+            yield _Candidate([min(changing or written, key=lambda place: place not in named)])
+        parts = {name: place for place, name in self._free.items()}
+        for fields, joint in ((("year", "month", "day"), "-"), (("year", "month"), "-"), (("year", "quarter"), "q")):
+            if set(fields) <= parts.keys():
+                yield _Candidate([parts[field] for field in fields], joint=joint)
+        yield from (_Candidate([place]) for place in named)
+        if not written:
+            yield from (_Candidate([place], named=False) for place in self._free if place == 0 and place not in named)
+
+    def _numbers(self, place: int) -> Floats | None:
+        values = self._table.plain.get(place)
+        if values is None:
+            with contextlib.suppress(ValueError):
+                float(self._table.texts(place)[0])
+                values = self._table.texts(place).astype(float)
+        return values if values is not None and np.isfinite(values).all() else None
+
+    def _texts(self, candidate: _Candidate) -> Texts:
+        columns = [self._table.texts(place) for place in candidate.places]
+        if not candidate.joint:
+            return columns[0]
+        return [candidate.joint.join(_whole(part.lstrip("Qq")) for part in row) for row in zip(*columns, strict=True)]
+
+    def _stamps(self, candidate: _Candidate) -> Stamps | None:
+        letters = None if candidate.joint else self._table.letters(candidate.places[0])
+        if letters is not None and (stamps := from_iso_letters(letters)):
+            return stamps
+        values = None if candidate.joint else self._numbers(candidate.places[0])
+        if values is None:
+            stamps = from_texts(texts := self._texts(candidate))
+            return stamps or self._numbers_with_a_fault(texts, candidate.named)
+        if self._options.date_origin is not None:
+            return from_day_numbers(values, day_origin(self._options.date_origin))
+        stamps = from_numbers(values, candidate.named, self._table.day_origin)
+        if stamps is not None and stamps.assumed:
+            self._findings.meet(Doubt.ASSUMED, self._origin_text(candidate.places[0], values, stamps.assumed))
+        return stamps
+
+    @staticmethod
+    def _numbers_with_a_fault(texts: Texts, named: bool) -> None:
+        """One bad cell among numbers that are dates must not turn the dates off."""
+        values = pd.to_numeric(pd.Series(texts), errors="coerce").to_numpy(dtype=float)
+        bad = ~np.isfinite(values)
+        if 0 < bad.mean() < 0.5 and from_numbers(values[~bad], named):
+            raise BadDate(int(bad.argmax()))
+
+    def _origin_text(self, place: int, values: Floats, assumed: str) -> str:
+        """Others are offered unless their dates are in the future, or fall on weekends where one origin's do not."""
+        days = {
+            name: origin + values.astype("timedelta64[D]")
+            for name, origin in ORIGINS.items()
+            if (name == "matlab") == (assumed == "matlab")
+        }
+        weekends = {name: np.mean(~np.is_busday(dates)) for name, dates in days.items()}
+        latest = np.datetime64("today") + np.timedelta64(366, "D")
+        others = [name for name, dates in days.items() if name not in (assumed, "excel-1904") and dates.max() < latest]
+        others += (
+            ["excel-1904"]
+            if assumed == "excel" and weekends["excel"] > weekends["excel-1904"] == 0 and not others
+            else []
+        )
+        if any(weekends[name] == 0 for name in (assumed, *others)):
+            others = [name for name in others if weekends[name] == 0]
+        text = (
+            f"column {self._table.header.names[place]} is read as {assumed.capitalize()}'s day numbers, which count "
+            "from "
+            f"{ORIGINS[assumed]}, so it begins on {days[assumed].min()}"
+        )
+        return "; ".join(
+            [text, *(f"with --date-origin {name} it would begin on {days[name].min()}" for name in others)]
+        )
+
+    def _with_clock(self, stamps: Stamps, places: list[int]) -> tuple[Stamps, list[int]]:
+        """A time of day in a column of its own."""
+        for place, name in self._free.items() if not stamps.seconds.any() else ():
+            if place in places:
+                continue
+            if all(map(parse_clock, self._sample(place))):
+                texts = self._table.texts(place)
+                if (timed := stamps.with_clocks(texts)) is None:
+                    position = next(row for row, text in enumerate(texts) if not parse_clock(text))
+                    self._findings.meet(
+                        Doubt.UNREADABLE, f"{self._table.place(position, place)}: {texts[position]!r} is not a time"
+                    )
+                return timed or stamps, [*places, place]
+            values = self._numbers(place) if _CLOCK_NAME.fullmatch(name) else None
+            if values is not None and values.min() >= 0 and values.max() <= 240000:
+                if values.max() < 1:  # a spreadsheet's share of a day
+                    return replace(stamps, seconds=np.round(86400 * values)), [*places, place]
+                digits = values * (10000 if values.max() <= 24 else 100 if values.max() <= 2400 else 1)
+                if (digits % 100 < 60).all() and (digits // 100 % 100 < 60).all():
+                    seconds = digits // 10000 * 3600 + digits // 100 % 100 * 60 + digits % 100
+                    return replace(stamps, seconds=seconds), [*places, place]
+        return stamps, places
+
+    def _index(self, candidate: _Candidate, findings: Findings) -> tuple[pd.Index, list[int]] | None:
+        if (stamps := self._stamps(candidate)) is None:
+            return None
+        stamps, places = self._with_clock(stamps, candidate.places)
+        with_colons = ":" in self._sample(places[0])[0]
+        index = as_index(stamps, self._options.date_order, with_colons, lambda text: findings.meet(Doubt.ASSUMED, text))
+        return index.rename(self._table.header.names[places[0]] or "date"), places
+
+    def _dated(self) -> pd.Index | None:
+        table, chosen = self._table, self._options.date
+        if chosen is not None and fold(chosen) == "none":
+            return None
+        for candidate in self._candidates() if chosen is None else [_Candidate([table.header.column(chosen)])]:
+            try:
+                if found := self._index(candidate, self._findings):
+                    self.places = found[1]
+                    return found[0]
+                if chosen is not None:
+                    raise BadDate(0, "is not a date in any form that is known")
+            except BadDate as bad:
+                where, text = table.place(bad.position, candidate.places[0]), self._texts(candidate)[bad.position]
+                self._findings.meet(Doubt.UNREADABLE, f"{where}: {text!r} {bad.problem}")
+        return None
+
+    def _undated(self) -> pd.Index:
+        """Rows keep the file's order, unless a column counts time backwards."""
+        table, findings = self._table, self._findings
+        numbered = pd.RangeIndex(1, len(table) + 1, name="row")
+        if self._options.date is not None:
+            with contextlib.suppress(BadDate):
+                for candidate in self._candidates():
+                    found = self._index(candidate, Findings(self._options))
+                    if found and found[0][0] > found[0][-1]:
+                        findings.meet(
+                            Doubt.UNUSED_TIME,
+                            f"column {found[0].name} is newest first, and with --date none the rows stay so",
+                        )
+            return numbered
+        for place, name in self._free.items():
+            shown, values = table.header.names[place] or place + 1, self._numbers(place)
+            if values is None:
+                if (
+                    is_date_name(name)
+                    or sum(bool(_DATE_LIKE.search(text)) for text in self._sample(place)) > len(self._sample(place)) / 2
+                ):
+                    first, last = table.texts(place)[[0, -1]]
+                    text = (
+                        f"column {shown} is not understood as dates, so rows keep the file's order, from {first!r} to "
+                        f"{last!r}"
+                    )
+                    findings.meet(Doubt.UNUSED_TIME, text)
+                continue
+            steps = np.diff(values)
+            is_time = is_date_name(name) or _COUNTER_NAME.fullmatch(name)
+            if is_time and len(steps) and (steps < 0).all():
+                findings.meet(
+                    Doubt.REARRANGED, f"column {shown} counts down, so the rows are taken as newest first, and reversed"
+                )
+                return pd.Index(numbered[::-1])
+            if (is_date_name(name) and not (values[0] in (0, 1) and (steps == 1).all())) or _might_be_time(values):
+                text = f"column {shown} looks like time, but is not used as dates, so rows keep the file's order"
+                findings.meet(Doubt.UNUSED_TIME, f"{text}, from {values[0]:.15g} to {values[-1]:.15g}")
+        if skipped := np.flatnonzero(np.diff(table.numbers) > 1).tolist() if not self._options.where else []:
+            findings.meet(
+                Doubt.LEFT_OUT, f"row {table.numbers[skipped[0]] + 1} is empty and is skipped, as any like it are"
+            )
+        return numbered
+
+
+def _whole(text: str) -> str:
+    """Stata and spreadsheets keep years and months as floats."""
+    with contextlib.suppress(ValueError):
+        if float(text).is_integer():
+            return str(int(float(text)))
+    return text
+
+
+def _might_be_time(values: Floats) -> bool:
+    """Large numbers that go one way, mostly in equal steps; or any that count down so."""
+    steps = np.diff(values)
+    if len(steps) < 5 or not is_monotonic(values) or (values % 1).any():
+        return False
+    return bool(np.mean(steps == np.median(steps)) > 0.5 and (steps[0] < 0 or values.min() > 1000))
