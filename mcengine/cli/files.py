@@ -19,7 +19,7 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "--from": {"metavar": "DATE", "help": "The first date to use; without dates, a row number."},
     "--to": {"metavar": "DATE", "help": "The last date to use."},
     "--date": {"metavar": "COL", "help": "The column of dates, or none.  [default: detected]"},
-    "--date-order": {"type": click.Choice(["dmy", "mdy"]), "help": "Where the dates do not show it."},
+    "--date-order": {"type": click.Choice(["dmy", "mdy", "ymd"]), "help": "Where the dates do not show it."},
     "--date-origin": {
         "metavar": "NAME|DATE",
         "help": "Of day numbers: excel, excel-1904, stata, r, matlab, or a date.",

@@ -2,20 +2,22 @@
 
 import datetime
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from mcengine.arrays import Integers
-from mcengine.data.stamp_columns import BadDate, Stamps, Texts, from_numbers, from_texts
+from mcengine.data.stamp_columns import OTHER_FREQUENCY, BadDate, Stamps, Texts, from_numbers, from_texts
 from mcengine.errors import InputError
 
 _HOUR = 3600
+_EITHER_ORDER = "may have the day or the month first; say which with --date-order dmy or mdy"
 
 
 def parse_dates(texts: Texts, order: str | None, named: bool) -> pd.Index | None:
-    """None for a column of numbers that are not dates. `order` is "dmy", "mdy" or None."""
+    """None for a column of numbers that are not dates. `order` is "dmy", "mdy", "ymd" or None."""
     try:
         stamps = from_numbers(np.array(texts, dtype=float), named)
     except ValueError:
@@ -29,11 +31,15 @@ def as_index(
     """`note` is told of any time that is not taken as it stands."""
     is_day = (stamps.kinds == "D") | (stamps.kinds == "?") | (stamps.kinds == ".")
     if (unlike := ~is_day if is_day[0] else stamps.kinds != stamps.kinds[0]).any():
+        if unlike.sum() > 3:
+            raise BadDate(int(unlike.argmax()), OTHER_FREQUENCY)
         raise BadDate(int(unlike.argmax()))
-    years = _full_years(stamps.years)
     if is_day[0]:
-        return _moments(_days(stamps, years, order), stamps, note)
-    period, first = str(stamps.kinds[0]), stamps.first
+        return _moments(_likeliest_days(stamps, order, note), stamps, note)
+    years, period, first = _full_years(stamps.years), str(stamps.kinds[0]), stamps.first
+    if period == "M" and len(years) > 2 and np.ptp(years) and (first == (years + 1) % 100).all():
+        note("dates such as 2000-01 are taken as fiscal years, and count for the year in which they begin")
+        period, first = "Y", np.ones_like(first)
     if period == "M" and first.max() <= 4 and np.ptp(years) and with_colons:
         period = "Q"  # 1990:1 to 1990:4
     each = {"M": 12, "Q": 4, "Y": 1}[period]
@@ -50,8 +56,52 @@ def _full_years(years: Integers) -> Integers:
     return running + (datetime.date.today().year + 1 - running.max()) // 100 * 100
 
 
-def _days(stamps: Stamps, years: Integers, order: str | None) -> NDArray[np.datetime64]:
-    kinds, first, second = stamps.kinds, stamps.first, stamps.second
+def _disorder(days: NDArray[np.datetime64]) -> int:
+    """The steps that go against the others."""
+    steps = np.diff(days.view(np.int64))
+    return int(min((steps > 0).sum(), (steps < 0).sum()))
+
+
+def _other_reading(stamps: Stamps) -> tuple[Stamps, str] | None:
+    """A rarer meaning that the cells could have, and the words for it."""
+    known = stamps.kinds == "D"
+    if not known.any() and stamps.years.max() <= 31:
+        return Stamps.of("D", stamps.first, stamps.second, stamps.years), "the dates are in order only as yy/mm/dd"
+    if known.any() and not known.all() and stamps.second[known].max() <= 12:
+        swapped = replace(
+            stamps,
+            first=np.where(known, stamps.second, stamps.first),
+            second=np.where(known, stamps.first, stamps.second),
+        )
+        return swapped, "the dates are in order only if a spreadsheet swapped day and month up to the 12th"
+    return None
+
+
+def _likeliest_days(stamps: Stamps, order: str | None, note: Callable[[str], object]) -> NDArray[np.datetime64]:
+    """The rarer meaning holds only if it puts the rows in order and the usual one does not."""
+    if order == "ymd":
+        unknown = stamps.kinds != "D"
+        years, months = np.where(unknown, stamps.first, stamps.years), np.where(unknown, stamps.second, stamps.first)
+        return _days(Stamps.of("D", years, months, np.where(unknown, stamps.years, stamps.second)), None)
+    if (other := _other_reading(stamps)) is None or (order is not None and "D" not in stamps.kinds):
+        return _days(stamps, order)
+    try:
+        rarer = _days(other[0], order)
+    except BadDate:
+        return _days(stamps, order)
+    try:
+        usual = _days(stamps, order)
+        if 3 * _disorder(rarer) >= _disorder(usual):
+            return usual
+    except BadDate as bad:
+        if _disorder(rarer) or bad.problem == _EITHER_ORDER:
+            raise
+    note(f"{other[1]}, and they are read so")
+    return rarer
+
+
+def _days(stamps: Stamps, order: str | None) -> NDArray[np.datetime64]:
+    kinds, years, first, second = stamps.kinds, _full_years(stamps.years), stamps.first, stamps.second
 
     def build(day_first: bool) -> NDArray[np.datetime64]:
         swap = (kinds != "D") & day_first
@@ -84,7 +134,7 @@ def _days(stamps: Stamps, years: Integers, order: str | None) -> NDArray[np.date
         even = [dates for dates in valid if len(dates) > 12 and _evenly_spaced(dates)]
         if len(even) != 1:
             position = int((valid[0] != valid[1]).argmax())
-            raise BadDate(position, "may have the day or the month first; say which with --date-order dmy or mdy")
+            raise BadDate(position, _EITHER_ORDER)
         valid = even
     return valid[0]
 

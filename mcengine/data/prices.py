@@ -49,10 +49,8 @@ def _without_signs(series: pd.Series) -> pd.Series:
         )
     steps = np.abs(np.diff(np.log(np.abs(values))))
     at_sign_change = steps[(values[1:] < 0) != (values[:-1] < 0)]
-    if (
-        not len(at_sign_change)
-        or np.quantile(at_sign_change, 0.9) > max(10 * np.median(steps), 0.1)
-        or np.median(at_sign_change) > 0.3
+    if len(at_sign_change) and (
+        np.quantile(at_sign_change, 0.9) > max(10 * np.median(steps), 0.1) or np.median(at_sign_change) > 0.3
     ):
         raise InputError(f"{name} is negative at {_dates(series, values < 0)}, so it has no log returns there")
     warn(
@@ -65,7 +63,9 @@ def _without_signs(series: pd.Series) -> pd.Series:
 
 def _warn_of_jumps(series: pd.Series) -> None:
     steps = np.diff(np.log(series.to_numpy()))
-    large = np.flatnonzero(np.abs(steps) > 0.35)
+    changes = np.abs(np.diff(series.to_numpy()))
+    one_tick = changes < 1.5 * changes[changes > 0].min(initial=np.inf)  # of a penny stock
+    large = np.flatnonzero((np.abs(steps) > 0.35) & ~(one_tick & (np.count_nonzero(changes) > 5)))
     found, explained = [], set()
     for at in large.tolist():
         around = np.abs(steps[max(at - 20, 0) : at + 21])

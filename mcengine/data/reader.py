@@ -12,6 +12,7 @@ import pandas as pd
 from mcengine.checks import one_of
 from mcengine.data.kinds import DateLike
 from mcengine.data.reading import body, content, rows
+from mcengine.data.reading.blocks import own_block
 from mcengine.data.reading.cells import cell_at, text_readings
 from mcengine.data.reading.columns import Columns
 from mcengine.data.reading.findings import Doubt, Findings, Options
@@ -60,13 +61,13 @@ def read_table(
     date
         The column of dates, or "none".
     date_order, decimal
-        "dmy" or "mdy", and "." or ",", where the file does not show it.
+        "dmy", "mdy" or "ymd", and "." or ",", where the file does not show it.
     missing
         Further marks of a missing value.
     percent
         "keep" reads 1.5% as 1.5, the default; "fraction" as 0.015.
     repeated
-        "first" or "last": which row to keep where a date repeats.
+        "first" or "last": which row to keep, in the file's order, where a date repeats.
     gaps
         What to do about a value missing inside the sample: "drop" the row, "fill" it with the value before,
         or "keep" it as NaN, at the ends too. Without `columns`, "drop" and "fill" apply to them all.
@@ -76,7 +77,7 @@ def read_table(
         The day that day numbers count from: "excel", "excel-1904", "stata", "r", "matlab", or a date.
     """
     choices = {
-        "date_order": (date_order, "dmy mdy"),
+        "date_order": (date_order, "dmy mdy ymd"),
         "decimal": (decimal, ". ,"),
         "percent": (percent, "keep fraction"),
         "repeated": (repeated, "first last"),
@@ -102,7 +103,8 @@ def read_table(
     findings = Findings(options)
     try:
         table = _table(content.read_bytes(Path(path)), [*names, *options.where], encoding, sheet, findings)
-        frame = _frame(rows.one_series(table, findings), names, others or not names, start, end, findings)
+        table = own_block(rows.one_series(table, findings), names, findings)
+        frame = _frame(table, names, others or not names, start, end, findings)
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
     for text in findings.warnings[:_MOST_WARNINGS]:

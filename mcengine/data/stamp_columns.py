@@ -26,6 +26,7 @@ ORIGINS = {
     "r": np.datetime64("1970-01-01"),
     "matlab": np.datetime64("0000-01-01") - np.timedelta64(1, "D"),
 }
+OTHER_FREQUENCY = "has another frequency than other rows; keep the rows of one frequency"
 
 
 class BadDate(Exception):
@@ -81,7 +82,9 @@ def _each_distinct(texts: Texts) -> Stamps | None:
     elif not any(map(parse_stamp, distinct[:: max(len(distinct) // 100, 1)])):
         return None
     if None in found:
-        raise BadDate(int(np.argmax(rows == found.index(None))))
+        years = sum(bool(re.fullmatch("[0-9]{4}", text)) for text in distinct)
+        position = int(np.argmax(rows == found.index(None)))
+        raise BadDate(position, OTHER_FREQUENCY) if years > 3 else BadDate(position)
     stamps: list[Stamp] = list(filter(None, found))
     return Stamps(*map(np.array, zip(*stamps, strict=True))).take(rows)
 
@@ -156,7 +159,7 @@ def _periods(values: Floats, named: bool) -> Stamps | None:
     return None
 
 
-def _unix_times(values: Floats, named: bool) -> Stamps | None:
+def from_seconds(values: Floats, named: bool, origin: np.datetime64 = ORIGINS["r"]) -> Stamps | None:
     """Seconds, or thousandths, millionths or billionths of one. Some files change the unit midway."""
     thousands = np.clip(np.floor(np.log10(np.maximum(values, 1) / 8e6) / 3), 0, 3)
     if values.min() < 8e6:
@@ -168,9 +171,7 @@ def _unix_times(values: Floats, named: bool) -> Stamps | None:
     if not named and (len(values) < 5 or (np.diff(seconds) % 60).any() or not is_monotonic(seconds)):
         return None
     days, seconds = np.divmod(np.round(seconds, 6), 86400)
-    return replace(
-        Stamps.of_days(days.astype(np.int64).astype("datetime64[D]"), seconds), offsets=np.zeros(len(values))
-    )
+    return replace(Stamps.of_days(origin + days.astype("timedelta64[D]"), seconds), offsets=np.zeros(len(values)))
 
 
 def is_monotonic(values: Floats) -> bool:
@@ -196,4 +197,4 @@ def from_numbers(values: Floats, named: bool, usual_origin: str = "excel") -> St
         for origin, low, high in ((usual_origin, 7000, 80000), ("matlab", 650_000, 770_000)):
             if values.min() >= low and values.max() < high:
                 return replace(from_day_numbers(values, ORIGINS[origin]), assumed=origin)
-    return stamps or _unix_times(values, named)
+    return stamps or from_seconds(values, named)

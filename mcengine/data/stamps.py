@@ -73,12 +73,13 @@ def parse_stamp(text: str) -> Stamp | None:
     """A date that is more than a bare number."""
     if iso := _ISO_DAY.fullmatch(text):
         return Stamp("D", int(iso[1]), int(iso[2]), int(iso[3]))
-    if not 4 < len(text) < 60:
+    if not 4 <= len(text) < 60:
         return None
     text = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", text.lower())).strip("'=\"")
     text = _WEEKDAY.sub("", re.sub("[\u2010-\u2015]", "-", unicodedata.normalize("NFC", text)))
     if compact := _COMPACT.fullmatch(text):
         text = "{} {}:{}:{}{}".format(*compact.groups("00"))
+    text = re.sub(r"^(\d\d[a-z]{3}\d+):", r"\1 ", re.sub(r" (\d\d?)-?([ap]m)$", r" \1:00 \2", text))
     seconds, offset = 0.0, math.nan
     if clock := _TIME.search(text):
         seconds, offset = _clock(clock)

@@ -87,6 +87,16 @@ LAYOUTS = {
     "second series": ["date,a,b", *body(), "", "date,a,b", *body("{d:%Y-%m-%d},{b},{a}")],
     "other columns below": ["date,a,b", *body(), "date,c,d", *body(days=DAYS + pd.DateOffset(years=1))],
     "pages": ["date,a,b", *body()[:3], "", "Page 2", "date,a,b", *body()[3:]],
+    "short names of parts": ["Y,M,D,a,b", *body("{d.year},{d.month},{d.day},{a},{b}")[::-1]],
+    "year first, in two digits": ["date,a,b", *body("{d:%y/%m/%d},{a},{b}")[::-1]],
+    "an empty flag": ["flow,updated,date,a,b,flag", *body("ES:X,22/02/24,{d:%F},{a},{b},")],
+    "half converted": [
+        "date,a,b",
+        *(
+            f"{d:%Y-%d-%m},{a},{b}" if d.day <= 12 else f"{d:%d/%m/%Y},{a},{b}"
+            for d, (a, b) in zip(DAYS, PRICES, strict=True)
+        ),
+    ],
     "download date first": ["updated,date,a,b", *body("2023-01-01,{d:%Y-%m-%d},{a},{b}")],
 }
 
@@ -150,6 +160,64 @@ def test_names_that_are_not_asked_for_show_theirs(read, encoding, names):
 def test_what_is_not_used_is_said(read, lines, options, words):
     with pytest.warns(ResultWarning, match=words):
         read(lines, "a", **options)
+
+
+@pytest.mark.parametrize("header", [["date,a,date,b"], ["X,,Y,", "Date,a,Date,b"], ["X date,X a,Y date,Y b"]])
+def test_series_side_by_side_keep_their_own_dates(read, header):
+    second = [f"{d:%F},{b}" for d, b in zip(DAYS, PRICES[:, 1], strict=True)][:9:-1] + [","] * 10
+    lines = [*header, *map(",".join, zip(body("{d:%F},{a}"), second, strict=True))]
+    names = header[-1].split(",")[1::2]
+    frame = read(lines, names[1])
+    assert list(frame.index) == list(DAYS[10:]) and np.array_equal(frame[names[1]], PRICES[10:, 1])
+    with pytest.raises(InputError, match="side by side"):
+        read(lines, names)
+
+
+def test_another_date_among_the_columns_begins_no_series(read):
+    assert_clean(read(["date,a,expiry,b", *body("{d:%F},{a},2030-01-{d:%d},{b}")], ["a", "b"]))
+
+
+@pytest.mark.parametrize(("names", "form"), [("year,period", "{d:%Y},M{d:%m}"), ("Jahr,Monat", "{d:%Y},{d:%B}")])
+def test_months_in_a_column_of_their_own_are_not_series(read, names, form):
+    assert_clean(read([f"{names},a,b", *body(form + ",{a},{b}", MONTHS)[::-1]]), MONTHS.to_period("M"))
+
+
+def test_fiscal_years_and_names_with_spaces(read):
+    years = pd.period_range("1960", periods=60, freq="Y")
+    lines = [f"{y}-{(y.year + 1) % 100:02}  {a} {b}" for y, (a, b) in zip(years, PRICES, strict=True)]
+    assert_clean(read(["Year     Lo 30  Hi 30", *lines], ["Lo 30", "Hi 30"]), years)
+
+
+def test_seconds_from_another_origin(read):
+    days = DAYS + pd.Timedelta(weeks=520)
+    lines = ["datetime,a,b", *body("{unix},{a},{b}", days + pd.Timedelta(days=3653) + pd.Timedelta(weeks=1040))]
+    with pytest.warns(ResultWarning, match="--date-origin stata"):
+        read(lines)
+    assert_clean(read(lines, date_origin="stata"), days + pd.Timedelta(weeks=1040))
+
+
+@pytest.mark.parametrize(
+    ("lines", "cause"),
+    [
+        (["Source,X", "", "country,2001,2002,2003,2004,2005", "AT,1,2,3,4,5", "BE,2,3,4,5,6"], "run across row 3"),
+        (body("{d:%Y.%m.%d},10:00,{a},{b}"), "no header row"),
+        (body("{d:%Y%m%d} 100000;{a};{b}"), "no header row"),
+        (["<table><tr><td>a</td></tr></table>"], "HTML"),
+        (['{"a": {"0": 1.5}}'], "JSON"),
+        (
+            [
+                "t,a,b",
+                *body("19{i:02},{a},{b}")[:9],
+                *body("{d:%Y %b},{a},{b}", pd.date_range("2000", periods=60, freq="MS")),
+            ],
+            "frequency",
+        ),
+        (["date,a,b", *body(), f"{DAYS[-1]:%F},0.2 Dividend"], "--repeated first$"),
+    ],
+)
+def test_a_refusal_names_the_real_cause(read, lines, cause):
+    with pytest.raises(InputError, match=cause):
+        read(lines, "a")
 
 
 def test_a_count_of_time_that_runs_down_is_reversed(read):

@@ -135,6 +135,7 @@ def _is_footnote(cells: list[str], layout: Layout) -> bool:
     if is_value(first) or is_missing(first):
         return False
     remark = (":" in first or " " in first) and filled_width(cells) < len(layout.header_cells)
+    remark = remark and not (layout.key and parse_stamp(cell_at(cells, layout.key)))
     undated = layout.key is not None and not is_data(cells, layout.key) and first == cell_at(cells, layout.key)
     return bool(_SUMMARY_ROW.fullmatch(first.rstrip(":"))) or remark or undated or is_prose(cells)
 
@@ -149,7 +150,8 @@ def _check_widths(layout: Layout, rows: list[Row], findings: Findings) -> None:
             findings.meet(
                 Doubt.UNREADABLE,
                 f"row {number} has {filled_width(cells)} cells, but the header has {most}",
-                "a number with a comma in it needs quotes, and each column a name",
+                f"a {'date with a space' if layout.reading.delimiter == ' ' else 'number with a comma'} in it needs "
+                "quotes, and each column a name",
             )
     short = [number for number, cells in rows if len(cells) < least]
     if short and layout.reading.delimiter == " ":

@@ -1,6 +1,7 @@
 """The second stage: rows of text cells, in every way that the file might be cut."""
 
 import csv
+import functools
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -26,7 +27,16 @@ class Reading:
 def text_readings(text: str) -> list[Reading]:
     declared = re.match(r'"?sep=(.)"?\s*\n', text)
     delimiters = [declared[1]] if declared else [",", ";", *(mark for mark in "\t| " if mark in text)]
-    return [Reading(delimiter, lambda d=delimiter: split(text, d), text) for delimiter in delimiters]  # type: ignore[misc]
+    readings = [Reading(delimiter, functools.partial(split, text, delimiter), text) for delimiter in delimiters]
+    if " " in delimiters and "  " in text:
+        readings.append(Reading(" ", functools.partial(_aligned, text)))
+    return readings
+
+
+def _aligned(text: str) -> Iterator[Row]:
+    """Columns in print, whose names may have single spaces in them."""
+    for number, line in enumerate(text.split("\n"), 1):
+        yield number, re.split(r"\s\s+|\t" if re.search("[A-Za-z]{2}", line) else r"\s+", line.strip())
 
 
 def split(text: str, delimiter: str, first_number: int = 1) -> Iterator[Row]:

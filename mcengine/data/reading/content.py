@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import IO
 
 from mcengine.checks import one_line
-from mcengine.data.reading.words import INVISIBLE, fold, is_value
+from mcengine.data.reading.words import INVISIBLE, fold, is_date_name, is_value
 from mcengine.errors import InputError
 
 LARGEST_FILE = 100 * 2**20
@@ -96,6 +96,10 @@ def kind_of(content: bytes) -> str:
         return "xlsx"
     if re.match(rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01", content):
         return "stata"
+    if re.match(
+        rb"\s*(<(!doctype|html|table|head|meta|\?xml)\b|[\[{]\s*[{\[]?\s*\"[^\"]*\"\s*:)", content, re.IGNORECASE
+    ):
+        raise InputError(f"it is {'HTML or XML' if content.lstrip().startswith(b'<') else 'JSON'}; {_FORMATS}")
     return "parquet" if content.startswith(b"PAR1") and b"\0" in content else "text"
 
 
@@ -139,9 +143,8 @@ def _code_page(content: bytes, names: Sequence[str]) -> str:
     def evidence(encoding: str) -> tuple[int, int]:
         text = sample.decode(encoding, errors="replace")
         found = sum(fold(name) in fold(text) for name in names if not name.isascii())
-        return found, sum(
-            is_value(cell.strip(' "')) for cell in re.split("[,;\t|\n]", text)[:1000] if not cell.isascii()
-        )
+        cells = [cell.strip(' "') for cell in re.split("[,;\t|\n]", text)[:1000] if not cell.isascii()]
+        return found, sum(is_value(cell) or is_date_name(cell) for cell in cells)
 
     scores = {encoding: evidence(encoding) for encoding in (*_CODE_PAGES, "utf-8")}
     best = [encoding for encoding, score in scores.items() if score == max(scores.values())]

@@ -13,7 +13,7 @@ from mcengine.data.reading.cells import SHEET, Reading, Row, cell_at, filled_wid
 from mcengine.data.reading.header import Header, find_header
 from mcengine.data.reading.numbers import is_missing, is_number, parse_number
 from mcengine.data.reading.words import fold, is_date_name, is_prose, is_value
-from mcengine.data.stamps import looks_like_dates, parse_stamp
+from mcengine.data.stamps import looks_like_dates, parse_clock, parse_stamp
 from mcengine.errors import InputError
 
 _HEAD = 400  # rows in which the table's start is looked for
@@ -99,19 +99,33 @@ def _has_row_names(header: list[str], sample: list[list[str]], delimiter: str) -
     return delimiter != "," or not any(a and b for a, b in itertools.pairwise(whole))
 
 
-def _layout(reading: Reading, names: Sequence[str]) -> Layout | None:
+def _is_no_header(top: list[str], names: Sequence[str]) -> bool:
+    """A header may be all numbers, such as maturities, but then only its use shows it."""
+    used = bool(names) and {*map(fold, names)} <= {*map(fold, top)} and not parse_stamp(top[0])
+    return bool(top[0]) and not used and all(is_value(cell) or parse_clock(cell) for cell in top if cell)
+
+
+def _dates_run_across(cells: list[str]) -> bool:
+    last = cells[: filled_width(cells)][-5:]
+    stamps = [parse_stamp(f"{text}-01" if re.fullmatch(r"(19|20)\d\d", text) else text) for text in last]
+    return (
+        len(last) == 5
+        and all(stamps)
+        and stamps in (sorted({*filter(None, stamps)}), sorted({*filter(None, stamps)})[::-1])
+    )
+
+
+def _head(reading: Reading) -> list[Row]:
     try:
-        rows = [row for row in itertools.islice(reading.rows(), _HEAD) if any(row[1])]
+        return [row for row in itertools.islice(reading.rows(), _HEAD) if any(row[1])]
     except InputError:
-        return None
+        return []
+
+
+def _layout(reading: Reading, rows: list[Row], names: Sequence[str]) -> Layout | None:
     run = _first_run(rows)
-    if run and not run.start:  # a header may be all numbers, such as maturities, but then only its use shows it
-        top = rows[0][1]
-        if (
-            top[0]
-            and not (names and {*map(fold, names)} <= {*map(fold, top)})
-            and all(map(is_value, filter(None, top)))
-        ):
+    if run and not run.start:
+        if _is_no_header(rows[0][1], names):
             return None
         run = run[1:]
     if not run:  # there are no values, and the later stages will say what is there
@@ -157,8 +171,10 @@ def _score(header: list[str], sample: list[list[str]]) -> tuple[float, ...]:
 
 def find_layout(readings: Sequence[Reading], names: Sequence[str]) -> Layout:
     """The wanted names choose among a workbook's sheets, and among delimiters only if the best lacks them."""
-    layouts = [layout for reading in readings if (layout := _layout(reading, names))]
-    if not layouts:
+    heads = list(map(_head, readings))
+    layouts = [layout for one, rows in zip(readings, heads, strict=True) if (layout := _layout(one, rows, names))]
+    tops = [rows[0][1] for one, rows in zip(readings, heads, strict=True) if rows and not one.title]
+    if not layouts or any(len(top) > 2 and _is_no_header(top, names) for top in tops):
         if readings:
             list(readings[0].rows())  # raises, if it is broken
         raise InputError("it has no header row with the columns' names")
@@ -173,4 +189,10 @@ def find_layout(readings: Sequence[Reading], names: Sequence[str]) -> Layout:
         raise InputError(f"sheets {', '.join(rivals)} could each be meant; choose one with --sheet")
     soundest = max(layout.score[:2] for layout in layouts)
     eligible = [layout for layout in layouts if layout.score[:2] == soundest or layout.reading.title]
-    return max(eligible, key=lambda layout: (found(layout), layout.score))
+    best = max(eligible, key=lambda layout: (found(layout), layout.score))
+    if found(best) < max(len(names), 1):
+        for rows in heads if not best.reading.title else [heads[readings.index(best.reading)]]:
+            across = [number for number, cells in rows[:20] if _dates_run_across(cells)]
+            if len(across) == 1 and (best.key is None or across[0] >= best.first_row):
+                raise InputError(f"its dates run across row {across[0]}; transpose it, so that each series is a column")
+    return best

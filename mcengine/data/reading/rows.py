@@ -10,7 +10,7 @@ from mcengine.arrays import Integers
 from mcengine.checks import counted
 from mcengine.data.dates import label
 from mcengine.data.reading.findings import Doubt, Findings
-from mcengine.data.reading.numbers import parse_number
+from mcengine.data.reading.numbers import is_number, parse_number
 from mcengine.data.reading.table import Table
 from mcengine.data.reading.words import fold, is_date_name
 from mcengine.data.sample import days_between, is_daily, skipped_periods
@@ -108,7 +108,9 @@ def _meet_repeats(table: Table, rows: pd.Series, unused: list[int], findings: Fi
         findings.meet(Doubt.SEVERAL_SERIES, f"{text}, because {cause}", cure)
     elif _clocks_went_back(rows):
         cause = f"{text}, as when clocks go back"
-        findings.meet(Doubt.REPEATED_DATE, cause, "the rows are in order, so read them with --date none")
+        in_order = rows.iloc[0] < rows.iloc[-1]
+        cure = "the rows are in order, so read them with --date none" if in_order else "add the times' UTC offsets"
+        findings.meet(Doubt.REPEATED_DATE, cause, cure)
     elif many and not _are_copies(table, rows, repeats):
         cause = (
             f"{text}, as are {repeats.sum() - 1:,} others, so the file seems to hold several series, or times within "
@@ -116,7 +118,17 @@ def _meet_repeats(table: Table, rows: pd.Series, unused: list[int], findings: Fi
         )
         findings.meet(Doubt.REPEATED_DATE, cause, "it needs a column that tells them apart")
     else:
-        findings.meet(Doubt.REPEATED_DATE, text, "keep one with --repeated first or last")
+        findings.meet(Doubt.REPEATED_DATE, text, f"keep one with --repeated {_fuller_rows(table, rows, repeats)}")
+
+
+def _fuller_rows(table: Table, rows: pd.Series, repeats: np.ndarray) -> str:
+    """A dividend's row shares its date with the prices' row, which is the one to keep."""
+    later = np.flatnonzero(repeats)[:50]
+    numbers = [
+        sum(sum(map(is_number, table.texts(place)[positions])) for place in range(len(table.header.names)))
+        for positions in (rows.to_numpy()[later - 1], rows.to_numpy()[later])
+    ]
+    return "first or last" if numbers[0] == numbers[1] else "first" if numbers[0] > numbers[1] else "last"
 
 
 def _are_copies(table: Table, rows: pd.Series, repeats: np.ndarray) -> bool:
@@ -134,11 +146,11 @@ def _clocks_went_back(rows: pd.Series) -> bool:
     """The file steps back only on a Sunday night in spring or autumn, by an hour at most."""
     if not isinstance(rows.index, pd.DatetimeIndex):
         return False
-    times = rows.sort_values().index
+    times = rows.sort_values(ascending=bool(rows.iloc[0] < rows.iloc[-1])).index
     steps = times[1:] - times[:-1]
     back = steps <= pd.Timedelta(0)
     when = times[1:][back]
-    at_night = (when.dayofweek == 6) & when.month.isin([3, 4, 10, 11]) & when.hour.isin([1, 2, 3])
+    at_night = (when.day_of_week == 6) & when.month.isin([3, 4, 10, 11]) & when.hour.isin([1, 2, 3])
     return bool(
         at_night.all() and (steps[back] >= pd.Timedelta(hours=-1)).all() and not when.normalize().has_duplicates
     )

@@ -23,6 +23,7 @@ from mcengine.data.stamp_columns import (
     from_day_numbers,
     from_iso_letters,
     from_numbers,
+    from_seconds,
     from_texts,
     is_monotonic,
 )
@@ -32,7 +33,17 @@ from mcengine.errors import InputError
 _ALIASES = {"sas": "stata", "unix": "r", "1900": "excel", "1904": "excel-1904", "1960": "stata", "1970": "r"}
 _CLOCK_NAME = re.compile(r"time( .*)?|uhrzeit|zeit|heure|hora|hhmm(ss)?|hour|hr")
 _COUNTER_NAME = re.compile(r"t|obs|observation|week|woche|tag|tm|ym|mdate|qdate")
-_DATE_LIKE = re.compile(r"(19|20)\d\d\D{1,6}\d\d?(\D|$)|\d\d?[^\d.,]{1,12}(19|20)\d\d|\d\d?:\d\d|\d\d?[-/ ][^\W\d]{3}")
+_DATE_LIKE = re.compile(
+    r"(19|20)\d\d\D{1,6}\d\d?(\D|$)|\d\d?[^\d.,]{1,12}(19|20)\d\d|\d\d?:\d\d|\d\d?[-/ ][^\W\d]{3}|"
+    r"(?<!\d)\d\d?[-/.年]\d\d?[-/.月]\d\d?(?!\d)"
+)
+# The other names of a date's parts, and their values.
+_PARTS = {
+    "year": ("y|yr|yyyy|jahr|ann[eé]e|a[nñ]o|anno|jaar|год|年", r"(1[6-9]|2[0-2])\d\d"),
+    "month": ("m|mo|mon|mm|monat|mois|mes|mese|maand|месяц|月|period", r"m?(0?[1-9]|1[0-3])|[^\W\d]{3,}\.?"),
+    "day": ("d|dy|dd|tag|jour|d[ií]a|giorno|dag|день|日", r"[0-3]?\d"),
+    "quarter": ("q|qtr|quartal|trimestre|period", r"q?0?[1-4]"),
+}
 
 
 def day_origin(given: str) -> np.datetime64:
@@ -81,13 +92,26 @@ class Timeline:
                 else []
             )
             yield _Candidate([min(changing or written, key=lambda place: place not in named)])
-        parts = {name: place for place, name in self._free.items()}
+        parts = {part: place for place in reversed(self._free) if (part := self._part(place))}
         for fields, joint in ((("year", "month", "day"), "-"), (("year", "month"), "-"), (("year", "quarter"), "q")):
             if set(fields) <= parts.keys():
                 yield _Candidate([parts[field] for field in fields], joint=joint)
         yield from (_Candidate([place]) for place in named)
         if not written:
             yield from (_Candidate([place], named=False) for place in self._free if place == 0 and place not in named)
+
+    def _part(self, place: int) -> str | None:
+        """Short names such as y and m count only with values that fit."""
+        name, texts = self._free[place], [_whole(text).lower() for text in self._sample(place)]
+        if name in _PARTS:
+            return name
+        fitting = (
+            part
+            for part, (names, values) in _PARTS.items()
+            if re.fullmatch(names, name) and all(re.fullmatch(values, text) for text in texts)
+            if name != "period" or texts[0][0] == part[0]  # M01 or Q01
+        )
+        return next(fitting, None)
 
     def _numbers(self, place: int) -> Floats | None:
         values = self._table.plain.get(place)
@@ -112,8 +136,15 @@ class Timeline:
             stamps = from_texts(texts := self._texts(candidate))
             return stamps or self._numbers_with_a_fault(texts, candidate.named)
         if self._options.date_origin is not None:
-            return from_day_numbers(values, day_origin(self._options.date_origin))
+            origin = day_origin(self._options.date_origin)
+            return from_seconds(values, True, origin) or from_day_numbers(values, origin)
         stamps = from_numbers(values, candidate.named, self._table.day_origin)
+        if stamps is not None and not stamps.offsets.any() and stamps.years.max() > datetime.date.today().year + 1:
+            self._findings.meet(
+                Doubt.ASSUMED,
+                f"column {self._table.header.names[candidate.places[0]]} is read as Unix times, which end in "
+                f"{stamps.years.max()}; for those of SAS and Stata, add --date-origin stata",
+            )
         if stamps is not None and stamps.assumed:
             self._findings.meet(Doubt.ASSUMED, self._origin_text(candidate.places[0], values, stamps.assumed))
         return stamps
@@ -253,8 +284,10 @@ def _whole(text: str) -> str:
 
 
 def _might_be_time(values: Floats) -> bool:
-    """Large numbers that go one way, mostly in equal steps; or any that count down so."""
+    """Large numbers that go one way, mostly in equal steps; any that count down so; or years that fall."""
     steps = np.diff(values)
+    if values[0] > values[-1] >= 1800 and values[0] < 2100 and np.isin(steps, (0, -1)).all():
+        return True
     if len(steps) < 5 or not is_monotonic(values) or (values % 1).any():
         return False
     return bool(np.mean(steps == np.median(steps)) > 0.5 and (steps[0] < 0 or values.min() > 1000))
