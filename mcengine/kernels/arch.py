@@ -51,7 +51,7 @@ class ARCHFit(NamedTuple):
 
 @inlined
 def arch_recursion(x: Packs, length: int, parameters: Packs, start: Packs, order: int, garch: int, first: Pack) -> None:
-    """Turn the squared shocks in `x` into the squares of a path whose first `order` squares are `start`."""
+    """Turn the shocks in `x` into the squares of a path whose first `order` squares are `start`."""
     lags, slopes = registers(order), registers(order)
     constant, variance = parameters[0], first
     memory = parameters[order + garch]
@@ -59,7 +59,7 @@ def arch_recursion(x: Packs, length: int, parameters: Packs, start: Packs, order
         x[i] = start[i]
         lags[i], slopes[i] = start[order - 1 - i], parameters[1 + i]
     for t in range(order, length):
-        shock = x[t]
+        shock = x[t] * x[t]
         base = constant + memory * variance if garch else constant
         variance = base
         value = shock * base
@@ -210,8 +210,6 @@ def _simulate(state: NDArray[np.uint64], parameters: Floats, order: int, garch: 
         fill_normals(packed(state), x, len(x))
         for t in range(length):
             paths[group, t] = where(x[len(x) - length + t] < 0.0, -1.0, 1.0)
-        for t in range(len(x)):
-            x[t] *= x[t]
         arch_recursion(x, len(x), packed(parameters), start, order, garch, broadcast(0.0))
         for t in range(length):
             paths[group, t] *= sqrt(x[len(x) - length + t])

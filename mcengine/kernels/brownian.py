@@ -18,8 +18,9 @@ from mcengine.simd.cache import inlined, kernel
 from mcengine.simd.layout import Floats, as_floats, from_lanes, groups_for, lane_array, require
 from mcengine.simd.packs import Pack, Packs, Static, broadcast, larger, packed, registers, where
 from mcengine.simd.samplers import fill_normals, lane_states, normal_buffer
+from mcengine.simd.ziggurat import fill_ziggurat
 
-_CHUNK = 64  # steps between refills of the draws, which then stay in the first-level cache
+_CHUNK = 256  # packs of draws at a time, which then stay in the first-level cache
 
 
 class SplitMaximum(NamedTuple):
@@ -70,15 +71,15 @@ def _ito_maximum(
     best = registers(q)
     best_split = registers(q)
     for group in range(len(results)):
-        fill_normals(packed(state), z, q)
+        fill_ziggurat(state, work, q)
         norm = broadcast(0.0)
         for j in range(q):
             w[j] = drift[j] + z[j]
             norm = norm + weights[j] * w[j] * w[j]
             end[j], best[j] = norm, -np.inf
-        for first in range(0, len(splits), _CHUNK):
-            count = min(_CHUNK, len(splits) - first)
-            fill_normals(packed(state), z, count * q)
+        for first in range(0, len(splits), len(z) // q):
+            count = min(len(z) // q, len(splits) - first)
+            fill_ziggurat(state, work, count * q)
             for i in range(count):
                 split = splits[first + i]
                 step = steps[first + i]
@@ -111,7 +112,7 @@ def _literal_maximum(
         for i in range(len(splits)):
             statistic[i] = 0.0
         for j in range(len(weights)):
-            fill_normals(packed(state), z, n)
+            fill_ziggurat(state, work, n)
             shift = drift[j] / np.sqrt(n)
             total = z[0] + shift
             gain = broadcast(0.0)
@@ -160,8 +161,10 @@ def split_maximum(
     out = lane_array(groups_for(size), 2, q)
     state = lane_states(rng)
     if literal:
-        _literal_maximum(state, points, int(n), weights, drift, normal_buffer(n), lane_array(len(points)), out)
+        _literal_maximum(state, points, int(n), weights, drift, lane_array(n), lane_array(len(points)), out)
     else:
-        _ito_maximum(state, points[::-1] / n, weights, drift, Static(q), Static(locate), normal_buffer(_CHUNK * q), out)
+        _ito_maximum(
+            state, points[::-1] / n, weights, drift, Static(q), Static(locate), lane_array(max(_CHUNK, 8 * q)), out
+        )
     rows = from_lanes(out, size)
     return SplitMaximum(rows[:, 0], rows[:, 1] if locate else np.full((size, q), np.nan))

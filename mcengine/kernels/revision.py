@@ -1,131 +1,30 @@
-"""The optimal-revision F statistic of AR, ARCH and GARCH(1,1) forecasts, and its simulated null law.
-
-With f_h the forecast of day t made h days earlier, f_1 - f_2 is regressed on a constant, f_H and
-f_j - f_(j+1) for j = 2 .. H-1, and F tests that all H coefficients are zero. For AR, f is the mean. For
-the others it is the standard deviation, and a row may be weighted by 1 / var(y_(t-1) | t-2).
-F is NaN where the regression is not identified.
-"""
+"""The optimal-revision F statistic (see `revision_f`) on given series, and its simulated null law."""
 
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from mcengine.kernels.arch import arch_ml, arch_recursion, garch_variances, typical_square
+from mcengine.kernels.arch import arch_recursion, typical_square
+from mcengine.kernels.arch_refit import arch_refit
 from mcengine.kernels.autoregression import ar_ols, ar_recursion
-from mcengine.kernels.linear import add_products, copy_lower, eliminate, explained
+from mcengine.kernels.revision_f import AR, ARCH, f_statistic, model_f
+from mcengine.kernels.revision_sums import ar_statistics
 from mcengine.simd.cache import inlined, kernel
-from mcengine.simd.elementary import inverse_root
 from mcengine.simd.layout import Floats, as_floats, from_lanes, groups_for, lane_array, require, to_lanes
 from mcengine.simd.packs import (
     LANES,
-    Pack,
-    Packs,
     Static,
+    any_lane,
     broadcast,
     packed,
     plus,
-    register_matrix,
     registers,
-    sqrt,
-    where,
 )
-from mcengine.simd.samplers import fill_shocks, lane_states, normal_buffer
+from mcengine.simd.samplers import fill_resampled, lane_states
+from mcengine.simd.ziggurat import fill_ziggurat
 
 MODELS = ("ar", "arch", "garch")
-_AR, _ARCH, _GARCH = range(3)
-
-# Differences of standard deviations below 1e-10 of their level keep under six digits.
-_NOISE = 1e-20
-
-
-@inlined
-def _forecast_loadings(parameters: Packs, order: int, horizon: int, model: int, loadings: Packs) -> None:
-    """Row h - 1 gets (a, b_1, ..., b_p) such that E[x_t | t-h] = a + sum of b_i x_(t-h+1-i).
-
-    For GARCH, x is the one-step variance. For AR, a is measured from its value at the longest horizon:
-    that moves no F, and keeps all their digits as the coefficients go to zero.
-    """
-    for i in range(order + 1):
-        loadings[0, i] = broadcast(i) if model == _GARCH else parameters[i]
-    for h in range(1, horizon):
-        lead = loadings[h - 1, 1]
-        loadings[h, 0] = loadings[h - 1, 0] + lead * parameters[0]
-        for i in range(1, order):
-            loadings[h, i] = lead * parameters[i] + loadings[h - 1, i + 1]
-        loadings[h, order] = lead * (parameters[1] + parameters[2] if model == _GARCH else parameters[order])
-    if model == _AR:
-        loadings[horizon - 1, 0] = 0.0
-        for h in range(horizon - 2, -1, -1):
-            loadings[h, 0] = loadings[h + 1, 0] - loadings[h, 1] * parameters[0]
-
-
-@inlined
-def _forecast(x: Packs, origin: int, loadings: Packs, h: int, order: int) -> Pack:
-    value = loadings[h - 1, 0]
-    for i in range(order):
-        value = value + loadings[h - 1, 1 + i] * x[origin - i]
-    return value
-
-
-@inlined
-def _f_statistic(
-    x: Packs, first: int, stop: int, parameters: Packs, order: int, horizon: int, model: int, weighted: int
-) -> Pack:
-    """F over the targets first .. stop - 1."""
-    loadings = register_matrix(plus(order, horizon))
-    _forecast_loadings(parameters, order, horizon, model, loadings)
-    roots = model != _AR
-    size = plus(horizon, 1)
-    sums = register_matrix(size)
-    factors = register_matrix(size)
-    row = registers(size)
-    f = registers(size)
-    # f_H barely moves when persistence is low, so its level is taken out before it is squared.
-    level = sqrt(loadings[horizon - 1, 0])
-    row[0] = 1.0
-    weight = 1.0 / _forecast(x, first - 2, loadings, 1, order) if weighted else broadcast(1.0)
-    for t in range(first, stop):
-        for h in range(1, horizon + 1):
-            moment = _forecast(x, t - h, loadings, h, order)
-            f[h] = sqrt(moment) if roots else moment
-        # The divider is the bottleneck. One inverse root, off it, gives f_1 and the next row's weight.
-        inverse = inverse_root(_forecast(x, t - 1, loadings, 1, order))
-        if roots:
-            f[1] = inverse * _forecast(x, t - 1, loadings, 1, order)
-        row[1] = f[horizon] - level if roots else f[horizon]
-        for h in range(2, horizon):
-            row[h] = f[h] - f[h + 1]
-        row[horizon] = f[1] - f[2]
-        add_products(sums, row, weight, size)
-        if weighted:
-            weight = inverse * inverse
-    copy_lower(sums, factors, size)
-    floor = _NOISE * sums[0, 0] * level * level
-    identified = eliminate(factors, horizon)
-    for h in range(1, horizon + 1):
-        identified = identified & (factors[h, h] > floor)
-    statistic = explained(factors, horizon) / horizon / (factors[horizon, horizon] / (stop - first - horizon))
-    return where(identified, statistic, np.nan)
-
-
-@inlined
-def _model_f(
-    x: Packs,
-    first: int,
-    stop: int,
-    parameters: Packs,
-    start: Pack,
-    order: int,
-    horizon: int,
-    model: int,
-    weighted: int,
-    spare: Packs,
-) -> Pack:
-    if model == _GARCH:
-        garch_variances(x, stop, parameters, start, spare)
-    statistic = _f_statistic(spare if model == _GARCH else x, first, stop, parameters, order, horizon, model, weighted)
-    return where(parameters[1] > 0.0, statistic, np.nan) if model == _GARCH else statistic
 
 
 @kernel
@@ -143,7 +42,7 @@ def _observed(
     """`out` comes holding the first variances."""
     x, theta, statistics = packed(series), packed(parameters), packed(out)
     for group in range(len(x)):
-        statistics[group] = _model_f(
+        statistics[group] = model_f(
             x[group], first, x.shape[1], theta[group], statistics[group], order, horizon, model, weighted, packed(spare)
         )
 
@@ -159,6 +58,29 @@ class _Null(NamedTuple):
     length: int
 
 
+@inlined
+def _fill_shocks(state: NDArray[np.uint64], null: _Null, work: Floats) -> None:
+    if len(null.pool):
+        fill_resampled(state, null.pool, work, null.length)
+    else:
+        fill_ziggurat(state, work, null.length)
+
+
+@kernel
+def _ar_null_by_sums(
+    state: NDArray[np.uint64], null: _Null, order: int, horizon: int, work: Floats, out: Floats
+) -> bool:
+    """False as soon as the sums lose too many digits, as they do on an explosive path."""
+    y, statistics = packed(work), packed(out)
+    for group in range(len(statistics)):
+        _fill_shocks(state, null, work)
+        for i in range(order):
+            y[i] = packed(null.start)[i]
+        if any_lane(ar_statistics(y, null.train, packed(null.parameters), order, horizon, statistics[group])):
+            return False
+    return True
+
+
 @kernel
 def _ar_null(state: NDArray[np.uint64], null: _Null, order: int, horizon: int, work: Floats, out: Floats) -> None:
     y = packed(work)
@@ -166,11 +88,11 @@ def _ar_null(state: NDArray[np.uint64], null: _Null, order: int, horizon: int, w
     statistics = packed(out)
     refit = registers(plus(order, 1))
     for group in range(len(statistics)):
-        fill_shocks(packed(state), null.pool, work, null.length, 0)
+        _fill_shocks(state, null, work)
         ar_recursion(y, null.length, theta, packed(null.start), order)
         ar_ols(y, null.train, order, refit)
-        statistics[group, 0] = _f_statistic(y, null.train, null.length, theta, order, horizon, _AR, 0)
-        statistics[group, 1] = _f_statistic(y, null.train, null.length, refit, order, horizon, _AR, 0)
+        statistics[group, 0] = f_statistic(y, null.train, null.length, theta, order, horizon, AR, 0)
+        statistics[group, 1] = f_statistic(y, null.train, null.length, refit, order, horizon, AR, 0)
 
 
 @kernel
@@ -190,16 +112,16 @@ def _arch_null(
     statistics = packed(out)
     refit = registers(plus(order, 2))
     first = broadcast(null.first_variance)
-    model = plus(garch, _ARCH)
+    model = plus(garch, ARCH)
     for group in range(len(statistics)):
-        fill_shocks(packed(state), null.pool, work, null.length, 1)
+        _fill_shocks(state, null, work)
         arch_recursion(x, null.length, theta, packed(null.start), order, garch, first)
         for i in range(len(theta)):
             refit[i] = theta[i]
         for test in range(2):
             if test:
-                arch_ml(x, null.train, order, garch, first, refit)
-            statistics[group, test] = _model_f(
+                arch_refit(x, null.train, order, garch, first, refit)
+            statistics[group, test] = model_f(
                 x, null.train, null.length, refit, first, order, horizon, model, weighted, packed(spare)
             )
 
@@ -268,7 +190,7 @@ def revision_null(
     require(len(start) == order, f"start must have {order} value(s), got {len(start)}")
     require(train > 2 * order + 1, f"train must exceed {2 * order + 1}, got {train}")
     out = lane_array(groups_for(size), 2)
-    work = normal_buffer(length)
+    work = lane_array(length)
     if model != "ar":
         start = start**2
     theta = theta[:, None].repeat(LANES, axis=1)
@@ -282,7 +204,9 @@ def revision_null(
         length=int(length),
     )
     if model == "ar":
-        _ar_null(lane_states(rng), null, Static(order), Static(horizon), work, out)
+        state, arguments = lane_states(rng), (null, Static(order), Static(horizon), work, out)
+        if not _ar_null_by_sums(state.copy(), *arguments):
+            _ar_null(state, *arguments)
     else:
         sizes = Static(order), Static(garch), Static(horizon), Static(weighted)
         _arch_null(lane_states(rng), null, *sizes, work, lane_array(length if garch else 0), out)

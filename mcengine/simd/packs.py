@@ -181,6 +181,11 @@ def packed(array: Any) -> Packs:
     return array
 
 
+def look_up(table: Any, places: Pack) -> Pack:
+    """Each lane's entry of a one-dimensional array."""
+    return table[places]
+
+
 def plus(size: int, extra: int) -> int:
     """A sum of `Static` or constant sizes that is itself `Static`."""
     return size + extra
@@ -223,6 +228,23 @@ def _lower_packed(context: Any, builder: Any, signature: Any, values: Any) -> An
     shape = cgutils.unpack_tuple(builder, source.shape)[:-1]
     context.nrt.incref(builder, signature.args[0], values[0])
     return _pack_array(context, builder, signature.return_type, source.data, shape, source.meminfo)
+
+
+@infer_global(look_up)
+class _LookUpTemplate(AbstractTemplate):
+    def generic(self, arguments: Any, keywords: Any) -> Any:
+        return _REAL(*arguments)
+
+
+@lower_builtin(look_up, types.Array, _PackType)
+def _lower_look_up(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    # Single loads, since the processors' gather instructions are slower on AMD and on patched Intel.
+    data = context.make_array(signature.args[0])(context, builder, values[0]).data
+    found = ir.Constant(_REAL.vector, ir.Undefined)
+    for lane in map(ir.IntType(32), range(LANES)):
+        entry = builder.gep(data, [builder.extract_element(values[1], lane)])
+        found = builder.insert_element(found, builder.load(entry), lane)
+    return found
 
 
 def _define_static(function: Any, result: Callable[..., Any], emit: Callable[..., Any]) -> None:

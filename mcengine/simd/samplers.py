@@ -7,7 +7,7 @@ bits, which cuts the tails at 8.49 standard deviations (probability 2e-17).
 import numpy as np
 from numpy.typing import NDArray
 
-from mcengine.simd.cache import inlined
+from mcengine.simd.cache import inlined, subroutine
 from mcengine.simd.elementary import log, sin_cos_pi
 from mcengine.simd.layout import Floats, lane_array
 from mcengine.simd.packs import LANES, Pack, Packs, from_bits, packed, sqrt, to_bits
@@ -53,8 +53,9 @@ def normal_pair(radius: Pack, word: Pack) -> tuple[Pack, Pack]:
     return signed * cosine, signed * sine
 
 
-@inlined
-def _fill(state: Packs, out: Packs, count: int, squared: int) -> None:
+@subroutine
+def fill_normals(state: Packs, out: Packs, count: int) -> None:
+    """Put `count` draws a lane, rounded up to an even number, at the start of `out`."""
     a, b, c, counter, one = state[0], state[1], state[2], state[3], state[4]
     pairs = (count + 1) // 2
     for first in range(0, pairs, _CHUNK):
@@ -66,35 +67,20 @@ def _fill(state: Packs, out: Packs, count: int, squared: int) -> None:
             word, a, b, c, counter = sfc64(a, b, c, counter, one)
             out[2 * i + 1] = from_bits(word)
         for i in range(first, last):
-            square, word = out[2 * i], to_bits(out[2 * i + 1])
-            if squared:  # squares need neither the root nor the sine
-                share = sin_cos_pi(one_to_two(word) - 1.5)[1]
-                share = share * share
-                out[2 * i], out[2 * i + 1] = square * share, square - square * share
-            else:
-                out[2 * i], out[2 * i + 1] = normal_pair(sqrt(square), word)
+            out[2 * i], out[2 * i + 1] = normal_pair(sqrt(out[2 * i]), to_bits(out[2 * i + 1]))
     state[0], state[1], state[2], state[3] = a, b, c, counter
 
 
-@inlined
-def fill_normals(state: Packs, out: Packs, count: int) -> None:
-    """Put `count` draws a lane, rounded up to an even number, at the start of `out`."""
-    _fill(state, out, count, 0)
-
-
-@inlined
-def fill_shocks(state: Packs, pool: Floats, work: Floats, count: int, squared: int) -> None:
-    """As `fill_normals`, or draws from `pool` with replacement if it is not empty; if `squared`, their squares."""
-    out = packed(work)
-    if not len(pool):
-        _fill(state, out, count, squared)
-        return
+@subroutine
+def fill_resampled(states: NDArray[np.uint64], pool: Floats, work: Floats, count: int) -> None:
+    """Put `count` draws a lane from `pool`, with replacement, at the start of `work`."""
+    state, out = packed(states), packed(work)
     for t in range(count):
         word, state[0], state[1], state[2], state[3] = sfc64(state[0], state[1], state[2], state[3], state[4])
         out[t] = one_to_two(word) - 1.0
     for t in range(count):
         for lane in range(LANES):
-            work[t, lane] = pool[int(work[t, lane] * len(pool))] ** (1 + squared)
+            work[t, lane] = pool[int(work[t, lane] * len(pool))]
 
 
 def normal_buffer(count: int) -> Floats:
