@@ -72,8 +72,7 @@ def _advance(scheme: int, on_sd: bool, weight: Pack, second: Pack, state: _State
 
 
 @subroutine
-def log_likelihoods(scheme: int, on_sd: bool, y: Floats, start: Floats, points: Floats) -> None:
-    """Rows 0 and 1 of `points` hold eight parameter pairs, and row 2 gets their log-likelihoods."""
+def _log_likelihoods(scheme: int, on_sd: bool, y: Floats, start: Floats, points: Floats) -> None:
     lanes = packed(points)
     weight, second = lanes[0], lanes[1]
     state = _begin(scheme, second, start)
@@ -82,6 +81,32 @@ def log_likelihoods(scheme: int, on_sd: bool, y: Floats, start: Floats, points: 
         density, state = _advance(scheme, on_sd, weight, second, state, broadcast(y[t]))
         total = total + density
     lanes[2] = total
+
+
+def _likelihoods_from(first: int) -> Callable[..., None]:
+    """Choose among the schemes from `first` on as it runs, so that the search is compiled once for them all."""
+    later = _likelihoods_from(first + 1) if first + 1 < len(_LISTED) else None
+
+    @subroutine
+    def choose(scheme: int, on_sd: bool, y: Floats, start: Floats, points: Floats) -> None:
+        if scheme == first:
+            _log_likelihoods(first, on_sd, y, start, points)
+        elif later is not None:
+            later(scheme, on_sd, y, start, points)
+
+    return choose
+
+
+# Rows 0 and 1 of `points` hold eight parameter pairs, and row 2 gets their log-likelihoods.
+log_likelihoods = _likelihoods_from(0)
+
+
+@subroutine
+def _report(work: Floats, firsts: NDArray[np.int64], group: int, out: Floats) -> None:
+    for row in range(group * LANES, min((group + 1) * LANES, len(firsts) - 1)):
+        for t in range(firsts[row], firsts[row + 1]):
+            for part in range(5):
+                out[part, t] = work[t, part, row % LANES]
 
 
 @kernel
@@ -105,10 +130,7 @@ def _filter(
         for t in range(firsts[min((group + 1) * LANES, rows)]):
             path[t, 0], path[t, 1], path[t, 3], path[t, 4] = state
             path[t, 2], state = _advance(scheme, on_sd, weight, second, state, broadcast(y[t]))
-        for row in range(group * LANES, min((group + 1) * LANES, rows)):
-            for t in range(firsts[row], firsts[row + 1]):
-                for part in range(5):
-                    out[part, t] = work[t, part, row % LANES]
+        _report(work, firsts, group, out)
 
 
 @kernel

@@ -182,7 +182,7 @@ def _fit(
 
 def fit_ewma(scheme: str, on_sd: bool, y: Floats, start: Floats, ends: ArrayLike) -> Floats:
     """For each of the increasing `ends`, the two parameters and the log-likelihood of y[:end]; NaN on failure."""
-    number = scheme_number(scheme)
+    number = int(scheme_number(scheme))
     y = as_floats("y", y, 1)
     ends = np.array(ends, dtype=np.int64)
     require(all(a < b for a, b in itertools.pairwise([0, *ends, len(y) + 1])), "ends must rise within the sample")

@@ -74,7 +74,7 @@ def _window_variances(errors: Packs, rule: SplitRule, out: Packs) -> None:
 
 
 @kernel
-def _maxima(rows: Floats, rule: SplitRule, out: Floats) -> None:
+def _maxima(rows: Floats, rule: SplitRule, marked: int, out: Floats) -> None:
     data, maxima = packed(rows), packed(out)
     n, size = data.shape[1:]
     row, errors = packed(np.zeros((size, LANES))), packed(np.zeros((n, size, LANES)))
@@ -99,17 +99,24 @@ def _maxima(rows: Floats, rule: SplitRule, out: Floats) -> None:
             gain += small * small - large * large
             if t <= rule.last:
                 variance = variances[t if rule.per_window else rule.first]
-                best = larger(best, (gain / variance - logs[t] * total) * scales[t])
-        maxima[group] = best / norm
+                statistic = (gain / variance - logs[t] * total) * scales[t]
+                best = larger(best, statistic)
+                if t == marked:
+                    maxima[group, 1] = statistic / norm
+        maxima[group, 0] = best / norm
 
 
 def pivotal_maxima(x: ArrayLike, y: ArrayLike, rule: SplitRule) -> Floats:
     """For each row of `y` (size, n) and `x` (size, n, k); NaN where the first split's regressors are collinear."""
-    rows = regression_rows(x, y)
+    return from_lanes(pivotal_statistics(regression_rows(x, y), rule), np.shape(y)[0])[:, 0]
+
+
+def pivotal_statistics(rows: Floats, rule: SplitRule, marked: int = 0) -> Floats:
+    """The maximum, and the statistic at the split `marked`, from rows (x, y) shaped (groups, n, k + 1, LANES)."""
     n, size = rows.shape[1:3]
     require(0 <= rule.benchmark < size - 1, "the larger model needs an extra regressor")
     require(1 <= rule.horizon <= rule.first <= rule.last < n, "the splits must lie inside the sample")
     require(min(rule.nw_lags, rule.hac_lags) >= 0, "lags must not be negative")
-    out = lane_array(len(rows))
-    _maxima(rows, rule, out)
-    return from_lanes(out, np.shape(y)[0])
+    out = lane_array(len(rows), 2)
+    _maxima(rows, rule, int(marked), out)
+    return out

@@ -1,5 +1,6 @@
 """`reproduce`: run the papers' specs, then write their tables and figures."""
 
+import itertools
 import json
 import os
 from collections.abc import Iterable
@@ -21,6 +22,7 @@ from mcengine.output.files import write_file
 from mcengine.output.markup import TextTable
 from mcengine.papers.catalogue import select
 from mcengine.papers.figures import draw_figures
+from mcengine.papers.job.tables import Work, run_tables
 from mcengine.papers.paper import Cell, Findings, Paper, Table
 from mcengine.papers.sheets import lay_out, read_cells, sheets, update_cells
 from mcengine.papers.sources import Inputs, Unavailable
@@ -76,18 +78,18 @@ def reproduce(
         raise InputError(f"the data folder {data} does not exist")
     chosen = select([targets] if isinstance(targets, str) else targets, only)
     requests = requests_for(chosen, folder, replications, seed)
-    rows = []
-    tables = []
+    named = {f"{paper.name}/{table.name}": (paper, table) for paper, table in chosen}
+    for name, request in requests.items():
+        renew(request, folder / name, replace(execution, title=name))
+    rows: dict[str, list[Cell]] = {name: [] for name in named}
+    tables: dict[str, list[TextTable]] = {name: [] for name in named}
     skipped = {}
-    for paper, table in chosen:
-        name = f"{paper.name}/{table.name}"
-        execution = replace(execution, title=name)
-        if name in requests:
-            renew(requests[name], folder / name, execution)
+
+    def finish(name: str, execution: Execution) -> None:
+        paper, table = named[name]
         if share is not None:
-            if name in requests:
-                run_request_shard(requests[name], folder / name, execution, share)
-            continue
+            run_request_shard(requests[name], folder / name, execution, share)
+            return
         try:
             if table.compute is not None:
                 findings = table.compute(Inputs(None if data is None else Path(data), jobs), paper.settings(table))
@@ -104,13 +106,19 @@ def reproduce(
             skipped[name] = str(reason)
             if not (folder / f"{name}.json").exists():  # earlier results stay
                 _write_record(folder / f"{name}.json", {"skipped": str(reason)})
-            continue
+            return
         cells = judge(paper, table, findings)
-        tables += _write(folder / paper.name, paper, table, findings, cells, record)
-        rows += [{"paper": paper.name} | cell for cell in cells]
-    return Reproduction(
-        folder=folder, cells=pd.DataFrame(rows, columns=["paper", *COLUMNS]), tables=tables, skipped=skipped
-    )
+        tables[name] = _write(folder / paper.name, paper, table, findings, cells, record)
+        rows[name] = [{"paper": paper.name} | cell for cell in cells]
+
+    works = [
+        Work(name, folder / name, paper.spec(table), requests.get(name))
+        for name, (paper, table) in named.items()
+        if share is None or name in requests
+    ]
+    run_tables(works, execution, finish, whole=share is None)
+    cells = pd.DataFrame(list(itertools.chain(*rows.values())), columns=["paper", *COLUMNS])
+    return Reproduction(folder=folder, cells=cells, tables=list(itertools.chain(*tables.values())), skipped=skipped)
 
 
 def requests_for(

@@ -150,7 +150,9 @@ class _Completion:
         )
         schedule = Schedule(missing, block, driver.workers.count, collector.proven)
         title = self.execution.title or request.study.name
-        with progress_meter(title, total - count(missing), total, self.execution.progress) as advance:
+        with progress_meter(
+            title, total - count(missing), total, self.execution.progress, self.execution.watch
+        ) as advance:
 
             def accept(spans: list[Span], outcome: Outcome) -> bool:
                 with collector.withdrawing_on_refusal():

@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -33,6 +34,7 @@ class Execution:
     scheduler: Any = None
     accept_change: bool = False
     isolated: bool = False  # a single worker gets a process of its own from the start
+    watch: Callable[[float], None] | None = None  # is told the share that is done, in place of a display
 
     def __post_init__(self) -> None:
         worker_count(self.jobs)

@@ -29,23 +29,61 @@ def independent_columns(x: Floats) -> list[int]:
     return kept
 
 
-def quantile_regression(x: Floats, y: Floats, probability: float) -> QuantileFit:
-    """Minimise the mean tick loss. Standard errors are Powell's sandwich, with Hall and Sheather's bandwidth."""
-    kept = independent_columns(x)
-    scale = float(np.abs(y).max()) or 1.0
-    # The solver's tolerances are absolute, so it gets an orthonormal design and a target near 1.
-    basis, triangle = np.linalg.qr(x[:, kept])
+def _descend(x: Floats, y: Floats, probability: float) -> Floats | None:
+    """Barrodale and Roberts's walk along edges, several times quicker than the general solver on so few columns.
+
+    None unless it ends at an optimum that is the only one, which ties in the data prevent.
+    """
+    residuals = y - x @ (x.T @ y)
+    fitted = np.argsort(np.abs(residuals - np.quantile(residuals, probability)))[: x.shape[1]]
+    for _ in range(30 * x.shape[1]):
+        try:
+            edges = np.linalg.inv(x[fitted])
+        except np.linalg.LinAlgError:
+            return None
+        moves, coefficients = x @ edges, edges @ y[fitted]
+        residuals = y - x @ coefficients
+        residuals[fitted] = np.nan
+        # The loss's slope as the line is raised, and as it is lowered, at each of the points that it passes through.
+        pull = ((residuals < 0) * (1 - probability) - (residuals > 0) * probability) @ moves
+        slopes = np.concatenate([1 - probability + pull, probability - pull])
+        steepest = int(slopes.argmin())
+        if not slopes[steepest] < -1e-7:
+            unique = slopes[steepest] > 1e-7 and not (np.abs(residuals) < 1e-9).any()
+            return np.asarray(coefficients) if unique and np.abs(moves).max() < 1e6 else None
+        lowered, leaving = divmod(steepest, x.shape[1])
+        move = -moves[:, leaving] if lowered else moves[:, leaving]
+        ahead = np.flatnonzero(residuals * move > 0)
+        ahead = ahead[np.argsort(residuals[ahead] / move[ahead])]
+        passed = np.searchsorted(np.cumsum(np.abs(move[ahead])), -slopes[steepest])
+        if passed == len(ahead):
+            return None
+        fitted[leaving] = ahead[passed]
+    return None
+
+
+def _linear_programme(x: Floats, y: Floats, probability: float) -> Floats:
     solved = optimize.linprog(
-        -y / scale,
-        A_eq=basis.T,
-        b_eq=(1 - probability) * basis.sum(axis=0),
+        -y,
+        A_eq=x.T,
+        b_eq=(1 - probability) * x.sum(axis=0),
         bounds=(0, 1),
         method="highs-ds",
         options={"presolve": False, "dual_feasibility_tolerance": 1e-10},
     )
     if not solved.success:
         raise InputError(f"the quantile regression at {probability:g} could not be solved: {solved.message}")
-    rotated = -scale * solved.eqlin.marginals  # the dual's multipliers are the coefficients
+    return np.asarray(-solved.eqlin.marginals)  # the dual's multipliers are the coefficients
+
+
+def quantile_regression(x: Floats, y: Floats, probability: float) -> QuantileFit:
+    """Minimise the mean tick loss. Standard errors are Powell's sandwich, with Hall and Sheather's bandwidth."""
+    kept = independent_columns(x)
+    scale = float(np.abs(y).max()) or 1.0
+    # The solvers' tolerances are absolute, so they get an orthonormal design and a target near 1.
+    basis, triangle = np.linalg.qr(x[:, kept])
+    found = _descend(basis, y / scale, probability)
+    rotated = scale * (_linear_programme(basis, y / scale, probability) if found is None else found)
     errors = y - basis @ rotated
     coefficients = np.zeros(x.shape[1])
     standard_errors = np.full(x.shape[1], np.nan)

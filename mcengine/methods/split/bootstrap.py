@@ -15,9 +15,8 @@ from mcengine.methods.split.nested import SplitDesign
 from mcengine.methods.split.predictors import Predictors
 
 
-def pivotal_maximum(x: Floats, y: Floats, benchmark_columns: int, design: SplitDesign) -> Floats:
-    """`SplitDesign.pivotal_maximum` of each sample's regressions."""
-    rule = SplitRule(
+def split_rule(benchmark_columns: int, design: SplitDesign) -> SplitRule:
+    return SplitRule(
         benchmark=benchmark_columns,
         horizon=design.horizon,
         first=int(design.splits[0]),
@@ -27,7 +26,11 @@ def pivotal_maximum(x: Floats, y: Floats, benchmark_columns: int, design: SplitD
         nw_lags=design.nw_lags,
         hac_lags=design.hac_lags,
     )
-    return pivotal_maxima(x, y, rule)
+
+
+def pivotal_maximum(x: Floats, y: Floats, benchmark_columns: int, design: SplitDesign) -> Floats:
+    """`SplitDesign.pivotal_maximum` of each sample's regressions."""
+    return pivotal_maxima(x, y, split_rule(benchmark_columns, design))
 
 
 class NullModel:

@@ -13,13 +13,19 @@ from mcengine.arrays import Floats
 from mcengine.checks import number_between, whole_number
 from mcengine.engine.study import study
 from mcengine.errors import InputError
-from mcengine.methods.critical_values.split_law import splits_between, standardise, trimmed_splits
+from mcengine.kernels.predictive import predictive_rows, wild_rows
+from mcengine.kernels.split import pivotal_statistics
+from mcengine.methods.critical_values.split_law import splits_between, trimmed_splits
 from mcengine.methods.monte_carlo import simulated_p_value
 from mcengine.methods.split import split_design
-from mcengine.methods.split.bootstrap import NullModel, pivotal_maximum
-from mcengine.methods.split.nested import SplitDesign, nested_errors
+from mcengine.methods.split.bootstrap import NullModel, pivotal_maximum, split_rule
+from mcengine.methods.split.nested import SplitDesign
+from mcengine.papers.hansen_timmermann.null_models import fit_null_models
+from mcengine.simd.layout import from_lanes
+from mcengine.simd.packs import LANES
 
 _FINE_GRID = 10**9
+_ROWS_AT_ONCE = 4000  # of packs, which then stay in cache
 _LIMIT_PATHS = 10  # for each sample, so that the critical value adds little to a rate's error
 
 
@@ -66,13 +72,8 @@ def predictive_samples(
 
     The target's error has `correlation` with the first predictor's shock of the same period.
     """
-    shock_size = math.sqrt(1 - persistence**2)
-    burn_in = min(math.ceil(10 / (1 - abs(persistence))), 10**5)
-    paths = kernels.simulate_ar(rng, size * q, n + 1, persistence, sigma=shock_size, burn_in=burn_in)
-    x = paths.reshape(size, q, n + 1)
-    shocks = (x[:, 0, 1:] - persistence * x[:, 0, :-1]) / shock_size
-    errors = correlation * shocks + math.sqrt(1 - correlation**2) * kernels.standard_normal(rng, (size, n))
-    return x.transpose(0, 2, 1), c / math.sqrt(n * q) * x[:, :, :-1].sum(axis=1) + errors
+    rows = from_lanes(predictive_rows(rng, size, n + 1, q, c / math.sqrt(n * q), persistence, correlation), size)
+    return rows[:, :, 1:-1], rows[:, :-1, -1]
 
 
 @study(batch=True, block=40, check=check_sample)
@@ -80,13 +81,11 @@ def recursive_forecasts(
     rng: np.random.Generator, size: int, n: int, q: int, c: float, persistence: float, correlation: float, trim: float
 ) -> dict[str, Floats]:
     """S at the middle split and its maximum, against a constant; and maxima of the limit on the same splits."""
-    predictors, y = predictive_samples(rng, size, n, q, c, persistence, correlation)
-    x = np.concatenate((np.ones((size, n, 1)), predictors[:, :-1]), axis=2)
-    splits = trimmed_splits(n, trim)
-    weights = np.ones(q)
-    path = standardise(SplitDesign(splits).statistics(*nested_errors(x, y, 1)), splits / n, weights)
-    limit = kernels.split_maximum(rng, size * _LIMIT_PATHS, n, splits, weights).maximum[:, -1]
-    return {"middle": path[:, n // 2 - splits[0]], "maximum": path.max(axis=1), "limit": limit.reshape(size, -1)}
+    rows = predictive_rows(rng, size, n, q, c / math.sqrt(n * q), persistence, correlation)
+    design = SplitDesign(trimmed_splits(n, trim), estimated_weights=False)
+    maximum, middle = math.sqrt(q) * from_lanes(pivotal_statistics(rows, split_rule(1, design), n // 2), size).T
+    limit = kernels.split_maximum(rng, size * _LIMIT_PATHS, n, design.splits, np.ones(q)).maximum[:, -1]
+    return {"middle": middle, "maximum": maximum, "limit": limit.reshape(size, -1)}
 
 
 def _check_bootstrap(bootstrap: int, **given: Any) -> None:
@@ -105,3 +104,25 @@ def bootstrap_test(
     limit = kernels.split_maximum(rng, bootstrap, n, design.splits, [1.0]).maximum[:, 0]
     null = NullModel(predictor[0], np.r_[rng.normal(), future[0]], 0, design).draw(rng, bootstrap)
     return {"p_asymptotic": simulated_p_value(observed, limit), "p_bootstrap": simulated_p_value(observed, null)}
+
+
+@study(batch=True, block=10 * LANES, check=_check_bootstrap)
+def bootstrap_tests(
+    rng: np.random.Generator, size: int, n: int, c: float, persistence: float, correlation: float, bootstrap: int
+) -> dict[str, Floats]:
+    """`bootstrap_test` on a block of data sets."""
+    predictors, targets = predictive_samples(rng, size, n, 1, c, persistence, correlation)
+    design = split_design(n)
+    observed = pivotal_maximum(np.dstack((np.ones((size, n)), predictors[:, :-1])), targets, 1, design)
+    limit = kernels.split_maximum(rng, bootstrap * size, n, design.splits, [1.0]).maximum.reshape(bootstrap, size)
+    models, rule = fit_null_models(predictors[:, :, 0], targets), split_rule(1, design)
+    null = []
+    for first in range(0, size, LANES):
+        words = rng.integers(0, 2**64, (bootstrap, n // 64 + 1, LANES), dtype=np.uint64)
+        own = [part[first : first + LANES] for part in models]
+        pieces = np.array_split(words, math.ceil(bootstrap * n / _ROWS_AT_ONCE))
+        null.append(np.vstack([pivotal_statistics(wild_rows(piece, *own), rule)[:, 0] for piece in pieces]))
+    return {
+        "p_asymptotic": simulated_p_value(observed, limit),
+        "p_bootstrap": simulated_p_value(observed, np.hstack(null)[:, :size]),
+    }

@@ -9,9 +9,10 @@ from mcengine import kernels
 from mcengine.checks import one_of, tail_probability, whole_number
 from mcengine.engine.study import study
 from mcengine.kernels.ewma_schemes import SCHEMES
-from mcengine.methods.backtest import backtest_arrays
+from mcengine.methods.backtest.battery import separate_tests
 from mcengine.methods.backtest.forecasts import RiskForecasts
 from mcengine.methods.ewma.model import EWMA, SHORTEST_SAMPLE, Start
+from mcengine.methods.monte_carlo import Simulation
 from mcengine.methods.wording import SIGNIFICANCE
 
 FORECASTERS = ("correct", "too-low", "constant", "thin-tailed")
@@ -49,16 +50,11 @@ def backtest_rejections(
     y = volatility * shocks[-days:]
     believed = {"too-low": 0.85 * volatility, "constant": np.ones(days)}.get(forecaster, volatility)
     seed = int(rng.integers(2**62))
-    found = backtest_arrays(
-        RiskForecasts(y, -special.ndtri(level) * believed, level, pit=special.ndtr(y / believed)),
-        dq_lags=4,
-        simulations=simulations,
-        seed=seed,
-        jobs=1,
-    )
+    forecasts = RiskForecasts(y, -special.ndtri(level) * believed, level, pit=special.ndtr(y / believed))
+    tests = separate_tests(forecasts, 4, Simulation(simulations, seed, jobs=1))[0]
     return {
         f"{name}_{kind}": p_value <= SIGNIFICANCE
-        for name, test in found.tests.items()
+        for name, test in tests.items()
         for kind, p_value in (("asymptotic", test.p_value), ("finite", test.p_exact))
     }
 
@@ -80,5 +76,7 @@ def scheme_hit_rates(
     rates = {}
     for model in map(EWMA, SCHEMES):
         forecasts = model.forecasts(y, start, model.estimates(y, start, [train]), [0])
-        rates[model.scheme] = np.mean(y[train:] < -forecasts.value_at_risk(level)[train:-1])
+        rates[model.scheme] = np.mean(
+            forecasts.distribution.cdf(y[train:] / forecasts.volatility[train:-1], forecasts.shape[train:-1]) < level
+        )
     return rates
