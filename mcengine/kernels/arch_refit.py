@@ -8,7 +8,7 @@ m = (1 - rho x) / (1 + rho x). Since |m| <= 1, a few moments of m give the devia
 import numpy as np
 
 from mcengine.kernels.arch import arch_ml
-from mcengine.simd.cache import inlined
+from mcengine.simd.cache import inlined, spliced
 from mcengine.simd.packs import Pack, Packs, any_lane, broadcast, plus, registers, where
 
 _MOST_PASSES = 3
@@ -43,7 +43,7 @@ def _step(x: Packs, length: int, rho: Pack) -> tuple[Pack, Pack]:
     return where((b > 0.0) & (abs(e) < _LONGEST_STEP), e, np.nan), constant
 
 
-@inlined
+@spliced
 def _first_order(x: Packs, length: int, parameters: Packs) -> Pack:
     """Overwrites `parameters` in the lanes where it finds the maximum, and says which they are."""
     rho = parameters[1] / parameters[0]
@@ -60,7 +60,7 @@ def _first_order(x: Packs, length: int, parameters: Packs) -> Pack:
     return found
 
 
-@inlined
+@spliced
 def arch_refit(x: Packs, length: int, order: int, garch: int, first: Pack, parameters: Packs) -> None:
     """As `arch_ml`, which takes over for other models, and in the lanes where the series fails, as near a bound."""
     size = plus(plus(order, garch), 1)

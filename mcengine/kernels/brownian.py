@@ -9,6 +9,7 @@ and S(u) = (G(u) - log u sum_j r_j) / sqrt(1 - u) has the same law at every u. U
 B_j(u) gains the drift m_j u.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -51,7 +52,7 @@ def _keep_maximum(best: Packs, best_split: Packs, j: int, value: Pack, split: fl
 @kernel
 def _ito_maximum(
     state: NDArray[np.uint64],
-    splits: Floats,
+    grid: Floats,
     weights: Floats,
     drift: Floats,
     q: int,
@@ -61,17 +62,13 @@ def _ito_maximum(
 ) -> None:
     """Walk from the latest split to the earliest: W(1 / u) = B(u) / u is itself a Brownian motion."""
     z, results = packed(work), packed(out)
-    steps, scales = np.empty(len(splits)), np.empty(len(splits))
-    for m in range(len(splits)):
-        later = splits[m - 1] if m else 1.0
-        steps[m] = np.sqrt((later - splits[m]) / (later * splits[m]))
-        scales[m] = 1.0 / np.sqrt(1.0 - splits[m])
+    splits, steps, scales = grid[0], grid[1], grid[2]
     w = registers(q)
     end = registers(q)
     best = registers(q)
     best_split = registers(q)
     for group in range(len(results)):
-        fill_ziggurat(state, work, q)
+        fill_ziggurat(state, work, len(w))
         norm = broadcast(0.0)
         for j in range(q):
             w[j] = drift[j] + z[j]
@@ -106,25 +103,35 @@ def _literal_maximum(
 ) -> None:
     """G(m / n) = sum over t > m of (2 mean z_t - mean^2), with `mean` that of z_1 .. z_(t-1)."""
     z, statistic, results = packed(work), packed(totals), packed(out)
-    logs = np.log(splits / n)
-    scales = 1.0 / np.sqrt(1.0 - splits / n)
+    logs, scales, inverses = np.empty(len(splits)), np.empty(len(splits)), np.empty(n)
+    for i in range(len(splits)):
+        logs[i], scales[i] = math.log(splits[i] / n), 1.0 / math.sqrt(1.0 - splits[i] / n)
+    for t in range(1, n):
+        inverses[t] = 1.0 / t
     for group in range(len(results)):
-        for i in range(len(splits)):
-            statistic[i] = 0.0
         for j in range(len(weights)):
             fill_ziggurat(state, work, n)
-            shift = drift[j] / np.sqrt(n)
+            shift, weight = drift[j] / math.sqrt(n), weights[j]
             total = z[0] + shift
             gain = broadcast(0.0)
             z[0] = gain
             for t in range(1, n):
-                draw, mean = z[t] + shift, total * (1.0 / t)
+                draw, mean = z[t] + shift, total * inverses[t]
                 total, gain = total + draw, gain + mean * (2.0 * draw - mean)
                 z[t] = gain
-            results[group, 0, j] = -np.inf
+            best, best_split = broadcast(-np.inf), broadcast(0.0)
             for i in range(len(splits)):
-                statistic[i] += weights[j] * (gain - z[splits[i] - 1] - logs[i]) * scales[i]
-                _keep_maximum(results[group, 0], results[group, 1], j, statistic[i], splits[i] / n, 1)
+                value = (gain - z[splits[i] - 1] - logs[i]) * (weight * scales[i]) + (statistic[i] if j else 0.0)
+                statistic[i] = value
+                best_split = where(value > best, splits[i], best_split)
+                best = larger(value, best)
+            results[group, 0, j], results[group, 1, j] = best, best_split / n
+
+
+def _backward_grid(splits: Floats) -> Floats:
+    """The splits from the latest on, the standard deviation of W's step to each, and S's scale there."""
+    later, splits = np.append(1.0, splits[:0:-1]), splits[::-1]
+    return np.array([splits, np.sqrt((later - splits) / (later * splits)), 1.0 / np.sqrt(1.0 - splits)])
 
 
 def brownian_paths(rng: np.random.Generator, size: int, times: ArrayLike) -> Floats:
@@ -164,7 +171,14 @@ def split_maximum(
         _literal_maximum(state, points, int(n), weights, drift, lane_array(n), lane_array(len(points)), out)
     else:
         _ito_maximum(
-            state, points[::-1] / n, weights, drift, Static(q), Static(locate), lane_array(max(_CHUNK, 8 * q)), out
+            state,
+            _backward_grid(points / n),
+            weights,
+            drift,
+            Static(q),
+            Static(locate),
+            lane_array(max(_CHUNK, 8 * q)),
+            out,
         )
     rows = from_lanes(out, size)
     return SplitMaximum(rows[:, 0], rows[:, 1] if locate else np.full((size, q), np.nan))

@@ -11,7 +11,7 @@ from numba.extending import overload
 from numpy.typing import ArrayLike, NDArray
 
 from mcengine.kernels.ewma_schemes import SCHEMES, Scheme, degrees_of_freedom_score
-from mcengine.simd.cache import INLINED, inlined, kernel, subroutine
+from mcengine.simd.cache import INLINED, inlined, kernel, spliced, subroutine
 from mcengine.simd.layout import Floats, as_floats, from_lanes, groups_for, lane_array, require, to_lanes
 from mcengine.simd.packs import LANES, Pack, Static, broadcast, larger, packed, sqrt
 
@@ -87,7 +87,7 @@ def _likelihoods_from(first: int) -> Callable[..., None]:
     """Choose among the schemes from `first` on as it runs, so that the search is compiled once for them all."""
     later = _likelihoods_from(first + 1) if first + 1 < len(_LISTED) else None
 
-    @subroutine
+    @(spliced if first else subroutine)
     def choose(scheme: int, on_sd: bool, y: Floats, start: Floats, points: Floats) -> None:
         if scheme == first:
             _log_likelihoods(first, on_sd, y, start, points)

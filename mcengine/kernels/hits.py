@@ -82,7 +82,7 @@ def _statistics(
     gram = np.empty((lags + 3, lags + 3))
     n = var.shape[1]
     for row in range(len(out)):
-        source = row if len(var) > 1 else 0
+        source = row * len(var) // len(out)
         own = days[offsets[row] : offsets[row + 1]]
         repeats = 0
         for i in range(1, len(own)):
@@ -95,9 +95,9 @@ def _statistics(
 
 
 def hit_statistics(hits: Hits, var: Floats, level: float, lags: int) -> Floats:
-    """UC, independence, DQ and DQ's rank, in a row for each sequence. `var` is one series, or has a row for each."""
+    """UC, independence, DQ and DQ's rank, in a row for each sequence. The rows of `var` divide them evenly."""
     var = np.atleast_2d(var)
-    require(var.shape in ((1, hits.n), (hits.size, hits.n)), "var must have a value for each day")
+    require(var.shape[1] == hits.n and not hits.size % len(var), "var must have a value for each day")
     centred = (var - var[:, lags:].mean(axis=1, keepdims=True)) / (np.abs(var).max(axis=1, keepdims=True) + 1e-300)
     moving = np.ptp(centred[:, lags:], axis=1) > 1e-12
     unit = centred / np.where(moving, np.linalg.norm(centred[:, lags:], axis=1), np.inf)[:, None]
@@ -170,7 +170,12 @@ def berkowitz(hits: Hits, transforms: Floats, level: float) -> Floats:
     cut = float(special.ndtri(level))
     out = np.empty(hits.size)
     depth = special.ndtri(np.maximum(transforms, 1e-300)) - cut
-    _berkowitz(np.array([hits.sums(depth**power) for power in range(3)]), int(hits.n), cut, out)
+    _berkowitz(
+        np.array([np.bincount(hits.rows, minlength=hits.size), hits.sums(depth), hits.sums(depth * depth)]),
+        int(hits.n),
+        cut,
+        out,
+    )
     return out
 
 

@@ -14,7 +14,7 @@ import math
 
 import numpy as np
 
-from mcengine.simd.cache import inlined, kernel
+from mcengine.simd.cache import kernel, spliced, subroutine
 from mcengine.simd.layout import Floats
 
 _FIRST_STEP = 0.1
@@ -22,7 +22,7 @@ _REFINEMENTS = 7
 _FARTHEST = 16.0
 
 
-@inlined
+@subroutine
 def _phi(s: complex, x: float, w: Floats, h: Floats, d: Floats) -> tuple[complex, complex, complex]:
     """phi and its first two derivatives, in the upper half plane."""
     inverse = 1.0 / s
@@ -54,7 +54,7 @@ def _phi(s: complex, x: float, w: Floats, h: Floats, d: Floats) -> tuple[complex
     return value, slope, curvature
 
 
-@inlined
+@subroutine
 def _saddle(x: float, w: Floats, h: Floats, d: Floats) -> float:
     """The root of phi', which rises from minus infinity at 0: Newton's method inside a bracket."""
     largest = w.max()
@@ -71,7 +71,7 @@ def _saddle(x: float, w: Floats, h: Floats, d: Floats) -> float:
     return s
 
 
-@inlined
+@spliced
 def _integrate(x: float, w: Floats, h: Floats, d: Floats, saddle: float, step: float) -> tuple[float, float, float]:
     """The tail, the density, and the tail's relative change when the step is doubled."""
     peak, _, curvature = _phi(complex(saddle), x, w, h, d)
@@ -113,7 +113,7 @@ def _integrate(x: float, w: Floats, h: Floats, d: Floats, saddle: float, step: f
     return scale, scale * density / tail, abs(2.0 * coarse / tail - 1.0)
 
 
-@inlined
+@subroutine
 def _near_the_end(distance: float, w: Floats, h: Floats, d: Floats) -> tuple[float, float]:
     """Next to the end of the support the saddle point would overflow, and the tail is a power."""
     power, constant = 0.0, 0.0
@@ -125,7 +125,7 @@ def _near_the_end(distance: float, w: Floats, h: Floats, d: Floats) -> tuple[flo
     return math.exp(constant + power * np.log(distance) - math.lgamma(power + 1)), density
 
 
-@inlined
+@spliced
 def _upper_tail(x: float, w: Floats, h: Floats, d: Floats) -> tuple[float, float]:
     """P(Q > x) and the density, at or above the mean. NaN on failure."""
     if w.max() < 0 and 1e-40 * w.max() < x <= 0:

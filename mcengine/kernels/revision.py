@@ -10,7 +10,7 @@ from mcengine.kernels.arch_refit import arch_refit
 from mcengine.kernels.autoregression import ar_ols, ar_recursion
 from mcengine.kernels.revision_f import AR, ARCH, f_statistic, model_f
 from mcengine.kernels.revision_sums import ar_statistics
-from mcengine.simd.cache import inlined, kernel
+from mcengine.simd.cache import kernel, spliced
 from mcengine.simd.layout import Floats, as_floats, from_lanes, groups_for, lane_array, require, to_lanes
 from mcengine.simd.packs import (
     LANES,
@@ -58,7 +58,7 @@ class _Null(NamedTuple):
     length: int
 
 
-@inlined
+@spliced
 def _fill_shocks(state: NDArray[np.uint64], null: _Null, work: Floats) -> None:
     if len(null.pool):
         fill_resampled(state, null.pool, work, null.length)

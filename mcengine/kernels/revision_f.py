@@ -10,7 +10,7 @@ import numpy as np
 
 from mcengine.kernels.arch import garch_variances
 from mcengine.kernels.linear import add_products, copy_lower, eliminate, explained
-from mcengine.simd.cache import inlined
+from mcengine.simd.cache import inlined, spliced
 from mcengine.simd.elementary import inverse_root
 from mcengine.simd.packs import Pack, Packs, broadcast, plus, register_matrix, registers, sqrt, where
 
@@ -95,7 +95,7 @@ def f_statistic(
     return from_products(factors, horizon, _NOISE * sums[0, 0] * level * level, stop - first)
 
 
-@inlined
+@spliced
 def model_f(
     x: Packs,
     first: int,

@@ -32,6 +32,11 @@ def inlined(function: Function) -> Function:
     return cast(Function, numba.njit(function, **INLINED))
 
 
+def spliced(function: Function) -> Function:
+    """As `inlined`, for a thin layer over large blocks: copied as source, so that they are not optimised once more."""
+    return cast(Function, numba.njit(function, inline="always", **INLINED))
+
+
 def kernel(function: Function) -> Function:
     """Compile an entry point on its first call, and keep the machine code on disk."""
     dispatcher = numba.njit(function, **_OPTIONS)

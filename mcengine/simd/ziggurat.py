@@ -13,7 +13,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from mcengine.simd.cache import inlined, subroutine
+from mcengine.simd.cache import inlined, spliced, subroutine
 from mcengine.simd.elementary import exp, log
 from mcengine.simd.layout import Floats
 from mcengine.simd.packs import (
@@ -74,10 +74,10 @@ def under_envelope(choice: Pack, across: Pack, up: Pack) -> Pack:
     return where(height < exp(-0.5 * x * x), x, np.nan)
 
 
-@subroutine
+@spliced
 def _mix_in(states: NDArray[np.uint64], draws: Floats) -> None:
     state = packed(states)
-    room = np.empty((5, LANES))
+    room = np.empty((4, LANES))
     numbers = packed(room)
     place = -1
     while place < len(draws):

@@ -69,5 +69,5 @@ class _Stretches:
         self._hashes.append(hashes[hashes <= np.uint64((2**64 - 1) // max(1, self._replications // _KEPT_A_CELL))])
 
     def repeat(self) -> bool:
-        hashes = np.concatenate(self._hashes) if self._hashes else np.empty(0)
-        return len(np.unique(hashes)) < len(hashes)
+        hashes = np.sort(np.concatenate(self._hashes)) if self._hashes else np.empty(0)
+        return bool((hashes[1:] == hashes[:-1]).any())

@@ -78,9 +78,15 @@ def _shortfall_tests(given: RiskForecasts, outcomes: dict[str, Outcome]) -> Shor
     )
 
 
-def _simulation(
-    forecasts: RiskForecasts, dq_lags: int, simulations: int | None, seed: int, jobs: int | None
-) -> Simulation:
+def backtest_arrays(
+    forecasts: RiskForecasts,
+    dq_lags: int = 4,
+    simulations: int | None = None,
+    seed: int = 0,
+    jobs: int | None = None,
+    refitted: Floats | None = None,
+) -> Backtest:
+    """`refitted` has `coverage_tests` of the model's own simulated and refitted samples, for the verdict."""
     n, level, horizon = len(forecasts.y), forecasts.level, forecasts.horizon
     lags = whole_number("dq_lags", dq_lags, 0, 100)
     if horizon > 1 and n < 3 * horizon:
@@ -88,12 +94,7 @@ def _simulation(
     if n < 2 * lags + 2:
         raise InputError(f"a backtest with {lags} DQ lags needs {2 * lags + 2} days, got {counted(n, 'day')}")
     cost = 300 * n * level * (1 if forecasts.es is None else 3) + 100 * lags**2 + (0 if horizon == 1 else 60 * n)
-    return Simulation(simulation_count(simulations, cost, 20_000), whole_number("seed", seed, 0), jobs)
-
-
-def separate_tests(forecasts: RiskForecasts, lags: int, simulation: Simulation) -> tuple[dict[str, Outcome], Floats]:
-    """Each test by name, and a column of its simulated statistics."""
-    n, level, horizon = len(forecasts.y), forecasts.level, forecasts.horizon
+    simulation = Simulation(simulation_count(simulations, cost, 20_000), whole_number("seed", seed, 0), jobs)
     null: Null = Independent(n, level)
     if horizon > 1:
         null = Overlapping(forecasts.y, forecasts.var, level, horizon, simulation)
@@ -105,44 +106,28 @@ def separate_tests(forecasts: RiskForecasts, lags: int, simulation: Simulation) 
         excesses = -np.log(np.maximum(tail.transforms / level, 1e-300))
         return np.column_stack(list(_statistics(given, lags, tail.hits, excesses, tail).values()))
 
-    draws = simulate(draw, simulation.count, simulation.seed, null.block, simulation.jobs)
+    draws = simulate(draw, simulation.count, seed, null.block, jobs)
     hits = Hits.from_flags(given.hits)
     observed = {name: float(one[0]) for name, one in _statistics(given, lags, hits, given.excesses, given.tail).items()}
     rank = int(hit_statistics(hits, given.var, level, lags)[0, 3])
     freedom = {"cc": 2, "dq": rank, "berkowitz": 2, "de_conditional": shortfall.DU_ESCANCIANO_LAGS}
+    names = list(observed)
     outcomes = {
         name: _outcome(observed[name], freedom.get(name, 1), column, horizon)
-        for name, column in zip(observed, draws.T, strict=True)
+        for name, column in zip(names, draws.T, strict=True)
     }
     if n <= LONGEST_EXACT and horizon == 1:
         exact = coverage_tails(n, level, [observed[name] - TIE for name in _COVERAGE[:3]]).tolist()
         for name, p in zip(_COVERAGE, exact, strict=False):
             outcomes[name] = dataclasses.replace(outcomes[name], p_exact=p, p_exact_se=0.0)
-    return outcomes, draws
-
-
-def backtest_arrays(
-    forecasts: RiskForecasts,
-    dq_lags: int = 4,
-    simulations: int | None = None,
-    seed: int = 0,
-    jobs: int | None = None,
-    refitted: Floats | None = None,
-) -> Backtest:
-    """`refitted` has `coverage_tests` of the model's own simulated and refitted samples, for the verdict."""
-    n, level, horizon = len(forecasts.y), forecasts.level, forecasts.horizon
-    simulation, lags = _simulation(forecasts, dq_lags, simulations, seed, jobs), int(dq_lags)
-    outcomes, draws = separate_tests(forecasts, lags, simulation)
-    given = forecasts.reordered(subsample_order(n, horizon))
-    names, observed = list(outcomes), [outcome.statistic for outcome in outcomes.values()]
     valid = (names.index("e"),) if "e" in names else ()
-    joint = joint_test(observed, draws if refitted is None else refitted, _shares(names), valid)
+    joint = joint_test(list(observed.values()), draws if refitted is None else refitted, _shares(names), valid)
     separate = dict(zip(names, joint.separate, strict=True))
     latest, worst = traffic_lights(forecasts)
     return Backtest(
         level=level,
         observations=n,
-        hits=int(given.hits.sum()),
+        hits=len(hits.days),
         expected_hits=n * level,
         uc=outcomes["uc"],
         ind=outcomes["ind"],

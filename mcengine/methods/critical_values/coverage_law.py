@@ -56,6 +56,9 @@ class CoverageLaw:
         return float(self._values[np.argmax(self._at_or_above[1:] <= 1 - probability)])
 
 
+coverage_law_of = functools.lru_cache(maxsize=16)(CoverageLaw)
+
+
 @functools.lru_cache(maxsize=64)
 def coverage_quantile(test: str, days: int, level: float, probability: float) -> float:
     return CoverageLaw(test, days, level).quantile(probability)

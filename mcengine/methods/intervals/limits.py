@@ -4,24 +4,32 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from mcengine.arrays import Floats
 from mcengine.methods.intervals.evaluation import Evaluation, evaluate
 from mcengine.methods.intervals.models import RawEstimators
-from mcengine.methods.intervals.quantile_regression import quantile_regression
+from mcengine.methods.intervals.quantile_regression import QuantileFit, quantile_regression
 from mcengine.methods.intervals.result import Interval
 
 
-def interval(raw: RawEstimators, coverage: float, names: Sequence[str], regress: bool) -> Interval:
-    """The raw estimator that `names` holds, or with `regress` the quantile regression on all of them."""
-    tail = (1 - coverage) / 2
-    y = raw.targets
-    train = raw.train
+def both_limits(
+    raw: RawEstimators, coverage: float, names: Sequence[str], regress: bool, with_errors: bool = False
+) -> tuple[list[Floats], list[QuantileFit]]:
+    """Of the raw estimator that `names` holds, or with `regress` the quantile regression on all of them."""
+    tail, train = (1 - coverage) / 2, raw.train
     fits = []
     limits = []
     for probability in (tail, 1 - tail):
-        x = np.column_stack([np.ones(len(y) + 1), *(raw.quantile(name, probability) for name in names)])
+        x = np.column_stack([np.ones(len(raw.previous)), *(raw.quantile(name, probability) for name in names)])
         if regress:
-            fits.append(quantile_regression(x[:train], y[:train], probability))
+            fits.append(quantile_regression(x[:train], raw.targets[:train], probability, with_errors))
         limits.append(x @ fits[-1].coefficients if regress else x[:, 1])
+    return limits, fits
+
+
+def interval(raw: RawEstimators, coverage: float, names: Sequence[str], regress: bool) -> Interval:
+    """`both_limits`, put in order and evaluated."""
+    tail, y, train = (1 - coverage) / 2, raw.targets, raw.train
+    limits, fits = both_limits(raw, coverage, names, regress, with_errors=True)
     lower, upper = np.sort(limits, axis=0)
 
     def evaluated(rows: slice) -> Evaluation:

@@ -42,7 +42,8 @@ def _lag_matrix(series: Floats, lags: int) -> Floats:
 def _select(x: Floats, y: Floats) -> LagRegression:
     usable = independent_columns(x)
     scaled = x[:, usable] / np.linalg.norm(x[:, usable], axis=0)
-    solver = np.linalg.pinv(scaled)
+    basis, triangle = np.linalg.qr(scaled)
+    solver = np.linalg.inv(triangle) @ basis.T
     first_pass = solver @ y
     strong = np.abs(first_pass) > np.sqrt(solver**2 @ (y - scaled @ first_pass) ** 2)
     lags = [column for column, keep in zip(usable[1:], strong[1:], strict=True) if keep]
@@ -105,7 +106,9 @@ class RawEstimators:
     @cached_property
     def _median(self) -> Floats:
         x = self.plain.regressors
-        return np.asarray(x @ quantile_regression(x[: self.train], self.targets[: self.train], 0.5).coefficients)
+        return np.asarray(
+            x @ quantile_regression(x[: self.train], self.targets[: self.train], 0.5, with_errors=False).coefficients
+        )
 
     def quantile(self, name: str, probability: float) -> Floats:
         if name == "z1":

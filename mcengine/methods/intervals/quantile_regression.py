@@ -35,7 +35,7 @@ def _descend(x: Floats, y: Floats, probability: float) -> Floats | None:
     None unless it ends at an optimum that is the only one, which ties in the data prevent.
     """
     residuals = y - x @ (x.T @ y)
-    fitted = np.argsort(np.abs(residuals - np.quantile(residuals, probability)))[: x.shape[1]]
+    fitted = np.argsort(np.abs(residuals - np.sort(residuals)[int(probability * len(y))]))[: x.shape[1]]
     for _ in range(30 * x.shape[1]):
         try:
             edges = np.linalg.inv(x[fitted])
@@ -76,7 +76,7 @@ def _linear_programme(x: Floats, y: Floats, probability: float) -> Floats:
     return np.asarray(-solved.eqlin.marginals)  # the dual's multipliers are the coefficients
 
 
-def quantile_regression(x: Floats, y: Floats, probability: float) -> QuantileFit:
+def quantile_regression(x: Floats, y: Floats, probability: float, with_errors: bool = True) -> QuantileFit:
     """Minimise the mean tick loss. Standard errors are Powell's sandwich, with Hall and Sheather's bandwidth."""
     kept = independent_columns(x)
     scale = float(np.abs(y).max()) or 1.0
@@ -88,7 +88,7 @@ def quantile_regression(x: Floats, y: Floats, probability: float) -> QuantileFit
     coefficients = np.zeros(x.shape[1])
     standard_errors = np.full(x.shape[1], np.nan)
     coefficients[kept] = np.linalg.solve(triangle, rotated)
-    if (width := _bandwidth(errors, probability)) > 1e-12 * scale:
+    if with_errors and (width := _bandwidth(errors, probability)) > 1e-12 * scale:
         densities = np.exp(-0.5 * (errors / width) ** 2) / (width * np.sqrt(2 * np.pi))
         bread = np.linalg.solve(triangle, np.linalg.pinv((basis.T * densities) @ basis))
         standard_errors[kept] = np.sqrt(probability * (1 - probability) * np.sum(bread**2, axis=1))

@@ -9,8 +9,8 @@ from mcengine import kernels
 from mcengine.arrays import Floats
 from mcengine.checks import number_between, one_of, whole_number
 from mcengine.engine.study import study
-from mcengine.methods.intervals import interval
-from mcengine.methods.intervals.evaluation import evaluate
+from mcengine.methods.intervals.evaluation import classify, dependence, low_in_high
+from mcengine.methods.intervals.limits import both_limits
 from mcengine.methods.intervals.models import RawEstimators
 
 ESTIMATORS = ("true", "z2", "z3", "z4", "z5", "z6", "combined")
@@ -45,23 +45,18 @@ def interval_performance(
     changes = kernels.filter_var((sd * shocks)[None, :, None], [[[_SLOPE]]]).ravel()
     # High enough to stay positive, and low enough for the models in logs to differ from those in levels.
     raw = RawEstimators(8 * math.sqrt(length) + np.r_[0, np.cumsum(changes[_BURN_IN:])], train, _LAGS, _LAGS)
-    lower, upper = (changes - sd * shocks + points[:, None] * sd)[:, -len(raw.targets) :]
-    found = [
-        [
-            evaluate(raw.targets[rows], lower[rows], upper[rows], tails[0], 0.0)
-            for rows in (slice(train), slice(train, None))
-        ]
-    ]
+    limits = [(changes - sd * shocks + points[:, None] * sd)[:, -len(raw.targets) :]]
     for name in ESTIMATORS[1:]:
-        one = interval(raw, coverage, ["z1", "z3"] if name == "combined" else [name], name == "combined")
-        found.append([one.in_sample, one.out_of_sample or one.in_sample])
+        found = both_limits(raw, coverage, ["z1", "z3"] if name == "combined" else [name], name == "combined")[0]
+        limits.append(np.sort(found, axis=0)[:, :-1])
+    lower, upper = np.swapaxes(limits, 0, 1)
+    classes = classify(raw.targets, lower, upper, raw.tolerance)
     outputs: dict[str, Floats] = {}
-    for sample, size, seen in zip(("in", "out"), (train, test), zip(*found, strict=True), strict=True):
-        outputs |= {
-            f"{part}_{sample}": np.array([getattr(e, part) / size for e in seen]) for part in ("low", "inside", "high")
-        }
-        outputs |= {
-            f"{test}_{sample}": np.array([getattr(e, f"{test}_p_value") <= 0.05 for e in seen])
-            for test in ("lih", "autocorrelation")
-        }
-    return outputs | {"width_out": np.array([later.width for _, later in found])}
+    for sample, seen in (("in", classes[:, :train]), ("out", classes[:, train:])):
+        counts = np.sum(seen[:, :, None] == np.arange(3), axis=1)
+        freedom = (np.count_nonzero(counts, axis=1) - 1) ** 2
+        shares = zip(("low", "inside", "high"), counts.T / seen.shape[1], strict=True)
+        outputs |= {f"{part}_{sample}": share for part, share in shares}
+        outputs[f"lih_{sample}"] = special.chdtrc(2, [low_in_high(own, tails[0]) for own in counts]) <= 0.05
+        outputs[f"autocorrelation_{sample}"] = (freedom > 0) & (special.chdtrc(freedom, dependence(seen)) <= 0.05)
+    return outputs | {"width_out": np.mean((upper - lower)[:, train:], axis=1)}

@@ -6,16 +6,20 @@ import numpy as np
 from scipy import special
 
 from mcengine import kernels
+from mcengine.arrays import Flags, Floats
 from mcengine.checks import one_of, tail_probability, whole_number
 from mcengine.engine.study import study
 from mcengine.kernels.ewma_schemes import SCHEMES
-from mcengine.methods.backtest.battery import separate_tests
-from mcengine.methods.backtest.forecasts import RiskForecasts
+from mcengine.kernels.hits import Hits, berkowitz, hit_statistics
+from mcengine.methods.backtest.null import Independent
+from mcengine.methods.critical_values.coverage_law import coverage_law_of
 from mcengine.methods.ewma.model import EWMA, SHORTEST_SAMPLE, Start
-from mcengine.methods.monte_carlo import Simulation
+from mcengine.methods.monte_carlo import TIE, simulated_p_value
 from mcengine.methods.wording import SIGNIFICANCE
+from mcengine.simd.packs import LANES
 
 FORECASTERS = ("correct", "too-low", "constant", "thin-tailed")
+_DQ_LAGS = 4
 
 # Near the estimates for the paper's stocks.
 TYPICAL_PARAMETERS = {
@@ -36,27 +40,57 @@ def _check_backtest(forecaster: str, days: int, level: float, simulations: int) 
     whole_number("simulations", simulations, 19)
 
 
+def backtested_samples(rng: np.random.Generator, size: int, forecaster: str, days: int) -> tuple[Floats, Floats]:
+    """GARCH(1,1) returns, and the volatility that the forecaster believes: the true one, 85% of it, or its mean."""
+    shape = size, days + 200
+    shocks = (
+        rng.standard_t(5, shape) * math.sqrt(0.6)
+        if forecaster == "thin-tailed"
+        else kernels.standard_normal(rng, shape)
+    )
+    volatility = np.sqrt([kernels.garch_variance_path(row, 0.02, 0.1, 0.88)[-days:] for row in shocks])
+    believed = {"too-low": 0.85 * volatility, "constant": np.ones_like(volatility)}.get(forecaster, volatility)
+    return volatility * shocks[:, -days:], believed
+
+
+def backtest_p_values(
+    rng: np.random.Generator, y: Floats, believed: Floats, level: float, simulations: int
+) -> dict[str, Floats]:
+    """Those of `backtest` for a normal VaR, on each row."""
+    size, days = y.shape
+    var = -special.ndtri(level) * believed
+    hits = Hits.from_flags(y < -var)
+    uc, ind, dq, rank = hit_statistics(hits, var, level, _DQ_LAGS).T
+    transforms = special.ndtr(y[hits.rows, hits.days] / believed[hits.rows, hits.days])
+    observed = {"uc": uc, "ind": ind, "cc": uc + ind, "dq": dq, "berkowitz": berkowitz(hits, transforms, level)}
+    null = Independent(days, level).draw(rng, size * simulations)
+    simulated = {"dq": hit_statistics(null.hits, var, level, _DQ_LAGS)[:, 2], "berkowitz": berkowitz(*null, level)}
+    found = {}
+    for (name, values), freedom in zip(observed.items(), (1, 1, 2, rank, 2), strict=True):
+        found[f"{name}_asymptotic"] = special.chdtrc(freedom, values)
+        found[f"{name}_finite"] = (
+            simulated_p_value(values - TIE * np.maximum(values, 1), simulated[name].reshape(size, -1).T)
+            if name in simulated
+            else np.array(list(map(coverage_law_of(name, days, level).p_value, values)))
+        )
+    return found
+
+
+@study(batch=True, block=LANES, check=_check_backtest)
+def backtest_rejection_block(
+    rng: np.random.Generator, size: int, forecaster: str, days: int, level: float, simulations: int
+) -> dict[str, Flags]:
+    found = backtest_p_values(rng, *backtested_samples(rng, size, forecaster, days), level, simulations)
+    return {name: p_values <= SIGNIFICANCE for name, p_values in found.items()}
+
+
 @study(check=_check_backtest)
 def backtest_rejections(
     rng: np.random.Generator, forecaster: str, days: int, level: float, simulations: int
 ) -> dict[str, bool]:
-    """GARCH(1,1) returns and a normal VaR from the true volatility, 85% of it, or its mean; or with t(5) errors."""
-    shocks = (
-        rng.standard_t(5, days + 200) * math.sqrt(0.6)
-        if forecaster == "thin-tailed"
-        else rng.standard_normal(days + 200)
-    )
-    volatility = np.sqrt(kernels.garch_variance_path(shocks, 0.02, 0.1, 0.88))[-days:]
-    y = volatility * shocks[-days:]
-    believed = {"too-low": 0.85 * volatility, "constant": np.ones(days)}.get(forecaster, volatility)
-    seed = int(rng.integers(2**62))
-    forecasts = RiskForecasts(y, -special.ndtri(level) * believed, level, pit=special.ndtr(y / believed))
-    tests = separate_tests(forecasts, 4, Simulation(simulations, seed, jobs=1))[0]
-    return {
-        f"{name}_{kind}": p_value <= SIGNIFICANCE
-        for name, test in tests.items()
-        for kind, p_value in (("asymptotic", test.p_value), ("finite", test.p_exact))
-    }
+    """One sample of `backtest_rejection_block`."""
+    found = backtest_rejection_block.function(rng, 1, forecaster, days, level, simulations)
+    return {name: bool(rejected[0]) for name, rejected in found.items()}
 
 
 def _check_schemes(truth: str, train: int, test: int, level: float) -> None:
