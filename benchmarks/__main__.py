@@ -4,12 +4,25 @@ import importlib
 import os
 import sys
 
-SECTIONS = ("workloads", "compiled", "hot_loops", "alternatives", "refits", "scale", "reading", "waiting")
+SECTIONS = (
+    "main_job",
+    "workloads",
+    "samplers",
+    "compiled",
+    "hot_loops",
+    "alternatives",
+    "refits",
+    "scale",
+    "reading",
+    "waiting",
+)
 
 
 def main() -> None:
     # Comparisons are on one core, so this precedes the first import of NumPy.
     os.environ.update(dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"))
+    if os.environ.get("AVX2"):
+        os.environ.update(NUMBA_CPU_NAME="znver3", NUMBA_CPU_FEATURES="")
     from benchmarks.measure import machine
     from mcengine.checks import one_of
 

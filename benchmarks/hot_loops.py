@@ -17,11 +17,11 @@ from numpy.typing import NDArray
 from benchmarks.measure import best_of
 from mcengine import kernels
 from mcengine.arrays import Floats
-from mcengine.kernels import arch, autoregression, brownian, revision
+from mcengine.kernels import arch_refit, brownian, revision_f, revision_sums
 from mcengine.output.markup import TextTable
-from mcengine.simd import samplers
+from mcengine.simd import samplers, ziggurat
 from mcengine.simd.layout import lane_array, to_lanes
-from mcengine.simd.packs import LANES, Pack, Static, broadcast, packed, register_matrix, registers, sqrt
+from mcengine.simd.packs import LANES, Pack, Static, packed, plus, register_matrix, registers, sqrt
 
 _STEPS = 1000
 _REPEATS = 400
@@ -56,41 +56,27 @@ def _unit_rate(operation: Callable[[Pack, Pack], Pack], chains: int) -> float:
 @compiled
 def _normals(x: Floats, work: Floats, state: NDArray[np.uint64], theta: Floats, p: int, h: int) -> None:
     for _ in range(_REPEATS):
-        samplers.fill_normals(packed(state), packed(work), len(x))
+        ziggurat.fill_ziggurat(state, work, len(x))
 
 
 @compiled
-def _ar_recursion(x: Floats, work: Floats, state: NDArray[np.uint64], theta: Floats, p: int, h: int) -> None:
-    for _ in range(_REPEATS):
-        autoregression.ar_recursion(packed(work), len(x), packed(theta), packed(x), p)
-
-
-@compiled
-def _ar_fit(x: Floats, work: Floats, state: NDArray[np.uint64], theta: Floats, p: int, h: int) -> None:
-    for _ in range(_REPEATS):
-        autoregression.ar_ols(packed(x), len(x), p, packed(work))
-
-
-@compiled
-def _ar_f(x: Floats, work: Floats, state: NDArray[np.uint64], theta: Floats, p: int, h: int) -> None:
+def _ar_sums(x: Floats, work: Floats, state: NDArray[np.uint64], theta: Floats, p: int, h: int) -> None:
+    gram = register_matrix(plus(h, 2))
     for i in range(_REPEATS):
-        packed(work)[i] = revision._f_statistic(packed(x), 3, len(x), packed(theta), p, h, 0, 0)
+        revision_sums._run(packed(work), 3, len(x), packed(theta), p, h, gram)
+        packed(work)[i] = gram[4, 4] + gram[4, 3] + gram[4, 2] + gram[4, 1] + gram[4, 0]
 
 
 @compiled
 def _arch_pass(x: Floats, work: Floats, state: NDArray[np.uint64], theta: Floats, p: int, h: int) -> None:
-    system = register_matrix(h)
-    one = broadcast(theta[0, 0] * 2)
     for i in range(_REPEATS):
-        packed(work)[i] = arch._deviance(packed(x), len(x), p, 0, one, packed(theta), one, system)
-        for j in range(3):
-            packed(work)[i] += system[j, 0] + system[j, 1]
+        packed(work)[i] = arch_refit._step(packed(x), len(x), packed(x)[i])[1]
 
 
 @compiled
 def _arch_f(x: Floats, work: Floats, state: NDArray[np.uint64], theta: Floats, p: int, h: int) -> None:
     for i in range(_REPEATS):
-        packed(work)[i] = revision._f_statistic(packed(x), 3, len(x), packed(theta), p, h, 1, 1)
+        packed(work)[i] = revision_f.f_statistic(packed(x), 3, len(x), packed(theta), p, h, 1, 1)
 
 
 class Loop(NamedTuple):
@@ -104,11 +90,9 @@ class Loop(NamedTuple):
 
 
 _LOOPS = (
-    Loop("normal draws", _normals, multiplies=15.5, divisions=0.5, roots=0.5),
-    Loop("AR recursion", _ar_recursion, 1),
-    Loop("AR fit", _ar_fit, 3),
-    Loop("AR F statistic", _ar_f, 9),
-    Loop("ARCH likelihood pass", _arch_pass, multiplies=11, divisions=1),
+    Loop("normal draws", _normals, multiplies=1),
+    Loop("AR recursion with its sums", _ar_sums, multiplies=5),
+    Loop("ARCH refit pass", _arch_pass, multiplies=9, divisions=1),
     Loop("ARCH F statistic", _arch_f, multiplies=27, divisions=0, roots=2),
 )
 
@@ -135,16 +119,16 @@ def tables() -> Iterator[TextTable]:
     split = compiled(brownian._ito_maximum.py_func)  # type: ignore[attr-defined]
     path = (
         state,
-        np.linspace(0.9, 0.1, _STEPS),
+        brownian._backward_grid(np.linspace(0.1, 0.9, _STEPS)),
         np.ones(5),
         np.zeros(5),
         _FIVE,
         Static(0),
-        lane_array(320),
+        lane_array(256),
         lane_array(_REPEATS, 2, 5),
     )
     rows = []
-    for loop in (*_LOOPS, Loop("split step, q = 5, with its draws", split, multiplies=102.5, divisions=2.5, roots=2.5)):
+    for loop in (*_LOOPS, Loop("split step, q = 5, with its draws", split, multiplies=30)):
         own = path if loop.function is split else arguments
         loop.function(*own)
         time = 1e9 * best_of(lambda loop=loop, own=own: loop.function(*own), rounds=15)[0] / (_STEPS * _REPEATS)

@@ -3,6 +3,8 @@
 import numpy as np
 from scipy import optimize, special
 
+from mcengine.simd.ziggurat import WIDTHS
+
 LANES = 8
 
 
@@ -23,6 +25,34 @@ class Normals:
         radius = np.sqrt(-2 * np.log(1 - uniform[:, 0::2]))
         angle = np.pi * (uniform[:, 1::2] - 0.5 + (words[:, 1::2] & np.uint64(1)))
         return np.stack([radius * np.cos(angle), radius * np.sin(angle)], axis=2).reshape(LANES, -1)
+
+
+class Ziggurat(Normals):
+    """The ziggurat's streams, one draw at a time. Its corners are tested apart."""
+
+    def words(self, count):
+        return np.array([bits.random_raw(count) for bits in self.lanes])
+
+    def take(self, count):
+        x = WIDTHS
+        f = np.exp(-(x**2) / 2)
+        areas = np.r_[(x[:-1] - x[1:]) * (f[1:] - f[:-1]), f[0] / x[0]]
+        words = self.words(count)
+        draws = (((words >> np.uint64(12)) / 2.0**51 - 1) * x[words % np.uint64(2048)]).T.ravel()
+        place = -1
+        while place < len(draws):
+            for own in self.words(4):
+                choice, across, up, gap = 1 - (own >> np.uint64(12)) / 2.0**52
+                place += 1 + int(np.log(gap) / np.log(1 - areas.sum() / np.sqrt(np.pi / 2)))
+                box = np.searchsorted(np.cumsum(areas), choice * areas.sum())
+                if box == 2048:
+                    point = x[0] - np.log(across) / x[0]
+                    height = up * f[0] * np.exp(-x[0] * (point - x[0]))
+                else:
+                    point, height = x[box + 1] + across * (x[box] - x[box + 1]), f[box] + up * (f[box + 1] - f[box])
+                if place < len(draws) and height < np.exp(-(point**2) / 2):
+                    draws[place] = -point if int(own[3]) % 2 else point
+        return draws.reshape(count, LANES).T
 
 
 def ar_path(shocks, intercept, slopes, start):

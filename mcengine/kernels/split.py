@@ -31,7 +31,7 @@ class SplitRule(NamedTuple):
 @inlined
 def _score_moments(data: Packs, factors: Packs, squares: Packs, benchmark: int, lags: int) -> tuple[Pack, Pack]:
     """The trace and norm of the extra regressors' long-run score covariance, given the whole sample's factors."""
-    n, size = data.shape
+    n, size = data.shape[:2]
     extra = size - 1 - benchmark
     row, errors = packed(np.zeros((size, LANES))), packed(np.zeros((size, LANES)))
     scores, window = packed(np.zeros((n, extra, LANES))), packed(np.zeros((extra, LANES)))
@@ -76,7 +76,7 @@ def _window_variances(errors: Packs, rule: SplitRule, out: Packs) -> None:
 @kernel
 def _maxima(rows: Floats, rule: SplitRule, marked: int, out: Floats) -> None:
     data, maxima = packed(rows), packed(out)
-    n, size = data.shape[1:]
+    n, size = data.shape[1:3]
     row, errors = packed(np.zeros((size, LANES))), packed(np.zeros((n, size, LANES)))
     variances = packed(np.zeros((n, LANES)))
     logs, scales = np.zeros(n), np.zeros(n)

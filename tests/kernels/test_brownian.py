@@ -26,7 +26,7 @@ def assert_maxima(found, lane, splits, n, path_for):
 def test_literal_form_equals_the_papers_sums():
     n, splits = 200, np.arange(20, 181)
     found = kernels.split_maximum(np.random.default_rng(1), 8, n, splits, WEIGHTS, DRIFT, literal=True, locate=True)
-    normals = twins.Normals(np.random.default_rng(1))
+    normals = twins.Ziggurat(np.random.default_rng(1))
     draws = np.stack([normals.take(n) + drift / np.sqrt(n) for drift in DRIFT], axis=1)
     for lane, z in enumerate(draws):
         assert_maxima(found, lane, splits, n, lambda q, z=z: twins.literal_path(z[:q], splits, WEIGHTS[:q]))
@@ -35,9 +35,12 @@ def test_literal_form_equals_the_papers_sums():
 def test_ito_form_equals_its_formula():
     n, splits = 200, np.arange(20, 181)
     found = kernels.split_maximum(np.random.default_rng(1), 8, n, splits, WEIGHTS, DRIFT, locate=True)
-    normals, u = twins.Normals(np.random.default_rng(1)), splits[::-1] / n
-    ends = normals.take(3)[:, :3] + DRIFT
-    steps = normals.take(3 * len(u))[:, : 3 * len(u)].reshape(8, -1, 3) * np.sqrt(np.diff(np.r_[1, 1 / u]))[:, None]
+    normals, u = twins.Ziggurat(np.random.default_rng(1)), splits[::-1] / n
+    ends = normals.take(3) + DRIFT
+    steps = (
+        np.hstack([normals.take(3 * 85), normals.take(3 * 76)]).reshape(8, -1, 3)
+        * np.sqrt(np.diff(np.r_[1, 1 / u]))[:, None]
+    )
     for lane, end in enumerate(ends):
         b = u * (end + np.cumsum(steps[lane], axis=0)).T
         assert_maxima(found, lane, splits[::-1], n, lambda q, b=b, e=end: twins.ito_path(b[:q], e[:q], u, WEIGHTS[:q]))

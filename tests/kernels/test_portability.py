@@ -12,6 +12,7 @@ import pytest
 def sample():
     from mcengine import EWMA, kernels
     from mcengine.kernels.hits import berkowitz, hit_statistics, independent_hits
+    from mcengine.kernels.predictive import predictive_rows
     from mcengine.kernels.resampling import Recursion, pruned_autoregression, recursion_paths
     from mcengine.kernels.split import SplitRule, pivotal_maxima
     from mcengine.methods.quadratic_form import QuadraticForm
@@ -37,6 +38,7 @@ def sample():
         hit_statistics(hits, 1 + rng.random(60), 0.1, 3),
         berkowitz(hits, 0.1 * rng.random(len(hits.days)), 0.1),
         pivotal_maxima(x, y, SplitRule(1, 2, 12, 100, True, False, 1, 3)),
+        predictive_rows(rng, 8, 50, 2, 0.1, 0.9, -0.5),
         pruned_autoregression(y, 3, 5, 100),
         recursion_paths(Recursion([0.1, 0.5], [0.2, 0.3], [1.0], [0.5], 0.4, 1.0, 0.5), x[:, :, 0]),
         QuadraticForm([3.0, -1.0], [1, 2], [0.5, 0]).sf([-4.0, 9.0]),

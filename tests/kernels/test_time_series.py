@@ -115,11 +115,35 @@ def test_in_sample_ar_statistic_is_zero_for_two_horizons(rng):
 def test_null_statistics_equal_simulating_fitting_and_testing_in_turn(model):
     parameters, start = np.array([0.5, 0.5]), [0.7]
     ours = kernels.revision_null(np.random.default_rng(2), 8, parameters, start, 300, 400, model)
-    for found, shocks in zip(ours, twins.Normals(np.random.default_rng(2)).take(400), strict=True):
+    for found, shocks in zip(ours, twins.Ziggurat(np.random.default_rng(2)).take(400), strict=True):
         y = (twins.ar_path if model == "ar" else twins.arch_path)(shocks, 0.5, [0.5], start)
         refit = twins.ar_fit(y[:300], 1)[0] if model == "ar" else twins.arch_fit(y[:300], 1)
         expected = [twins.revision_f(y, theta, 300, model, 3, True) for theta in (parameters, refit)]
         np.testing.assert_allclose(found, expected, rtol=1e-8 if model == "ar" else 1e-5)
+
+
+@pytest.mark.parametrize(
+    ("model", "parameters", "horizon"),
+    [
+        ("ar", [0.3, 1e-4], 3),
+        ("ar", [0.1, 1.0], 3),
+        ("ar", [0.0, 1.03], 3),
+        ("ar", [0.2, 0.5, -0.3], 4),
+        ("arch", [0.5, 0.5], 3),
+        ("arch", [0.9, 0.08], 3),
+        ("arch", [0.1, 0.99], 3),
+    ],
+)
+def test_the_nulls_short_cuts_give_the_direct_statistics(model, parameters, horizon):
+    order, size = len(parameters) - 1, 200
+    ours = kernels.revision_null(np.random.default_rng(3), size, parameters, [0.7] * order, 300, 400, model, horizon)
+    normals, path = twins.Ziggurat(np.random.default_rng(3)), twins.ar_path if model == "ar" else twins.arch_path
+    shocks = np.vstack([normals.take(400) for _ in range(size // 8)])
+    y = np.array([path(row, parameters[0], parameters[1:], [0.7] * order) for row in shocks])
+    refit = (kernels.fit_ar if model == "ar" else kernels.fit_arch)(y[:, :300], order).parameters
+    for column, theta in enumerate([np.tile(parameters, (size, 1)), refit]):
+        expected = kernels.revision_statistic(y, theta, 300, model, horizon)
+        np.testing.assert_allclose(ours[:, column], expected, rtol=1e-5)
 
 
 def test_strict_ar_statistic_has_the_f_distribution(rng):

@@ -165,7 +165,7 @@ def test_prices_and_dates(returns):
     ("options", "words"),
     [
         ({"level": 0.99}, "did you mean 0.01"),
-        ({"prices": True}, "does not hold prices"),
+        ({"prices": True}, "leave out --prices"),
         ({"train_end": "2009"}, "at least 20 returns, got 0"),
         ({"train_end": "soon"}, "must be a date"),
         ({"refit": 0}, "refit must be at least 1"),

@@ -10,7 +10,7 @@ from scipy import stats
 import mcengine
 from mcengine import InputError, ResultWarning, kernels
 from mcengine.methods.intervals.evaluation import evaluate, low_in_high
-from mcengine.methods.intervals.quantile_regression import quantile_regression
+from mcengine.methods.intervals.quantile_regression import _descend, _linear_programme, quantile_regression
 from mcengine.papers.catalogue import PAPERS
 from mcengine.papers.granger_white_kamstra.tables import WRONG_LIH
 from tests import twins
@@ -32,6 +32,19 @@ def test_quantile_regression_is_the_best_fit_through_any_points(rng, scale):
     assert quantile_regression(x, y, 0.2).loss == pytest.approx(
         min(np.mean(e * (0.2 - (e < 0))) for e in errors), rel=1e-10, abs=0
     )
+
+
+@pytest.mark.parametrize("columns", [1, 3, 9])
+@pytest.mark.parametrize("rounded", [False, True])
+def test_the_walk_along_edges_ends_where_the_linear_programme_does(rng, columns, rounded):
+    solved = 0
+    for probability in np.linspace(0.03, 0.96, 20):
+        x, y = np.c_[np.ones(151), rng.standard_t(3, (151, columns - 1))], rng.standard_t(3, 151)
+        x, y = (np.linalg.qr(x.round())[0], y.round()) if rounded else (np.linalg.qr(x)[0], y)
+        if (found := _descend(x, y, probability)) is not None:
+            solved += 1
+            np.testing.assert_allclose(found, _linear_programme(x, y, probability), atol=1e-7)
+    assert rounded or solved == 20
 
 
 def test_its_standard_errors_match_the_spread(rng):

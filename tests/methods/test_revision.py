@@ -97,7 +97,7 @@ def test_garch_fit_forecasts_and_statistic(rng):
 def test_garch_null_statistics_equal_simulating_fitting_and_testing_in_turn():
     theta = np.array([0.1, 0.25, 0.65])
     ours = kernels.revision_null(np.random.default_rng(2), 8, theta, [0.7], 600, 700, "garch", first_variance=1.3)
-    for found, shocks in zip(ours[:3], twins.Normals(np.random.default_rng(2)).take(700), strict=False):
+    for found, shocks in zip(ours[:3], twins.Ziggurat(np.random.default_rng(2)).take(700), strict=False):
         y, variance = [0.7], 1.3
         for shock in shocks[1:]:
             variance = theta @ [1, y[-1] ** 2, variance]

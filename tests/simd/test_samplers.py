@@ -4,8 +4,10 @@ import pytest
 from scipy import stats
 
 from mcengine import kernels
+from mcengine.simd import ziggurat
 from mcengine.simd.cache import kernel
 from mcengine.simd.elementary import log
+from mcengine.simd.layout import lane_array
 from mcengine.simd.packs import LANES, packed, sqrt
 from mcengine.simd.samplers import lane_states, normal_pair, sfc64, squared_radius
 from tests import twins
@@ -72,8 +74,55 @@ def test_draws_match_the_twin(count):
     np.testing.assert_allclose(ours, expected, rtol=0, atol=1e-13)
 
 
-def test_distribution_and_moments(rng):
-    z = kernels.standard_normal(rng, 4_000_000)
+@uncached
+def fill(state, out, each):
+    for first in range(0, len(out), each):
+        ziggurat.fill_ziggurat(state, out[first:], min(each, len(out) - first))
+
+
+def ziggurat_normal(rng, size, each=250):
+    out = lane_array(np.prod(size) // LANES)
+    fill(lane_states(rng), out, each)
+    return out.reshape(size)
+
+
+both_samplers = pytest.mark.parametrize("normal", [kernels.standard_normal, ziggurat_normal])
+
+
+def test_the_rectangles_have_equal_areas_and_touch_the_density():
+    with mpmath.workdps(40):
+        widths = list(map(mpmath.mpf, ziggurat.WIDTHS[:-1]))
+        heights = [0, *(mpmath.exp(-x * x / 2) for x in widths)]
+        areas = [x * (top - floor) for x, floor, top in zip(widths, heights, heights[1:], strict=False)]
+        errors = [float(abs(area - ziggurat.RECTANGLE_AREA)) for area in areas]
+    assert len(errors) == 2048 and max(errors) < 1e-15 and (np.diff(ziggurat.WIDTHS) < 0).all()
+
+
+@pytest.mark.parametrize("count", [1, 300, 5000])
+def test_ziggurat_draws_match_the_twin(count):
+    ours = ziggurat_normal(np.random.default_rng(5), (count, LANES), count)
+    np.testing.assert_allclose(ours.T, twins.Ziggurat(np.random.default_rng(5)).take(count), rtol=0, atol=1e-13)
+
+
+@uncached
+def envelope_points(uniforms):
+    for own in packed(uniforms):
+        own[0] = ziggurat.under_envelope(own[0], own[1], own[2])
+
+
+def test_what_is_mixed_in_is_the_normal_law_less_the_rectangles(rng):
+    """It is 0.15% of all draws, so tests of those would hardly see a fault in it."""
+    uniforms = 1 - rng.random((250_000, 3, LANES))
+    envelope_points(uniforms)
+    cuts, widths = np.array([0.02, 0.06, 0.13, 0.5, 1, 2, 3, 4, 4.2, 4.5, 5, 5.5, np.inf]), ziggurat.WIDTHS[:-1]
+    in_rectangles = np.minimum(cuts[:, None] / widths, 1).sum(axis=1) / (ziggurat.LAYERS + 3)
+    points = -np.expm1(ziggurat._LOG_NO_POINT)
+    assert_rate(uniforms[:, 0].reshape(-1, 1) < cuts, (2 * stats.norm.cdf(cuts) - 1 - in_rectangles) / points)
+
+
+@both_samplers
+def test_distribution_and_moments(rng, normal):
+    z = normal(rng, 4_000_000)
     assert stats.kstest(z[:1_000_000], "norm").pvalue > 1e-4
     counts = np.bincount((stats.norm.cdf(z) * 1000).astype(int))
     assert 1e-4 < stats.chisquare(counts).pvalue < 1 - 1e-4
@@ -81,17 +130,19 @@ def test_distribution_and_moments(rng):
         assert_mean(z**power, moment)
 
 
-def test_far_tails_on_both_sides(rng):
+@both_samplers
+def test_far_tails_on_both_sides(rng, normal):
     cuts, rounds, size = np.array([3.0, 4.0, 4.5, 5.0]), 100, 2_000_000
-    far = np.concatenate([z[np.abs(z) > 3] for z in (kernels.standard_normal(rng, size) for _ in range(rounds))])
+    far = np.concatenate([z[np.abs(z) > 3] for z in (normal(rng, size) for _ in range(rounds))])
     expected = rounds * size * stats.norm.sf(cuts)
     for side in (far, -far):
         assert (np.abs((side[:, None] > cuts).sum(axis=0) - expected) < Z * np.sqrt(expected)).all()
 
 
-def test_lanes_steps_and_streams_are_independent(rng):
+@both_samplers
+def test_lanes_steps_and_streams_are_independent(normal):
     rows = 200_000
-    streams = [kernels.standard_normal(np.random.default_rng(seed), (rows, 3 * LANES)) for seed in (1, 2)]
+    streams = [normal(np.random.default_rng(seed), (rows, 3 * LANES)) for seed in (1, 2)]
     z = np.hstack(streams)
     for values in (z, z**2):
         correlations = np.corrcoef(values.T)[np.triu_indices(z.shape[1], 1)] * np.sqrt(rows)

@@ -1,0 +1,69 @@
+"""Many tables as one job."""
+
+import os
+
+import numpy as np
+import pytest
+
+import mcengine
+from mcengine.engine.execution import progress
+from mcengine.papers.catalogue import select
+from mcengine.papers.job import tables
+from mcengine.papers.job.board import seconds_left
+from mcengine.papers.job.costs import COSTS, Cost
+
+TARGETS = ["hansen-timmermann/table1", "hansen-timmermann/table2", "hansen-timmermann/section1", "flavin/table2"]
+QUICK = {"replications": 3000, "progress": False}
+
+
+def files(folder):
+    return {str(path.relative_to(folder)): path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+@pytest.fixture(scope="module")
+def alone(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("alone")
+    for target in TARGETS:
+        mcengine.reproduce(target, out=folder, jobs=1, **QUICK)
+    return files(folder)
+
+
+@pytest.mark.parametrize("jobs", [1, 3])
+def test_a_job_writes_what_its_tables_write_alone(tmp_path, alone, jobs, monkeypatch):
+    monkeypatch.setattr(tables, "_LEAST_SHARD_SECONDS", 0.01)
+    copied, copy = [], tables._copy_run
+    monkeypatch.setattr(tables, "_copy_run", lambda source, target: copied.append(target.name) or copy(source, target))
+    done = mcengine.reproduce(TARGETS, out=tmp_path, jobs=jobs, **QUICK)
+    assert files(tmp_path) == alone and copied == ["table2"]
+    assert list(done.cells["table"].unique()) == ["table1", "table2", "section1"]
+
+
+def test_the_work_of_a_dead_worker_is_redone(tmp_path, alone, monkeypatch):
+    monkeypatch.setattr(tables, "_compute", lambda *_: os._exit(1))
+    with pytest.warns(mcengine.ResultWarning, match="a worker died"):
+        mcengine.reproduce(TARGETS, out=tmp_path, jobs=2, **QUICK)
+    assert files(tmp_path) == alone
+
+
+def test_long_tables_go_first_and_are_cut_for_many_cores():
+    costs = {"short": Cost(2.0), "long": Cost(30.0), "compiled": Cost(2.0, 9.0)}
+    assert [(part.name, part.shard.count) for part in tables._parts(costs, 8)][:2] == [("compiled", 1), ("long", 8)]
+    assert COSTS.keys() <= {f"{paper.name}/{table.name}" for paper, table in select([])}
+
+
+@pytest.mark.parametrize(("compiling", "slowness"), [(0.0, 1.0), (3.0, 3.0), (1.0, 0.3)])
+def test_time_left_follows_the_machine_and_the_cache(compiling, slowness):
+    first = 100 + 20 * compiling
+    now = first + 30 * slowness
+    rows = np.array([[100, first, 0, now, 0.5, 0], [0] * 6])
+    truth = 90 * slowness + 20 * compiling
+    assert seconds_left(rows, [Cost(60, 20)] * 2, now, 1, 1) == pytest.approx(truth, rel=0.15)
+
+
+def test_a_runs_time_left_leaves_out_the_wait_for_its_first_result(monkeypatch, capsys):
+    clock = [0.0]
+    monkeypatch.setattr(progress.time, "monotonic", lambda: clock[0])
+    with progress.progress_meter("study", 0, 1001, shown=True) as advance:
+        for clock[0], rows in [(30.0, 1), (40.0, 250)]:
+            advance(rows)
+    assert capsys.readouterr().err.splitlines() == ["study: 1 of 1,001", "study: 251 of 1,001, 0:00:30 left"]
