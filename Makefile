@@ -7,10 +7,10 @@ PAPERS := hoogerheide hansen-timmermann flavin lucas-zhang granger-white-kamstra
 OPTIONS = --out "$(OUT)" $(if $(JOBS),--jobs $(JOBS)) $(if $(REPLICATIONS),--replications $(REPLICATIONS)) \
 	$(if $(SEED),--seed $(SEED))
 
-.PHONY: tables $(PAPERS) empirical critical-values calibration slurm test test-slow lint bench clean
+.PHONY: docs tables $(PAPERS) empirical critical-values calibration slurm test test-slow lint bench clean
 
 tables: .venv/has-base
-	$(BIN)/mcengine reproduce --only simulated $(OPTIONS)
+	$(BIN)/mcengine reproduce --only simulated $(OPTIONS) >/dev/null
 	$(BIN)/mcengine report "$(OUT)"
 
 $(PAPERS): .venv/has-base
@@ -46,6 +46,9 @@ lint: .venv/has-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
+docs: .venv/has-docs
+	$(BIN)/sphinx-build --quiet --fail-on-warning --keep-going --fresh-env --conf-dir docs . site
+
 bench: .venv/has-dev
 	$(BIN)/python -m benchmarks $(ONLY)
 
@@ -59,6 +62,6 @@ clean:
 	$(INSTALL) .
 	touch $@
 
-.venv/has-data .venv/has-dev: .venv/has-%: .venv/has-base
+.venv/has-data .venv/has-docs .venv/has-dev: .venv/has-%: .venv/has-base
 	$(INSTALL) ".[$*]"
 	touch $@

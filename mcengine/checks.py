@@ -68,8 +68,8 @@ def one_of(kind: str, value: object, choices: Iterable[str]) -> str:
     raise InputError(f"unknown {kind} {value!r}{guess}; " + (f"choose from {listed}" if known else "there are none"))
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
+def counted(count: int, noun: str, plural: str = "") -> str:
+    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
 
 
 def one_line(error: BaseException) -> str:

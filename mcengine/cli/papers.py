@@ -43,7 +43,9 @@ def reproduce(**options: Any) -> common.Printed:
     """
     done = mcengine.reproduce(**options)
     cells = done.cells.assign(printed=[float(text) if text else None for text in done.cells["printed"]])
-    return repr(done), {"out": done.folder, "scoreboard": done.scoreboard(), "cells": cells, "skipped": done.skipped}
+    data = {"out": done.folder, "scoreboard": done.scoreboard(), "cells": cells, "skipped": done.skipped}
+    text = repr(done) if options["shard"] is None else common.shard_stored(options["shard"])
+    return text, data | {"findings": done.findings()}
 
 
 @common.command("calibration", "mcengine calibration backtest --replications 200 --out quick")
@@ -68,8 +70,12 @@ def calibration(**options: Any) -> common.Printed:
 @comparison_options
 def report(folder: Path, **options: Any) -> common.Printed:
     """Write DIR/report.html, for the papers or for a run of your own."""
+    from mcengine.papers.findings import findings_in, findings_text
+
     path = mcengine.write_report(folder, **comparison_arguments(options))
-    return f"Wrote {path}", {"report": path}
+    findings = findings_in(path.parent)
+    text = "\n".join(filter(None, [findings_text(findings), f"Wrote {path}"]))
+    return text, {"report": path, "findings": [finding.to_dict() for finding in findings]}
 
 
 COMMANDS = [list_tables, reproduce, calibration, report]

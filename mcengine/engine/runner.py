@@ -181,7 +181,10 @@ def renew(request: Request, out: str | os.PathLike[str], execution: Execution) -
         except DifferentRun as different:
             with folder.held():
                 kept = folder.set_aside()
-            news = f"are set aside as {kept.name}, and computed anew: {different.reason}"
+            news = (
+                f"come from another mcengine or library, and are set aside as {kept.name}, and computed anew: "
+                f"{different.reason}"
+            )
     print(f"The draws in {folder.path} {news}.", file=sys.stderr, flush=True)
 
 

@@ -62,13 +62,24 @@ def _first_order(x: Packs, length: int, parameters: Packs) -> Pack:
 
 @spliced
 def arch_refit(x: Packs, length: int, order: int, garch: int, first: Pack, parameters: Packs) -> None:
-    """As `arch_ml`, which takes over for other models, and in the lanes where the series fails, as near a bound."""
+    """As `arch_ml`, which takes over for other models, and in the lanes where the series fails, as near a bound.
+
+    No ARCH at all can be a local maximum in a short sample. A search that ends there is repeated from far away.
+    """
     size = plus(plus(order, garch), 1)
     searched = registers(size)
     for i in range(size):
         searched[i] = parameters[i]
-    found = _first_order(x, length, parameters) if size == 2 else broadcast(0.0) > 0.0
-    if any_lane(~found):
-        arch_ml(x, length, order, garch, first, searched)
+    wanted = ~_first_order(x, length, parameters) if size == 2 else broadcast(0.0) < 1.0
+    best = broadcast(np.inf)
+    for attempt in range(1 if garch else 2):
+        if not any_lane(wanted):
+            break
+        deviance = arch_ml(x, length, order, garch, first, searched)
+        better = wanted & (deviance < best - 1e-6) if attempt else wanted
         for i in range(size):
-            parameters[i] = where(found, parameters[i], searched[i])
+            parameters[i] = where(better, searched[i], parameters[i])
+            if i:
+                wanted = wanted & (searched[i] <= 0.0)
+            searched[i] = broadcast(0.8 / order) if i else 0.2 * searched[i]
+        best = deviance

@@ -8,13 +8,19 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
+from mcengine.papers.claims import Cells, Claim
+
 if TYPE_CHECKING:
     from mcengine.engine.result import Result
     from mcengine.papers.sources import Inputs
 
 
 INPUT = "An input, not a result."
-PROOF = " See docs/errata.md."
+
+
+def proof(anchor: str) -> str:
+    """Ends a note with the section of the errata that bears it out."""
+    return f" See docs/errata.md#{anchor}."
 
 
 @dataclass(frozen=True)
@@ -22,7 +28,7 @@ class Entry:
     """One computed figure. `se` is 0 when it is exact.
 
     `paper_se` is the simulation error of the printed figure where that is not a rate; a rate's follows
-    from the table's `paper_replications`.
+    from the table's `paper_replications`. `rounding` is how far the paper's rounded inputs or prose can move it.
     """
 
     row: str
@@ -32,6 +38,7 @@ class Entry:
     note: str = ""
     paper_se: float | None = None
     claimed_exact: bool = False  # the printed figure is not a rounded one
+    rounding: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -49,20 +56,34 @@ Cell: TypeAlias = dict[str, Any]  # a row of cells.csv
 Compute: TypeAlias = Callable[["Inputs", Settings], Findings]
 
 
+Place: TypeAlias = tuple[str, str, str, str]  # the row's heading and label, and the column's
+
+
 @dataclass(frozen=True)
 class View:
-    """Part of a table in another layout. `place` maps a cell's (row, column) to its place there, or to None."""
+    """A table as it is shown, or with a `name` a part of it. `place` gives a cell's (row, column) its place, or None.
 
-    name: str
-    title: str
-    place: Callable[[str, str], tuple[str, str] | None]
+    `source` is where the paper has it, and is empty if it does not. `caption` says what to see.
+    """
+
+    source: str
+    caption: str
+    place: Callable[[str, str], Place | None] = lambda row, column: ("", row, "", column)
+    name: str = ""
+    title: str = ""
+
+
+def settings_in(row: str) -> dict[str, str]:
+    """Those of a row named like "iid q=1 n=200"."""
+    return dict(word.split("=", 1) for word in row.split() if "=" in word)
 
 
 @dataclass(frozen=True)
 class Table:
     """A table or figure: simulated from NAME.toml and read by `entries`, or made by `compute` from its settings.
 
-    Explanations are keyed by (row, column). `other_data` explains any other disagreement of an empirical table.
+    Explanations are keyed by (row, column). `other_data` explains any other disagreement of an empirical table, and
+    `remarks_on` adds to either. `undecided` are printed figures that are no evidence of agreement, however near.
     Without `printed_decimals`, each printed figure is rounded as it is written.
     """
 
@@ -74,17 +95,15 @@ class Table:
     paper_replications: float = math.inf
     errata: Mapping[tuple[str, str], str] = field(default_factory=dict)
     differences: Mapping[tuple[str, str], str] = field(default_factory=dict)
+    undecided: Mapping[tuple[str, str], str] = field(default_factory=dict)
     single_draw: bool = False  # an illustration, which --replications leaves alone
     compute: Compute | None = None
     empirical: bool = False
     other_data: str = ""
-    transposed: bool = False  # shown with its columns down the side
-    as_list: bool = False  # shown with one cell a line
-    significant: bool = False  # shown to `decimals` + 1 significant digits
     same_data: tuple[str, ...] = ()  # how the rows begin that `other_data` does not cover
     otherwise: str = "No cause is known; rerun with more replications or another seed."
     part_of: tuple[str, tuple[str, ...]] | None = None  # the printed table, and its rows, that this one fills
-    views: tuple[View, ...] = ()
+    remarks_on: Mapping[tuple[str, str], str] = field(default_factory=dict)
     remarks: Callable[[list[Cell]], list[str]] = lambda cells: []
 
     @property
@@ -92,10 +111,14 @@ class Table:
         return self.part_of[0] if self.part_of else self.name
 
 
-def experiments() -> Path:
+def shipped(name: str) -> Path:
+    """A file or folder of the repository, which a wheel has inside the package."""
     package = Path(__file__).parents[1]
-    in_wheel = package / "experiments"
-    return in_wheel if in_wheel.is_dir() else package.parent / "experiments"
+    return package / name if (package / name).exists() else package.parent / name
+
+
+def experiments() -> Path:
+    return shipped("experiments")
 
 
 @dataclass(frozen=True)
@@ -103,6 +126,9 @@ class Paper:
     name: str
     citation: str
     tables: tuple[Table, ...]
+    authors: str = ""
+    views: Mapping[str, tuple[View, ...]] = field(default_factory=dict)  # by table: all of it, then any parts
+    claims: tuple[Callable[[Cells], Claim], ...] = ()
 
     @property
     def folder(self) -> Path:

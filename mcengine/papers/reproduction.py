@@ -22,11 +22,14 @@ from mcengine.output.files import write_file
 from mcengine.output.markup import TextTable
 from mcengine.papers.catalogue import select
 from mcengine.papers.figures import draw_figures
+from mcengine.papers.findings import findings_in, findings_text
 from mcengine.papers.job.tables import Work, run_tables
 from mcengine.papers.paper import Cell, Findings, Paper, Table
-from mcengine.papers.sheets import lay_out, read_cells, sheets, update_cells
+from mcengine.papers.sheets import lay_out, read_cells, update_cells
 from mcengine.papers.sources import Inputs, Unavailable
 from mcengine.papers.verdicts import COLUMNS, VERDICTS, judge, tally
+
+_MOST_TABLES_SHOWN = 4  # with more, the findings stand for them
 
 
 @dataclass(frozen=True)
@@ -41,11 +44,17 @@ class Reproduction:
     def scoreboard(self) -> dict[str, dict[str, int]]:
         return {paper: tally(rows.to_dict("records")) for paper, rows in self.cells.groupby("paper", sort=False)}
 
+    def findings(self) -> list[dict[str, object]]:
+        """List the papers' claims that the tables in the folder bear on, with whether each holds."""
+        return [finding.to_dict() for finding in findings_in(self.folder)]
+
     def __repr__(self) -> str:
         counts = [[paper, *map(str, row.values())] for paper, row in self.scoreboard().items()]
-        tables = [*self.tables, TextTable(["paper", *VERDICTS], counts)] if counts else []
+        parts = [findings_text(findings_in(self.folder))] if len(self.tables) > _MOST_TABLES_SHOWN else []
+        if counts and not parts:
+            parts = [table.plain() for table in (*self.tables, TextTable(["paper", *VERDICTS], counts))]
         skipped = [f"skipped {name}: {reason}" for name, reason in self.skipped.items()]
-        return "\n".join([*(table.plain() for table in tables), *skipped, f"Written to {self.folder}"])
+        return "\n".join([*parts, *skipped, f"Written to {self.folder}"])
 
 
 def reproduce(
@@ -137,7 +146,7 @@ def requests_for(
             size = None if table.single_draw else replications
             requests[name] = make_request(paper.spec(table), replications=size, seed=seed)
             stored = RunFolder(folder / name).stored()
-            if stored is None or not is_older(requests[name], stored):
+            if stored is None or not is_older(requests[name], stored) or stored.plan.seed != requests[name].plan.seed:
                 RunFolder(folder / name).check(requests[name].manifest)
     return requests
 
@@ -150,7 +159,7 @@ def _write_record(path: Path, record: dict[str, Any]) -> None:
 def _write(
     folder: Path, paper: Paper, table: Table, findings: Findings, cells: list[Cell], record: dict[str, Any]
 ) -> list[TextTable]:
-    laid_out = {name: lay_out(paper, table, sheet, record) for name, sheet in sheets(table, cells).items()}
+    laid_out = lay_out(paper, table, cells, record)
     with RunFolder(folder).held(patience=60):  # runs of different tables may share the paper's folder
         draw_figures(paper, table, findings if table.compute else findings.drawn, folder)
         update_cells(folder / "cells.csv", paper, table, cells)
@@ -158,4 +167,5 @@ def _write(
             write_file(folder / f"{name}.md", text.markdown())
             write_file(folder / f"{name}.tex", text.latex())
         _write_record(folder / f"{table.name}.json", record)
-    return list(laid_out.values())[-1:]  # the most compact view
+    compact = [text.text_table() for text in list(laid_out.values())[-1:]]
+    return [replace(text, title=f"{paper.name}/{table.name}. {text.title}") for text in compact]

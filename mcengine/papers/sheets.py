@@ -1,19 +1,24 @@
 """A paper's cells, laid out as its tables and kept in its cells.csv."""
 
-from dataclasses import dataclass
-from functools import cached_property
+import math
+from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from mcengine.checks import counted
 from mcengine.errors import InputError
 from mcengine.output.files import write_file
-from mcengine.output.markup import TextTable, number_text, with_error
+from mcengine.output.journal import Figure, JournalTable, Label, Panel, Row
+from mcengine.output.symbols import MINUS
 from mcengine.papers.paper import INPUT, Cell, Paper, Table, View
-from mcengine.papers.verdicts import COLUMNS
+from mcengine.papers.verdicts import COLUMNS, INEQUALITIES
 
 MARKS = {"erratum": "E", "other-data": "O", "differs": "D"}
+NOT_IN_PAPER = r"$^{\dagger}$"
+_MEANINGS = {"erratum": "erratum", "other-data": "other data", "differs": "differs"}
+_MOST_DECIMALS = 7
 
 
 def read_cells(path: Path) -> pd.DataFrame:
@@ -37,89 +42,101 @@ def update_cells(path: Path, paper: Paper, table: Table, rows: list[Cell]) -> No
     )
 
 
-def estimate_text(cell: Cell, table: Table) -> str:
-    decimals = table.decimals
-    if table.significant or cell["note"] == INPUT:
-        return f"{cell['value']:.{decimals + 1}g}"
-    if cell["se"] == 0 and cell["value"].is_integer() and "." not in cell["printed"] and decimals > 1:
-        return str(int(cell["value"]))
-    if cell["se"] > 0:
-        return with_error(cell["value"], cell["se"], decimals)
-    if decimals < 2:  # test statistics, for which a tiny value is as good as zero
-        return f"{cell['value']:.{max(decimals, len(cell['printed'].partition('.')[2]))}f}"
-    return number_text(cell["value"], decimals)
+def _number(value: float, decimals: int, column: str) -> str:
+    """Ours and the printed alike: fixed decimals, more if it would show as zero, and a power of ten if very many."""
+    if not math.isfinite(value):
+        return "n/a" if math.isnan(value) else r"$\infty$"
+    if column.endswith("yyyymm"):
+        return f"{value // 100:.0f}:{value % 100:02.0f}"
+    if 0 < abs(value) < 0.5 * 10.0**-decimals and decimals > 2:
+        power = math.floor(math.log10(abs(value)))
+        if -power > _MOST_DECIMALS:
+            return rf"${value / 10**power:.0f} \times 10^{{{power}}}$"
+        decimals = -power
+    text = f"{value:.{decimals}f}"
+    return text.replace("-", MINUS if float(text) else "")
 
 
-@dataclass(frozen=True)
-class Sheet:
-    """Cells in rows and columns, with what the reader should know about them."""
+def _figures(cell: Cell, table: Table) -> dict[str, Figure]:
+    """Ours has the printed figure's decimals, or more where its error or a disagreement needs them."""
+    value, se, printed, column = cell["value"], cell["se"], cell["printed"], cell["column"]
+    own = max(0, -int(Decimal(printed).as_tuple().exponent)) if printed and math.isfinite(float(printed)) else None
+    own = own and (table.printed_decimals or own)
+    signs = [f"${sign}$ " for sign, endings in INEQUALITIES.items() if column.endswith(endings)]
+    decimals = own or 0
+    if se > 0 or signs or (own is None and not (value.is_integer() and table.decimals > 1)):
+        decimals = max(decimals, table.decimals)
+    while own is not None and cell["verdict"] != "agrees" and decimals < own + 4 and table.decimals > 1:
+        if round(value, decimals) != float(printed) or value == float(printed):
+            break
+        decimals += 1
+    found = {"estimate": Figure(_number(value, decimals, column))}
+    if se > 0:
+        found["error"] = Figure(f"({_number(se, decimals, '')})")
+    if printed and INPUT not in cell["note"]:
+        text = "".join(signs) + _number(float(printed), own or 0, column)
+        found["printed"] = Figure(text, MARKS.get(cell["verdict"], ""), cell["verdict"])
+    return found
 
-    title: str
-    columns: list[str]
-    rows: dict[str, list[Cell | None]]
-    notes: list[str]
 
-    def is_printed(self, column: int) -> bool:
-        return column in self._printed_columns
-
-    @property
-    def has_printed(self) -> bool:
-        return bool(self._printed_columns)
-
-    @cached_property
-    def _printed_columns(self) -> set[int]:
-        return {column for line in self.rows.values() for column, cell in enumerate(line) if cell and cell["printed"]}
+def _grouped(labels: list[Label]) -> list[Label]:
+    """In the order of their first use, with each group's together."""
+    groups = [label.group for label in labels]
+    return sorted(dict.fromkeys(labels), key=lambda label: groups.index(label.group))
 
 
-def sheets(table: Table, cells: list[Cell]) -> dict[str, Sheet]:
-    """The whole table, then its other views, by file name."""
+def _panel(placed: dict[tuple[Label, Label], Cell], table: Table) -> Panel:
+    figures = {place: _figures(cell, table) for place, cell in placed.items()}
+    rows, columns = (_grouped([place[side] for place in placed]) for side in (0, 1))
+    found = []
+    for row in rows:
+        own = [figures.get((row, column), {}) for column in columns]
+        kinds = [kind for kind in ("estimate", "error", "printed") if any(kind in one for one in own)]
+        found.append(Row(row, {kind: [one.get(kind, Figure()) for one in own] for kind in kinds}))
+    return Panel(columns, found)
 
-    def in_full(row: str, column: str) -> tuple[str, str]:
-        if table.as_list:
-            return f"{row} {column}", "value"
-        return (column, row) if table.transposed else (row, column)
 
-    whole = View("", table.title, in_full)
+def _notes(cells: list[Cell], record: dict[str, Any]) -> list[str]:
+    source = source_text(record)
+    if any(cell["se"] > 0 for cell in cells):
+        source = f"{source} Monte Carlo standard errors are in brackets.".strip()
+    label = f"Open substitute: {record.get('data')}."
+    reasons = (
+        f"{MARKS[cell['verdict']]}, {_MEANINGS[cell['verdict']]}: {cell['note'].removeprefix(label).strip() or label}"
+        for cell in sorted(cells, key=lambda cell: cell["verdict"])
+        if cell["verdict"] in MARKS
+    )
+    failures = (cell["note"] for cell in cells if "failed and" in cell["note"] and cell["verdict"] not in MARKS)
+    return list(filter(None, dict.fromkeys([source, *reasons, *failures])))
+
+
+def views_of(paper: Paper, table: Table) -> tuple[View, ...]:
+    return paper.views.get(table.name, (View("", ""),))
+
+
+def heading(table: Table, view: View) -> str:
+    title = view.title or table.title
+    return f"{view.source}: {title}" if view.source else title + NOT_IN_PAPER
+
+
+def lay_out(paper: Paper, table: Table, cells: list[Cell], record: dict[str, Any]) -> dict[str, JournalTable]:
+    """The whole table, then its parts, by file name. The paper's figure stands beneath ours."""
     found = {}
-    for view in (whole, *table.views):
-        placed = {place: cell for cell in cells if (place := view.place(cell["row"], cell["column"]))}
-        rows, columns = (list(dict.fromkeys(place[side] for place in placed)) for side in (0, 1))
-        if view is not whole:  # grouped by all but the last word, as the papers' panels are
-            panels = list(dict.fromkeys(row.rpartition(" ")[0] for row in rows))
-            rows.sort(key=lambda row: panels.index(row.rpartition(" ")[0]))
-        reasons = dict.fromkeys(
-            f"{MARKS[c['verdict']]}, {c['verdict']}: {c['note']}" for c in placed.values() if c["verdict"] in MARKS
-        )
+    for view in views_of(paper, table):
+        placed = {
+            (Label(*place[:2]), Label(*place[2:])): cell
+            for cell in cells
+            if (place := view.place(cell["row"], cell["column"]))
+        }
         if placed:
-            grid = {row: [placed.get((row, column)) for column in columns] for row in rows}
-            found[f"{table.name}-{view.name}".rstrip("-")] = Sheet(
-                title=view.title, columns=columns, rows=grid, notes=[*table.remarks(cells), *reasons]
-            )
+            notes = [*_notes(list(placed.values()), record), *table.remarks(cells)]
+            notes += [] if view.source else [f"{NOT_IN_PAPER}The paper has no such table."]
+            name = f"{table.name}-{view.name}".rstrip("-")
+            found[name] = JournalTable(heading(table, view), view.caption, _panel(placed, table), notes)
     return found
 
 
 def source_text(record: dict[str, Any]) -> str:
     if record.get("data"):
         return f"{'Open substitute data' if record['substitute'] else 'Data'}: {record['data']}."
-    return f"{record['replications']:,} replications, seed {record['seed']}." if "seed" in record else ""
-
-
-def lay_out(paper: Paper, table: Table, sheet: Sheet, record: dict[str, Any]) -> TextTable:
-    """Each row of ours, with the paper's beneath it where there is one."""
-    rows = []
-    for name, line in sheet.rows.items():
-        rows.append([name, *(estimate_text(cell, table) if cell else "" for cell in line)])
-        printed = [f"{cell['printed']} {MARKS.get(cell['verdict'], '')}".strip() if cell else "" for cell in line]
-        if any(printed):
-            rows.append(["(printed)", *printed])
-    simulated = any(cell and cell["se"] > 0 for line in sheet.rows.values() for cell in line)
-    source = source_text(record)
-    if simulated:
-        source = f"{source} Monte Carlo standard errors are in brackets.".strip()
-    return TextTable(
-        ["", *sheet.columns],
-        rows,
-        labels=1,
-        title=f"{paper.name}/{table.name}: {sheet.title}",
-        notes=list(filter(None, [source, *sheet.notes])),
-    )
+    return f"{counted(record['replications'], 'replication')}, seed {record['seed']}." if "seed" in record else ""

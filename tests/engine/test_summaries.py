@@ -83,7 +83,7 @@ def test_target_standard_error(tmp_path):
         (lambda r: r.coverage("high", "low", 0), "lower end first"),
         (lambda r: r.size_adjusted_power("x", {"truth": 9}), "no cell like"),
         (lambda r: mcengine.format_table(r.summary(), "truth", "truth"), "only once"),
-        (lambda r: mcengine.format_table(r.grid), "expected rows"),
+        (lambda r: mcengine.format_table(r.grid, columns="truth"), "name the one to show"),
     ],
 )
 def test_bad_summaries(call, words):

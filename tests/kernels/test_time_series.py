@@ -146,6 +146,15 @@ def test_the_nulls_short_cuts_give_the_direct_statistics(model, parameters, hori
         np.testing.assert_allclose(ours[:, column], expected, rtol=1e-5)
 
 
+def test_a_refit_does_not_stay_at_a_local_maximum_without_arch(rng):
+    pool, size = rng.standard_t(4, 500) / 2**0.5, 20_000
+    ours = kernels.revision_null(rng, size, [0.9, 0.1], [1.0], 30, 60, "arch", shocks=pool)[:, 1]
+    y = np.ones((5 * size, 30))
+    for t in range(1, 30):
+        y[:, t] = rng.choice(pool, len(y)) * np.sqrt(0.9 + 0.1 * y[:, t - 1] ** 2)
+    assert_rate(np.isnan(ours), np.mean(kernels.fit_arch(y).parameters[:, 1] < 1e-4))
+
+
 def test_strict_ar_statistic_has_the_f_distribution(rng):
     strict = kernels.revision_null(rng, 20_000, [0, 0.5], [0.0], 1000, 1500, "ar")[:, 0]
     assert_rate(strict > stats.f.isf(0.05, 3, 497), 0.05)

@@ -67,3 +67,8 @@ def test_a_runs_time_left_leaves_out_the_wait_for_its_first_result(monkeypatch, 
         for clock[0], rows in [(30.0, 1), (40.0, 250)]:
             advance(rows)
     assert capsys.readouterr().err.splitlines() == ["study: 1 of 1,001", "study: 251 of 1,001, 0:00:30 left"]
+
+
+def test_a_job_that_runs_out_of_time_says_how_far_it_came(tmp_path):
+    with pytest.raises(mcengine.Unfinished, match="0 of 4 tables are done; in hansen-timmermann/table1, time is up"):
+        mcengine.reproduce(TARGETS, out=tmp_path, jobs=1, max_time=0.001, progress=False)

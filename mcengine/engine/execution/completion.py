@@ -116,7 +116,7 @@ class _Completion:
             position_board(local) as board,
             forgiving_side_effects(request.study, request.plan.objects, request.code),
             Driver(request, workers, board, raise_if_interrupted) as driver,
-            naming_stalls(driver, board, execution.progress),
+            naming_stalls(driver, board, execution.progress and execution.title is None),  # our tables only compile
         ):
             # Compiled code may crash, or hang without letting any other thread speak.
             risky = execution.isolated and workers.in_process and bool(self.shard or request.reach.compiled)

@@ -4,11 +4,16 @@ from matplotlib.figure import Figure
 
 from mcengine.methods.bounds.pictures import bounds_laws, bounds_rates
 from mcengine.output.style import line_style, marker, panels
+from mcengine.papers.flavin.views import CURVES
 from mcengine.papers.paper import Findings
 
 
 def figure1(findings: Findings) -> Figure:
-    return bounds_laws(findings.drawn)
+    figure = bounds_laws(findings.drawn)
+    for line in (line for panel in figure.axes for line in panel.lines if line.get_label() in CURVES):
+        line.set_label(f"{CURVES[str(line.get_label())]}: {line.get_label()}")
+    figure.axes[1].legend(frameon=False, loc="lower right", title="The paper's curves; b, c and own-mean share one V")
+    return figure
 
 
 def figure2(findings: Findings) -> Figure:

@@ -9,12 +9,17 @@ from mcengine.methods.bounds import HoldingPeriod, bounds
 from mcengine.methods.bounds.estimators import PREWHITENING, WINDOW
 from mcengine.methods.bounds.law import BoundsModel, EstimatorLaw
 from mcengine.papers.flavin import empirical
-from mcengine.papers.paper import INPUT, PROOF, Entry, Findings, Paper, Settings, Table, drawn_only, entry_from
+from mcengine.papers.flavin.claims import CLAIMS
+from mcengine.papers.flavin.views import VIEWS
+from mcengine.papers.paper import INPUT, Entry, Findings, Paper, Settings, Table, drawn_only, entry_from, proof
 from mcengine.papers.sources import Inputs
 
 _SYMBOLS = {"bound": "Vstar", "variance": "V", "difference": "D"}
-_ROUNDED_INPUTS = (
-    "Computed from the inputs as printed; the paper's figure comes from Shiller's unrounded ones, or from a rounded k."
+_ROUNDED_INPUTS = "The inputs are printed rounded, and that is allowed for."
+_ROUNDED_PROSE = "The text rounds to the nearest five per cent, and that is allowed for."
+_OTHER_QUANTILE = (
+    "Rounding of the inputs does not explain it. A chi-square quantile with one more degree of freedom gives four of "
+    "the six." + proof("not-reproduced-the-lower-limits-of-table-2")
 )
 _OTHER_YIELDS = "The Salomon Brothers yields are not available; these are McCulloch and Kwon's and Ibbotson's."
 
@@ -50,18 +55,41 @@ def _holding_periods(settings: Settings) -> dict[str, HoldingPeriod]:
     }
 
 
+def _rounding(given: Settings, name: str) -> float:
+    """How far a bound moves with half of the last printed digit of each input."""
+
+    def bound(shift: int) -> float:
+        moved = given["sigma_r"] + 0.005 * shift, given["gamma_n"] + 0.0005 * shift
+        return float(getattr(HoldingPeriod.from_moments(given["sigma_H"], *moved, given["rho"], given["T"]), name))
+
+    return (bound(1) - bound(-1)) / 2
+
+
 def _table2(inputs: Inputs, settings: Settings) -> Findings:
     entries = []
     for row, held in _holding_periods(settings).items():
-        entries += [Entry(row, column, value, note=INPUT) for column, value in settings["samples"][row].items()]
-        values = {
-            "a_sigma_r": held.bound,
-            "k": held.k,
-            "corrected_bound": held.corrected_bound,
-            "sigma_m": held.lowest_sd,
-        }
-        entries += [Entry(row, column, value) for column, value in values.items()]
+        given = settings["samples"][row]
+        entries += [Entry(row, column, value, note=INPUT) for column, value in given.items()]
+        entries += [
+            Entry(row, "a_sigma_r", held.bound, note=_ROUNDED_INPUTS, rounding=_rounding(given, "bound")),
+            Entry(row, "k", held.k),
+            Entry(
+                row,
+                "corrected_bound",
+                held.corrected_bound,
+                note=_ROUNDED_INPUTS,
+                rounding=_rounding(given, "corrected_bound"),
+            ),
+            Entry(row, "sigma_m", held.lowest_sd),
+        ]
     return Findings(entries)
+
+
+def _quoted(row: str, column: str, value: float) -> Entry:
+    if column == "prob_below_mean" or row == "table2_excess":
+        return Entry(row, column, value, note=_ROUNDED_PROSE, rounding=2.0 if row == "table2_excess" else 0.02)
+    # The paper says that two tails are zero, not that they round to it.
+    return Entry(row, column, value, claimed_exact="above" in column)
 
 
 def _text(inputs: Inputs, settings: Settings) -> Findings:
@@ -96,14 +124,7 @@ def _text(inputs: Inputs, settings: Settings) -> Findings:
         "table2_excess": {"min_percent": min(m for m in margins if m > 0), "max_percent": max(margins)},
     }
     values["a_D"]["prob_negative"] = a.p_violation
-    # The paper says that those two tails are zero, not that they round to it.
-    return Findings(
-        [
-            Entry(row, column, value, claimed_exact="above" in column)
-            for row, own in values.items()
-            for column, value in own.items()
-        ]
-    )
+    return Findings([_quoted(row, column, value) for row, own in values.items() for column, value in own.items()])
 
 
 def _simulation(result: Result) -> list[Entry]:
@@ -142,21 +163,23 @@ def _sweep(inputs: Inputs, settings: Settings) -> Findings:
 
 
 _TABLE2 = Table(
-    "table2", "The holding-period bound, corrected for bias", decimals=3, compute=_table2, otherwise=_ROUNDED_INPUTS
+    "table2", "The holding-period bound, corrected for bias", decimals=3, compute=_table2, otherwise=_OTHER_QUANTILE
 )
 
 PAPER = Paper(
     "flavin",
     "Flavin (1983), Excess volatility in the financial markets: a reassessment of the empirical evidence",
     (
-        Table("setup", "The model behind the exact laws", compute=_setup, transposed=True),
+        Table("setup", "The model behind the exact laws", compute=_setup),
         Table(
             "table1",
             "Means and asymptotic standard deviations",
             compute=_table1,
             errata={
-                ("V", "asymptotic_sd"): "The printed figure is the variance; the root was not taken." + PROOF,
-                ("D", "asymptotic_sd"): "It cannot be less than 4.619 - 0.387; a cross product was left out." + PROOF,
+                ("V", "asymptotic_sd"): "The printed figure is the variance; the root was not taken."
+                + proof("erratum-the-standard-deviation-of-v"),
+                ("D", "asymptotic_sd"): "It cannot be less than 4.619 - 0.387. A cross product was left out."
+                + proof("erratum-the-standard-deviation-of-d"),
             },
         ),
         _TABLE2,
@@ -164,24 +187,19 @@ PAPER = Paper(
             "text",
             "The exact figures quoted in the text",
             compute=_text,
-            as_list=True,
-            errata={("c_D", "prob_negative"): "Every eigenvalue is negative, so it is exactly 1." + PROOF}
+            errata={
+                ("c_D", "prob_negative"): "Every eigenvalue is negative, so it is exactly 1."
+                + proof("erratum-three-probabilities")
+            }
             | {
-                ("c_Vstar", f"prob_above_{point}"): "No upper tail of a positive form is zero." + PROOF
+                ("c_Vstar", f"prob_above_{point}"): "No upper tail of a positive form is zero."
+                + proof("erratum-three-probabilities")
                 for point in ("1.1", "third_of_population")
             },
-            differences={
-                (row, "prob_below_mean"): "The printed figure is truncated, not rounded." for row in ("a_V", "a_D")
-            }
-            | {("table2_excess", f"{end}_percent"): "The paper's range is rounded to fives." for end in ("min", "max")}
-            | {
-                (
-                    "d_D",
-                    "prob_negative",
-                ): "The spectral window at frequency zero is not specified; this is the closest of 144 variants."
-            },
+            otherwise="The spectral window at frequency zero is not specified; this is the closest of 144 variants."
+            + proof("conventions-that-were-inferred"),
         ),
-        Table("simulation", "The exact laws, and the estimators on simulated paths", _simulation, transposed=True),
+        Table("simulation", "The exact laws, and the estimators on simulated paths", _simulation),
         Table(
             "table3", "Noncentral second moments", compute=empirical.table3, empirical=True, other_data=_OTHER_YIELDS
         ),
@@ -190,7 +208,6 @@ PAPER = Paper(
             "The figures in the text that rest on data",
             compute=empirical.text,
             empirical=True,
-            as_list=True,
             other_data=_OTHER_YIELDS,
             part_of=("text", ("bill_ar1", "short_rate", "10_year", "20_year")),
         ),
@@ -212,4 +229,7 @@ PAPER = Paper(
             compute=_sweep,
         ),
     ),
+    authors="Flavin",
+    views=VIEWS,
+    claims=CLAIMS,
 )

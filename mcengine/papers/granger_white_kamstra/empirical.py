@@ -6,7 +6,7 @@ import numpy as np
 
 from mcengine.errors import ResultWarning
 from mcengine.methods.intervals import Interval, Intervals, intervals
-from mcengine.papers.paper import Entry, Findings, Settings
+from mcengine.papers.paper import INPUT, Entry, Findings, Settings
 from mcengine.papers.sources import DataSet, Inputs, us_rates
 
 UNEMPLOYMENT = DataSet(
@@ -37,6 +37,7 @@ def _fit(inputs: Inputs, settings: Settings) -> tuple[dict[tuple[str, int], Inte
                     coverage=int(percent) / 100,
                     arch_lags=own["arch_lags"],
                     combine=combine,
+                    simulations=19,  # for a verdict, which the tables do not show
                 )
     return found, source
 
@@ -106,7 +107,9 @@ def text(inputs: Inputs, settings: Settings) -> Findings:
             values["r2_arch_below"] = max(levels.variance.r_squared, logs.variance.r_squared)
         elif later := fitted[0.5]["z1_adjusted"].out_of_sample:
             values["adjusted_Z1_50_width"] = later.width
-        entries += [Entry(name, column, value) for column, value in values.items()]
+        entries += [
+            Entry(name, column, value, note=INPUT * column.startswith("n_")) for column, value in values.items()
+        ]
     return Findings(entries, source, substitute=inputs.data is None)
 
 

@@ -1,16 +1,26 @@
-"""The paper's tables, and which of their printed figures are provably wrong."""
+"""The paper's tables, and why printed figures differ."""
 
 import itertools
 from typing import Any
 
 from mcengine.engine.result import Result
 from mcengine.papers.granger_white_kamstra import empirical
+from mcengine.papers.granger_white_kamstra.claims import CLAIMS
 from mcengine.papers.granger_white_kamstra.studies import ESTIMATORS
-from mcengine.papers.paper import PROOF, Entry, Paper, Table, View, entry_from
+from mcengine.papers.granger_white_kamstra.views import VIEWS
+from mcengine.papers.paper import Entry, Paper, Table, entry_from, proof
 
-_AGAINST_COUNTS = "The printed statistic does not follow from the printed counts." + PROOF
-_NO_SOLUTION = "The printed combination is not a quantile-regression solution: its tails hold too many values." + PROOF
-_EXPONENT = "The printed exponent is wrong." + PROOF
+_AGAINST_COUNTS = "The printed LIH and the printed counts contradict each other; which is wrong is not known." + proof(
+    "inconsistent-19-lowinhigh-statistics-and-their-counts"
+)
+_NO_SOLUTION = "One finding: the printed tails hold too many values for a solved quantile regression." + proof(
+    "erratum-the-combined-unemployment-intervals-are-not-solutions"
+)
+_TRANSCRIBED = " The slip may be our transcription's."
+_TIES = (
+    "The constant interval has no lags. Many changes tie on its limits, and the paper's rule for ties is not known."
+    + proof("not-reproduced-ties-and-lags")
+)
 
 WRONG_LIH = [
     *((f"UE_{percent}_Z{number}", "lih_out") for percent in (50, 80) for number in range(2, 6)),
@@ -21,28 +31,45 @@ WRONG_LIH = [
     ("UE_80_Z1+Z3", "lih_in"),
     ("TB_80_Z1+Z3", "lih_out"),
 ]
+_COMBINED = ("UE_50_Z4+Z5", "UE_80_Z1+Z3")
+_QUANTILES = [f"UE_q{p:.2f}" for p in (0.1, 0.25, 0.75, 0.9)]
+_TERMS = ("intercept", "Z1", "Z3", "Z4", "Z5")
 _UNSOLVED = [
-    *itertools.product(("UE_50_Z4+Z5", "UE_80_Z1+Z3"), ("low_in", "in_in", "high_in", "width_in", "width_out")),
-    *itertools.product(
-        [f"UE_q{p:.2f}" for p in (0.1, 0.25, 0.75, 0.9)], ("intercept", "Z1", "Z3", "Z4", "Z5", "objective")
-    ),
+    *itertools.product(_COMBINED, ("low_in", "in_in", "high_in", "width_in", "width_out")),
+    *itertools.product(_QUANTILES, (*_TERMS, "objective")),
+]
+_COLUMNS = [
+    f"{name}_{sample}" for name in ("low", "in", "high", "lih", "autocorr", "width") for sample in ("in", "out")
 ]
 _ON_DATA: dict[str, Any] = {
     "empirical": True,
     "decimals": 3,
-    "significant": True,
     "other_data": "The authors' bill series is not available; this is McCulloch and Kwon's one-month yield.",
     "same_data": ("UE",),
-    "otherwise": "The paper's lag sets and coefficients were never published; ours follow its description.",
-    "errata": dict.fromkeys(WRONG_LIH, _AGAINST_COUNTS)
-    | dict.fromkeys(_UNSOLVED, _NO_SOLUTION)
-    | dict.fromkeys([("TB_q0.90", "objective"), ("TB_50_Z1+Z3", "width_out")], _EXPONENT)
-    | {("UE_dependent", "mean_out"): "The printed figure lost its minus sign." + PROOF},
+    "otherwise": "The paper's lag sets were never published; ours follow its description."
+    + proof("not-reproduced-ties-and-lags"),
+    "differences": dict.fromkeys(itertools.product(("UE_50_Z6", "UE_80_Z6"), _COLUMNS), _TIES)
+    | dict.fromkeys(
+        [*itertools.product(_COMBINED, _COLUMNS), *itertools.product(_QUANTILES, [f"{term}_se" for term in _TERMS])],
+        "It follows from the unsolved regression."
+        + proof("erratum-the-combined-unemployment-intervals-are-not-solutions"),
+    ),
+    "remarks_on": dict.fromkeys(WRONG_LIH, _AGAINST_COUNTS)
+    | {
+        ("UE_50_Z4+Z5", "lih_in"): "The printed counts sum to 301. With 84 inside they give the printed 58.1."
+        + proof("inconsistent-19-lowinhigh-statistics-and-their-counts")
+    },
+    "errata": dict.fromkeys(_UNSOLVED, _NO_SOLUTION)
+    | {
+        ("TB_q0.90", "objective"): "No minimum can be so large."
+        + _TRANSCRIBED
+        + proof("erratum-the-exponent-of-a-loss"),
+        ("TB_50_Z1+Z3", "width_out"): "So narrow an interval cannot hold its count."
+        + _TRANSCRIBED
+        + proof("erratum-the-exponent-of-a-width"),
+        ("UE_dependent", "mean_out"): "The minus sign is missing." + _TRANSCRIBED + proof("erratum-the-sign-of-a-mean"),
+    },
 }
-
-
-def _panel(name: str, title: str, *words: str) -> View:
-    return View(name, title, lambda row, column: (row, column) if any(word in row for word in words) else None)
 
 
 def _simulated(result: Result, outputs: tuple[str, ...], rates: bool) -> list[Entry]:
@@ -58,31 +85,12 @@ PAPER = Paper(
     "granger-white-kamstra",
     "Granger, White and Kamstra (1989), Interval forecasting: an analysis based upon ARCH-quantile estimators",
     (
-        Table(
-            "table1",
-            "Raw interval estimators",
-            compute=empirical.table1,
-            views=(
-                _panel("moments", "Moments of the changes", "dependent"),
-                _panel("intervals", "Raw interval estimators", "_Z"),
-            ),
-            **_ON_DATA,
-        ),
-        Table(
-            "table2",
-            "Combined interval estimators",
-            compute=empirical.table2,
-            views=(
-                _panel("regressions", "The combining quantile regressions", "_q"),
-                _panel("intervals", "Combined intervals", "+"),
-            ),
-            remarks=lambda cells: ["Solved exactly, the combined intervals lose the gain that the paper claims."],
-            **_ON_DATA,
-        ),
-        Table("text", "The figures quoted in the text", compute=empirical.text, transposed=True, **_ON_DATA),
+        Table("table1", "Raw interval estimators", compute=empirical.table1, **_ON_DATA),
+        Table("table2", "Combined interval estimators", compute=empirical.table2, **_ON_DATA),
+        Table("text", "The figures quoted in the text", compute=empirical.text, **_ON_DATA),
         Table(
             "test_size",
-            "Rejection rates at 5% of both tests, for 80% intervals; true uses the true quantiles",
+            "Rejection rates at 5% of both tests, for 80% intervals",
             entries=lambda result: _simulated(
                 result, ("lih_in", "lih_out", "autocorrelation_in", "autocorrelation_out"), rates=True
             ),
@@ -95,4 +103,7 @@ PAPER = Paper(
         ),
         Table("figure1", "The combined intervals for unemployment", compute=empirical.figure1, empirical=True),
     ),
+    authors="Granger, White and Kamstra",
+    views=VIEWS,
+    claims=CLAIMS,
 )

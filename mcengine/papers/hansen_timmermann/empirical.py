@@ -8,12 +8,13 @@ import pandas as pd
 from mcengine.data.sample import on_index
 from mcengine.data.transforms import transform
 from mcengine.errors import ResultWarning
+from mcengine.methods.critical_values.split_law import trimmed_splits
 from mcengine.methods.split import split, split_design
 from mcengine.methods.split.factors import factor_errors
 from mcengine.methods.split.nested import nested_errors
 from mcengine.methods.split.result import SplitTest
 from mcengine.methods.split.search import Comparison
-from mcengine.papers.paper import Entry, Findings, Settings
+from mcengine.papers.paper import INPUT, Entry, Findings, Settings
 from mcengine.papers.sources import DataSet, Inputs, monthly
 
 GOYAL_WELCH = DataSet("goyal_welch_monthly.csv", "the monthly sheet of PredictorData, from Amit Goyal's web page")
@@ -70,16 +71,13 @@ def stocks(inputs: Inputs, settings: Settings) -> Findings:
         entries += [*_summary(row, robust, {})[2:], Entry(row, "weight", robust.weights[0])]
         entries.append(Entry(row, "bootstrap_p", robust.p_bootstrap or np.nan, se=robust.p_bootstrap_se or np.nan))
     spread = tests["default_spread"]
-    facts = {
-        "observations": spread.observations + 1,
-        "initial_observations": round(spread.path["split"].iloc[0] * spread.observations),
-    }
-    for name, first_forecast in (
-        ("first_split_yyyymm", spread.path.index[0]),
-        ("last_split_yyyymm", spread.path.index[-1]),
-    ):
-        facts[name] = int((pd.Period(first_forecast, "M") - 1).strftime("%Y%m"))  # the last month estimated on
-    entries += [Entry("default_spread", name, value) for name, value in facts.items()]
+    # The paper counts the month that only supplies a lag. So its splits are shares of all the months.
+    months = pairs["default_spread"][0].index
+    first, last = trimmed_splits(len(months), 0.1)[[0, -1]].tolist()
+    facts = {"observations": len(months), "initial_observations": first}
+    entries += [Entry("default_spread", name, value, note=INPUT) for name, value in facts.items()]
+    for name, before in (("first_split_yyyymm", first), ("last_split_yyyymm", last)):
+        entries.append(Entry("default_spread", name, int(months[before].strftime("%Y%m"))))
     return Findings(entries, source, substitute=substitute, drawn={"Default spread": spread})
 
 
@@ -113,5 +111,8 @@ def inflation(inputs: Inputs, settings: Settings) -> Findings:
             Entry(row, column, value)
             for column, value in zip(("T_first_approx", "T_last_lower_bound"), ends, strict=True)
         ]
-    entries += [Entry("inflation", "series", panel.shape[1]), Entry("inflation", "factors", _FACTORS)]
+    entries += [
+        Entry("inflation", "series", panel.shape[1], note=INPUT),
+        Entry("inflation", "factors", _FACTORS, note=INPUT),
+    ]
     return Findings(entries, f"{LUDVIGSON_NG.file} and {FRED_MD.file}", substitute=False, drawn=tests)

@@ -8,6 +8,7 @@ from mcengine.engine.result import Result
 from mcengine.engine.summaries.estimates import binomial_se
 from mcengine.methods.critical_values.split_law import local_power, null_law
 from mcengine.methods.split.pictures import split_paths
+from mcengine.methods.time_axis import axis_values
 from mcengine.output.style import BLACK, BLUE, GREY, line_style, marker, panels
 from mcengine.papers.hansen_timmermann.tables import location_shares
 from mcengine.papers.paper import Findings
@@ -69,4 +70,17 @@ def figure4(findings: Findings) -> Figure:
 
 
 def figure5(findings: Findings) -> Figure:
-    return split_paths(findings.drawn, "US inflation: four principal components added to an AR(2)")
+    """The scaled components' p-values span fourteen decades, which would flatten the paper's curve on one axis."""
+    figure, axes = panels(2, 2, 6, sharex=True)
+    for index, (name, test) in enumerate(findings.drawn.items()):
+        top, bottom = axes[index], axes[2 + index]
+        x = axis_values(test.path.index)
+        top.plot(x, test.path["statistic"], color=BLUE)
+        top.axhline(0, color=GREY, linewidth=0.8)
+        top.set(title=name, ylabel="Statistic T")
+        bottom.plot(x, test.path["p_value"], color=BLUE)
+        bottom.axhline(test.p_threshold, color=BLACK, linestyle=":", label="5% threshold for the search")
+        bottom.set(ylabel="p-value", yscale="log" if test.p_min < 1e-4 else "linear")
+    axes[2].legend(frameon=False, loc="upper right")
+    figure.supxlabel("First forecast of the evaluation period", fontsize="medium")
+    return figure

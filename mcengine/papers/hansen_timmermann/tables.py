@@ -12,14 +12,15 @@ from mcengine.engine.result import Result
 from mcengine.engine.summaries.estimates import binomial_se
 from mcengine.methods.critical_values.split_law import local_power, null_law, smallest_p_quantiles
 from mcengine.papers.hansen_timmermann import empirical
-from mcengine.papers.paper import Entry, Paper, Table, drawn_only, entry_from
+from mcengine.papers.hansen_timmermann.claims import CLAIMS
+from mcengine.papers.hansen_timmermann.views import VIEWS
+from mcengine.papers.paper import Entry, Paper, Table, drawn_only, entry_from, proof
 
 _LEVELS = (0.20, 0.10, 0.05, 0.01)
 _PAPER_PATHS = 10_000
-_SEARCH_FLOOR = (
-    "The paper searched no p-value below 0.001 and evidently none between that and 0.01. Table 2 inverts Table 1, "
-    "by which the chance of a smallest p-value under 0.001 is far below this level; see docs/errata.md."
-)
+_TABLE_2 = proof("erratum-three-critical-values-of-0001")
+_TOO_SMALL = "By the paper's own Table 1, this 5% point lies just under 0.01." + _TABLE_2
+_FLOOR = "The table has 0.001 for every value below 0.01, so this cell is no evidence either way." + _TABLE_2
 
 
 def _search_rates(result: Result, level: float) -> Iterator[Any]:
@@ -48,8 +49,7 @@ def _table2(result: Result) -> list[Entry]:
         level = _LEVELS[index % len(_LEVELS)]
         value, se = smallest_p_quantiles(np.ones(q), point.value, point.se)
         paper_se = se * math.sqrt(result.replications / _PAPER_PATHS)
-        note = "The paper's 0.001 is the smallest value that it searched." if level == 0.01 else ""
-        entries.append(Entry(f"q={q}", f"alpha={level:.2f}", value, se=se, note=note, paper_se=paper_se))
+        entries.append(Entry(f"q={q}", f"alpha={level:.2f}", value, se=se, paper_se=paper_se))
     return entries
 
 
@@ -148,23 +148,26 @@ PAPER = Paper(
             _table2,
             decimals=5,
             printed_decimals=3,
-            errata={(f"q={q}", "alpha=0.01"): _SEARCH_FLOOR for q in range(1, 6)}
-            | {(f"q={q}", "alpha=0.05"): _SEARCH_FLOOR for q in (3, 4, 5)},
+            errata={(f"q={q}", "alpha=0.05"): _TOO_SMALL for q in (3, 4, 5)},
+            undecided={(f"q={q}", "alpha=0.01"): _FLOOR for q in range(1, 6)},
         ),
-        Table("section1", "Rejection rate of the mined 5% test, q = 1", _ranges, **_TEXT),
+        Table("section1", "Rejection rate of the mined 5% test, with one extra regressor", _ranges, **_TEXT),
         Table("section2.1.1", "Rejection rates when a short range of splits is mined", _ranges, **_TEXT),
         Table("section3.1_power", "Local power at 5%, exact and simulated", _power, **_TEXT),
-        Table("discretisation", "Table 1 by the paper's literal sums and by the exact Ito form", _discretisation),
-        Table("finite_sample", "Size (c = 0) and power at 5% with recursive OLS", _finite_sample),
-        Table("bootstrap", "Size (c = 0) and power at 5% of the adjusted test and its bootstrap", _bootstrap),
+        Table("discretisation", "Table 1 by the paper's literal sums and by the exact Itô form", _discretisation),
+        Table("finite_sample", "Size and power at 5% with recursive OLS", _finite_sample),
+        Table("bootstrap", "Size and power at 5% of the adjusted test and its bootstrap", _bootstrap),
         Table(
             "section5.1",
             "Stock returns and the default spread or the dividend yield",
             compute=empirical.stocks,
             empirical=True,
-            transposed=True,
             errata={
-                ("default_spread", "last_split_yyyymm"): "90% of the sample ends in August 2000; see docs/errata.md."
+                (
+                    "default_spread",
+                    "last_split_yyyymm",
+                ): "After 90% of the sample, evaluation begins in 2000:09. The slip may be our transcription's."
+                + proof("erratum-the-last-split-of-the-stock-example")
             },
             other_data="The paper names neither its data nor its conventions; this is the closest reading found.",
         ),
@@ -173,9 +176,8 @@ PAPER = Paper(
             "Inflation and four principal components",
             compute=empirical.inflation,
             empirical=True,
-            transposed=True,
             other_data="The paper names neither its CPI vintage nor its scaling. "
-            "With scaled components its conclusion reverses.",
+            "With scaled components its conclusion reverses." + proof("the-inflation-example-turns-on-scaling"),
         ),
         Table("figure1", "Distribution of the smallest p-value", _minimum_cdf),
         Table("figure2", "Location of the smallest p-value", _locations),
@@ -185,4 +187,7 @@ PAPER = Paper(
         ),
         Table("figure5", "Inflation: the test at every split", compute=drawn_only(empirical.inflation), empirical=True),
     ),
+    authors="Hansen and Timmermann",
+    views=VIEWS,
+    claims=CLAIMS,
 )

@@ -2,14 +2,15 @@
 
 from mcengine.engine.result import Result
 from mcengine.methods.critical_values.coverage_law import CoverageLaw
+from mcengine.papers.hoogerheide.claims import CLAIMS
 from mcengine.papers.hoogerheide.studies import SIGNIFICANCE, VAR_LEVELS
-from mcengine.papers.paper import Entry, Paper, Table, entry_from
+from mcengine.papers.hoogerheide.views import VIEWS
+from mcengine.papers.paper import Entry, Paper, Table, entry_from, proof
 
 _REVISION = ("revision_strict", "revision_adjusted")
 _COVERAGE = tuple(f"{test}_{label}" for label in VAR_LEVELS for test in ("uc", "cc"))
-_WEIGHTS = (
-    "The test weighted as the text says, by 1 / var(y[t-1] | t-2), has more power than is printed. "
-    "The unweighted test (table2_unweighted) has less."
+_WEIGHTS = "Weighted as the text says, the test has more power than is printed. The cause is not known." + proof(
+    "not-reproduced-six-power-cells"
 )
 
 
@@ -62,8 +63,11 @@ PAPER = Paper(
         ),
         Table("nominal_size", "Size of the coverage tests on independent hits", _nominal_size, paper_replications=1e5),
         Table(
-            "garch", "Rejection rates at 5% of GARCH(1,1); alpha2 = 0 is the size", entries=_rejection_rates, decimals=3
+            "garch", "Rejection rates at 5%: GARCH(1,1) fitted to GARCH(1,2) data", entries=_rejection_rates, decimals=3
         ),
         Table("figure1", "The test regression on one ARCH(1) data set", None, single_draw=True),
     ),
+    authors="Hoogerheide, Ravazzolo and van Dijk",
+    views=VIEWS,
+    claims=CLAIMS,
 )

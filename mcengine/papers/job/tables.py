@@ -24,7 +24,7 @@ from mcengine.engine.planning.shards import Shard
 from mcengine.engine.planning.spec import read_spec
 from mcengine.engine.runner import run_request_shard
 from mcengine.engine.store.folder import RunFolder
-from mcengine.errors import ResultWarning
+from mcengine.errors import ResultWarning, Unfinished
 from mcengine.output.files import replacing
 from mcengine.papers.job.board import Board, shown_board
 from mcengine.papers.job.costs import COSTS, Cost
@@ -169,8 +169,11 @@ def run_tables(works: list[Work], execution: Execution, finish: Callable[[str, E
     ):
 
         def finish_with_copies(name: str) -> None:
-            with board.working(len(parts) + list(named).index(name)) as watch:
-                finish(name, replace(execution, title=name, watch=watch))
+            try:
+                with board.working(len(parts) + list(named).index(name)) as watch:
+                    finish(name, replace(execution, title=name, watch=watch))
+            except Unfinished as stop:
+                raise Unfinished(f"{len(done)} of {len(works)} tables are done; in {name}, {stop}") from stop
             done.append(name)
             for copy in (copy for copy, original in originals.items() if original.name == name):
                 _copy_run(named[name].folder, named[copy].folder)

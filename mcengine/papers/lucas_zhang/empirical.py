@@ -1,5 +1,6 @@
 """The paper's backtests on six exchange rates and six stocks."""
 
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from scipy import special
 from mcengine.engine.execution.threads import in_threads
 from mcengine.kernels.hits import Hits, hit_statistics, observed_berkowitz
 from mcengine.methods.ewma import ewma
+from mcengine.methods.ewma.model import EWMA
 from mcengine.papers.paper import Cell, Entry, Findings, Settings
 from mcengine.papers.sources import DataSet, Inputs
 
@@ -84,9 +86,11 @@ def backtests(inputs: Inputs, settings: Settings) -> Findings:
 
     def one(pair: tuple[str, str]) -> list[Entry]:
         name, scheme = pair
+        model = SCHEME_NAMES[scheme]
         found = ewma(
             returns[name],
-            SCHEME_NAMES[scheme],
+            model,
+            parameters=EWMA(model).fit(returns[name]).parameters if settings.get("fit_all_days") else None,
             train_end=settings["train_end"],
             level=settings["levels"],
             refit=settings.get("refit"),
@@ -107,26 +111,30 @@ def backtests(inputs: Inputs, settings: Settings) -> Findings:
             entries += [Entry(f"{name} {scheme}", f"{test} {level:g}", value) for test, value in values.items()]
         return entries
 
-    parts = in_threads(one, [(name, scheme) for name in returns for scheme in SCHEME_NAMES], inputs.jobs)
+    schemes = settings.get("schemes", SCHEME_NAMES)
+    parts = in_threads(one, [(name, scheme) for name in returns for scheme in schemes], inputs.jobs)
     return Findings([entry for part in parts for entry in part], source, substitute=inputs.data is None)
 
 
+def rejects(test: str, statistic: float) -> bool:
+    """At 1%, and to the printed decimal."""
+    return bool(round(statistic, 1) > special.chdtri(DEGREES_OF_FREEDOM[test], 0.01))
+
+
+def same_decisions(cells: Iterable[Mapping[str, Any]]) -> list[bool]:
+    return [
+        rejects(test, cell["value"]) == rejects(test, float(cell["printed"]))
+        for cell in cells
+        if cell["printed"] and (test := cell["column"].split()[0]) != "HR"
+    ]
+
+
 def same_verdicts(cells: list[Cell]) -> list[str]:
-    """How often a statistic falls on the printed one's side of the 1% critical value."""
     notes = []
     for kind, names in (("stock", TICKERS), ("exchange-rate", CURRENCIES)):
-        same = [
-            (round(cell["value"], 1) > critical) == (float(cell["printed"]) > critical)
-            for cell in cells
-            if cell["printed"] and cell["row"].split()[0] in names and not cell["column"].startswith("HR")
-            for critical in [_CRITICAL[cell["column"].split()[0]]]
-        ]
-        if same:
+        if same := same_decisions(cell for cell in cells if cell["row"].split()[0] in names):
             notes.append(
                 f"The verdict at 1% is the printed one in {sum(same)} of {len(same)} {kind} cells "
                 f"({np.mean(same):.1%})."
             )
     return notes
-
-
-_CRITICAL = {test: special.chdtri(df, 0.01) for test, df in DEGREES_OF_FREEDOM.items()}

@@ -1,15 +1,22 @@
 """The paper's tables, and their layouts."""
 
+from typing import Any
+
 import numpy as np
 
 from mcengine.engine.result import Result
 from mcengine.kernels.ewma import news_impact
 from mcengine.papers.lucas_zhang import empirical
-from mcengine.papers.paper import Entry, Findings, Paper, Settings, Table, View, entry_from
+from mcengine.papers.lucas_zhang.claims import CLAIMS
+from mcengine.papers.lucas_zhang.views import VIEWS
+from mcengine.papers.paper import Entry, Findings, Paper, Settings, Table, entry_from, proof
 from mcengine.papers.sources import Inputs
 
-_OTHER_DATA = (
-    "The authors' vendors and starting values are not known, and one borderline hit moves these statistics by units."
+_OTHER_DATA = "The authors' vendors are not known, and half a cent in the prices moves these digits." + proof(
+    "why-the-digits-differ"
+)
+_ALL_DAYS = "A convention, not the data: these printed rows behave as if fitted on all days." + proof(
+    "two-schemes-seem-fitted-on-all-days"
 )
 
 
@@ -28,25 +35,7 @@ def _news_impact(inputs: Inputs, settings: Settings) -> Findings:
     return Findings([], drawn=(z, {nu: news_impact(z**2, nu) for nu in settings["degrees_of_freedom"]}))
 
 
-def _views(number: int) -> tuple[View, ...]:
-    """The paper's tables; the whole table is its appendix."""
-
-    def in_table_2(row: str, column: str) -> tuple[str, str] | None:
-        test, level = column.split()
-        return (f"{level} {row.split()[1]}", test) if row.startswith("EUR ") else None
-
-    def by_series(row: str, column: str) -> tuple[str, str] | None:
-        series, scheme = row.split()
-        test, level = column.split()
-        return (f"{test} {level} {scheme}", series) if test in ("CC", "BE") and level in ("0.01", "0.05") else None
-
-    return (
-        View("table2", "The paper's Table 2: all tests for the euro", in_table_2),
-        View(f"table{number}", f"The paper's Table {number}: conditional coverage and Berkowitz tests", by_series),
-    )
-
-
-def _backtests(name: str, title: str, number: int) -> Table:
+def _backtests(name: str, title: str, **explanations: Any) -> Table:
     return Table(
         name,
         title,
@@ -54,11 +43,11 @@ def _backtests(name: str, title: str, number: int) -> Table:
         compute=empirical.backtests,
         empirical=True,
         other_data=_OTHER_DATA,
-        views=_views(number),
         remarks=lambda cells: [
             *empirical.same_verdicts(cells),
-            "BE includes the estimation sample, as printed; BE_out does not.",
+            "BE includes the estimation sample, as the printed one does.",
         ],
+        **explanations,
     )
 
 
@@ -69,17 +58,23 @@ PAPER = Paper(
     (
         Table(
             "summary",
-            "The paper's Table 1: moments of daily returns",
+            "Moments of daily returns",
             decimals=3,
             compute=empirical.summary,
             empirical=True,
             other_data="The authors' data vendors are not known.",
         ),
-        _backtests("fixed", "Backtests with parameters fixed at the end of 2006", 3),
-        _backtests("updating", "Backtests with daily refits", 4),
+        _backtests(
+            "fixed",
+            "Backtests with parameters fixed at the end of 2006",
+            same_data=tuple(f"{name} {scheme}" for name in empirical.TICKERS for scheme in ("N", "L(p)")),
+            otherwise=_ALL_DAYS,
+        ),
+        _backtests("fixed_all_days", "Two schemes with parameters fitted on all days"),
+        _backtests("updating", "Backtests with daily refits"),
         Table(
             "backtest_size",
-            "Rejection rates at 5% of five backtests of a 1% VaR; correct is the size",
+            "Rejection rates at 5% of five backtests of a 1% VaR",
             entries=_backtest_size,
             decimals=3,
         ),
@@ -90,4 +85,7 @@ PAPER = Paper(
         ),
         Table("figure1", "News impact curves of the degrees of freedom", compute=_news_impact),
     ),
+    authors="Lucas and Zhang",
+    views=VIEWS,
+    claims=CLAIMS,
 )

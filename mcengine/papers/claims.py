@@ -1,0 +1,49 @@
+"""A paper's main claims, each judged on the stored cells."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Claim:
+    """`holds` is "yes", "partly" or "no". `figure` shows it, and `closeness` sets our results beside the printed."""
+
+    text: str
+    table: str
+    holds: str
+    figure: str
+    closeness: str
+
+
+def yes_if(condition: object, otherwise: str = "no") -> str:
+    return "yes" if condition else otherwise
+
+
+def per_cent(share: float, decimals: int = 0) -> str:
+    return f"{100 * share:.{decimals}f}%"
+
+
+class Cells:
+    """The rows of a paper's cells.csv. A claim whose cells are not there ends in a KeyError, and is left out."""
+
+    def __init__(self, rows: Sequence[Mapping[str, Any]]) -> None:
+        self._cells = {(cell["table"], cell["row"], cell["column"]): cell for cell in rows}
+
+    def ours(self, table: str, row: str, column: str) -> float:
+        return float(self._cells[table, row, column]["value"])
+
+    def se(self, table: str, row: str, column: str) -> float:
+        return float(self._cells[table, row, column]["se"])
+
+    def printed(self, table: str, row: str, column: str) -> float:
+        return float(self._cells[table, row, column]["printed"])
+
+    def with_printed(self, *tables: str) -> list[Mapping[str, Any]]:
+        if missing := set(tables) - {table for table, _, _ in self._cells}:
+            raise KeyError(missing)
+        return [cell for cell in self._cells.values() if cell["table"] in tables and cell["printed"]]
+
+    def agreement(self, table: str, *columns: str) -> str:
+        own = [cell for cell in self.with_printed(table) if not columns or cell["column"] in columns]
+        return f"{sum(cell['verdict'] == 'agrees' for cell in own)} of {len(own)}"
