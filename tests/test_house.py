@@ -2,6 +2,7 @@
 
 import ast
 import graphlib
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -84,3 +85,13 @@ def test_every_public_name_is_in_the_manual():
     page = (PACKAGE.parent / "docs" / "python.md").read_text()
     names = [name for name in (*mcengine.__all__, *mcengine.kernels.__all__) if not name.startswith("_")]
     assert [name for name in names if f"`{name}" not in page and f"mcengine.{name}`" not in page] == []
+
+
+def test_the_help_has_each_command_whole_under_a_task(cli):
+    words = " ".join(cli("--help")[1].split()).replace("- ", "-")
+    for name, command in application.commands.items():
+        assert f"{name} {' '.join(command.help.partition(chr(10) * 2)[0].split())}" in words
+
+
+def test_no_message_hedges_its_plural():
+    assert [path.name for path in PACKAGE.rglob("*.py") if re.search(r"\} [A-Za-z ]+\(s\)", path.read_text())] == []

@@ -19,7 +19,26 @@ BAD_INPUT = 2
 UNFINISHED = 3
 
 
+_TASKS = {
+    "Forecast and test on your own data": "ewma backtest revision split intervals bounds critical-values example",
+    "Run your own simulation study": "new run status summary report replay",
+    "Spread a run over a cluster": "slurm merge",
+    "Reproduce the papers and our tables": "list reproduce critical-value-tables calibration",
+}
+
+
+class _GroupedByTask(click.Group):
+    def format_commands(self, context: click.Context, formatter: click.HelpFormatter) -> None:
+        """Each command's whole first paragraph, which click would cut short."""
+        width = max(map(len, self.commands))
+        for task, names in _TASKS.items():
+            with formatter.section(task):
+                helps = [(name, self.commands[name].help or "") for name in names.split()]
+                formatter.write_dl([(name.ljust(width), text.partition("\n\n")[0]) for name, text in helps])
+
+
 @click.group(
+    cls=_GroupedByTask,
     commands=[
         *papers.COMMANDS,
         *runs.COMMANDS,

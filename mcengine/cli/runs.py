@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 import mcengine
+from mcengine.checks import counted
 from mcengine.cli import common
 from mcengine.errors import InputError
 
@@ -64,7 +65,7 @@ def run(spec: Path, shard: str | None, **options: Any) -> common.Printed:
         raise InputError("--target-se needs the whole run, so it cannot be used with --shard")
     share = mcengine.run_shard(spec, shard, **options)
     merge = shlex.join(["mcengine", "merge", str(options["out"])])
-    text = f"Shard {shard} is stored: {share:,} replications. When all are: {merge}"
+    text = f"Shard {shard} is stored: {counted(share, 'replication')}. When all are: {merge}"
     return text, {"out": options["out"], "shard": shard, "replications": share}
 
 

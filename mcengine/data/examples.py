@@ -10,7 +10,20 @@ EXAMPLES = ("daily", "monthly")
 
 
 def example(name: str, folder: str | os.PathLike[str] = ".") -> Path:
-    """Copy the "daily" or "monthly" example to `folder`, and return its path. Its numbers are not real data."""
+    """Copy a small file of simulated data, to try the methods on. Its numbers are not real data.
+
+    Parameters
+    ----------
+    name
+        "daily" or "monthly".
+    folder
+        Where to put it.
+
+    Returns
+    -------
+    pathlib.Path
+        The copy.
+    """
     source = Path(__file__).with_name(f"simulated_{one_of('example', name, EXAMPLES)}.csv")
     target = Path(folder) / source.name
     content = source.read_bytes()

@@ -48,14 +48,18 @@ def read_table(
     where: Mapping[str, object] | str | Sequence[str] = (),
     date_origin: str | None = None,
 ) -> pd.DataFrame:
-    """Read numeric columns, oldest row first, indexed by date or else by number from 1.
+    """Read a data file's numeric columns, oldest row first.
 
-    Rows at either end in which one of `columns` is missing are left out. Without `columns`, or with
-    `others`, every other numeric column comes too, with NaN where it is missing. `attrs["codes"]` holds
-    a FRED-MD file's transformation codes, and `attrs["percent"]` the columns written with a percent sign.
+    Rows at either end in which one of `columns` is missing are left out.
 
     Parameters
     ----------
+    path
+        A CSV or other text file, perhaps compressed; or .xlsx, .dta or Parquet.
+    columns
+        The names of those wanted; by default every numeric one, with NaN where it is missing.
+    others
+        Add every other numeric column in that way.
     start, end
         The first and last date to use, or row number if there are no dates.
     date
@@ -69,12 +73,20 @@ def read_table(
     repeated
         "first" or "last": which row to keep, in the file's order, where a date repeats.
     gaps
-        What to do about a value missing inside the sample: "drop" the row, "fill" it with the value before,
-        or "keep" it as NaN, at the ends too. Without `columns`, "drop" and "fill" apply to them all.
+        What to do about a value missing inside the sample: "drop" the row, "fill" it with the value before, or "keep"
+        it as NaN, at the ends too. Without `columns`, "drop" and "fill" apply to them all.
+    encoding, sheet
+        The text's encoding, or the workbook's sheet, where it is not detected.
     where
         One series of a file in long format: {"PERMNO": 10001}, or "PERMNO=10001".
     date_origin
         The day that day numbers count from: "excel", "excel-1904", "stata", "r", "matlab", or a date.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Indexed by date, or else by number from 1. ``attrs["codes"]`` holds a FRED-MD file's transformation codes, and
+        ``attrs["percent"]`` the columns written with a percent sign.
     """
     choices = {
         "date_order": (date_order, "dmy mdy ymd"),

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mcengine.checks import counted
 from mcengine.data.dates import instants, label, parse_dates
 from mcengine.data.kinds import TableLike
 from mcengine.data.sample import is_daily, skipped_periods, sort_by_date
@@ -73,7 +74,7 @@ def align(
     model = (labelled or list(frames))[0]
     for name, frame in frames.items():
         if name not in labelled and len(frame) != len(frames[model]):
-            raise InputError(f"{name} has {len(frame):,} rows, but {model} has {len(frames[model]):,}")
+            raise InputError(f"{name} has {counted(len(frame), 'row')}, but {model} has {len(frames[model]):,}")
         frames[name] = frame if name in labelled else frame.set_axis(frames[model].index)
     for name in labelled:
         if (repeats := frames[name].index.duplicated()).any():
@@ -92,8 +93,8 @@ def align(
     used = index[complete]
     if len(used) < len(index):
         warn(
-            f"{len(index) - len(used):,} row(s) lack a value and are left out; "
-            f"{len(used):,} rows from {label(used[0])} to {label(used[-1])} are used"
+            f"{counted(len(index) - len(used), 'row lacks a value and is', 'rows lack a value and are')} left out; "
+            f"{counted(len(used), 'row')} from {label(used[0])} to {label(used[-1])} are used"
         )
     return {name: frame.reindex(used) for name, frame in frames.items()}
 
@@ -115,7 +116,7 @@ def _shared_index(frames: dict[str, pd.DataFrame], model: str) -> pd.Index:
 
 def single(name: str, frame: pd.DataFrame) -> pd.Series:
     if frame.shape[1] != 1:
-        raise InputError(f"{name} must be one series, got {frame.shape[1]} columns")
+        raise InputError(f"{name} must be one series, got {counted(frame.shape[1], 'column')}")
     return frame.iloc[:, 0]
 
 

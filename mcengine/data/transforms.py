@@ -18,10 +18,24 @@ def logarithm(series: pd.Series) -> pd.Series:
 
 
 def transform(frame: pd.DataFrame, codes: Mapping[str, int] | None = None) -> pd.DataFrame:
-    """Apply transformation codes by column; by default those that `read_table` found in the file.
+    """Apply FRED-MD's transformation codes, column by column.
 
-    1 is the level, 2 and 3 its first and second difference, 4 the log, 5 and 6 its first and second
-    difference, and 7 the difference of the growth rate. Columns without a code are left as they are.
+    Parameters
+    ----------
+    frame
+        The series.
+    codes
+        By column; by default those that `read_table` found in the file. 1 is the level, 2 and 3 its first and second
+        difference, 4 the log, 5 and 6 its first and second difference, and 7 the difference of the growth rate.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Columns without a code are left as they are.
+
+    References
+    ----------
+    McCracken and Ng (2016).
     """
     codes = frame.attrs.get("codes", {}) if codes is None else codes
     columns = dict(frame.items())

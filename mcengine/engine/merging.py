@@ -43,7 +43,18 @@ def finish(folder: RunFolder, manifest: Manifest, inventory: Inventory) -> Resul
 
 
 def merge(folder: str | os.PathLike[str]) -> Result:
-    """Join a sharded run's pieces into draws.h5 and summary.csv, or say which are missing."""
+    """Join a sharded run's pieces into draws.h5 and summary.csv, or say which are missing.
+
+    Parameters
+    ----------
+    folder
+        The run's folder.
+
+    Returns
+    -------
+    Result
+        The whole run.
+    """
     run_folder = RunFolder(folder)
     with interruptible():
         manifest, inventory = _complete_inventory(run_folder)  # before the lock, to name shards still at work
@@ -62,7 +73,8 @@ def _complete_inventory(folder: RunFolder) -> tuple[Manifest, Inventory]:
     if found.missing:
         damage = f"; damaged: {'; '.join(found.damaged[:3])}" if found.damaged else ""
         raise InputError(
-            f"cannot merge {folder.path}: {found.total - found.done:,} replications are missing "
+            f"cannot merge {folder.path}: {counted(found.total - found.done, 'replication is', 'replications are')} "
+            "missing "
             f"({found.describe_missing()}){damage}"
         )
     return manifest, inventory
@@ -79,7 +91,7 @@ def _failures(result: Result) -> Iterator[str]:
     failures = summary["failures"].to_numpy()[:: len(summary) // cells]
     if failures.any():
         message = (
-            f"{failures.sum():,} of {cells * result.replications:,} replications failed, in "
+            f"{failures.sum():,} of {counted(cells * result.replications, 'replication')} failed, in "
             f"{counted((failures > 0).sum(), 'cell')}, "
             f"and are left out of the summaries; first in {result.first_failure()}"
         )

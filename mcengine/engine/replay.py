@@ -31,7 +31,19 @@ from mcengine.errors import InputError, ResultWarning
 
 @dataclass(frozen=True)
 class Replay:
-    """`error` is the exception, ready for `pdb.post_mortem`. `matches` is None if nothing is stored yet."""
+    """One replication, computed again.
+
+    Attributes
+    ----------
+    cell, replication, parameters
+        Which one it is.
+    outputs
+        What it returned.
+    error
+        What it raised, ready for `pdb.post_mortem`.
+    matches
+        Whether that is what is stored; None if nothing is yet.
+    """
 
     cell: int
     replication: int
@@ -42,6 +54,7 @@ class Replay:
 
     @property
     def traceback(self) -> str | None:
+        """The error's traceback, as text."""
         return None if self.error is None else "".join(traceback.format_exception(self.error))
 
     def __repr__(self) -> str:
@@ -59,12 +72,26 @@ def replay(
     study: Callable[..., Any] | str | None = None,
     grid: Grid | None = None,
 ) -> Replay:
-    """Recompute one replication of a run, finished or not; for a batch study, its whole block.
+    """Compute one replication of a run again, finished or not; for a batch study, its whole block.
 
-    Cells and replications count from 0, as in draws.h5. `study`, a function or "file.py:name", is needed
-    if the run came from a notebook or its file has moved. Changed code is run, with a warning.
-    A compiled study is run as plain Python, with the same draws, and matches to rounding.
-    Named objects are not stored, so for those give the `grid` again, or the spec as `study`.
+    Changed code is run, with a warning. A compiled study is run as plain Python, with the same draws, and matches
+    to rounding.
+
+    Parameters
+    ----------
+    folder
+        The run's folder.
+    cell, replication
+        Both count from 0, as in draws.h5.
+    study
+        A function, "file.py:name" or a spec; needed if the run came from a notebook or its file has moved.
+    grid
+        Named objects are not stored, so for those give the grid again, or the spec as `study`.
+
+    Returns
+    -------
+    Replay
+        What it gave, and whether that is what is stored.
     """
     run_folder = RunFolder(folder)
     manifest = run_folder.manifest()

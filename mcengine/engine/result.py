@@ -29,16 +29,33 @@ from mcengine.errors import InputError, ResultWarning
 class Result:
     """What `run` and `load` return.
 
-    Summaries are DataFrames with the grid's columns, then `output`, the estimate, its Monte Carlo
-    standard error `se`, `replications` (all of them) and `failures` (those left out). An array output has
-    a row for each element, named `x[0]`, `x[1]`, ... A grid parameter that has the name of one of these
-    columns appears as `grid_NAME`. If outputs have labels, a column `label` follows `output`.
+    Summaries are DataFrames with the grid's columns, then `output`, the estimate, its Monte Carlo standard error
+    `se`, `replications` (all of them) and `failures` (those left out). An array output has a row for each element,
+    named `x[0]`, `x[1]`, ... A grid parameter that has the name of one of these columns appears as `grid_NAME`. If
+    outputs have labels, a column `label` follows `output`.
 
-    A truth or critical value may be a number, an array or dict like the output, the name of a parameter or of another
-    output, or a function of the cell's parameters.
+    A truth or critical value may be a number, an array or dict like the output, the name of a parameter or of
+    another output, or a function of the cell's parameters.
 
-    A replication with NaN in any output is left out of every summary. With `drop="output"` it is left out
-    only where it has the NaN. If `partial`, the run is unfinished, and `replications` counts those done.
+    A replication with NaN in any output is left out of every summary. With `drop="output"` it is left out only
+    where it has the NaN. If `partial`, the run is unfinished, and `replications` counts those done.
+
+    Attributes
+    ----------
+    path
+        Its draws.h5.
+    study, seed, replications, fixed
+        What was run: the study's name, the seed, the replications in each cell, and the fixed parameters.
+    outputs
+        The outputs' names.
+    labels
+        The labels of the outputs that have any, for each axis.
+    versions
+        Of mcengine, Python and the libraries.
+    history
+        Each upgrade and accepted change since the run began.
+    partial
+        Whether the run is unfinished.
     """
 
     def __init__(self, path: Path, plan: Plan, reader: Reader | None = None) -> None:
@@ -66,9 +83,15 @@ class Result:
         return f"{self.study}: {sizes}, seed {self.seed}" + (f". {self.unfinished()}" if self.partial else "")
 
     def unfinished(self) -> str:
-        """How far a partial result has come."""
+        """Say how far a partial result has come.
+
+        Returns
+        -------
+        str
+            One line.
+        """
         total = len(self._plan.cells) * self.replications
-        return f"PARTIAL: {self._reader.done.sum():,} of {total:,} replications are done"
+        return f"PARTIAL: {self._reader.done.sum():,} of {counted(total, 'replication')} are done"
 
     @property
     def grid(self) -> pd.DataFrame:
@@ -76,7 +99,21 @@ class Result:
         return grid_frame(self._plan)
 
     def draws(self, output: str, cell: int | None = None) -> Floats:
-        """An output, shaped (cells, replications, ...), or one cell of it. NaN where it raised or is not done."""
+        """Read one output's draws.
+
+        Parameters
+        ----------
+        output
+            The name of one of the study's outputs.
+        cell
+            One cell's number in `grid`, counted from 0; by default all.
+
+        Returns
+        -------
+        numpy.ndarray
+            Shaped (cells, replications, ...), or without the first axis for one cell. NaN where the replication
+            raised or is not done.
+        """
         cells = self._cells(cell)
         values = np.empty((len(cells), self.replications, self._reader.elements(output)))
         for part in self._reader.parts([output], cells):
@@ -87,10 +124,22 @@ class Result:
     def to_frame(
         self, outputs: str | Sequence[str] = (), cell: int | None = None, by_method: bool = False
     ) -> pd.DataFrame:
-        """The draws, one row a replication: the grid's columns, `cell`, `replication`, `failed`, and the outputs.
+        """Give the draws as a tidy table.
 
-        Labelled elements are named like `estimate[ols]`. With `by_method` there is a row for each replication and
-        label, with a column `method`, as R's rsimsum takes them.
+        Parameters
+        ----------
+        outputs
+            Which to include; by default all.
+        cell
+            One cell's number in `grid`, counted from 0; by default all.
+        by_method
+            Give a row for each replication and label, with a column `method`, as R's rsimsum takes them.
+
+        Returns
+        -------
+        pandas.DataFrame
+            One row a replication: the grid's columns, `cell`, `replication`, `failed`, and the outputs. Labelled
+            elements are named like ``estimate[ols]``.
         """
         chosen = list(dict.fromkeys([outputs] if isinstance(outputs, str) else outputs)) or self.outputs
         frame = frames.draws_frame(self._reader, chosen, self._cells(cell))
@@ -101,10 +150,23 @@ class Result:
         return range(count) if cell is None else range(first := whole_number("cell", cell, 0, count - 1), first + 1)
 
     def failures(self) -> pd.DataFrame:
-        """The `cell`, `replication` and `error` of each replication that raised or returned NaN."""
+        """List the replications that raised or returned NaN.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The `cell`, `replication` and `error` of each.
+        """
         return pd.DataFrame(self._failures(), columns=["cell", "replication", "error"])
 
     def first_failure(self) -> str | None:
+        """Describe the first replication that failed.
+
+        Returns
+        -------
+        str
+            Its cell, number and error.
+        """
         first = next(self._failures(), None)
         if first is None:
             return None
@@ -122,10 +184,15 @@ class Result:
                     yield cell, first + j, errors.get(j) or nan_text(list(missing))
 
     def warnings(self) -> pd.DataFrame:
-        """One row for each `cell` and kind of warning: its `category`, `message`, `count`, and first `replication`.
+        """List the warnings that the study gave.
 
         Messages that differ only in their numbers are of one kind. A batch study's warnings go to its block's
         first replication.
+
+        Returns
+        -------
+        pandas.DataFrame
+            One row for each `cell` and kind: its `category`, `message`, `count`, and first `replication`.
         """
         kinds: dict[tuple[int, tuple[str, str]], list[Any]] = {}
         for cell, entry in self._reader.warnings():
@@ -133,7 +200,22 @@ class Result:
         return pd.DataFrame(list(kinds.values()), columns=["cell", "category", "message", "count", "replication"])
 
     def summary(self, drop: str = "replication") -> pd.DataFrame:
-        """The `mean` of every output."""
+        """Give the mean of every output.
+
+        Parameters
+        ----------
+        drop
+            What a NaN leaves out: its whole "replication", or only that "output".
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each cell and element, with the `mean` and its Monte Carlo standard error `se`.
+
+        Notes
+        -----
+        Over n replications with standard deviation s, the error is s / sqrt(n).
+        """
         by_output = _by_output(drop)
         if drop not in self._summaries:
             estimate = mean_of(self._reader, self._reader.parts(self.outputs), by_output)
@@ -143,9 +225,27 @@ class Result:
     def rejection_rate(
         self, output: str, *, above: Reference | None = None, below: Reference | None = None, drop: str = "replication"
     ) -> pd.DataFrame:
-        """How often a true/false output is true, a statistic is `above` a value, or a p-value `below` one.
+        """Give how often an output is true, or lies beyond a value.
 
-        `above` is strict and `below` is not. Each may be anything that a truth may.
+        Parameters
+        ----------
+        output
+            The name of one of the study's outputs.
+        above
+            Count a statistic strictly above this. It may be anything that a truth may.
+        below
+            Count a p-value at or below this; likewise.
+        drop
+            What a NaN leaves out: its whole "replication", or only that "output".
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each cell and element, with the `value` and its Monte Carlo standard error `se`.
+
+        Notes
+        -----
+        The error of a rate p is sqrt(p (1 - p) / n), and 1 / n at 0 or 1.
         """
         if above is not None and below is not None:
             raise InputError("give above or below, not both")
@@ -161,12 +261,40 @@ class Result:
         )
 
     def quantiles(self, output: str, probabilities: float | Sequence[float], drop: str = "replication") -> pd.DataFrame:
+        """Give quantiles of an output.
+
+        Parameters
+        ----------
+        output
+            The name of one of the study's outputs.
+        probabilities
+            One or several, between 0 and 1.
+        drop
+            What a NaN leaves out: its whole "replication", or only that "output".
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each cell and element and `probability`, with the `value` and its Monte Carlo standard error
+            `se`.
+
+        Notes
+        -----
+        The error comes from the order statistics around the quantile.
+
+        References
+        ----------
+        Woodruff (1952).
+        """
         levels = np.array([number_between("probability", p, 0, 1) for p in np.ravel(probabilities).tolist()])
         if not len(levels):
             raise InputError("give at least one probability")
         found = quantiles_of(self._reader, output, _by_output(drop), levels)
         if self.replications * np.minimum(levels, 1 - levels).min() < 3:
-            message = f"{self.replications:,} replications are too few for these quantiles or their standard errors"
+            message = (
+                f"{counted(self.replications, 'replication is', 'replications are')} too few for these quantiles or "
+                "their standard errors"
+            )
             warnings.warn(message, ResultWarning, stacklevel=2)
         rows = {
             name: np.repeat(np.array(values, dtype=object), len(levels))
@@ -176,21 +304,70 @@ class Result:
         return self._frame(rows, Estimate(found.value, found.se, np.repeat(found.used, len(levels), axis=1)))
 
     def bias(self, output: str, truth: Reference, drop: str = "replication") -> pd.DataFrame:
-        """The mean of output - truth."""
+        """Give the mean of output - truth.
+
+        Parameters
+        ----------
+        output
+            The name of one of the study's outputs.
+        truth
+            A number, an array or dict like the output, the name of a parameter or output, or a function of the cell.
+        drop
+            What a NaN leaves out: its whole "replication", or only that "output".
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each cell and element, with the `value` and its Monte Carlo standard error `se`.
+        """
         parts = self._beside(output, "truth", truth)
         return self._table(
             output, mean_of(self._reader, parts, _by_output(drop), lambda part: np.subtract(*part.values))
         )
 
     def rmse(self, output: str, truth: Reference, drop: str = "replication") -> pd.DataFrame:
-        """The root mean squared error; its standard error is by the delta method."""
+        """Give the root of the mean of (output - truth)^2.
+
+        Parameters
+        ----------
+        output
+            The name of one of the study's outputs.
+        truth
+            A number, an array or dict like the output, the name of a parameter or output, or a function of the cell.
+        drop
+            What a NaN leaves out: its whole "replication", or only that "output".
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each cell and element, with the `value` and its Monte Carlo standard error `se`.
+
+        Notes
+        -----
+        The error is by the delta method.
+        """
         parts = self._beside(output, "truth", truth)
         mse, se, used = mean_of(self._reader, parts, _by_output(drop), lambda part: np.subtract(*part.values) ** 2)
         with np.errstate(invalid="ignore", divide="ignore"):
             return self._table(output, Estimate(np.sqrt(mse), np.where(se == 0, 0, se / (2 * np.sqrt(mse))), used))
 
     def coverage(self, lower: str, upper: str, truth: Reference, drop: str = "replication") -> pd.DataFrame:
-        """How often the interval between two outputs, ends included, holds `truth`."""
+        """Give how often an interval, ends included, holds the truth.
+
+        Parameters
+        ----------
+        lower, upper
+            The names of the outputs that are its ends.
+        truth
+            A number, an array or dict like the output, the name of a parameter or output, or a function of the cell.
+        drop
+            What a NaN leaves out: its whole "replication", or only that "output".
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each cell and element, with the `value` and its Monte Carlo standard error `se`.
+        """
         if self._reader.elements(upper) != self._reader.elements(lower):
             raise InputError(f"outputs {lower} and {upper} must have one shape")
         ends = [Selection.of(self._reader, name) for name in (lower, upper)]
@@ -235,6 +412,21 @@ class Result:
             Without limits, the interval is the estimate plus and minus this many standard errors.
         reference
             The method that `relative_precision` compares with; by default the first.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The grid's columns, `method`, `measure`, `value`, `se`, `replications` and `failures`.
+
+        Notes
+        -----
+        With errors e = estimate - truth, `bias` is mean(e), `empirical_se` their standard deviation S, `mse`
+        mean(e^2), `model_se` M = sqrt(mean(se^2)), and `se_error` 100 (M / S - 1). The guide to comparing methods has
+        them all.
+
+        References
+        ----------
+        Morris, White and Crowther (2019).
         """
         comparison = Comparison(self._reader, estimate, truth, se, lower, upper, critical)
         measures = comparison.measures(reference)
@@ -252,11 +444,26 @@ class Result:
     def size_adjusted_power(
         self, output: str, null: Mapping[str, Any], alpha: float = 0.05, tail: str = "upper", drop: str = "replication"
     ) -> pd.DataFrame:
-        """The rejection rate at the critical value simulated in each cell's null cell.
+        """Give the rejection rate at the critical value that is simulated in each cell's null cell.
 
-        A cell's null cell is the same cell with the parameters in `null`, such as {"effect": 0}. `tail` is
-        "upper" for a statistic that rejects when large, and "lower" for a p-value. The standard error
-        includes that of the critical value.
+        Parameters
+        ----------
+        output
+            The name of one of the study's outputs.
+        null
+            A cell's null cell is the same cell with these parameters, such as {"effect": 0}.
+        alpha
+            The significance level.
+        tail
+            "upper" for a statistic that rejects when large, and "lower" for a p-value.
+        drop
+            What a NaN leaves out: its whole "replication", or only that "output".
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each cell and element, with the `value` and its Monte Carlo standard error `se`. The error
+            includes that of the critical value.
         """
         upper = one_of("tail", tail, ("upper", "lower")) == "upper"
         nulls, alpha = self._plan.counterparts(null), number_between("alpha", alpha, 0, 1)
@@ -304,9 +511,19 @@ def _flags(output: str, part: DrawsOfCells) -> Floats:
 
 
 def load(folder: str | os.PathLike[str], partial: bool = False) -> Result:
-    """Reopen a finished run from its folder or its draws.h5, after checking the file's checksums.
+    """Reopen a run, after checking its checksums.
 
-    With `partial`, an unfinished run opens too, as far as it has come.
+    Parameters
+    ----------
+    folder
+        The run's folder, or its draws.h5.
+    partial
+        Open an unfinished run too, as far as it has come.
+
+    Returns
+    -------
+    Result
+        Its draws and summaries.
     """
     path = Path(folder) if Path(folder).is_file() else RunFolder(folder).archive_path
     if partial and not Path(folder).is_file() and (result := _unmerged(RunFolder(folder))):
@@ -317,7 +534,7 @@ def load(folder: str | os.PathLike[str], partial: bool = False) -> Result:
     with explaining_damage():
         archive = Archive(path)
         if cells := archive.verify():
-            raise Damaged(f"{path} is altered in {len(cells):,} cell(s)")
+            raise Damaged(f"{path} is altered in {counted(len(cells), 'cell')}")
     return Result(path, archive.manifest.plan)
 
 

@@ -54,12 +54,12 @@ def run(
     study
         A study, or the path of a TOML spec, whose settings the other arguments override.
     grid
-        Lists of values by parameter, whose product is run; or a list or DataFrame of cells. A dict in a list's
-        place gives objects by name: the study gets the object, and the name is stored.
-    exclude
-        Cells to leave out: a list of partial cells, or a function of a cell's parameters.
+        Lists of values by parameter, whose product is run; or a list or DataFrame of cells. A dict in a list's place
+        gives objects by name: the study gets the object, and the name is stored.
     fixed
         Parameters that are the same in every cell.
+    replications
+        How many for each cell.
     seed
         0 by default. Draws depend on it, on the cell's parameters and on the replication's number alone.
     common_random_numbers
@@ -73,13 +73,22 @@ def run(
     max_time
         Seconds, or text such as "90m" or "01:30:00". After it no task is started, and `Unfinished` is raised.
     target_se, target_output, max_replications
-        Add replications until that output (by default each) has a standard error below `target_se` in
-        every cell, up to the cap (by default a million).
+        Add replications until that output (by default each) has a standard error below `target_se` in every cell, up
+        to the cap (by default a million).
+    progress
+        Show progress on standard error.
     timeout
         Fail a replication, or a batch study's block, that is still running after this long.
     accept_change
-        Extend a run although the study's code or files have changed, if a sample of its stored replications
-        replays the same.
+        Extend a run although the study's code or files have changed, if a sample of its stored replications replays
+        the same.
+    exclude
+        Cells to leave out: a list of partial cells, or a function of a cell's parameters.
+
+    Returns
+    -------
+    Result
+        The draws, with their summaries.
     """
     stop_if_loading()
     execution = Execution(
@@ -127,10 +136,25 @@ def run_shard(
     common_random_numbers: bool | None = None,
     exclude: Exclude | None = None,
 ) -> int:
-    """Compute shard "I/N" of a run, counted from 0, and return how many replications are its share.
+    """Compute one share of a run. `merge` then joins the shards.
 
-    The arguments are as for `run`. Those from `grid` on must be the same for all shards.
-    `merge` then joins them.
+    Parameters
+    ----------
+    study
+        A study, or the path of a TOML spec.
+    shard
+        "I/N" or (I, N): share I of N, counted from 0.
+    out
+        The run's folder, which all shards share.
+    jobs, scheduler, max_time, progress, timeout, accept_change
+        As for `run`.
+    grid, fixed, replications, seed, common_random_numbers, exclude
+        As for `run`. They must be the same for all shards.
+
+    Returns
+    -------
+    int
+        How many replications are its share.
     """
     stop_if_loading()
     execution = Execution(

@@ -72,9 +72,19 @@ rho = [1.0, 0.98, 0.9]
 
 
 def new(name: str | os.PathLike[str], compiled: bool = False) -> tuple[Path, Path]:
-    """Write NAME.py and NAME.toml, and return their paths. With `compiled`, the study is a compiled one.
+    """Write a working study and its spec, to start from. Nothing is overwritten.
 
-    Nothing is overwritten.
+    Parameters
+    ----------
+    name
+        The files' name, without an ending.
+    compiled
+        Write a compiled study.
+
+    Returns
+    -------
+    tuple of pathlib.Path
+        NAME.py and NAME.toml.
     """
     path = Path(name)
     stem = path.stem if path.suffix in (".py", ".toml") else path.name

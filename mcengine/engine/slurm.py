@@ -28,7 +28,17 @@ _OWN_TABLES = "mcengine.papers.cluster:work"
 
 @dataclass(frozen=True)
 class SlurmJobs:
-    """The job numbers are None unless the scripts were submitted."""
+    """What `slurm` wrote and submitted.
+
+    Attributes
+    ----------
+    array_script, merge_script, submit_script
+        The paths of the shards' script, the last job's, and the one that submits both.
+    array_job, merge_job
+        The job numbers, or None if nothing was submitted.
+    array_jobs
+        The numbers of all the arrays, where one cannot hold the shards.
+    """
 
     array_script: Path
     merge_script: Path
@@ -64,14 +74,22 @@ def slurm(
     data: str | os.PathLike[str] | None = None,
     dry_run: bool = False,
 ) -> SlurmJobs | Cost:
-    """Write the scripts for a job array and a last job to `out`/slurm, and submit them if asked. Repeating resumes.
+    """Write the scripts for a Slurm job array and a last job that merges it. Repeating resumes.
 
     Parameters
     ----------
     spec
         A spec's path; or any of "papers", a paper, "PAPER/TABLE", "critical-value-tables" and "calibration".
+    out
+        The run's folder. The scripts go to its subfolder slurm.
+    shards
+        How many tasks the array has.
+    submit
+        Also hand the scripts to sbatch.
     jobs
         Cores for each shard.
+    replications, seed
+        In place of the spec's.
     sbatch
         Further options for both jobs, such as "--partition=short".
     setup
@@ -82,6 +100,11 @@ def slurm(
         The folder of the papers' data, to add their empirical tables.
     dry_run
         Write nothing, but time a few replications and return the cost, with a fitting number of shards.
+
+    Returns
+    -------
+    SlurmJobs or Cost
+        The scripts and job numbers, or with `dry_run` the cost.
     """
     jobs = whole_number("jobs", jobs)
     shards = None if shards is None else whole_number("shards", shards, 1, MOST_SHARDS)

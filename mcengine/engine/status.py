@@ -4,6 +4,7 @@ import os
 from dataclasses import dataclass
 from pathlib import Path
 
+from mcengine.checks import counted
 from mcengine.engine.planning.manifest import Manifest
 from mcengine.engine.planning.shards import unfinished_shards
 from mcengine.engine.planning.spans import Span, count, whole_plan
@@ -15,7 +16,21 @@ _LISTED = 10
 
 @dataclass(frozen=True)
 class Status:
-    """Counts are of replications over all cells. `missing` has (cell, start, stop), `stop` excluded."""
+    """How far a run has come. Counts are of replications over all cells.
+
+    Attributes
+    ----------
+    folder, title
+        Which run it is.
+    total, done
+        How many are asked for, and how many are stored.
+    missing, missing_shards
+        The rest, as (cell, start, stop) with `stop` excluded, and the shards that own it.
+    damaged
+        What is wrong with any stored files.
+    merged
+        Whether draws.h5 holds it all.
+    """
 
     folder: Path
     title: str
@@ -27,6 +42,13 @@ class Status:
     merged: bool
 
     def describe_missing(self) -> str:
+        """Name the first of the missing shards or replications.
+
+        Returns
+        -------
+        str
+            One line.
+        """
         ranges = [f"cell {cell} replications {start}-{stop - 1}" for cell, start, stop in self.missing[:_LISTED]]
         more = f", and {len(self.missing) - _LISTED:,} more ranges" if len(self.missing) > _LISTED else ""
         shards = self.missing_shards
@@ -38,7 +60,7 @@ class Status:
 
     def __repr__(self) -> str:
         state = "finished" if self.merged else "unfinished" if self.missing else "complete, ready to merge"
-        lines = [f"{self.title}: {state}", f"done: {self.done:,} of {self.total:,} replications"]
+        lines = [f"{self.title}: {state}", f"done: {self.done:,} of {counted(self.total, 'replication')}"]
         lines += [f"missing: {self.total - self.done:,}" + (f"; {self.describe_missing()}" if self.missing else "")]
         return "\n".join(lines + [f"damaged: {problem}" for problem in self.damaged])
 
@@ -59,7 +81,18 @@ def status_of(folder: RunFolder, manifest: Manifest, inventory: Inventory) -> St
 
 
 def status(folder: str | os.PathLike[str]) -> Status:
-    """Check every stored file of a run, which may be under way. Nothing is changed."""
+    """Check every stored file of a run, which may be under way. Nothing is changed.
+
+    Parameters
+    ----------
+    folder
+        The run's folder.
+
+    Returns
+    -------
+    Status
+        What is done, missing and damaged.
+    """
     run_folder = RunFolder(folder)
     manifest = run_folder.manifest()
     return status_of(run_folder, manifest, run_folder.inventory(manifest.identity))

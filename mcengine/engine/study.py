@@ -14,7 +14,15 @@ _KIND_NAMES = {"int": "a whole number", "float": "a number", "bool": "true or fa
 
 
 class Study:
-    """What `study` returns. Calling it calls the function."""
+    """What `study` returns. Calling it calls the function.
+
+    Parameters
+    ----------
+    function
+        The study's function.
+    batch, block, check, compiled
+        As for `study`.
+    """
 
     def __init__(
         self,
@@ -53,7 +61,20 @@ class Study:
         return f"<study {self.name}({', '.join(self._parameters)})>"
 
     def convert(self, name: str, value: Any) -> Any:
-        """A parameter's value, checked against its annotation if that is int, float, bool or str."""
+        """Check a parameter's value against its annotation, if that is int, float, bool or str.
+
+        Parameters
+        ----------
+        name
+            The parameter's name.
+        value
+            Its value in a cell.
+
+        Returns
+        -------
+        object
+            The value, as that type.
+        """
         if name not in self._parameters:
             if self._takes_any:
                 return value
@@ -71,6 +92,13 @@ class Study:
         raise InputError(f"parameter {name} of {self.name} must be {_KIND_NAMES[kind]}, got {value!r}")
 
     def check_cell(self, parameters: Mapping[str, Any]) -> None:
+        """Raise InputError unless the study takes these parameters and its `check` accepts them.
+
+        Parameters
+        ----------
+        parameters
+            Those of one cell, with the fixed ones.
+        """
         defaults = {name: p.default for name, p in self._parameters.items() if p.default is not p.empty}
         for name in self._parameters:
             if name not in parameters and name not in defaults:
@@ -99,21 +127,27 @@ def study(
 ) -> Any:
     """Mark a function as a study.
 
-    The function takes a NumPy generator and the cell's parameters, and returns a dict of numbers or
-    arrays.
+    The function takes a NumPy generator and the cell's parameters, and returns a dict of numbers or arrays.
 
     Parameters
     ----------
+    function
+        The function; leave it out to give options, as in ``@study(batch=True)``.
     batch
         The function takes `(rng, size, ...)` and returns arrays of `size` rows.
     block
-        The `size` of every call of a batch study, 1,000 by default. A last, partial block is computed
-        in full and cut, so that draws do not depend on how many replications follow.
+        The `size` of every call of a batch study, 1,000 by default. A last, partial block is computed in full and
+        cut, so that draws do not depend on how many replications follow.
     check
         Called with each cell's parameters before any work starts; raises ValueError to refuse them.
     compiled
-        Translate the function, which is one replication in scalar Python, into machine code that runs many
-        side by side. Its draws have the same laws as without, but are other numbers. See docs/compiled.md.
+        Translate the function, which is one replication in scalar Python, into machine code that runs many side by
+        side. Its draws have the same laws as without, but are other numbers. See docs/compiled.md.
+
+    Returns
+    -------
+    Study
+        Or, without `function`, a decorator that makes one.
     """
     if function is None:
         return lambda function: Study(function, batch, block, check, compiled)

@@ -43,7 +43,15 @@ _CONVERGED_GAIN = 1e-6
 
 
 class ARCHFit(NamedTuple):
-    """One row a series; NaN where the fit did not converge."""
+    """One row a series; NaN where the fit did not converge.
+
+    Attributes
+    ----------
+    parameters
+        The constant, each lag's coefficient, and under GARCH that of the last variance.
+    log_likelihood
+        At the maximum.
+    """
 
     parameters: Floats
     log_likelihood: Floats
@@ -231,9 +239,35 @@ def simulate_arch(
     burn_in: int = 500,
     memory: float = 0.0,
 ) -> Floats:
-    """`size` Gaussian ARCH(q) paths, shaped (size, length). Each starts at zero, `burn_in` steps earlier.
+    """Simulate Gaussian ARCH or GARCH paths with mean zero.
 
-    `memory` is the coefficient of the last variance, which makes it GARCH.
+    Parameters
+    ----------
+    rng
+        The NumPy generator that the draws are seeded from.
+    size
+        The number of replications.
+    length
+        The length of each path.
+    constant, coefficients
+        The w and a below.
+    burn_in
+        Steps that are simulated from zero and thrown away.
+    memory
+        The coefficient of the last variance, which makes it GARCH.
+
+    Returns
+    -------
+    numpy.ndarray
+        Shaped (size, length).
+
+    Notes
+    -----
+    ``v[t] = w + a[1] y[t-1]^2 + ... + a[q] y[t-q]^2 + memory v[t-1]``
+
+    References
+    ----------
+    Engle (1982) and Bollerslev (1986).
     """
     slopes = as_floats("coefficients", np.atleast_1d(coefficients), 1)
     require(len(slopes) and np.isfinite(slopes).all(), "coefficients must be one or more finite numbers")
@@ -262,10 +296,31 @@ def _fit_rows(y: Floats, order: int, garch: int) -> Floats:
 
 @compiled_as(single.fit_arch_form(ARCHFit, _fit_rows))
 def fit_arch(y: ArrayLike, order: int = 1, garch: bool = False) -> ARCHFit:
-    """Fit ARCH(`order`) to each row of `y` by Gaussian maximum likelihood, given its first `order` values.
+    """Fit a zero-mean ARCH model by Gaussian maximum likelihood, given its first `order` values.
 
     The coefficients may be zero, and may sum to more than one. The best of three starts is kept.
-    `garch` fits GARCH(1,1), whose first variance is the mean square. `y` may also be one series.
+
+    Parameters
+    ----------
+    y
+        One row a series, or one series.
+    order
+        The number of lags, q.
+    garch
+        Fit GARCH(1,1), whose first variance is the mean square.
+
+    Returns
+    -------
+    ARCHFit
+        The estimates.
+
+    Notes
+    -----
+    The variance is ``v[t] = w + a[1] y[t-1]^2 + ... + a[q] y[t-q]^2``, plus ``b v[t-1]`` under GARCH.
+
+    References
+    ----------
+    Engle (1982) and Bollerslev (1986).
     """
     if np.ndim(y) == 1:
         return ARCHFit(*(part[0] for part in fit_arch(np.asarray(y)[None], order, garch)))
@@ -302,7 +357,20 @@ def _variance_path(shocks: Floats, constant: float, slope: float, memory: float,
 
 
 def garch_variance_path(shocks: ArrayLike, constant: float, slope: float, memory: float) -> Floats:
-    """The variances of one stationary GARCH(1,1) path with the caller's own shocks, starting at their mean."""
+    """Run one stationary GARCH(1,1) model on your own shocks, from its mean variance.
+
+    Parameters
+    ----------
+    shocks
+        Standardised, z.
+    constant, slope, memory
+        In ``v[t+1] = constant + (slope z[t]^2 + memory) v[t]``.
+
+    Returns
+    -------
+    numpy.ndarray
+        The variance of each day.
+    """
     require(constant > 0 and min(slope, memory) >= 0 and slope + memory < 1, "the GARCH model must be stationary")
     shocks = as_floats("shocks", shocks, 1)
     out = np.empty(len(shocks))

@@ -15,7 +15,15 @@ from mcengine.simd.samplers import fill_normals, lane_states, normal_buffer
 
 
 class ARFit(NamedTuple):
-    """One row a series; NaN where the lags are collinear."""
+    """One row a series; NaN where the lags are collinear.
+
+    Attributes
+    ----------
+    parameters
+        The constant, and then each lag's coefficient.
+    variance
+        Of the errors, allowing for the degrees of freedom.
+    """
 
     parameters: Floats
     variance: Floats
@@ -86,7 +94,32 @@ def simulate_ar(
     sigma: float = 1.0,
     burn_in: int = 500,
 ) -> Floats:
-    """`size` Gaussian AR(p) paths, shaped (size, length). Each starts at zero, `burn_in` steps earlier."""
+    """Simulate Gaussian autoregressions.
+
+    Parameters
+    ----------
+    rng
+        The NumPy generator that the draws are seeded from.
+    size
+        The number of replications.
+    length
+        The length of each path.
+    coefficients
+        Of each lag, b.
+    intercept, sigma
+        The constant c, and the errors' standard deviation.
+    burn_in
+        Steps that are simulated from zero and thrown away.
+
+    Returns
+    -------
+    numpy.ndarray
+        Shaped (size, length).
+
+    Notes
+    -----
+    ``y[t] = c + b[1] y[t-1] + ... + b[p] y[t-p] + e[t]``
+    """
     slopes = as_floats("coefficients", np.atleast_1d(coefficients), 1)
     require(len(slopes) and np.isfinite(slopes).all(), "coefficients must be one or more finite numbers")
     require(np.isfinite(intercept), f"intercept must be finite, got {intercept}")
@@ -101,7 +134,24 @@ def simulate_ar(
 
 @compiled_as(single.fit_ar_form(ARFit, RANK_TOLERANCE))
 def fit_ar(y: ArrayLike, order: int = 1) -> ARFit:
-    """Fit AR(`order`) with a constant to each row of `y` by OLS, or to one series."""
+    """Fit an autoregression with a constant by least squares.
+
+    Parameters
+    ----------
+    y
+        One row a series, or one series.
+    order
+        The number of lags, p.
+
+    Returns
+    -------
+    ARFit
+        The estimates.
+
+    Notes
+    -----
+    ``y[t] = c + b[1] y[t-1] + ... + b[p] y[t-p] + e[t]``
+    """
     if np.ndim(y) == 1:
         require(np.ptp(np.asarray(y)) != 0, "a single series must vary")
         return ARFit(*(part[0] for part in fit_ar(np.asarray(y)[None], order)))
@@ -133,9 +183,23 @@ def _vector_recursion(paths: Floats, slopes: Floats) -> None:
 
 
 def filter_var(shocks: ArrayLike, slopes: ArrayLike) -> Floats:
-    """Paths of z_t = shocks_t + sum of slopes[l] z_(t-1-l), shaped as `shocks`: (size, length, variables).
+    """Run a vector autoregression on given shocks.
 
-    The first len(slopes) rows of `shocks` are the starting values.
+    Parameters
+    ----------
+    shocks
+        Shaped (size, length, variables). The first len(slopes) rows are the starting values.
+    slopes
+        Shaped (lags, variables, variables).
+
+    Returns
+    -------
+    numpy.ndarray
+        The paths, shaped as `shocks`.
+
+    Notes
+    -----
+    ``z[t] = shocks[t] + slopes[0] z[t-1] + slopes[1] z[t-2] + ...``
     """
     shocks = as_floats("shocks", shocks, 3)
     slopes = as_floats("slopes", slopes, 3)

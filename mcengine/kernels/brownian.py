@@ -25,7 +25,15 @@ _CHUNK = 256  # packs of draws at a time, which then stay in the first-level cac
 
 
 class SplitMaximum(NamedTuple):
-    """Shaped (size, q): column j belongs to the model with the first j + 1 extra regressors."""
+    """Shaped (size, q): column j belongs to the model with the first j + 1 extra regressors.
+
+    Attributes
+    ----------
+    maximum
+        The largest statistic.
+    split
+        Where it falls, if that was asked for, and otherwise NaN.
+    """
 
     maximum: Floats
     split: Floats
@@ -135,7 +143,26 @@ def _backward_grid(splits: Floats) -> Floats:
 
 
 def brownian_paths(rng: np.random.Generator, size: int, times: ArrayLike) -> Floats:
-    """`size` standard Brownian paths at the increasing `times`, shaped (size, len(times))."""
+    """Simulate standard Brownian motion.
+
+    Parameters
+    ----------
+    rng
+        The NumPy generator that the draws are seeded from.
+    size
+        The number of replications.
+    times
+        Increasing times, from 0 on.
+
+    Returns
+    -------
+    numpy.ndarray
+        Shaped (size, len(times)).
+
+    Notes
+    -----
+    Each step is normal, with the time since the last as its variance.
+    """
     gaps = np.diff(as_floats("times", times, 1), prepend=0.0)
     require((np.isfinite(gaps) & (gaps >= 0)).all(), "times must be finite, not negative and increasing")
     out = lane_array(groups_for(size), len(gaps))
@@ -153,9 +180,37 @@ def split_maximum(
     literal: bool = False,
     locate: bool = False,
 ) -> SplitMaximum:
-    """The maximum of S(m / n) over the whole numbers m in `splits`, and if `locate` the m / n where it falls.
+    """Simulate the largest standardised out-of-sample statistic over sample splits, in the limit.
 
-    The Ito form is exact on any grid. `literal` sums the paper's n-step discretisation in its place.
+    Parameters
+    ----------
+    rng
+        The NumPy generator that the draws are seeded from.
+    size
+        The number of replications.
+    n, splits
+        The splits are u = m / n, for the whole numbers m in `splits`.
+    weights
+        One r for each extra regressor.
+    drift
+        Of each Brownian motion B, under a local alternative.
+    literal
+        Sum the paper's n-step discretisation. By default Ito's form is used, which is exact on any grid.
+    locate
+        Also find the split at which the maximum falls.
+
+    Returns
+    -------
+    SplitMaximum
+        For 1 to q extra regressors.
+
+    Notes
+    -----
+    ``S(u) = sum of r (B(1)^2 - B(u)^2 / u) / sqrt(1 - u)``
+
+    References
+    ----------
+    Hansen, P. R. and Timmermann, A. Choice of sample split in out-of-sample forecast evaluation. Working paper.
     """
     weights = as_floats("weights", weights, 1)
     points = np.sort(np.ravel(splits))

@@ -15,6 +15,14 @@ from mcengine.simd.layout import Floats, require
 
 
 class Coverage(NamedTuple):
+    """The coverage statistics.
+
+    Attributes
+    ----------
+    uc, ind, cc
+        Unconditional coverage, independence, and their sum.
+    """
+
     uc: Floats
     ind: Floats
     cc: Floats
@@ -103,7 +111,29 @@ def _check(n: int, level: float) -> None:
 
 
 def coverage_statistics(hits: ArrayLike, level: float) -> Coverage:
-    """UC, independence and CC for each row of the boolean array `hits`, at tail probability `level`."""
+    """Compute the likelihood-ratio tests of hit sequences.
+
+    Parameters
+    ----------
+    hits
+        True or false, shaped (size, days).
+    level
+        The VaR's tail probability.
+
+    Returns
+    -------
+    Coverage
+        One value a row.
+
+    Notes
+    -----
+    Each is twice a log-likelihood ratio. UC sets the hit rate against `level`, independence sets a Markov chain
+    against a constant rate, and CC is their sum.
+
+    References
+    ----------
+    Kupiec (1995) and Christoffersen (1998).
+    """
     hits = np.asarray(hits)
     require(hits.ndim == 2 and hits.dtype == bool, "hits must be a boolean array shaped (size, days)")
     _check(hits.shape[1], level)
@@ -114,9 +144,27 @@ def coverage_statistics(hits: ArrayLike, level: float) -> Coverage:
 
 
 def coverage_law(n: int, level: float, smallest: float = 1e-30) -> tuple[Floats, Coverage]:
-    """The probabilities and values of the statistics on n independent days, by counting runs.
+    """Give the exact law of the coverage statistics for independent hits, by counting runs.
 
-    Outcomes less likely than `smallest` are left out.
+    Parameters
+    ----------
+    n
+        The number of days.
+    level
+        The chance of a hit.
+    smallest
+        Outcomes less likely than this are left out.
+
+    Returns
+    -------
+    numpy.ndarray
+        Each outcome's probability.
+    Coverage
+        Its statistics.
+
+    References
+    ----------
+    Kupiec (1995) and Christoffersen (1998).
     """
     _check(n, level)
     arguments = int(n), float(level), math.log(smallest)

@@ -85,7 +85,33 @@ def draws_a_path(scheme: str, split: float) -> int:
 
 
 def nested_limit(rng: np.random.Generator, size: int, scheme: str, split: float) -> tuple[Floats, Floats]:
-    """`size` independent draws of (gain, noise) for one extra regressor."""
+    """Draw the two integrals behind the limits of nested forecast tests, for one extra regressor.
+
+    Parameters
+    ----------
+    rng
+        The NumPy generator that the draws are seeded from.
+    size
+        The number of replications.
+    scheme
+        "recursive", "rolling" or "fixed".
+    split
+        The share u of the sample before the first forecast.
+
+    Returns
+    -------
+    tuple of numpy.ndarray
+        The gain and the noise.
+
+    Notes
+    -----
+    With W a Brownian motion and D the scaled estimation error, which is W(s) / s under the recursive scheme, the gain
+    is the integral of D dW from u to 1, and the noise that of D^2 ds.
+
+    References
+    ----------
+    McCracken (2007).
+    """
     require(scheme in ("recursive", "rolling", "fixed"), f"scheme must be recursive, rolling or fixed, got {scheme!r}")
     require(0 < split < 1, f"split must lie between 0 and 1, got {split}")
     ratio = (1 - split) / split

@@ -17,7 +17,20 @@ def _normals(state: NDArray[np.uint64], out: Floats) -> None:
 
 
 def standard_normal(rng: np.random.Generator, size: int | tuple[int, ...]) -> Floats:
-    """Standard normal draws of the given shape, seeded from `rng`."""
+    """Draw standard normal numbers, by the Box-Muller transform.
+
+    Parameters
+    ----------
+    rng
+        The NumPy generator that the draws are seeded from.
+    size
+        A number of draws, or a shape.
+
+    Returns
+    -------
+    numpy.ndarray
+        Of that shape.
+    """
     shape = size if isinstance(size, tuple) else (size,)
     count = math.prod(shape)
     out = normal_buffer(groups_for(count))

@@ -29,7 +29,17 @@ class LeastSquares(NamedTuple):
 
 
 class LeastSquaresFit(LeastSquares):
-    """Also has the coefficients' usual `standard_errors`, which are not among the three items that it unpacks into."""
+    """One row a replication; NaN where the regressors are collinear. It unpacks into the first three.
+
+    Attributes
+    ----------
+    coefficients
+        The estimates.
+    explained_squares, residual_squares
+        The sums of the squared fitted values and residuals.
+    standard_errors
+        The usual ones of the coefficients.
+    """
 
     standard_errors: Floats
 
@@ -155,9 +165,29 @@ def regression_rows(x: ArrayLike, y: ArrayLike) -> Floats:
 
 @compiled_as(single.least_squares_form(LeastSquaresFit, _RANK_TOLERANCE))
 def least_squares(x: ArrayLike, y: ArrayLike, weights: ArrayLike | None = None) -> LeastSquaresFit:
-    """Regress each row of `y` (size, n) on `x` (size, n, k), minimising the sum of weights * residual^2.
+    """Minimise the sum of weights times squared residuals, for each replication. No constant is added.
 
-    No constant is added. For one series, `y` is (n) and `x` (n, k) or (n), and the results have no rows.
+    Parameters
+    ----------
+    x
+        Shaped (size, n, k); for one series (n, k) or (n).
+    y
+        Shaped (size, n), or (n).
+    weights
+        Shaped as `y`; by default 1.
+
+    Returns
+    -------
+    LeastSquaresFit
+        For one series, without the axis of replications.
+
+    Notes
+    -----
+    It uses Givens rotations, and never forms X'X.
+
+    References
+    ----------
+    Gentleman (1973).
     """
     if np.ndim(y) == 1:
         series = [None if part is None else np.asarray(part)[None] for part in (np.c_[x], y, weights)]
@@ -180,10 +210,22 @@ def least_squares(x: ArrayLike, y: ArrayLike, weights: ArrayLike | None = None) 
 
 
 def recursive_errors(x: ArrayLike, y: ArrayLike, horizon: int = 1) -> Floats:
-    """Out-of-sample errors of every nested model, shaped (size, n, k + 1).
+    """Compute the out-of-sample errors of every nested regression.
 
-    Entry [r, t, i] is y[r, t] less its forecast from the first i columns of `x`, fitted by OLS on rows
-    0 .. t - horizon. It is NaN while those rows do not identify the coefficients.
+    Parameters
+    ----------
+    x
+        Shaped (size, n, k).
+    y
+        Shaped (size, n).
+    horizon
+        Row t is forecast by least squares on rows 0 to t - horizon.
+
+    Returns
+    -------
+    numpy.ndarray
+        Shaped (size, n, k + 1). Entry [r, t, i] is y[r, t] less its forecast from the first i columns of `x`. It is
+        NaN while the rows so far do not identify the coefficients.
     """
     require(horizon >= 1, f"horizon must be at least 1, got {horizon}")
     rows = regression_rows(x, y)

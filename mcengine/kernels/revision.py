@@ -141,9 +141,38 @@ def _checked_order(model: str, parameters: int, first: int, length: int, horizon
 def revision_statistic(
     y: ArrayLike, parameters: ArrayLike, first: int, model: str, horizon: int = 3, weighted: bool = True
 ) -> Floats:
-    """F for each row of `y` and of `parameters`, over the targets y[:, first:].
+    """Compute the optimal-revision F statistic.
 
-    `model` is "ar", "arch" or "garch", whose first variance is the mean square before the targets.
+    Parameters
+    ----------
+    y, parameters
+        One row a series: its values, and its model's constant and coefficients.
+    first
+        The targets are y[:, first:].
+    model
+        "ar", "arch" or "garch", whose first variance is the mean square before the targets.
+    horizon
+        The longest forecast horizon.
+    weighted
+        Weight the ARCH and GARCH regressions by the inverse of the day before's variance.
+
+    Returns
+    -------
+    numpy.ndarray
+        One value a series; NaN where the regression is not identified.
+
+    Notes
+    -----
+    With f[h] the forecast of one day made h days before, the last revision is regressed on what was known earlier::
+
+        f[1] - f[2] = a + b f[H] + sum over j = 2 .. H - 1 of c[j] (f[j] - f[j+1]) + error
+
+    F tests that all H coefficients are zero.
+
+    References
+    ----------
+    Hoogerheide, L., Ravazzolo, F. and van Dijk, H. K. (2011). Backtesting Value-at-Risk using forecasts for multiple
+    horizons. Tinbergen Institute Discussion Paper 2011-131/4.
     """
     y = as_floats("y", y, 2)
     theta = as_floats("parameters", parameters, 2).copy()
@@ -177,17 +206,52 @@ def revision_null(
     first_variance: float = 1.0,
     shocks: ArrayLike = (),
 ) -> Floats:
-    """F on `size` series from one model, each beginning with the values `start`.
+    """Simulate the revision statistic under one model.
 
-    Column 0 forecasts with `parameters`, and column 1 with a refit on the first `train` values. Shocks are
-    N(0, 1), or drawn from `shocks`. The data should be in units near 1 and, for AR, centred; neither
-    changes F.
+    The data should be in units near 1 and, for AR, centred; neither changes F.
+
+    Parameters
+    ----------
+    rng
+        The NumPy generator that the draws are seeded from.
+    size
+        The number of replications.
+    parameters
+        The constant, and then the coefficients.
+    start
+        The first values of every series, one for each lag.
+    train, length
+        The values that are fitted on, and all of them.
+    model
+        "ar", "arch" or "garch".
+    horizon
+        The longest forecast horizon.
+    weighted
+        Weight the ARCH and GARCH regressions by the inverse of the day before's variance.
+    first_variance
+        Under GARCH, that of the starting value.
+    shocks
+        Values to resample; by default the shocks are N(0, 1).
+
+    Returns
+    -------
+    numpy.ndarray
+        Shaped (size, 2): F with `parameters`, and with a refit on the first `train` values.
+
+    Notes
+    -----
+    The statistic is that of `revision_statistic`.
+
+    References
+    ----------
+    Hoogerheide, L., Ravazzolo, F. and van Dijk, H. K. (2011). Backtesting Value-at-Risk using forecasts for multiple
+    horizons. Tinbergen Institute Discussion Paper 2011-131/4.
     """
     theta = as_floats("parameters", parameters, 1)
     start = as_floats("start", start, 1)
     order = _checked_order(model, len(theta), train, length, horizon)
     garch = model == "garch"
-    require(len(start) == order, f"start must have {order} value(s), got {len(start)}")
+    require(len(start) == order, f"start must have a value for each lag, {order} in all; got {len(start)}")
     require(train > 2 * order + 1, f"train must exceed {2 * order + 1}, got {train}")
     out = lane_array(groups_for(size), 2)
     work = lane_array(length)

@@ -7,15 +7,36 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mcengine.arrays import Floats
+from mcengine.checks import counted
 from mcengine.errors import InputError
 from mcengine.kernels.quadratic import distribution
 
 
 class QuadraticForm:
-    """The law of Q = sum of weights_j * chi2(df_j, noncentrality_j), with independent terms.
+    """The law of a weighted sum of independent chi-squares.
 
-    Weights may have either sign and any scale. Each tail is computed directly, so it keeps its relative
-    accuracy down to the smallest float. The methods take a number or an array.
+    Each tail is computed directly, so it keeps its relative accuracy down to the smallest float. `mean` and `std`
+    are its mean and standard deviation.
+
+    Parameters
+    ----------
+    weights
+        Of either sign, and of any scale.
+    df
+        The degrees of freedom, one for all terms or one each.
+    noncentrality
+        Likewise.
+
+    Notes
+    -----
+    With Q the sum of w chi2(h, d), and K its cumulant generating function, the tail is this integral along the path
+    of steepest descent::
+
+        P(Q > x) = 1 / (2 pi i) * integral of exp(K(s) - s x) / s ds
+
+    References
+    ----------
+    Imhof (1961) gives the inversion formula.
     """
 
     def __init__(self, weights: ArrayLike, df: ArrayLike = 1, noncentrality: ArrayLike = 0) -> None:
@@ -39,22 +60,78 @@ class QuadraticForm:
         return f"QuadraticForm({len(self.weights)} terms, mean {self.mean:.6g}, standard deviation {self.std:.6g})"
 
     def sf(self, x: ArrayLike) -> Any:
-        """P(Q > x)."""
+        """Compute P(Q > x).
+
+        Parameters
+        ----------
+        x
+            A number or an array.
+
+        Returns
+        -------
+        float or numpy.ndarray
+            Shaped as `x`.
+        """
         return self._evaluate(x)[0][()]
 
     def cdf(self, x: ArrayLike) -> Any:
-        """P(Q <= x)."""
+        """Compute P(Q <= x).
+
+        Parameters
+        ----------
+        x
+            A number or an array.
+
+        Returns
+        -------
+        float or numpy.ndarray
+            Shaped as `x`.
+        """
         return self._evaluate(x)[1][()]
 
     def pdf(self, x: ArrayLike) -> Any:
+        """Compute the density.
+
+        Parameters
+        ----------
+        x
+            A number or an array.
+
+        Returns
+        -------
+        float or numpy.ndarray
+            Shaped as `x`.
+        """
         return self._evaluate(x)[2][()]
 
     def isf(self, probability: ArrayLike) -> Any:
-        """The x with P(Q > x) = probability."""
+        """Find the x with P(Q > x) = probability.
+
+        Parameters
+        ----------
+        probability
+            A number or an array.
+
+        Returns
+        -------
+        float or numpy.ndarray
+            Shaped as `probability`.
+        """
         return self._invert(probability, upper=True)
 
     def ppf(self, probability: ArrayLike) -> Any:
-        """The x with P(Q <= x) = probability."""
+        """Find the x with P(Q <= x) = probability.
+
+        Parameters
+        ----------
+        probability
+            A number or an array.
+
+        Returns
+        -------
+        float or numpy.ndarray
+            Shaped as `probability`.
+        """
         return self._invert(probability, upper=False)
 
     def _evaluate(self, x: ArrayLike) -> Floats:
@@ -62,7 +139,7 @@ class QuadraticForm:
         points = np.array(x, dtype=float, order="C")
         out = np.empty((3, points.size))
         if failures := distribution(points.ravel(), self._scale, self._unit, self.df, self.noncentrality, out):
-            raise ArithmeticError(f"the tail of {self!r} did not converge at {failures} point(s)")
+            raise ArithmeticError(f"the tail of {self!r} did not converge at {counted(failures, 'point')}")
         return out.reshape(3, *points.shape)
 
     def _invert(self, probability: ArrayLike, upper: bool) -> Any:

@@ -40,7 +40,13 @@ def select(targets: Iterable[str], only: str | None = None) -> list[tuple[Paper,
 
 
 def list_tables() -> dict[str, dict[str, object]]:
-    """Each paper's citation, and its tables with their titles and specs."""
+    """List the papers and their tables.
+
+    Returns
+    -------
+    dict
+        By paper, its `citation`, and its `tables` with their titles and specs.
+    """
     return {
         paper.name: {
             "citation": paper.citation,

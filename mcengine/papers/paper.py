@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
+from mcengine.checks import counted
 from mcengine.papers.claims import Cells, Claim
 
 if TYPE_CHECKING:
@@ -161,7 +162,7 @@ class Paper:
 def entry_from(estimate: Any, row: str, column: str, note: str = "") -> Entry:
     """From one row of a result's summary, saying so if replications were left out."""
     if estimate.failures:
-        note = f"{estimate.failures} of {estimate.replications} replications failed and are left out. {note}"
+        note = f"{estimate.failures} of {counted(estimate.replications, 'replication')} failed and are left out. {note}"
     return Entry(row, column, estimate.value, se=estimate.se, note=note.strip())
 
 

@@ -34,7 +34,19 @@ _MOST_TABLES_SHOWN = 4  # with more, the findings stand for them
 
 @dataclass(frozen=True)
 class Reproduction:
-    """`cells` has a `paper` column, then those of cells.csv, for the tables that were run."""
+    """The tables that were run.
+
+    Attributes
+    ----------
+    folder
+        Where they were written.
+    cells
+        A `paper` column, then those of cells.csv.
+    tables
+        Each one as text, with the methods `plain`, `markdown`, `latex` and `csv`.
+    skipped
+        The reason for each that could not be run.
+    """
 
     folder: Path
     cells: pd.DataFrame
@@ -42,10 +54,23 @@ class Reproduction:
     skipped: dict[str, str]
 
     def scoreboard(self) -> dict[str, dict[str, int]]:
+        """Count the cells that have each verdict, leaving out mere inputs.
+
+        Returns
+        -------
+        dict
+            By paper, and then by verdict.
+        """
         return {paper: tally(rows.to_dict("records")) for paper, rows in self.cells.groupby("paper", sort=False)}
 
     def findings(self) -> list[dict[str, object]]:
-        """List the papers' claims that the tables in the folder bear on, with whether each holds."""
+        """Judge the papers' claims on the tables in the folder.
+
+        Returns
+        -------
+        list of dict
+            Each `claim`, whether it `holds`, the `figure` that shows it, and our `closeness` to the printed results.
+        """
         return [finding.to_dict() for finding in findings_in(self.folder)]
 
     def __repr__(self) -> str:
@@ -71,12 +96,38 @@ def reproduce(
     max_time: float | str | None = None,
     progress: bool = True,
 ) -> Reproduction:
-    """Reproduce papers' tables and figures under `out`, resuming what is already there.
+    """Reproduce the papers' tables and figures, resuming what is already there.
 
-    `targets` are "PAPER" or "PAPER/TABLE"; by default all, or `only` the "simulated" or "empirical" ones.
-    `data` is the folder of the empirical tables' files; without it they use open substitutes or are
-    skipped. `replications` and `seed` replace the specs'. With `shard`, only that share of each simulation
-    is computed; a last call without it merges the shards and writes the tables. The rest is as for `run`.
+    Parameters
+    ----------
+    targets
+        "PAPER" or "PAPER/TABLE", or several; by default all.
+    out
+        The folder to write to.
+    data
+        The folder of the empirical tables' files. Without it they use open substitutes, or are skipped.
+    only
+        "simulated" or "empirical", for the tables of one kind.
+    replications
+        In place of the shipped number.
+    seed
+        In place of the shipped seed.
+    jobs
+        The number of cores to use; by default all that are allotted. The result does not depend on it.
+    shard
+        "I/N": compute only share I of N, counted from 0. A last call without it merges the shards and writes the
+        tables.
+    scheduler
+        A Dask scheduler's address, or a client, whose workers then do the work.
+    max_time
+        Seconds, or text such as "90m". After it no work is started, and `Unfinished` is raised.
+    progress
+        Show progress on standard error.
+
+    Returns
+    -------
+    Reproduction
+        Our figures beside the printed ones.
     """
     folder = Path(out)
     share = None if shard is None else parse_shard(shard)

@@ -64,7 +64,12 @@ def _figures(cell: Cell, table: Table) -> dict[str, Figure]:
     own = own and (table.printed_decimals or own)
     signs = [f"${sign}$ " for sign, endings in INEQUALITIES.items() if column.endswith(endings)]
     decimals = own or 0
-    if se > 0 or signs or (own is None and not (value.is_integer() and table.decimals > 1)):
+    if (
+        se > 0
+        or signs
+        or (printed == "0" and not value.is_integer())
+        or (own is None and not (value.is_integer() and table.decimals > 1))
+    ):
         decimals = max(decimals, table.decimals)
     while own is not None and cell["verdict"] != "agrees" and decimals < own + 4 and table.decimals > 1:
         if round(value, decimals) != float(printed) or value == float(printed):
@@ -96,18 +101,20 @@ def _panel(placed: dict[tuple[Label, Label], Cell], table: Table) -> Panel:
     return Panel(columns, found)
 
 
-def _notes(cells: list[Cell], record: dict[str, Any]) -> list[str]:
+def _notes(cells: list[Cell], table: Table, record: dict[str, Any]) -> list[str]:
     source = source_text(record)
     if any(cell["se"] > 0 for cell in cells):
         source = f"{source} Monte Carlo standard errors are in brackets.".strip()
     label = f"Open substitute: {record.get('data')}."
-    reasons = (
-        f"{MARKS[cell['verdict']]}, {_MEANINGS[cell['verdict']]}: {cell['note'].removeprefix(label).strip() or label}"
-        for cell in sorted(cells, key=lambda cell: cell["verdict"])
-        if cell["verdict"] in MARKS
-    )
-    failures = (cell["note"] for cell in cells if "failed and" in cell["note"] and cell["verdict"] not in MARKS)
-    return list(filter(None, dict.fromkeys([source, *reasons, *failures])))
+    reasons, remarks = [], []
+    for cell in sorted(cells, key=lambda cell: cell["verdict"]):
+        remarks.append(table.remarks_on.get((cell["row"], cell["column"]), ""))
+        note = cell["note"].removeprefix(label).removesuffix(remarks[-1]).strip()
+        if cell["verdict"] in MARKS:
+            reasons.append(f"{MARKS[cell['verdict']]}, {_MEANINGS[cell['verdict']]}: {note or label}")
+        elif "failed and" in note:
+            remarks.append(note)
+    return list(filter(None, dict.fromkeys([source, *reasons, *remarks])))
 
 
 def views_of(paper: Paper, table: Table) -> tuple[View, ...]:
@@ -129,7 +136,7 @@ def lay_out(paper: Paper, table: Table, cells: list[Cell], record: dict[str, Any
             if (place := view.place(cell["row"], cell["column"]))
         }
         if placed:
-            notes = [*_notes(list(placed.values()), record), *table.remarks(cells)]
+            notes = [*_notes(list(placed.values()), table, record), *table.remarks(cells)]
             notes += [] if view.source else [f"{NOT_IN_PAPER}The paper has no such table."]
             name = f"{table.name}-{view.name}".rstrip("-")
             found[name] = JournalTable(heading(table, view), view.caption, _panel(placed, table), notes)

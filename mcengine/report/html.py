@@ -18,10 +18,22 @@ from mcengine.report.run_page import run_page
 
 
 def write_report(folder: str | os.PathLike[str], **compare: Any) -> Path:
-    """Write report.html into a run's folder, or into one that `reproduce` wrote; returns its path.
+    """Write one self-contained report.html from stored results.
 
-    For a run, `compare` may hold the arguments of `Result.performance`. They are not needed if the outputs are labelled
-    and are called `estimate`, `se` and `truth`.
+    For the papers, findings.md is written beside it.
+
+    Parameters
+    ----------
+    folder
+        A run's folder, or one that `reproduce` wrote.
+    compare
+        For a run, the arguments of `Result.performance`. They are not needed if the outputs are labelled and are
+        called `estimate`, `se` and `truth`.
+
+    Returns
+    -------
+    pathlib.Path
+        The report.
     """
     run = RunFolder(folder)
     if run.manifest_path.exists() or run.archive_path.exists():

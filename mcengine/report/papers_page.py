@@ -69,7 +69,7 @@ def _paper(paper: Paper, folder: Path) -> dict[str, Any]:
         sections.append(
             {
                 "name": table.name,
-                "heading": heading(table, view),
+                "heading": table.title if views_of(paper, table)[1:] else heading(table, view),
                 "view": view,
                 "record": record,
                 "tables": list(lay_out(paper, table, own, record).values()),

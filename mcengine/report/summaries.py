@@ -119,12 +119,29 @@ def format_table(
     decimals: int = 4,
     value: str | None = None,
 ) -> str:
-    """Lay out a summary, or any frame, as "plain" text, "csv", "markdown" or "latex".
+    """Lay out a summary, or any frame, as a table.
 
-    `rows` and `columns` name grid parameters, `output`, `label`, `method`, `measure`, or columns that you added. Any
-    other label that varies is added to the rows, so nothing is averaged away. Other added columns stand beside the
-    estimates; `value` names one to show in their place. CSV has full precision and separate columns of standard errors;
-    the other formats put those in brackets, and mark entries that leave out failed replications.
+    Any label that varies and is not named is added to the rows, so nothing is averaged away. Columns that you
+    added stand beside the estimates. CSV has full precision and separate columns of standard errors; the other
+    formats put those in brackets, and mark entries that leave out failed replications.
+
+    Parameters
+    ----------
+    summary
+        What a summary of a `Result` returned.
+    rows, columns
+        Grid parameters, `output`, `label`, `method`, `measure`, or columns that you added.
+    format
+        "plain", "csv", "markdown" or "latex".
+    decimals
+        How many to show.
+    value
+        A column to show in the estimates' place.
+
+    Returns
+    -------
+    str
+        The table.
     """
     one_of("format", format, FORMATS)
     digits = None if format == "csv" else whole_number("decimals", decimals, 0, 17)
@@ -195,9 +212,23 @@ def pivoted(table: Summary, estimate: str, down: list[str], across: list[str], d
 def plot_power(
     summary: pd.DataFrame, along: str, path: str | os.PathLike[str] | None = None, label: str = "Rejection rate"
 ) -> "Figure":
-    """Plot a summary along one parameter, with two standard errors to each side; returns the figure.
+    """Plot a summary along one parameter, with two standard errors to each side.
 
-    There is a line for each combination of the other labels. `path` may end in .png, .pdf or .svg.
+    Parameters
+    ----------
+    summary
+        What a summary of a `Result` returned. Each combination of its other labels gets a line.
+    along
+        The parameter on the horizontal axis.
+    path
+        Where to save the figure, as .png, .pdf or .svg; by default it is not saved.
+    label
+        The title of the vertical axis.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure.
     """
     from mcengine.output import style
 

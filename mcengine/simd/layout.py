@@ -43,7 +43,7 @@ def from_lanes(lanes: Floats, size: int) -> Floats:
 def as_floats(name: str, values: Any, dimensions: int) -> Floats:
     """`values` as a C-contiguous array. Kernels check no bounds, so their callers check shapes."""
     array = np.asarray(values, dtype=np.float64, order="C")
-    require(array.ndim == dimensions, f"{name} must have {dimensions} dimension(s), got shape {array.shape}")
+    require(array.ndim == dimensions, f"{name} must be {dimensions}-dimensional, got shape {array.shape}")
     return array if array.flags.writeable else array.copy()
 
 

@@ -10,6 +10,8 @@ import pytest
 
 import mcengine
 from mcengine.engine.execution import driver
+from mcengine.output import symbols
+from mcengine.output.journal import Figure, Label, Panel, Row
 
 AWKWARD = ["<b>", "50%_a", "=1+1", "$x^2$ & #1 \\input{x}", "a|b", "[1]"]
 RESULTS = Path(__file__).parents[2] / "results"
@@ -47,10 +49,14 @@ def test_the_papers_report_is_self_contained_and_simulates_nothing(tmp_path, cli
     page = Page(tmp_path / "report.html")
     assert "img" in page.tags and not page.tags & {"script", "link"}
     assert all(source.startswith(("data:", "#")) for source in page.sources)
-    assert page.texts[page.texts.index("flavin") :][1:6] == ["4", "2", "0", "0", "9"]
-    assert page.texts[page.texts.index("0.3873") + 1] == "0.150 E"
+    assert page.texts[page.texts.index("Tables skipped") :].count("Flavin") == 2
+    at = page.texts.index("0.387")
+    assert page.texts[at + 1 : at + 5] == ["printed", "0.620", "0.150", "E"]
     rate = done.cells.query("table == 'section1'").iloc[0]
-    assert f"{rate['value']:.4f} ({rate['se']:.4f})" in page.texts
+    assert {f"{rate['value']:.4f}", f"({rate['se']:.4f})"} <= set(page.texts)
+    assert {source[1:] for source in page.sources if source[0] == "#"} <= set(
+        re.findall('id="(.*?)"', (tmp_path / "report.html").read_text())
+    )
     assert all(
         any(words in text for text in page.texts)
         for words in ("root was not taken", "needs ludvigson_ng.csv", "seed 1", "numba")
@@ -90,3 +96,22 @@ def test_latex_tables_compile(awkward, tmp_path):
         text=True,
     )
     assert len(tables) > 30 and done.returncode == 0, done.stdout[-1500:]
+    assert not re.findall(r"Overfull \\[hv]box \(\d{2,}.*", done.stdout)
+
+
+def test_symbols_and_plain_words_in_each_format():
+    text = r"Z_1 & $\phi_2 = -0.1$ at 5% of $V^*$. See docs/errata.md#one-two."
+    assert symbols.as_html(text) == (
+        'Z_1 &amp; φ<sub>2</sub> = \N{MINUS SIGN}0.1 at 5% of <i>V</i><sup>*</sup>. <a href="#one-two">See the '
+        "errata.</a>"
+    )
+    assert symbols.as_latex(text) == r"Z\_1 \& $\phi_2 = -0.1$ at 5\% of $V^*$. See the errata in report.html."
+    assert symbols.as_markdown(text).endswith(r"V<sup>\*</sup>. [See the errata](../report.html#one-two).")
+
+
+def test_a_wide_table_is_cut_between_its_groups_and_loses_nothing():
+    columns = [Label(group, name) for group in "abc" for name in "wxyz"]
+    figures = [Figure(f"{1000 + place}") for place in range(12)]
+    panels = Panel(columns, [Row(Label("", "row"), {"estimate": figures})]).cut(40)
+    assert [panel.groups() for panel in panels] == [[(group, 4)] for group in "abc"]
+    assert [figure for panel in panels for figure in panel.rows[0].lines["estimate"]] == figures

@@ -149,7 +149,7 @@ def _check_widths(layout: Layout, rows: list[Row], findings: Findings) -> None:
         if len(cells) > most and filled_width(cells) > most:
             findings.meet(
                 Doubt.UNREADABLE,
-                f"row {number} has {filled_width(cells)} cells, but the header has {most}",
+                f"row {number} has {counted(filled_width(cells), 'cell')}, but the header has {most}",
                 f"a {'date with a space' if layout.reading.delimiter == ' ' else 'number with a comma'} in it needs "
                 "quotes, and each column a name",
             )

@@ -12,7 +12,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import IO
 
-from mcengine.checks import one_line
+from mcengine.checks import counted, one_line
 from mcengine.data.reading.words import INVISIBLE, fold, is_date_name, is_value
 from mcengine.errors import InputError
 
@@ -68,7 +68,7 @@ def _packed_file(content: bytes) -> IO[bytes] | io.BufferedIOBase | None:
     names = [name for name in archive.namelist() if not name.endswith("/") and not name.startswith("__MACOSX/")]
     if len(names) != 1:
         raise InputError(
-            f"it is an archive of {len(names):,} files ({', '.join(names):.100}); unpack the one that you need"
+            f"it is an archive of {counted(len(names), 'file')} ({', '.join(names):.100}); unpack the one that you need"
         )
     return archive.open(names[0])
 

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from mcengine.arrays import ceil_divide
+from mcengine.checks import counted
 from mcengine.engine.execution.collector import Collector
 from mcengine.engine.execution.driver import Driver
 from mcengine.engine.execution.options import Execution
@@ -169,7 +170,9 @@ class _Completion:
             collector.accept_failures()
         tried, first = collector.unproven()
         if tried and not schedule.has_work:
-            raise StudyError(f"study {request.study.name} failed in all {tried:,} replications tried; first in {first}")
+            raise StudyError(
+                f"study {request.study.name} failed in all {counted(tried, 'replication')} tried; first in {first}"
+            )
         if left := count(self.inventory.missing(plan, self._wanted)):
             raise _time_is_up(left, total)
         with collector.withdrawing_on_refusal():
@@ -187,4 +190,4 @@ class _Completion:
 
 
 def _time_is_up(left: int, total: int) -> Unfinished:
-    return Unfinished(f"time is up with {left:,} of {total:,} replications left; the same command resumes")
+    return Unfinished(f"time is up with {left:,} of {counted(total, 'replication')} left; the same command resumes")

@@ -37,7 +37,19 @@ class Work:
 
 @dataclass(frozen=True)
 class Cost:
-    """Of the replications that are not stored yet, on this machine's cores. A merge needs the disk twice over."""
+    """The cost of the replications that are not stored yet, on this machine's cores.
+
+    Attributes
+    ----------
+    replications, cells
+        How much there is to do.
+    cpu_hours, disk_bytes
+        What it takes. A merge needs the disk twice over.
+    shards, minutes_a_shard
+        A fitting division.
+    cells_timed
+        How many cells the estimate comes from.
+    """
 
     replications: int
     cpu_hours: float

@@ -7,6 +7,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
+from mcengine.checks import counted
 from mcengine.engine.planning.plan import MOST_REPLICATIONS, Plan
 from mcengine.engine.planning.spans import Span, SpanOfCells
 from mcengine.engine.store.archive import Archive
@@ -60,7 +61,7 @@ class Inventory:
             return Piece.verified(path)
         archive = Archive(path)
         if cells := archive.verify():
-            self.damaged[path] = f"{path} is altered in {len(cells):,} cell(s), from cell {cells[0]}"
+            self.damaged[path] = f"{path} is altered in {counted(len(cells), 'cell')}, from cell {cells[0]}"
         return archive
 
     def add(self, source: Source) -> None:

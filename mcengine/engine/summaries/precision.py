@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from mcengine.checks import number_between, one_of, whole_number
+from mcengine.checks import counted, number_between, one_of, whole_number
 from mcengine.engine.planning.plan import MOST_REPLICATIONS
 from mcengine.errors import ResultWarning
 
@@ -36,7 +36,8 @@ class Target:
             return None
         if size >= self.cap:
             message = (
-                f"the cap of {self.cap:,} replications leaves a standard error of {worst:.3g}, not under {self.se:g}"
+                f"the cap of {counted(self.cap, 'replication')} leaves a standard error of {worst:.3g}, not under "
+                f"{self.se:g}"
             )
             warnings.warn(message, ResultWarning, stacklevel=4)
             return None

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from mcengine.arrays import Floats
-from mcengine.checks import one_of, tail_probability, whole_number
+from mcengine.checks import counted, one_of, tail_probability, whole_number
 from mcengine.data.kinds import SeriesLike, TableLike
 from mcengine.data.series import align, single, warn
 from mcengine.errors import InputError
@@ -48,6 +48,8 @@ def backtest(
 
     Parameters
     ----------
+    returns
+        The returns, oldest first: an array or a Series.
     var
         A series, which the result calls by its name or "var"; or a DataFrame or dict of them.
     level
@@ -60,10 +62,31 @@ def backtest(
         Lagged hits in the dynamic quantile regression, beside a constant and the VaR.
     simulations, seed
         For the simulated p-values; by default 20,000 draws, or fewer for very long samples.
+    jobs
+        The number of cores to use; by default all that are allotted. The result does not depend on it.
     es
         Expected shortfall at the same level, one column for each VaR, with the VaR's sign.
     horizon
         Each return is a sum over this many days, and rows are a day apart, so that the sums overlap.
+
+    Returns
+    -------
+    Backtests
+        A `Backtest` for each VaR column, by name.
+
+    Notes
+    -----
+    A hit is a return below minus the VaR. With x hits in n days at level a, the coverage statistic is::
+
+        UC = 2 x log(x / (n a)) + 2 (n - x) log((n - x) / (n (1 - a)))
+
+    The other tests ask whether hits follow hits, whether they can be predicted, and whether the losses beyond the VaR
+    have the right size. The verdict ranks their smallest p-value among those of simulated correct VaRs.
+
+    References
+    ----------
+    Kupiec (1995), Christoffersen (1998), Engle and Manganelli (2004), Berkowitz (2001), Acerbi and Szekely (2014),
+    and Du and Escanciano (2017).
     """
     sign = 1 if one_of("var_as", var_as, ("loss", "quantile")) == "loss" else -1
     horizon = whole_number("horizon", horizon)
@@ -81,7 +104,9 @@ def backtest(
         given = [_transforms(column) for _, column in data["pit"].items()]
     transforms = _one_each("pit", given, columns)
     if "es" in data and data["es"].shape[1] != columns.shape[1]:
-        raise InputError(f"give one es for each of the {columns.shape[1]} VaR column(s); got {data['es'].shape[1]}")
+        raise InputError(
+            f"give one es for each of the {counted(columns.shape[1], 'VaR column')}; got {data['es'].shape[1]}"
+        )
     if horizon > 1 and np.ptp(y.to_numpy()) == 0:
         raise InputError(f"{y.name} does not vary")
     warn_if_prices(y, "the backtest needs returns")
@@ -122,7 +147,9 @@ def checked_levels(level: float | Sequence[float]) -> list[float]:
 
 def _one_each(name: str, values: list[_Value], columns: pd.DataFrame) -> list[_Value]:
     if len(values) not in (1, columns.shape[1]):
-        raise InputError(f"give one {name}, or one for each of the {columns.shape[1]} VaR column(s); got {len(values)}")
+        raise InputError(
+            f"give one {name}, or one for each of the {counted(columns.shape[1], 'VaR column')}; got {len(values)}"
+        )
     return values * (columns.shape[1] // len(values))
 
 
@@ -130,5 +157,7 @@ def _transforms(column: pd.Series) -> Floats:
     if not column.between(0, 1).all():
         raise InputError(f"{column.name} must lie from 0 to 1 to be a probability transform")
     if zeros := (column == 0).sum():
-        warn(f"{column.name} is exactly 0 on {zeros} day(s), which decides the Berkowitz test; was it rounded?")
+        warn(
+            f"{column.name} is exactly 0 on {counted(zeros, 'day')}, which decides the Berkowitz test; was it rounded?"
+        )
     return np.asarray(column.to_numpy())

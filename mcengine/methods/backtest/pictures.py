@@ -4,6 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from mcengine.checks import counted
 from mcengine.data.dates import label
 from mcengine.errors import InputError
 from mcengine.methods.backtest.forecasts import RiskForecasts
@@ -38,7 +39,7 @@ def draw_forecasts(panel: Axes, levels: list[RiskForecasts], title: str) -> None
             markeredgecolor=BLACK,
             markeredgewidth=0.4,
             zorder=4 - one.level,
-            label=f"{one.hits.sum()} hits, {one.level * np.isfinite(y + one.var).sum():.1f} expected",
+            label=f"{counted(one.hits.sum(), 'hit')}, {one.level * np.isfinite(y + one.var).sum():.1f} expected",
         )
     panel.set(ylabel="Return" if levels[0].horizon == 1 else f"{levels[0].horizon}-day return")
     panel.set_title(literal(title), loc="left")
@@ -71,7 +72,8 @@ def backtest_history(tests: Backtests) -> Figure:
             start = int(counts.argmax())
             top.axvspan(x[start], ends[start], color=GREY, alpha=0.15, linewidth=0)
             caption = (
-                f"Worst window, shaded: {label(worst.first)} to {label(worst.last)}, {worst.hits} hits, {worst.zone}"
+                f"Worst window, shaded: {label(worst.first)} to {label(worst.last)}, {counted(worst.hits, 'hit')}, "
+                f"{worst.zone}"
             )
             bottom.set_title(caption, loc="left", fontsize=9)
     axes[-1].set(xlabel="Day")

@@ -34,7 +34,17 @@ _TITLES = {
 
 @dataclass(frozen=True)
 class Outcome:
-    """`p_value` is asymptotic. `p_exact` is for this sample size, and simulated if it has a standard error."""
+    """One test.
+
+    Attributes
+    ----------
+    statistic, df
+        Its value and degrees of freedom.
+    p_value
+        From the asymptotic law.
+    p_exact, p_exact_se
+        The p-value for this sample size, and its error if it is simulated.
+    """
 
     statistic: float
     df: int
@@ -45,7 +55,19 @@ class Outcome:
 
 @dataclass(frozen=True)
 class TrafficLight:
-    """Basel's zone, in the 250 days from `first` to `last`. `probability` is that of so many hits or fewer."""
+    """Basel's zone for a window of 250 days.
+
+    Attributes
+    ----------
+    zone
+        Green, yellow or red.
+    observations, hits
+        In the window.
+    probability
+        Of so many hits or fewer, for a correct VaR.
+    first, last
+        The window's dates.
+    """
 
     zone: str
     observations: int
@@ -57,8 +79,18 @@ class TrafficLight:
 
 @dataclass(frozen=True)
 class ShortfallTests:
-    """`z2` is negative if risk is understated. `e_value` is the evidence of that at the sample's end, and `p_value`
-    is from the most there ever was; it assumes no distribution. Du and Escanciano's tests need probability transforms.
+    """The tests of expected shortfall.
+
+    Attributes
+    ----------
+    z2
+        Acerbi and Szekely's statistic: 0 on average, and negative if risk is understated.
+    e_value
+        The evidence of understated risk at the sample's end.
+    p_value
+        One over the most evidence that there ever was. It assumes no distribution.
+    du_escanciano, du_escanciano_conditional
+        An `Outcome` for the mean depth of the tail, and for its lags. They need probability transforms.
     """
 
     z2: float
@@ -70,7 +102,17 @@ class ShortfallTests:
 
 @dataclass(frozen=True)
 class Rank:
-    """Among the models of one level. Those in the 95% model confidence set cannot be told from the best."""
+    """A model's place among those of its level.
+
+    Attributes
+    ----------
+    rank
+        From 1, for the lowest loss.
+    loss, loss_name
+        Its mean loss, and which loss that is.
+    p_mcs, in_confidence_set
+        Its p-value in the model confidence set. Those in the 95% set cannot be told from the best.
+    """
 
     rank: int
     loss: float
@@ -81,10 +123,41 @@ class Rank:
 
 @dataclass(frozen=True)
 class Backtest:
-    """The verdict rests on `p_verdict`, which joins the tests; at 5% it rejects `verdict_size` of correct VaRs.
+    """The tests of one VaR series, and their joint verdict.
 
-    `p_clustering` tests for adjacent hits given their number. `faults` say what is wrong with a rejected VaR.
-    `refitted` is whether the verdict allows for the error in a model's parameters.
+    Attributes
+    ----------
+    level, horizon
+        The VaR's tail probability, and the days in each return.
+    observations, first, last
+        The number of days, and the first and last date.
+    hits, expected_hits
+        How many returns fell below minus the VaR, and how many should.
+    uc, ind, cc, dq, berkowitz
+        An `Outcome` for coverage, independence, both, the dynamic quantile test and the tail. The last needs
+        transforms.
+    es
+        The `ShortfallTests`, if expected shortfall was given.
+    traffic_light, worst_window
+        The `TrafficLight` of the last 250 days, and of those with the most hits.
+    tick_loss
+        The mean of (level - hit) (return + VaR); lower is better.
+    p_verdict, p_verdict_se, verdict_samples
+        The p-value behind the verdict, its simulation error, and the samples that it comes from.
+    verdict_size
+        The share of correct VaRs that the verdict rejects at this length and level.
+    simulations
+        The draws behind the simulated p-values.
+    p_clustering
+        The chance of so many adjacent hits, given their number.
+    faults
+        What is wrong with a rejected VaR, in words.
+    cautions
+        Why the verdict may not be trusted on these data.
+    refitted
+        Whether the verdict allows for the error in a model's parameters.
+    ranking
+        Its `Rank` among the columns of its level, if there are several.
     """
 
     level: float
@@ -116,6 +189,7 @@ class Backtest:
 
     @property
     def tests(self) -> dict[str, Outcome]:
+        """The single tests, by name."""
         return {name: getattr(self, name) for name in _TITLES if getattr(self, name) is not None}
 
     @property
@@ -126,16 +200,19 @@ class Backtest:
 
     @property
     def rejected_by(self) -> list[str]:
+        """The single tests whose finite-sample p-value is 5% or less."""
         return [name for name, outcome in self.tests.items() if outcome.p_exact <= SIGNIFICANCE]
 
     @property
     def verdict(self) -> str:
-        """In plain words, at 5%."""
+        """The verdict at 5%, in plain words."""
         p = p_clause(self.p_verdict, self.verdict_samples)
         weak = ""
         subject = "This VaR is" if self.es is None else "This VaR and its expected shortfall are"
         if self.p_verdict <= SIGNIFICANCE:
-            unclear = f"no one fault stands out, with {self.hits:,} hits for {self.expected_hits:,.1f} expected"
+            unclear = (
+                f"no one fault stands out, with {counted(self.hits, 'hit')} for {self.expected_hits:,.1f} expected"
+            )
             found = f"{subject} rejected at 5% ({p}): {listed(self.faults or [unclear])}."
         else:
             found = f"{subject} not rejected at 5% ({p})."
@@ -158,7 +235,7 @@ class Backtest:
         rows = "days" if self.horizon == 1 else f"overlapping {self.horizon}-day returns"
         lines = [
             paragraph(self.verdict),
-            f"  {self.observations:,} {rows}{span}: {self.hits:,} hits at level {self.level:g}, "
+            f"  {self.observations:,} {rows}{span}: {counted(self.hits, 'hit')} at level {self.level:g}, "
             f"{self.expected_hits:,.1f} expected",
             f"  {'':<21}{'statistic':>10}{'df':>4}{'asymptotic p':>14}  finite-sample p",
         ]
@@ -231,7 +308,7 @@ def ranking_text(table: pd.DataFrame, simulations: int) -> str:
 
 
 class Backtests(Mapping[str, Backtest]):
-    """One backtest for each VaR column. `ranking` is a table of the columns that share a level."""
+    """A mapping from each VaR column's name to its `Backtest`."""
 
     def __init__(self, by_column: dict[str, Backtest], forecasts: dict[str, RiskForecasts] | None = None) -> None:
         self._by_column = by_column
@@ -248,6 +325,7 @@ class Backtests(Mapping[str, Backtest]):
 
     @property
     def ranking(self) -> pd.DataFrame:
+        """A table of the columns that share a level, from the lowest loss."""
         return ranking_table(self.items())
 
     def __repr__(self) -> str:

@@ -43,20 +43,38 @@ def bounds(
     mean: float | None = None,
     discount: float = 0.0,
 ) -> VarianceBounds:
-    """The laws of the variance-bounds statistics and, given rates, their values and p-values.
+    """Give the exact laws of the variance-bounds statistics and, on data, their values and p-values.
 
     Parameters
     ----------
+    short, long
+        The short and the long rate, in one unit. Without them only the laws are given.
     term
         The long bond's term, in the data's periods.
     rho, observations
-        The short rate's AR(1) coefficient, and T. With data they default to the OLS estimate, and to all
-        the dates whose future is in the sample; without, to the paper's 0.95 and 100.
+        The short rate's AR(1) coefficient, and T. With data they default to the OLS estimate, and to all the dates
+        whose future is in the sample; without, to the paper's 0.95 and 100.
     mean
         The rates' true mean, for the "known-mean" estimator on data.
     discount
-        The rate a period at which future short rates are discounted in the noncentral moments and the
-        holding-period bound; 0 for a discount bond.
+        The rate a period at which future short rates are discounted in the noncentral moments and the holding-period
+        bound; 0 for a discount bond.
+
+    Returns
+    -------
+    VarianceBounds
+        The laws by estimator, and what was observed.
+
+    Notes
+    -----
+    The perfect-foresight rate ``R*[t]`` is the mean of the next `term` short rates. If the long rate R is its
+    expectation, then ``var(R) <= var(R*)``. For a Gaussian AR(1) short rate, each estimator of these variances is a
+    quadratic form in normal variables, and so has an exact law.
+
+    References
+    ----------
+    Flavin, M. A. (1983). Excess volatility in the financial markets: a reassessment of the empirical evidence.
+    Journal of Political Economy 91, 929-956.
     """
     term = whole_number("term", term, 2)
     size = None if observations is None else whole_number("observations", observations, 4)

@@ -70,7 +70,15 @@ class BoundsModel:
 
 
 class EstimatorLaw:
-    """The laws of V (`variance`), V* (`bound`) and D = V* - V (`difference`) under one estimator."""
+    """The exact laws of one estimator's statistics, each a `QuadraticForm`.
+
+    Parameters
+    ----------
+    name
+        The estimator's name.
+    model
+        The short rate's model, as `VarianceBounds.model`.
+    """
 
     def __init__(self, name: str, model: BoundsModel) -> None:
         estimator = Estimator(name, model.term, model.observations)
@@ -95,29 +103,50 @@ class EstimatorLaw:
 
     @property
     def variance(self) -> QuadraticForm:
+        """The law of the long rate's estimated variance, V."""
         return self._form(0, 1)
 
     @property
     def bound(self) -> QuadraticForm:
+        """The law of the perfect-foresight rate's, ``V*``."""
         return self._form(1, 0)
 
     @property
     def difference(self) -> QuadraticForm:
+        """The law of ``D = V* - V``."""
         return self._form(1, -1)
 
     @property
     def mean_difference(self) -> float:
+        """The mean of D."""
         return self.difference.mean
 
     @property
     def p_violation(self) -> float:
-        """P(D < 0)."""
+        """The chance that the bound is violated, P(D < 0)."""
         return float(self.difference.cdf(0))
 
     def share_variance_of(self, other: "EstimatorLaw") -> None:
-        """For estimators that define V alike, since its eigenvalues take a while."""
+        """Take the law of V from an estimator that defines it alike, since its eigenvalues take a while.
+
+        Parameters
+        ----------
+        other
+            That estimator's laws.
+        """
         self._forms[0, 1] = other.variance
 
     def ratio_cdf(self, ratio: float) -> float:
-        """P(V* / V <= ratio), which is free of the innovation variance."""
+        """Compute ``P(V* / V <= ratio)``, which is free of the innovation variance.
+
+        Parameters
+        ----------
+        ratio
+            The observed ratio.
+
+        Returns
+        -------
+        float
+            The probability.
+        """
         return float(self._form(1, -ratio).cdf(0))

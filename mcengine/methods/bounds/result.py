@@ -15,9 +15,16 @@ _LEADING_ESTIMATOR = "own-mean"
 
 @dataclass(frozen=True)
 class HoldingPeriod:
-    """Shiller's bound on the yields' standard deviation, and its correction by the bias factor k.
+    """Shiller's bound on the standard deviation of holding-period yields.
 
-    `lowest_sd` is the lower end of their one-sided 95% confidence interval.
+    Attributes
+    ----------
+    sd, lowest_sd
+        That standard deviation, and the lower end of its one-sided 95% interval.
+    bound
+        The bound, from the short rate's sample standard deviation.
+    k, corrected_bound
+        The relative bias of that, and the bound divided by it.
     """
 
     sd: float
@@ -29,6 +36,24 @@ class HoldingPeriod:
     @classmethod
     def from_moments(cls, yield_sd: float, short_sd: float, gamma: float, rho: float, size: int) -> "HoldingPeriod":
         # k^2 is the mean of the sample variance over the true one; summed in this form, it is stable near rho = 1.
+        """Compute the bound, short_sd / sqrt(1 - gamma^2), from published moments.
+
+        Parameters
+        ----------
+        yield_sd, short_sd
+            The sample standard deviations of the yields and of the short rate.
+        gamma
+            The constant of the linearised bond price.
+        rho
+            The short rate's persistence.
+        size
+            The number of observations.
+
+        Returns
+        -------
+        HoldingPeriod
+            With its correction.
+        """
         lags = np.arange(1, size)
         k = math.sqrt(2 * np.sum((size - lags) * (1 - rho**lags)) / (size * (size - 1)))
         bound = short_sd / math.sqrt(1 - gamma**2)
@@ -38,10 +63,20 @@ class HoldingPeriod:
 
 @dataclass(frozen=True)
 class Observed:
-    """One estimator on data. Small p-values speak of excess volatility; `p_value` is the ratio's.
+    """One estimator on data. Small p-values speak of excess volatility.
 
-    `p_value_high_rho` is the same at the upper end of rho's confidence interval, if rho was estimated.
-    `p_verdict` allows for the error in rho.
+    Attributes
+    ----------
+    variance, bound, difference
+        The long rate's variance, the perfect-foresight rate's, and the second less the first.
+    p_value
+        The chance of so low a ratio of bound to variance, given the persistence.
+    p_variance, p_bound, p_difference
+        For each of the three alone.
+    p_value_high_rho
+        `p_value` at the top of the persistence's interval, if that was estimated.
+    p_verdict, verdict
+        The p-value that allows for the error in the persistence, and what it means.
     """
 
     variance: float
@@ -82,7 +117,29 @@ def verdict_text(excess: float, p_verdict: float, rho: float, rho_given: bool, s
 
 @dataclass(frozen=True)
 class VarianceBounds:
-    """Indexed by estimator, it gives that one's laws. All but `model` and `laws` need data."""
+    """The laws of the variance bound. Indexed by an estimator's name, it gives that one's `EstimatorLaw`.
+
+    All but `model` and `laws` need data.
+
+    Attributes
+    ----------
+    model
+        The term, persistence, sample size and innovation variance.
+    laws
+        An `EstimatorLaw` for each estimator.
+    observed
+        An `Observed` for each.
+    rates
+        The short, long and perfect-foresight rates.
+    noncentral
+        Their plain mean squares.
+    holding_period
+        The `HoldingPeriod` bound.
+    high_rho
+        The top of the persistence's 95% interval, if it was estimated.
+    verdict_rho
+        The persistence at which the verdict is taken.
+    """
 
     model: BoundsModel
     laws: dict[str, EstimatorLaw]

@@ -48,29 +48,53 @@ def critical_values(
     seed: int | None = None,
     **unknown: object,
 ) -> CriticalValues:
-    """Critical values at each significance level `alpha`, and the p-value of `statistic` if it is given.
+    """Give a test's critical values, and the p-value of a statistic.
 
-    An option left at None takes the default given below. One that the test does not take, or that is
-    `unknown` altogether, raises InputError.
+    An option left at None takes the default given below. One that the test does not take raises InputError.
 
     Parameters
     ----------
     test
-        "mse-f", "mse-t", "enc-new" or "enc-t" for nested forecasts at one split; "min-p" for the smallest
-        p-value over splits; "uc", "ind" or "cc" for VaR coverage in a finite sample.
+        "mse-f", "mse-t", "enc-new" or "enc-t" for nested forecasts at one split; "min-p" for the smallest p-value
+        over splits; "uc", "ind" or "cc" for VaR coverage in a finite sample.
+    alpha
+        The significance level, or several.
+    statistic
+        An observed value, for its p-value.
+    jobs
+        The number of cores to use; by default all that are allotted. The result does not depend on it.
     q, weights
-        The number of extra regressors (1), or their weights, which are 1 for one-step forecasts with
-        homoskedastic errors.
+        The number of extra regressors (1), or their weights, which are 1 for one-step forecasts with homoskedastic
+        errors.
     split, scheme
-        The share of the sample before the first forecast, 1 / (1 + P/R) (0.5); and "recursive" (the
-        default), "rolling" or "fixed".
+        The share of the sample before the first forecast, 1 / (1 + P/R) (0.5); and "recursive" (the default),
+        "rolling" or "fixed".
     trim, observations, splits
-        For "min-p": the share left out at each end (0.1), and either the sample size, all of whose splits
-        are searched (10,000), or a number of equally spaced splits.
-    observations, level
-        For coverage: the number of days (250) and the VaR's tail probability (0.01).
+        For "min-p": the share left out at each end (0.1), and either the sample size, all of whose splits are
+        searched (10,000), or a number of equally spaced splits.
+    level
+        For coverage: the VaR's tail probability (0.01). `observations` is then the number of days (250).
     simulations, seed
         For simulated values; by default as many paths as take a second or two, and seed 0.
+    unknown
+        Any other option is refused, with the nearest name.
+
+    Returns
+    -------
+    CriticalValues
+        Exact where that is possible, and otherwise with standard errors.
+
+    Notes
+    -----
+    With G and N the limits of the gain from the extra regressors and of their estimation noise (see
+    `kernels.nested_limit`), MSE-F tends to 2 G - N, MSE-t to (G - N / 2) / sqrt(N), ENC-NEW to G, and ENC-t to G /
+    sqrt(N).
+
+    References
+    ----------
+    McCracken (2007), and Clark and McCracken (2001).
+
+    Hansen, P. R. and Timmermann, A. Choice of sample split in out-of-sample forecast evaluation. Working paper.
     """
     test = one_of("test", test.lower() if isinstance(test, str) else test, _OPTIONS)
     options: dict[str, Any] = {

@@ -10,10 +10,20 @@ def alpha_key(alpha: float) -> str:
 
 @dataclass(frozen=True)
 class CriticalValues:
-    """The dicts are keyed by significance level, as "0.05". Standard errors are 0 for exact values.
+    """A test's critical values. The dicts are keyed by significance level, as "0.05".
 
-    For the discrete coverage tests, `sizes` is the true size of rejecting above each value, and
-    `sizes_at_or_above` that of rejecting at it too.
+    Attributes
+    ----------
+    test, settings
+        What was asked for, with the defaults.
+    critical_values, standard_errors
+        The values, and their errors, which are 0 if they are exact.
+    simulations
+        The number of draws behind them.
+    statistic, p_value, p_value_se
+        The observed value, if one was given, with its p-value.
+    sizes, sizes_at_or_above
+        For the discrete coverage tests, the true size of rejecting above each value, and at it too.
     """
 
     test: str
@@ -29,6 +39,7 @@ class CriticalValues:
 
     @property
     def exact(self) -> bool:
+        """Whether nothing was simulated."""
         return self.simulations is None
 
     def __repr__(self) -> str:

@@ -17,7 +17,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from mcengine import kernels
 from mcengine.arrays import Floats
-from mcengine.checks import number_between
+from mcengine.checks import counted, number_between
 from mcengine.engine.execution.threads import simulate
 from mcengine.errors import InputError
 from mcengine.methods.monte_carlo import simulation_count
@@ -28,7 +28,7 @@ def splits_between(n: int, first: float, last: float) -> NDArray[np.int64]:
     """The whole numbers from first * n to last * n, in exact arithmetic: 0.29 * 100 is not 29 in floats."""
     low, high = (Fraction(number_between("a split", u, 0, 1)).limit_denominator(10**9) * n for u in (first, last))
     if math.ceil(low) > math.floor(high):
-        raise InputError(f"no split of {n:,} observations lies between {first:g} and {last:g}")
+        raise InputError(f"no split of {counted(n, 'observation')} lies between {first:g} and {last:g}")
     return np.arange(math.ceil(low), math.floor(high) + 1)
 
 

@@ -41,6 +41,8 @@ def ewma(
 
     Parameters
     ----------
+    returns
+        The returns, oldest first: an array or a Series.
     scheme, form
         As for `EWMA`; or "historical" or "filtered-historical" simulation.
     train_end
@@ -59,6 +61,23 @@ def ewma(
         The days that historical simulation draws on; by default 250, or 1,000 if filtered.
     simulations, seed
         Paths for each day's forecast beyond one day; by default from 20,000 to a million, as time allows.
+    jobs
+        The number of cores to use; by default all that are allotted. The result does not depend on it.
+
+    Returns
+    -------
+    EWMAResult
+        The fit, each day's forecast, and tomorrow's.
+
+    Notes
+    -----
+    `EWMA` has the recursions. With volatility s and the level's quantile q of the scheme's unit-variance law, the VaR
+    is -s q. Beyond one day the recursion is simulated.
+
+    References
+    ----------
+    Lucas, A. and Zhang, X. (2014). Score driven exponentially weighted moving averages and Value-at-Risk forecasting.
+    Tinbergen Institute Discussion Paper 14-092.
     """
     ahead = Horizon(whole_number("horizon", horizon), simulations, seed, jobs)
     sample = Sample.of(as_returns(returns, prices), train_end, checked_levels(level), ahead)
@@ -84,7 +103,45 @@ def compare_schemes(
     simulations: int | None = None,
     seed: int = 0,
 ) -> SchemeComparison:
-    """Run `ewma` with every scheme and both benchmarks, and backtest and rank them on the days after `train_end`."""
+    """Run `ewma` with every scheme and both benchmarks, and backtest and rank them on the days after `train_end`.
+
+    Parameters
+    ----------
+    returns
+        The returns, oldest first: an array or a Series.
+    train_end
+        The training sample's last date, or its number of rows if there are no dates.
+    level
+        The VaR's tail probability, or several.
+    refit
+        Refit on all earlier returns every this many days; by default the parameters stay fixed.
+    prices
+        The series holds prices; returns are then 100 times their log differences.
+    jobs
+        The number of cores to use; by default all that are allotted. The result does not depend on it.
+    horizon
+        Forecast the sum of this many days' returns.
+    window
+        The days that historical simulation draws on.
+    simulations, seed
+        As for `ewma`.
+
+    Returns
+    -------
+    SchemeComparison
+        Each scheme's forecasts and backtests, and their ranking.
+
+    Notes
+    -----
+    The ranking is by mean FZ0 loss, with the model confidence set if arch is installed.
+
+    References
+    ----------
+    Lucas, A. and Zhang, X. (2014). Score driven exponentially weighted moving averages and Value-at-Risk forecasting.
+    Tinbergen Institute Discussion Paper 14-092.
+
+    Patton, Ziegel and Chen (2019), and Hansen, Lunde and Nason (2011).
+    """
     ahead = Horizon(whole_number("horizon", horizon), simulations, seed, jobs=1)
     sample = Sample.of(as_returns(returns, prices), train_end, checked_levels(level), ahead)
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from mcengine.arrays import Floats
-from mcengine.checks import whole_number
+from mcengine.checks import counted, whole_number
 from mcengine.data.dates import label
 from mcengine.data.kinds import DateLike
 from mcengine.data.sample import rows_up_to
@@ -36,10 +36,13 @@ class Sample:
     def of(cls, series: pd.Series, train_end: "DateLike | None", levels: list[float], horizon: Horizon) -> "Sample":
         train = len(series) if train_end is None else rows_up_to(series.index, train_end, "--train-end")
         if horizon.days > len(series):
-            raise InputError(f"the horizon of {horizon.days:,} days is longer than the sample of {len(series):,}")
+            raise InputError(
+                f"the horizon of {counted(horizon.days, 'day')} is longer than the sample of {len(series):,}"
+            )
         if 0 < len(series) - train < horizon.days:
             raise InputError(
-                f"the horizon of {horizon.days:,} days is longer than the {len(series) - train:,} after --train-end"
+                f"the horizon of {counted(horizon.days, 'day')} is longer than the {len(series) - train:,} after "
+                "--train-end"
             )
         return cls(series, train, levels, horizon)
 
@@ -105,7 +108,7 @@ def score_driven(
     pairs = model.estimates(y, start, ends) if parameters is None else model.pack(parameters)[None]
     if (failed := np.isnan(pairs[:, 0])).any():
         warn(
-            f"{failed.sum():,} refit(s) of {model.scheme} did not converge, first on "
+            f"{counted(failed.sum(), 'refit')} of {model.scheme} did not converge, first on "
             f"{label(dates[ends[failed][0] - 1])}; the estimates before them are kept"
         )
         pairs = pd.DataFrame(pairs).ffill().to_numpy()
@@ -146,7 +149,8 @@ def from_history(sample: Sample, scheme: str, window: int | None = None) -> EWMA
         _warn_if_collapsed(scheme, scales, start, sample.series.index)
     if min(sample.levels) * (min(days, sample.train) + 1) < 1:
         warn(
-            f"{scheme} has {min(days, sample.train):,} days to draw on, too few for level {min(sample.levels):g}, so "
+            f"{scheme} has {counted(min(days, sample.train), 'day')} to draw on, too few for level "
+            f"{min(sample.levels):g}, so "
             "its VaR is just their worst loss, and too low"
         )
     shocks = y / scales[:-1]

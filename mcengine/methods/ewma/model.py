@@ -44,7 +44,19 @@ class Start:
 
 @dataclass(frozen=True)
 class EWMAFit:
-    """Standard errors are from the Hessian, and robust ones from the sandwich; NaN at a bound."""
+    """A scheme's fit.
+
+    Attributes
+    ----------
+    parameters
+        The estimates, by name.
+    log_likelihood
+        Of the training sample.
+    standard_errors, robust_standard_errors
+        From the Hessian, and from the sandwich; NaN at a bound.
+    at_bound
+        The names of the estimates that lie on a bound.
+    """
 
     parameters: dict[str, float]
     log_likelihood: float
@@ -55,28 +67,90 @@ class EWMAFit:
 
 @dataclass(frozen=True)
 class Forecasts:
-    """For each day, and last for the day after the sample."""
+    """A distribution for each day, and last for the day after the sample.
+
+    Attributes
+    ----------
+    distribution
+        The scheme's family, with unit variance.
+    volatility
+        Each day's standard deviation.
+    shape
+        Each day's degrees of freedom, or chance of a loss.
+    """
 
     distribution: Distribution
     volatility: Floats
     shape: Floats
 
     def value_at_risk(self, level: float) -> Floats:
+        """Give the loss that is exceeded with probability `level`.
+
+        Parameters
+        ----------
+        level
+            The tail probability, such as 0.01.
+
+        Returns
+        -------
+        numpy.ndarray
+            A positive loss for each day.
+        """
         return np.asarray(-self.volatility * self.distribution.quantile(level, self.shape))
 
     def expected_shortfall(self, level: float) -> Floats:
+        """Give the mean loss beyond the VaR.
+
+        Parameters
+        ----------
+        level
+            The tail probability, such as 0.01.
+
+        Returns
+        -------
+        numpy.ndarray
+            A positive loss for each day.
+        """
         return np.asarray(-self.volatility * self.distribution.tail_mean(level, self.shape))
 
     def transforms(self, returns: Floats) -> Floats:
-        """The forecast distribution function at each day's return."""
+        """Evaluate each day's distribution function at its return.
+
+        Parameters
+        ----------
+        returns
+            The returns, oldest first: an array or a Series.
+
+        Returns
+        -------
+        numpy.ndarray
+            The probability transforms, which are uniform if the forecasts are right.
+        """
         return np.asarray(self.distribution.cdf(returns / self.volatility[:-1], self.shape[:-1]))
 
 
 class EWMA:
-    """One of "normal", "laplace", "skew-laplace", "dynamic-skew-laplace", "t5", "t" and "dynamic-t".
+    """A score-driven EWMA scheme, to fit, filter or simulate.
 
-    For the Laplace schemes `form` says what is smoothed: the "variance", or the "sd" as in Guermat and
-    Harris (2002) and Gerlach, Lu and Huang (2013). The default is "sd" for "skew-laplace" only.
+    Parameters
+    ----------
+    scheme
+        "normal", "laplace", "skew-laplace", "dynamic-skew-laplace", "t5", "t" or "dynamic-t".
+    form
+        What a Laplace scheme smooths: the "variance", or the "sd" as in Guermat and Harris (2002) and Gerlach, Lu and
+        Huang (2013). The default is "sd" for "skew-laplace" only.
+
+    Notes
+    -----
+    The variance v moves by A times the scaled score of the day's return y. For the normal and Student schemes::
+
+        v[t+1] = v[t] + A (y[t]^2 - v[t])
+        v[t+1] = v[t] + A (1 + 3 / nu) ((nu + 1) y[t]^2 / (nu - 2 + y[t]^2 / v[t]) - v[t])
+
+    References
+    ----------
+    Lucas, A. and Zhang, X. (2014). Score driven exponentially weighted moving averages and Value-at-Risk forecasting.
+    Tinbergen Institute Discussion Paper 14-092.
     """
 
     def __init__(self, scheme: str, form: str | None = None) -> None:
@@ -93,23 +167,76 @@ class EWMA:
         return f"EWMA({self.scheme!r}, form={self.form!r})"
 
     def fit(self, returns: SeriesLike) -> EWMAFit:
-        """By maximum likelihood. Raises InputError if that fails."""
+        """Fit the scheme by maximum likelihood, or raise InputError if that fails.
+
+        Parameters
+        ----------
+        returns
+            The returns, oldest first: an array or a Series.
+
+        Returns
+        -------
+        EWMAFit
+            The estimates and their standard errors.
+        """
         y = as_returns(returns, prices=False).to_numpy()
         start = Start.from_sample(y)
         return self.describe(y, start, self.estimates(y, start, [len(y)])[0])
 
     def filter(self, returns: SeriesLike, parameters: Mapping[str, float]) -> Forecasts:
+        """Forecast each day's distribution from the days before it.
+
+        Parameters
+        ----------
+        returns
+            The returns, oldest first: an array or a Series.
+        parameters
+            By name, such as {"A": 0.06}.
+
+        Returns
+        -------
+        Forecasts
+            For each day, and last for the day after the sample.
+        """
         y = as_returns(returns, prices=False).to_numpy()
         return self.forecasts(y, Start.from_sample(y), self.pack(parameters)[None], [0])
 
     def simulate(self, rng: np.random.Generator, size: int, days: int, parameters: Mapping[str, float]) -> Floats:
-        """`size` paths, shaped (size, days), that start from unit variance."""
+        """Simulate returns from the scheme, starting from unit variance.
+
+        Parameters
+        ----------
+        rng
+            The NumPy generator that the draws are seeded from.
+        size
+            The number of paths.
+        days
+            The length of each.
+        parameters
+            By name, such as {"A": 0.06}.
+
+        Returns
+        -------
+        numpy.ndarray
+            Shaped (size, days).
+        """
         size = whole_number("size", size)
         days = whole_number("days", days)
         return simulate_ewma(rng, size, days, self.scheme, self._on_sd, self.pack(parameters))
 
     def pack(self, parameters: Mapping[str, float]) -> Floats:
-        """Named parameters as the kernels' pair."""
+        """Check named parameters, and put them as the kernels take them.
+
+        Parameters
+        ----------
+        parameters
+            By name, such as {"A": 0.06}.
+
+        Returns
+        -------
+        numpy.ndarray
+            The pair, with 1 / nu in the place of nu.
+        """
         if set(parameters) != set(self.names):
             raise InputError(
                 f"scheme {self.scheme} has the parameters {' and '.join(self.names)}, got {list(parameters)}"
@@ -125,12 +252,39 @@ class EWMA:
         return pair
 
     def unpack(self, pair: Floats) -> dict[str, float]:
+        """Name a pair of parameters.
+
+        Parameters
+        ----------
+        pair
+            As `pack` gives it.
+
+        Returns
+        -------
+        dict
+            The parameters by name.
+        """
         return {
             name: float(1 / v if flip else v) for name, v, flip in zip(self.names, pair, self._inverted, strict=False)
         }
 
     def estimates(self, y: Floats, start: Start, ends: ArrayLike) -> Floats:
-        """A pair for each window y[:end]; NaN where a later fit fails."""
+        """Fit on expanding windows.
+
+        Parameters
+        ----------
+        y
+            The returns, as an array.
+        start
+            The filter's first state.
+        ends
+            Each window is y[:end].
+
+        Returns
+        -------
+        numpy.ndarray
+            A packed pair for each window; NaN where a later fit fails.
+        """
         found = fit_ewma(self.scheme, self._on_sd, y / start.scale, start.state, ends)[:, :2]
         if np.isnan(found[0]).any():
             raise InputError(f"maximum likelihood for scheme {self.scheme} did not converge on these returns")
@@ -140,11 +294,46 @@ class EWMA:
         return filter_ewma(self.scheme, self._on_sd, y / start.scale, start.state, pairs, firsts)
 
     def forecasts(self, y: Floats, start: Start, pairs: Floats, firsts: ArrayLike) -> Forecasts:
+        """Filter with parameters that change from time to time.
+
+        Parameters
+        ----------
+        y
+            The returns, as an array.
+        start
+            The filter's first state.
+        pairs
+            A row of packed parameters for each fit.
+        firsts
+            The first day on which each row is used.
+
+        Returns
+        -------
+        Forecasts
+            For each day, and last for the day after the sample.
+        """
         filtered = self._filter(y, start, pairs, firsts)
         return Forecasts(self._definition.distribution, start.scale * np.sqrt(filtered.variance), filtered.shape)
 
     def origins(self, y: Floats, start: Start, pairs: Floats, firsts: ArrayLike) -> Floats:
-        """For each day, all that the law of later returns depends on, apart from their scale; see `Futures.sums`."""
+        """Give, for each day, all that the law of later returns depends on, apart from their scale.
+
+        Parameters
+        ----------
+        y
+            The returns, as an array.
+        start
+            The filter's first state.
+        pairs
+            A row of packed parameters for each fit.
+        firsts
+            The first day on which each row is used.
+
+        Returns
+        -------
+        numpy.ndarray
+            A row a day: both parameters, the shape, and the mean gain and loss.
+        """
         filtered = self._filter(y, start, pairs, firsts)
         in_force = pairs[np.searchsorted(firsts, np.arange(len(y) + 1), "right") - 1]
         sides = filtered.gains_and_losses / np.sqrt(filtered.variance)
@@ -156,6 +345,25 @@ class EWMA:
         return "skew" not in self.scheme and not self._on_sd
 
     def describe(self, y: Floats, start: Start, pair: Floats, estimated: bool = True) -> EWMAFit:
+        """Compute the likelihood and the standard errors at given parameters.
+
+        Parameters
+        ----------
+        y
+            The returns, as an array.
+        start
+            The filter's first state.
+        pair
+            The packed parameters.
+        estimated
+            Whether they are estimates; otherwise they get no standard errors.
+
+        Returns
+        -------
+        EWMAFit
+            With those parameters.
+        """
+
         def densities(shift: float | Floats) -> Floats:
             return self._filter(y, start, (pair + shift)[None]).log_density
 

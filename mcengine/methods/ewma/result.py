@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
+from mcengine.checks import counted
 from mcengine.data.dates import label
 from mcengine.methods.backtest.forecasts import RiskForecasts
 from mcengine.methods.backtest.result import ranking_text
@@ -19,15 +20,23 @@ def column_name(name: str, level: float, levels: list[float]) -> str:
 
 @dataclass(frozen=True)
 class EWMAResult(EWMAFit):
-    """The fit is that of the training sample.
+    """A scheme's forecasts. It also has the attributes of its `EWMAFit`, which is that of the training sample.
 
-    `forecasts` has the days after it, and `in_sample` its own, each with `return`, `volatility`, `var`, `es`
-    and `pit`; with several levels the columns are `var_0.01` and so on. `tomorrow` is the forecast for the
-    day after the last. `estimates` has a row for each fit, at its last day.
+    With a `horizon` of H days, a row is about the sum of its own return and the next H - 1. `var_se` and `es_se`
+    are then the simulation's standard errors, and `var_root_rule` and `es_root_rule` the one-day values times the
+    root of H.
 
-    With a `horizon` of H days, a row is about the sum of its own return and the next H - 1. `var_se` and `es_se` are
-    then the simulation's standard errors, and `var_root_rule` and `es_root_rule` the one-day values times the root of
-    H.
+    Attributes
+    ----------
+    scheme, form, levels, horizon
+        As they were asked for.
+    forecasts, in_sample
+        The days after the training sample, and its own, each with `return`, `volatility`, `var`, `es` and `pit`. With
+        several levels the columns are ``var_0.01`` and so on.
+    tomorrow
+        The forecast for the day after the last.
+    estimates
+        A row for each fit, at its last day.
     """
 
     scheme: str
@@ -40,13 +49,50 @@ class EWMAResult(EWMAFit):
     horizon: int = 1
 
     def column(self, name: str, level: float) -> str:
+        """Name a column of `forecasts`.
+
+        Parameters
+        ----------
+        name
+            "var" or "es".
+        level
+            One of `levels`.
+
+        Returns
+        -------
+        str
+            With the level, if there are several.
+        """
         return column_name(name, level, self.levels)
 
     def hits(self, level: float) -> pd.Series:
+        """Mark the days on which the return fell below minus the VaR.
+
+        Parameters
+        ----------
+        level
+            One of `levels`.
+
+        Returns
+        -------
+        pandas.Series
+            True or false, by date.
+        """
         return self.forecasts["return"] < -self.forecasts[self.column("var", level)]
 
     def risk_forecasts(self, level: float) -> RiskForecasts:
-        """Of the days after the training sample or, if there are none, of that sample."""
+        """Gather what a backtest needs.
+
+        Parameters
+        ----------
+        level
+            One of `levels`.
+
+        Returns
+        -------
+        RiskForecasts
+            Of the days after the training sample or, if there are none, of that sample.
+        """
         days = self.forecasts if len(self.forecasts) else self.in_sample
         y, var, es = (days[name].to_numpy() for name in ("return", self.column("var", level), self.column("es", level)))
         return RiskForecasts(
@@ -72,10 +118,13 @@ class EWMAResult(EWMAFit):
             refits = f", with {len(self.estimates) - 1:,} refits" if len(self.estimates) > 1 else ""
             lines.append(f"{days:,} forecasts to {label(self.forecasts.index[-1])}{refits}")
             lines += [
-                f"  {level:g}: {self.hits(level).sum():,} hits, {level * days:.1f} expected" for level in self.levels
+                f"  {level:g}: {counted(self.hits(level).sum(), 'hit')}, {level * days:.1f} expected"
+                for level in self.levels
             ]
         lines.append(
-            f"Next {'day' if self.horizon == 1 else f'{self.horizon} days'}: volatility "
+            "Next "
+            f"{'day' if self.horizon == 1 else counted(self.horizon, 'day')}: "
+            "volatility "
             f"{self.tomorrow['volatility']:.4g}"
         )
         for level in self.levels:
@@ -95,9 +144,20 @@ class EWMAResult(EWMAFit):
 
 @dataclass(frozen=True)
 class SchemeComparison:
-    """`table` has a row for each scheme and level; its p-values are the finite-sample ones.
+    """All the schemes on one series.
 
-    `benchmarks` are the two historical simulations. `ranking` has them too, from the lowest loss at each level.
+    Attributes
+    ----------
+    results
+        An `EWMAResult` for each scheme.
+    table
+        A row for each scheme and level; its p-values are the finite-sample ones.
+    benchmarks
+        The two historical simulations.
+    ranking
+        Schemes and benchmarks, from the lowest loss at each level.
+    simulations
+        The draws behind the simulated p-values.
     """
 
     results: dict[str, EWMAResult]

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from mcengine.checks import number_between, one_of, whole_number
+from mcengine.checks import counted, number_between, one_of, whole_number
 from mcengine.data.kinds import DateLike, SeriesLike
 from mcengine.data.sample import rows_up_to
 from mcengine.data.series import align, check_regular, single, warn
@@ -31,7 +31,9 @@ def intervals(
     seed: int = 0,
     jobs: int | None = None,
 ) -> Intervals:
-    """Fit every estimator up to `train_end`, evaluate it before and after, and forecast the next period.
+    """Forecast intervals for a series' change, and test them.
+
+    Every estimator is fitted up to `train_end`, evaluated before and after, and forecasts the next period.
 
     Parameters
     ----------
@@ -39,6 +41,8 @@ def intervals(
         Levels; the targets are their first differences.
     train_end
         The last date in sample, or its row number if there are no dates; by default all.
+    coverage
+        The share of changes that an interval should hold, or several.
     lags, arch_lags
         How many lags are candidates for the mean and for the variance.
     combine
@@ -47,6 +51,24 @@ def intervals(
         The one that gets a verdict at each coverage.
     simulations, seed
         Series simulated and refitted for it; by default 4,000, or 400 for a quantile regression, which is slow.
+    jobs
+        The number of cores to use; by default all that are allotted. The result does not depend on it.
+
+    Returns
+    -------
+    Intervals
+        Indexed by coverage, and then by estimator.
+
+    Notes
+    -----
+    The p-quantile of the next change is m + s z, with m from an autoregression, s^2 from an autoregression of the
+    squared residuals, and z the normal p-quantile or the standardised residuals' own. Combinations are quantile
+    regressions on these.
+
+    References
+    ----------
+    Granger, C. W. J., White, H. and Kamstra, M. (1989). Interval forecasting: an analysis based upon ARCH-quantile
+    estimators.
     """
     levels = single("series", align({"series": series})["series"])
     check_regular(levels.index)
@@ -59,7 +81,8 @@ def intervals(
     train = (len(levels) if train_end is None else rows_up_to(levels.index, train_end, "--train-end")) - first
     if train < (needed := max(2 * max(lags, arch_lags) + 6, math.ceil(round(2 / (1 - max(coverages)), 9)))):
         raise InputError(
-            f"after {first} values for the lags, the training sample has {max(train, 0)} changes, and needs {needed}; "
+            f"after {counted(first, 'value')} for the lags, the training sample has "
+            f"{counted(max(train, 0), 'change')}, and needs {needed}; "
             "move --train-end, or lower --lags, --arch-lags or --coverage"
         )
     raw = RawEstimators(levels.to_numpy(), train, lags, arch_lags)
@@ -92,7 +115,7 @@ def _report(raw: RawEstimators, found: dict[float, dict[str, Interval]]) -> None
     for name, model in raw.models.items():
         if model.floored:
             warn(
-                f"the fitted variance in {name} is negative or nearly zero in {model.floored} period(s), "
+                f"the fitted variance in {name} is negative or nearly zero in {counted(model.floored, 'period')}, "
                 f"and is raised to a floor"
             )
     for coverage, estimators in found.items():

@@ -12,7 +12,21 @@ from mcengine.methods.loss import tick_loss
 
 @dataclass(frozen=True)
 class Evaluation:
-    """A value on a limit is `inside`, and is counted in `ties` too. `tick_loss` sums both limits'."""
+    """How well intervals did.
+
+    Attributes
+    ----------
+    low, inside, high
+        The counts of changes below, in and above them.
+    ties
+        How many lay on a limit. They count as inside.
+    width, tick_loss
+        The mean width, and the sum of both limits' mean tick losses.
+    lih, lih_p_value
+        Pearson's statistic for the three counts, and its p-value with 2 degrees of freedom.
+    autocorrelation, autocorrelation_df, autocorrelation_p_value
+        Pearson's test of whether one period's class predicts the next.
+    """
 
     low: int
     inside: int

@@ -23,10 +23,22 @@ Counts are low/inside/high. p(LIH) and p(AC) test them and their order, ignoring
 
 @dataclass(frozen=True)
 class Interval:
-    """One estimator at one coverage. `lower` and `upper` bound each period's change, and last the next one's.
+    """One estimator at one coverage.
 
-    `fits` has the lower and upper quantile regressions on a constant and `regressors`, if there are any.
-    Only the chosen estimator has a verdict.
+    Attributes
+    ----------
+    in_sample, out_of_sample
+        An `Evaluation` of each part; the second is None without one.
+    next_change, next_level
+        The next period's interval.
+    lower, upper
+        The limits of each period's change, and last of the next one's.
+    crossings
+        The periods in which the limits crossed, and were swapped.
+    regressors, fits
+        For a combination, its estimators, and the lower and upper quantile regressions on a constant and them.
+    p_verdict, p_verdict_se, verdict
+        The p-value, its simulation error and the verdict in words; for the chosen estimator only.
     """
 
     in_sample: Evaluation
@@ -73,7 +85,19 @@ def verdict_text(found: Interval, coverage: float, joint: JointTest) -> str:
 
 @dataclass(frozen=True)
 class Intervals:
-    """Indexed by coverage, then by estimator. `changes` are the targets, of which the first `train` are in sample."""
+    """Every estimator's intervals. Indexed by coverage and then by estimator, it gives an `Interval`.
+
+    Attributes
+    ----------
+    by_coverage
+        The same, as nested dicts.
+    models
+        The fitted mean and variance regressions, in "levels" and in "logs".
+    changes, train
+        The targets, and how many of the first are in sample.
+    estimator
+        The one that has a verdict.
+    """
 
     by_coverage: dict[float, dict[str, Interval]]
     models: dict[str, ARCHModel]

@@ -46,9 +46,13 @@ def revision(
 
     Parameters
     ----------
+    series
+        The observations, oldest first.
     model, order
         "ar" (with a constant), "arch" or "garch" (both with mean zero; GARCH is always of order 1, 1). Or your own
         `Model`, for which `order`, `errors` and `level` do not apply.
+    train
+        How many of the first are fitted on.
     horizon
         The longest forecast horizon, H.
     errors
@@ -58,10 +62,32 @@ def revision(
         Weight the test regression of ARCH and GARCH by the inverse of the previous day's variance.
     level
         The VaR levels of the coverage tests.
+    prices
+        The series holds prices; returns are then 100 times their log differences.
     simulations, seed
         Series simulated and refitted; by default 10,000, or fewer for very long samples, or 999 of your own model.
+    jobs
+        The number of cores to use; by default all that are allotted. The result does not depend on it.
     in_sample
         Test the days that the model was fitted on too. `train` is then all of them by default.
+
+    Returns
+    -------
+    RevisionTest
+        The statistic, its p-values and the verdict.
+
+    Notes
+    -----
+    With f[h] the forecast of one day made h days before, the last revision is regressed on what was known earlier::
+
+        f[1] - f[2] = a + b f[H] + sum over j = 2 .. H - 1 of c[j] (f[j] - f[j+1]) + error
+
+    F tests that all H coefficients are zero. Its law is simulated from the fitted model.
+
+    References
+    ----------
+    Hoogerheide, L., Ravazzolo, F. and van Dijk, H. K. (2011). Backtesting Value-at-Risk using forecasts for multiple
+    horizons. Tinbergen Institute Discussion Paper 2011-131/4.
     """
     y = as_returns(series, prices, levels_expected=model not in ("arch", "garch"))
     check_regular(y.index)
@@ -152,7 +178,30 @@ def revision(
 def revision_forecasts(
     forecasts: TableLike, weights: "SeriesLike | None" = None, *, simulations: int | None = None, seed: int = 0
 ) -> ForecastRevisionTest:
-    """Patton and Timmermann's regression. Row t holds the forecasts of one target, made 1, 2, ... H periods before."""
+    """Test whether the revisions of ready-made forecasts are predictable.
+
+    Parameters
+    ----------
+    forecasts
+        Row t holds the forecasts of one target, made 1, 2, ... H periods before.
+    weights
+        A positive weight for each row of the regression.
+    simulations, seed
+        For the verdict, which gives the last revisions random signs.
+
+    Returns
+    -------
+    ForecastRevisionTest
+        The statistic, its p-values and the verdict.
+
+    Notes
+    -----
+    The regression is that of `revision`.
+
+    References
+    ----------
+    Patton and Timmermann (2011). Forecast rationality tests based on multi-horizon bounds.
+    """
     data = align({"forecast": forecasts, "weights": weights})
     f = data["forecast"].to_numpy()
     names = list(data["forecast"].columns)

@@ -14,7 +14,7 @@ from scipy import special
 
 from mcengine import kernels
 from mcengine.arrays import Floats
-from mcengine.checks import one_of, whole_number
+from mcengine.checks import counted, one_of, whole_number
 from mcengine.errors import InputError
 from mcengine.kernels.arch import typical_square
 from mcengine.kernels.resampling import Recursion, garch_filter, recursion_paths
@@ -27,13 +27,15 @@ ZERO = 1e-14  # an F below this is rounding: in sample, a fit can leave nothing 
 
 def check_window(train: int, first: int, length: int, horizon: int) -> None:
     if train > length:
-        raise InputError(f"train = {train:,} is more than the {length:,} observations")
+        raise InputError(f"train = {train:,} is more than the {counted(length, 'observation')}")
     if first == train and length - first <= horizon:
         raise InputError(
-            f"train = {train:,} of {length:,} observations must leave more than horizon = {horizon} to test"
+            f"train = {train:,} of {counted(length, 'observation')} must leave more than horizon = {horizon} to test"
         )
     if length - first <= horizon:
-        raise InputError(f"{length:,} observations are too few to test at horizon = {horizon}")
+        raise InputError(
+            f"{counted(length, 'observation is', 'observations are')} too few to test at horizon = {horizon}"
+        )
 
 
 @dataclass(frozen=True)

@@ -34,7 +34,8 @@ class Model:
         `simulate(parameters, length, rng)` returns a series of that length, drawn with the NumPy generator `rng`.
     forecast
         `forecast(parameters, y, horizon)` returns an array shaped (len(y), horizon). Entry [t, h - 1] is the VaR,
-        expected shortfall or volatility of day t + h alone, forecast from y[: t + 1]. Rows before the test may be NaN.
+        expected shortfall or volatility of day t + h alone, forecast from y[: t + 1]. Rows before the test may be
+        NaN.
     """
 
     fit: Callable[[Floats], Any]
@@ -43,7 +44,18 @@ class Model:
 
     @classmethod
     def of(cls, given: Any) -> "Model":
-        """From three functions in this order, or a dict or an object that has them by name."""
+        """Make a model from other forms.
+
+        Parameters
+        ----------
+        given
+            Three functions in this order, or a dict or an object that has them by name.
+
+        Returns
+        -------
+        Model
+            With the same functions.
+        """
         names = "fit", "simulate", "forecast"
         if isinstance(given, tuple | list):
             parts = list(given)

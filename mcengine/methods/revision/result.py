@@ -9,10 +9,27 @@ from mcengine.methods.wording import SIGNIFICANCE, p_clause, p_text, p_with_erro
 
 @dataclass(frozen=True)
 class RevisionTest:
-    """The statistic and p-values are NaN if the test regression is not identified.
+    """The revision test of a fitted model. Statistic and p-values are NaN if its regression is not identified.
 
-    `simulations` counts the simulated series on which it is. `coverage` has a backtest for each VaR level.
-    `p_verdict` is the adjusted p-value with the series' own errors, from `verdict_samples` refits.
+    Attributes
+    ----------
+    model, parameters, train
+        The model's name, its estimates, and the number of values that they come from.
+    observations, horizon, in_sample
+        The number of targets, the longest horizon, and whether the training days are among them.
+    statistic
+        F.
+    p_strict, p_strict_se
+        For the model with exactly these parameters.
+    p_adjusted, p_adjusted_se
+        For the model with any parameters.
+    simulations
+        The simulated series on which the regression is identified.
+    coverage
+        A `Backtest` for each VaR level.
+    p_verdict, p_verdict_se, verdict_samples
+        The p-value behind the verdict, its simulation error, and the samples that it comes from. It is the adjusted
+        p-value with the series' own errors.
     """
 
     model: str
@@ -34,6 +51,7 @@ class RevisionTest:
 
     @property
     def verdict(self) -> str:
+        """The verdict at 5%, in plain words."""
         if math.isnan(self.statistic):
             return "The revision test is not identified: the fitted model's forecasts barely change with the horizon."
         if self.statistic == 0:
@@ -83,7 +101,19 @@ class RevisionTest:
 
 @dataclass(frozen=True)
 class ForecastRevisionTest:
-    """`p_strict` is from the F distribution, `p_robust` from White's covariance, and `p_verdict` from random signs."""
+    """The revision test of ready-made forecasts.
+
+    Attributes
+    ----------
+    observations, horizon
+        The number of targets, and of forecasts of each.
+    statistic, coefficients
+        F, and the regression's coefficients.
+    p_strict, p_robust
+        From the F distribution, and from White's covariance.
+    p_verdict, p_verdict_se, verdict_samples
+        The p-value behind the verdict, its simulation error, and the samples that it comes from.
+    """
 
     observations: int
     horizon: int
@@ -97,6 +127,7 @@ class ForecastRevisionTest:
 
     @property
     def verdict(self) -> str:
+        """The verdict at 5%, in plain words."""
         found = (
             "can be predicted, so the forecasts are rejected"
             if self.p_verdict <= SIGNIFICANCE

@@ -46,28 +46,55 @@ def split(
 
     Parameters
     ----------
+    target
+        The series to forecast.
+    extra
+        The predictors under test. Row t predicts the target in row t + `horizon`, so do not lag them.
+    benchmark
+        Predictors that both models have, beside a constant.
+    horizon
+        How many periods ahead the forecasts are.
     target_lags
         Add the target's latest values, this many, to the benchmark.
     panel, factors, scale
-        Add the panel's first `factors` principal components to `extra`, extracted anew at each origin from
-        columns that are demeaned and, if `scale`, given unit variance.
+        Add the panel's first `factors` principal components to `extra`, extracted anew at each origin from columns
+        that are demeaned and, if `scale`, given unit variance.
     split
-        Where ENC-NEW, Clark-West and R-squared are computed: a share of the sample (0.5), or the first
-        forecast's date.
+        Where ENC-NEW, Clark-West and R-squared are computed: a share of the sample (0.5), or the first forecast's
+        date.
     bootstrap
         Samples for the verdict's bootstrap; by default 1,000 to 5,000. If given, `p_bootstrap` repeats `p_verdict`.
     simulations, seed
         For the adjusted p-value; by default 100,000 paths, or fewer for very long samples.
+    jobs
+        The number of cores to use; by default all that are allotted. The result does not depend on it.
     trim
         The share of splits left out at each end (0.1).
     weights
-        Of the limit law: "estimated" (the default), or "unit", right only for horizon 1 and
-        homoskedastic errors.
+        Of the limit law: "estimated" (the default), or "unit", right only for horizon 1 and homoskedastic errors.
     variance, nw_lags
-        The statistic's denominator: "fixed" on the longest window (the default) or each "window"'s own,
-        with this many Newey-West lags (0).
+        The statistic's denominator: "fixed" on the longest window (the default) or each "window"'s own, with this
+        many Newey-West lags (0).
     hac_lags
         Newey-West lags for the weights and Clark-West: 0 at horizon 1, and otherwise 3 times the horizon.
+
+    Returns
+    -------
+    SplitTest
+        The test at every split, and the verdict.
+
+    Notes
+    -----
+    At a split that leaves the share u of the sample before the first forecast::
+
+        T(u) = (the benchmark's sum of squared errors - the larger model's) / error variance
+
+    Each T(u) has a p-value from its limit law. The smallest of those is then compared with its own law, which for the
+    verdict comes from a wild bootstrap.
+
+    References
+    ----------
+    Hansen, P. R. and Timmermann, A. Choice of sample split in out-of-sample forecast evaluation. Working paper.
     """
     horizon = whole_number("horizon", horizon)
     lags = whole_number("target_lags", target_lags, 0)
@@ -128,11 +155,32 @@ def split_forecasts(
     hac_lags: int | None = None,
     bootstrap: int = 0,
 ) -> SplitTest:
-    """The same test on ready-made forecasts, each in the row of the target that it predicts.
+    """Run the test of `split` on ready-made forecasts.
 
-    They must come from nested models that were estimated recursively. `train` is the number of
-    observations before the first forecast, and `q` the number of extra parameters. Estimated weights are
-    one common value, from the forecasts' difference. The other arguments are as for `split`.
+    They must come from nested models that were estimated recursively. Estimated weights are one common value, from
+    the forecasts' difference.
+
+    Parameters
+    ----------
+    target
+        The series that was forecast.
+    benchmark_forecast, forecast
+        Those of the smaller and of the larger model, each in the row of the target that it predicts.
+    train
+        The number of observations before the first forecast.
+    q
+        The number of extra parameters.
+    horizon, split, simulations, seed, jobs, trim, weights, variance, nw_lags, hac_lags, bootstrap
+        As for `split`.
+
+    Returns
+    -------
+    SplitTest
+        The test at every split, and the verdict.
+
+    References
+    ----------
+    Hansen, P. R. and Timmermann, A. Choice of sample split in out-of-sample forecast evaluation. Working paper.
     """
     data = align({"target": target, "benchmark_forecast": benchmark_forecast, "forecast": forecast})
     y, small, large = (single(name, frame) for name, frame in data.items())

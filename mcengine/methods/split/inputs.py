@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from mcengine.arrays import Floats
-from mcengine.checks import number_between, one_of, whole_number
+from mcengine.checks import counted, number_between, one_of, whole_number
 from mcengine.data.dates import date_span, instants, label
 from mcengine.data.kinds import DateLike
 from mcengine.data.series import warn
@@ -84,13 +84,13 @@ def design_matrix(regressors: pd.DataFrame, factors: int, design: SplitDesign) -
     window = int(design.splits[0]) - design.horizon + 1
     if window < x.shape[1] + factors:
         raise InputError(
-            f"the first split leaves {max(window, 0)} observations for {x.shape[1] + factors} coefficients; "
+            f"the first split leaves {counted(max(window, 0), 'observation')} for {x.shape[1] + factors} coefficients; "
             "raise trim, or use more data"
         )
     names = ["the constant", *regressors.columns]
     for rows, where in (
         (len(x) - design.horizon, ""),
-        (window, f" in the first {window:,} rows, which the first split is estimated on"),
+        (window, f" in the first {counted(window, 'row')}, which the first split is estimated on"),
     ):
         for column in range(1, x.shape[1]):
             coefficients = np.linalg.lstsq(x[:rows, :column], x[:rows, column], rcond=None)[0]
@@ -108,7 +108,8 @@ def complete_columns(panel: pd.DataFrame, factors: int) -> Floats:
     if len(incomplete):
         more = ", ..." if len(incomplete) > 8 else ""
         warn(
-            f"{len(incomplete)} of the panel's {panel.shape[1]} columns have missing values and are left out: "
+            f"{len(incomplete)} of the panel's {counted(panel.shape[1], 'column')} have missing values and are left "
+            "out: "
             f"{', '.join(incomplete[:8])}{more}"
         )
     if panel.shape[1] - len(incomplete) < factors:

@@ -12,7 +12,21 @@ from mcengine.methods.wording import SIGNIFICANCE, cautioned, p_clause, p_with_e
 
 @dataclass(frozen=True)
 class AtSplit:
-    """Tests at one split, valid only if it was chosen in advance. All p-values are one-sided."""
+    """Tests at one split, valid only if it was chosen in advance. All p-values are one-sided.
+
+    Attributes
+    ----------
+    split, first_forecast, forecasts
+        The share of the sample before it, its date, and the number of forecasts after it.
+    statistic, p_value
+        T.
+    enc_new, enc_new_p_value, enc_new_p_value_se
+        Clark and McCracken's encompassing test.
+    clark_west, clark_west_p_value
+        Clark and West's test.
+    r_squared
+        One less the ratio of the larger model's squared errors to the benchmark's.
+    """
 
     split: float
     first_forecast: Hashable
@@ -29,12 +43,34 @@ class AtSplit:
 
 @dataclass(frozen=True)
 class SplitTest:
-    """`path` has the `split`, `statistic` and `p_value` at each split, indexed by its first forecast's date.
+    """The comparison of two nested models at every split.
 
-    The verdict rests on `p_verdict`, from a bootstrap of `verdict_samples`. It rejects if any split's p-value is under
-    `p_threshold`, as at `share_significant` of them. The larger model forecasts better at `share_better` of the splits,
-    and gains most from `gain_from` to `gain_to`. `cautions` bear on the verdict, and `warnings` on the asymptotic
-    p-values.
+    Attributes
+    ----------
+    observations, first, last
+        The number of targets, and the first and last one's date.
+    weights
+        Of the limit law.
+    path
+        The `split`, `statistic` and `p_value` at each split, indexed by its first forecast's date.
+    statistic_min, statistic_max, statistic_half, p_half
+        The range of T, and T with its p-value at the middle split.
+    p_min, p_min_at
+        The smallest p-value, which is not itself a valid one, and where it falls.
+    p_adjusted, p_adjusted_se, simulations
+        The asymptotic chance of so small a minimum, its error, and the paths behind it.
+    at_split
+        The `AtSplit` tests at the chosen split.
+    p_verdict, p_verdict_se, verdict_samples
+        The p-value behind the verdict, its simulation error, and the samples that it comes from.
+    p_bootstrap, p_bootstrap_se
+        The same again, if `bootstrap` was given.
+    p_threshold, share_significant
+        The p-value that some split must beat, and the share of splits that do.
+    share_better, gain_from, gain_to
+        The share of splits at which the larger model forecasts better, and the stretch in which it gains most.
+    cautions, warnings
+        Doubts about the verdict, and about the asymptotic p-values.
     """
 
     observations: int

@@ -42,10 +42,30 @@ def calibration(
     shard: str | tuple[int, int] | None = None,
     scheduler: Any = None,
 ) -> pd.DataFrame:
-    """Measure the size and power of the commands' verdicts, by default all, and write them as one table.
+    """Measure the size and power of the commands' verdicts, and write them as one table.
 
-    Rows of other commands that are already in the table stay. With `shard`, only that share is simulated; a last call
-    without it merges the shards and writes the table.
+    Parameters
+    ----------
+    commands
+        Any of "backtest", "split", "revision", "intervals" and "bounds"; by default all.
+    out
+        The folder to write to, and to resume from.
+    replications
+        In place of the shipped number.
+    seed
+        In place of the shipped seed.
+    jobs
+        The number of cores to use; by default all that are allotted. The result does not depend on it.
+    shard
+        "I/N": compute only share I of N, counted from 0. A last call without it merges the shards and writes the
+        tables.
+    scheduler
+        A Dask scheduler's address, or a client, whose workers then do the work.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The rows of calibration.csv. Those of other commands that were already there stay.
     """
     folder = Path(out)
     chosen = [one_of("command", name, COMMANDS) for name in np.ravel(commands).tolist() or COMMANDS]

@@ -36,9 +36,28 @@ def critical_value_tables(
     shard: str | tuple[int, int] | None = None,
     scheduler: Any = None,
 ) -> list[Path]:
-    """Write each family of tests as one CSV file and each test as LaTeX tables; returns the files.
+    """Write each family of tests as one CSV file, and each test as LaTeX tables.
 
-    With `shard`, only that share is simulated; a last call without it merges the shards and writes the tables.
+    Parameters
+    ----------
+    out
+        The folder to write to, and to resume from.
+    replications
+        In place of the shipped number.
+    seed
+        In place of the shipped seed.
+    jobs
+        The number of cores to use; by default all that are allotted. The result does not depend on it.
+    shard
+        "I/N": compute only share I of N, counted from 0. A last call without it merges the shards and writes the
+        tables.
+    scheduler
+        A Dask scheduler's address, or a client, whose workers then do the work.
+
+    Returns
+    -------
+    list of pathlib.Path
+        The files.
     """
     folder, share = Path(out), None if shard is None else parse_shard(shard)
     execution = Execution(jobs, scheduler=scheduler)

@@ -22,7 +22,7 @@ def _fit(inputs: Inputs, settings: Settings) -> tuple[dict[tuple[str, int], Inte
     if inputs.data is None:
         source += "; bill rates only"
     else:
-        series = {"UE": UNEMPLOYMENT.read(inputs.data, ["unrate_1986q1"]).iloc[:, 0]} | series
+        series = {"UE": UNEMPLOYMENT.read(inputs.data, ["unrate_1986q1"], gaps="keep").iloc[:, 0]} | series
         source = f"{UNEMPLOYMENT.file} and {source}"
     found = {}
     with warnings.catch_warnings():

@@ -29,6 +29,7 @@ _QUOTED = {
     "r2_arch_below": "The larger of those two",
     "adjusted_Z1_50_width": "Width of the adjusted $Z_1$ at 50%, out of sample",
 }
+_TERMS = {"intercept": "Intercept", "Z4": "First", "Z1": "First", "Z5": "Second", "Z3": "Second"}
 _KEY = (
     "Low, In and High count the changes below, inside and above the interval. LIH tests those counts, and rejects at "
     "5% above "
@@ -55,8 +56,8 @@ def _place(row: str, column: str) -> Place:
     term, _, is_error = column.partition("_")
     heading, label = f"{_SERIES[series]}, quantile regressions", f"$p = {kind[1:]}$"
     if term == "objective":
-        return heading, label, "Coefficient", "Loss"
-    return heading, label, "Standard error" if is_error else "Coefficient", _estimator(term)
+        return heading, label, "", "Loss"
+    return heading, label, "Standard error" if is_error else "Coefficient", _TERMS[term]
 
 
 def _part(*words: str) -> Callable[[str, str], Place | None]:
@@ -89,7 +90,8 @@ VIEWS = {
         View("Table 2", _COMBINED, _place),
         View(
             "Table 2",
-            "The printed unemployment intercepts pull both limits inwards. $p$ is the quantile.",
+            "The printed unemployment intercepts pull both limits inwards. $p$ is the quantile. The first and second "
+            "estimators are $Z_4$ and $Z_5$ for unemployment's quartiles, and otherwise $Z_1$ and $Z_3$.",
             _part("_q"),
             "regressions",
             "The combining quantile regressions",

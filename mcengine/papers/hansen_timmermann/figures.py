@@ -81,6 +81,6 @@ def figure5(findings: Findings) -> Figure:
         bottom.plot(x, test.path["p_value"], color=BLUE)
         bottom.axhline(test.p_threshold, color=BLACK, linestyle=":", label="5% threshold for the search")
         bottom.set(ylabel="p-value", yscale="log" if test.p_min < 1e-4 else "linear")
-    axes[2].legend(frameon=False, loc="upper right")
+    axes[3].legend(frameon=False, loc="lower left", fontsize="small")
     figure.supxlabel("First forecast of the evaluation period", fontsize="medium")
     return figure

@@ -25,7 +25,7 @@ def _power(cells: Cells, table: str, model: str) -> Claim:
 
     ours, printed = rates(cells.ours), rates(cells.printed)
     return Claim(
-        f"it finds a missing {model} lag more often than coverage tests do.",
+        f"the revision test finds a missing {model} lag more often than coverage tests do.",
         table,
         yes_if(ours[0] > ours[1]),
         rf"At $\phi_2 = 0.2$ its power is {per_cent(ours[0])}, and their best is {per_cent(ours[1])}.",

@@ -46,7 +46,7 @@ def _tails(cells: Cells) -> Claim:
 
     ours, later, printed = shares(cells.ours, "BE"), shares(cells.ours, "BE_out"), shares(cells.printed, "BE")
     return Claim(
-        "it fits the size of tail losses better than the Laplace schemes.",
+        "the Student scheme fits the size of tail losses better than the Laplace schemes.",
         "updating",
         ("no", "partly", "yes")[(ours[0] < ours[1]) + (later[0] < later[1])],
         f"Berkowitz's test rejects it {per_cent(later[0])} of the time out of sample, and them {per_cent(later[1])}.",

@@ -52,11 +52,26 @@ def plot_performance(
     kind: str = "lollipop",
     nominal: float = 0.95,
 ) -> Figure:
-    """Draw measures from `Result.performance`, and save the figure if `path` (.png, .pdf or .svg) is given.
+    """Draw measures of the methods' performance.
 
-    A "lollipop" has each method's value with its 95% Monte Carlo interval, cell by cell. A "nested-loop" plot has a
-    line for each method across the whole grid, with the parameters' steps below. `nominal` is the coverage that is
-    aimed at.
+    Parameters
+    ----------
+    performance
+        What `Result.performance` returned.
+    measure
+        The name of one, or several.
+    path
+        Where to save the figure, as .png, .pdf or .svg; by default it is not saved.
+    kind
+        A "lollipop" has each method's value with its 95% Monte Carlo interval, cell by cell. A "nested-loop" plot has
+        a line for each method across the whole grid, with the parameters' steps below.
+    nominal
+        The coverage that is aimed at.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure.
     """
     table = Summary(performance)
     if not {"method", "measure"} <= set(table.labels) or table.se != "se" or table.estimate != "value":
@@ -179,10 +194,27 @@ def plot_zip(
     cells: int | Sequence[int] | None = None,
     nominal: float | None = None,
 ) -> Figure:
-    """Draw each replication's interval, ranked by how far it is from missing the truth, for each cell and method.
+    """Draw each replication's interval, ranked by how far it is from missing the truth.
 
-    The arguments are as for `Result.performance`. `cells` chooses among the grid's, counted from 0. At most the first
-    2,000 replications are drawn.
+    Each cell and method has a panel, with at most the first 2,000 replications.
+
+    Parameters
+    ----------
+    result
+        A run whose outputs are labelled by method.
+    estimate, truth, se, lower, upper, critical
+        As for `Result.performance`.
+    path
+        Where to save the figure, as .png, .pdf or .svg; by default it is not saved.
+    cells
+        Which of the grid's to draw, counted from 0.
+    nominal
+        The coverage that is aimed at.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure.
     """
     if truth is None or (se is None and lower is None):
         raise InputError("a zip plot needs the truth, and standard errors or limits")

@@ -34,9 +34,21 @@ def plot(
     *,
     estimator: str | None = None,
 ) -> Figure:
-    """Draw a method's result, and save it if `path` (.png, .pdf or .svg) is given.
+    """Draw a method's result.
 
-    `estimator` is for intervals only: the one to draw, by default that of the verdict.
+    Parameters
+    ----------
+    result
+        What `split`, `ewma`, `compare_schemes`, `backtest`, `bounds` or `intervals` returned.
+    path
+        Where to save the figure, as .png, .pdf or .svg; by default it is not saved.
+    estimator
+        For intervals only: the one to draw; by default that of the verdict.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure.
     """
     if type(result) not in _DRAWERS:
         raise InputError(f"there is no picture of a {type(result).__name__}")
