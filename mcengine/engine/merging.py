@@ -74,16 +74,15 @@ def _complete_inventory(folder: RunFolder) -> tuple[Manifest, Inventory]:
         damage = f"; damaged: {'; '.join(found.damaged[:3])}" if found.damaged else ""
         raise InputError(
             f"cannot merge {folder.path}: {counted(found.total - found.done, 'replication is', 'replications are')} "
-            "missing "
-            f"({found.describe_missing()}){damage}"
+            f"missing ({found.describe_missing()}){damage}"
         )
     return manifest, inventory
 
 
-def warn_of_doubts(result: Result) -> None:
-    """Say, once each, what in a finished run needs a second look."""
+def warn_of_doubts(result: Result, depth: int = 1) -> None:
+    """Say, once each, what in a finished run needs a second look. The user's call is `depth` of ours away."""
     for message in (*_failures(result), *_study_warnings(result), *_repeats(result)):
-        warnings.warn(message, ResultWarning, stacklevel=3)
+        warnings.warn(message, ResultWarning, stacklevel=2 + depth)
 
 
 def _failures(result: Result) -> Iterator[str]:
@@ -93,7 +92,7 @@ def _failures(result: Result) -> Iterator[str]:
         message = (
             f"{failures.sum():,} of {counted(cells * result.replications, 'replication')} failed, in "
             f"{counted((failures > 0).sum(), 'cell')}, "
-            f"and are left out of the summaries; first in {result.first_failure()}"
+            f"and {'is' if failures.sum() == 1 else 'are'} left out of the summaries; first in {result.first_failure()}"
         )
         if (result.summary(drop="output")["failures"] < summary["failures"]).any():
             message += (

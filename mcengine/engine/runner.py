@@ -245,5 +245,5 @@ def _run_in(folder: RunFolder, request: Request, execution: Execution, target: T
             if size is None:
                 break
             request = request.with_replications(size)
-        warn_of_doubts(result)
+        warn_of_doubts(result, depth=3)
     return result

@@ -86,15 +86,15 @@ def _lag_products(y: Packs, first: int, stop: int, lags: int, sums: Packs) -> No
     for gap in range(-1, lags + 1):  # -1 stands for the constant
         total = broadcast(0.0)
         for t in range(first, stop):
-            total += y[t] if gap < 0 else y[t] * y[t - gap]
+            total = total + y[t] if gap < 0 else y[t] * y[t - gap]
         sums[size - 1, size - 1 if gap == 0 else max(gap, 0)] = total
         for lag in range(1, lags + 1 - max(gap, 0)):
             enters, leaves = first - lag, stop - lag
             if gap < 0:
-                total += y[enters] - y[leaves]
+                total = total + (y[enters] - y[leaves])
                 sums[lag, 0] = total
             else:
-                total += y[enters] * y[enters - gap] - y[leaves] * y[leaves - gap]
+                total = total + (y[enters] * y[enters - gap] - y[leaves] * y[leaves - gap])
                 sums[lag + gap, lag] = total
 
 
@@ -131,7 +131,7 @@ def _pruned(series: Floats, first: int, stop: int, lags: int, out: Floats) -> No
             for i in range(1, size):
                 influence = inverse[i, 0]
                 for lag in range(1, size):
-                    influence += inverse[i, lag] * y[t - lag]
+                    influence = influence + inverse[i, lag] * y[t - lag]
                 spread[i] += influence * influence * error * error
         # A lag is dropped by making its equation say that its coefficient is zero.
         for i in range(1, size):
@@ -143,7 +143,7 @@ def _pruned(series: Floats, first: int, stop: int, lags: int, out: Floats) -> No
         for t in range(lags, len(y)):
             value = slopes[0]
             for lag in range(1, size):
-                value += slopes[lag] * y[t - lag]
+                value = value + slopes[lag] * y[t - lag]
             fitted[t - lags] = value
 
 

@@ -167,7 +167,8 @@ def revision_statistic(
 
         f[1] - f[2] = a + b f[H] + sum over j = 2 .. H - 1 of c[j] (f[j] - f[j+1]) + error
 
-    F tests that all H coefficients are zero.
+    F tests that all H coefficients are zero. For AR, f is the mean; for ARCH and GARCH, the standard deviation.
+
 
     References
     ----------

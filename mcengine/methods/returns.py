@@ -24,6 +24,8 @@ def as_returns(values: SeriesLike, prices: bool, levels_expected: bool = False) 
         series = 100 * np.log(checked_prices(series)).diff().iloc[1:]
     elif not levels_expected:
         warn_if_prices(series, "if it holds prices, add --prices")
-    if len(series) < 2 or series.min() == series.max():
+    if len(series) < 2:
+        raise InputError(f"{series.name} has too few rows")
+    if series.min() == series.max():
         raise InputError(f"{series.name} does not vary")
     return series

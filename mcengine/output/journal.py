@@ -12,7 +12,7 @@ from mcengine.output.symbols import as_latex, as_markdown, as_plain
 # What fits: characters across a wide page or a sheet of paper, and lines down the paper.
 _SCREEN_WIDTH = 135
 _PAPER_WIDTH = 68
-_PAPER_LINES = 45
+_PAPER_LINES = 40
 
 
 class Label(NamedTuple):
@@ -127,7 +127,9 @@ class JournalTable:
 
     def latex(self) -> str:
         """It needs no package, and is no float, so that a long one can run over pages."""
-        parts = [r"{\footnotesize\setlength{\parindent}{0pt}\setlength{\tabcolsep}{4pt}\raggedright"]
+        parts = [
+            r"{\footnotesize\setlength{\parindent}{0pt}\setlength{\tabcolsep}{5pt}\renewcommand{\arraystretch}{1.1}\raggedright"
+        ]
         parts.append(rf"\textbf{{{as_latex(self.title)}.}} {as_latex(self.caption)}\par\nopagebreak\smallskip")
         for panel in self.panel.cut(_PAPER_WIDTH):
             step = max(1, len(panel.rows) * _PAPER_LINES // max(len(list(panel.lines())), 1))

@@ -136,7 +136,7 @@ def lay_out(paper: Paper, table: Table, cells: list[Cell], record: dict[str, Any
             if (place := view.place(cell["row"], cell["column"]))
         }
         if placed:
-            notes = [*_notes(list(placed.values()), table, record), *table.remarks(cells)]
+            notes = [*_notes(list(placed.values()), table, record), *table.remarks(list(placed.values()))]
             notes += [] if view.source else [f"{NOT_IN_PAPER}The paper has no such table."]
             name = f"{table.name}-{view.name}".rstrip("-")
             found[name] = JournalTable(heading(table, view), view.caption, _panel(placed, table), notes)

@@ -129,6 +129,7 @@ def _layout(reading: Reading, rows: list[Row], names: Sequence[str]) -> Layout |
             return None
         run = run[1:]
     if not run:  # there are no values, and the later stages will say what is there
+        rows = [row for row in rows if not is_comment(row[1])] or rows
         run = range(1, min(len(rows), 20))
         if not rows:
             return None

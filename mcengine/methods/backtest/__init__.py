@@ -81,7 +81,8 @@ def backtest(
         UC = 2 x log(x / (n a)) + 2 (n - x) log((n - x) / (n (1 - a)))
 
     The other tests ask whether hits follow hits, whether they can be predicted, and whether the losses beyond the VaR
-    have the right size. The verdict ranks their smallest p-value among those of simulated correct VaRs.
+    have the right size. The verdict divides each p-value by its test's share of the level,
+    and ranks the smallest among those of simulated correct VaRs.
 
     References
     ----------

@@ -243,7 +243,7 @@ class Backtest:
             exact = p_with_error(test.p_exact, test.p_exact_se, self.simulations)
             lines.append(f"  {title:<21}{test.statistic:>10.3f}{test.df:>4}{p_text(test.p_value):>14}  {exact}")
         if self.horizon == 1:
-            lines.append(f"  {'clustering, given the number of hits':<51}{p_text(self.p_clustering)}")
+            lines.append(f"  clustering, given the number of hits: p = {p_text(self.p_clustering)}")
         if self.es is not None:
             lines.append(
                 f"  expected shortfall: Z2 {self.es.z2:.3f}, e-value {self.es.e_value:.3g}, "

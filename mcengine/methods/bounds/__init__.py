@@ -67,7 +67,8 @@ def bounds(
 
     Notes
     -----
-    The perfect-foresight rate ``R*[t]`` is the mean of the next `term` short rates. If the long rate R is its
+    The perfect-foresight rate ``R*[t]`` is the mean of `term` short rates, from t on.
+    If the long rate R is its
     expectation, then ``var(R) <= var(R*)``. For a Gaussian AR(1) short rate, each estimator of these variances is a
     quadratic form in normal variables, and so has an exact law.
 

@@ -147,6 +147,14 @@ class EWMA:
         v[t+1] = v[t] + A (y[t]^2 - v[t])
         v[t+1] = v[t] + A (1 + 3 / nu) ((nu + 1) y[t]^2 / (nu - 2 + y[t]^2 / v[t]) - v[t])
 
+    For the Laplace schemes, with s the root of v, p the chance of a loss, and k = sqrt(p^2 + (1 - p)^2)::
+
+        x[t] = k abs(y[t]) / (p if y[t] is a loss, else 1 - p)
+        v[t+1] = v[t] + w (s[t] x[t] - v[t]),  or in the sd form  s[t+1] = s[t] + w (x[t] - s[t])
+
+    A moving p is 1 / (1 + sqrt(mean gain / mean loss)), with means that are smoothed by b. A moving log(nu - 2) steps
+    by `A_nu` times its own scaled score, the paper's equation 14.
+
     References
     ----------
     Lucas, A. and Zhang, X. (2014). Score driven exponentially weighted moving averages and Value-at-Risk forecasting.

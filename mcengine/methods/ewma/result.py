@@ -116,7 +116,7 @@ class EWMAResult(EWMAFit):
             lines.append(f"  log-likelihood {self.log_likelihood:.3f}")
         if days:
             refits = f", with {len(self.estimates) - 1:,} refits" if len(self.estimates) > 1 else ""
-            lines.append(f"{days:,} forecasts to {label(self.forecasts.index[-1])}{refits}")
+            lines.append(f"{counted(days, 'forecast')} to {label(self.forecasts.index[-1])}{refits}")
             lines += [
                 f"  {level:g}: {counted(self.hits(level).sum(), 'hit')}, {level * days:.1f} expected"
                 for level in self.levels

@@ -82,7 +82,8 @@ def revision(
 
         f[1] - f[2] = a + b f[H] + sum over j = 2 .. H - 1 of c[j] (f[j] - f[j+1]) + error
 
-    F tests that all H coefficients are zero. Its law is simulated from the fitted model.
+    F tests that all H coefficients are zero. For AR, f is the mean; for ARCH and GARCH, the standard deviation.
+    Its law is simulated from the fitted model.
 
     References
     ----------

@@ -60,6 +60,8 @@ def text_table(frame: pd.DataFrame) -> TextTable:
         notes=[
             "Per cent of samples rejected at a nominal 5%, with standard errors. Size is for a true null, and should "
             "be 5; power is for a false one. Cautioned is the per cent of samples on which the verdict warns of its "
-            "own p-value."
+            "own p-value. H is the horizon, PIT the probability transform, and rho the short rate's persistence. The "
+            "estimators are named as their commands name them: z2 and z4 are ARCH intervals with normal and empirical "
+            "quantiles, and z6 is constant."
         ],
     )

@@ -12,7 +12,7 @@ def figure1(findings: Findings) -> Figure:
     figure = bounds_laws(findings.drawn)
     for line in (line for panel in figure.axes for line in panel.lines if line.get_label() in CURVES):
         line.set_label(f"{CURVES[str(line.get_label())]}: {line.get_label()}")
-    figure.axes[1].legend(frameon=False, loc="lower right", title="The paper's curves; b, c and own-mean share one V")
+    figure.axes[1].legend(frameon=False, loc="lower right", title="Letters mark the paper's curves")
     return figure
 
 

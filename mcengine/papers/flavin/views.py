@@ -122,9 +122,13 @@ VIEWS = {
         ),
     ),
     "text_data": (View("Text", "The yields are close to the paper's, and are not the same series.", _quoted),),
-    "figure1": (View("Figure 1", "Where a curve of the last panel crosses zero is the chance of a false violation."),),
-    "figure2": (View("Figure 2", "The perfect-foresight rate is smooth, and wanders far from its mean."),),
-    "figure_sweep": (
-        View("", "False violations grow with persistence and fade slowly with the sample's length.", _sweep),
+    "figure1": (
+        View(
+            "Figure 1",
+            "Where a curve of the last panel crosses zero is the chance of a false violation. In the middle panel "
+            "three estimators share one curve.",
+        ),
     ),
+    "figure2": (View("Figure 2", "The perfect-foresight rate is smooth, and wanders far from its mean."),),
+    "figure_sweep": (View("", "False violations are most likely with a persistent rate and a short sample.", _sweep),),
 }

@@ -26,7 +26,8 @@ def _raw(cells: Cells) -> Claim:
         "Out of sample, the 80% interval $Z_4$ holds "
         f"{per_cent(cells.ours('table1', 'UE_80_Z4', 'in_out') / months)} of "
         "unemployment's changes.",
-        f"{near} of {len(places)} counts are within three of the printed, and the widths within {per_cent(gap)}.",
+        f"For unemployment's four ARCH estimators, {near} of {len(places)} counts are within three of the printed, and "
+        f"the widths within {per_cent(gap)}.",
     )
 
 
@@ -34,7 +35,7 @@ def _combined(cells: Cells) -> Claim:
     places = ("table2", "UE_50_Z4+Z5", "width_out"), ("table1", "UE_50_Z4", "width_out")
     (combined, alone), printed = ([read(*place) for place in places] for read in (cells.ours, cells.printed))
     return Claim(
-        "combining estimators by quantile regression narrows the intervals.",
+        "for unemployment, there appears to be some gain from combining estimators.",
         "table2",
         yes_if(combined < alone),
         f"Out of sample, the combined 50% interval is {combined:.2f} wide, and $Z_4$ alone {alone:.2f}.",

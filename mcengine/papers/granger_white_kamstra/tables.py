@@ -51,7 +51,7 @@ _ON_DATA: dict[str, Any] = {
     "differences": dict.fromkeys(itertools.product(("UE_50_Z6", "UE_80_Z6"), _COLUMNS), _TIES)
     | dict.fromkeys(
         [*itertools.product(_COMBINED, _COLUMNS), *itertools.product(_QUANTILES, [f"{term}_se" for term in _TERMS])],
-        "It follows from the unsolved regression."
+        "Not itself shown wrong, but it comes from the unsolved regression."
         + proof("erratum-the-combined-unemployment-intervals-are-not-solutions"),
     ),
     "remarks_on": dict.fromkeys(WRONG_LIH, _AGAINST_COUNTS)

@@ -28,15 +28,14 @@ def _power(cells: Cells) -> Claim:
 def _stocks(cells: Cells) -> Claim:
     spread = cells.ours("section5.1", "default_spread", "adjusted_p_lower_bound")
     dividend = cells.ours("section5.1", "dividend_yield", "adjusted_p")
-    ours, printed = (read("section5.1", "default_spread", "p_min") for read in (cells.ours, cells.printed))
     held = (spread > 0.05) + (dividend <= 0.05)
     return Claim(
         "allowing for the search, the dividend yield predicts stock returns and the default spread does not.",
         "section5.1",
         ("no", "partly", "yes")[held],
-        f"The adjusted p-values are {dividend:.1g} and {spread:.2f}.",
-        f"The printed decision at 5% in {held} of 2 tests. The spread's smallest p-value is {ours:.2f}; printed "
-        f"{printed}.",
+        f"The adjusted p-values are {dividend:.1g} and {spread:.3f}.",
+        f"The printed decision at 5% in {held} of 2 tests. The paper puts the second above "
+        f"{cells.printed('section5.1', 'default_spread', 'adjusted_p_lower_bound'):.2f}.",
     )
 
 

@@ -6,8 +6,9 @@ from matplotlib.figure import Figure
 from mcengine.arrays import Floats
 from mcengine.engine.result import Result
 from mcengine.engine.summaries.estimates import binomial_se
+from mcengine.methods.critical_values import critical_values
 from mcengine.methods.critical_values.split_law import local_power, null_law
-from mcengine.methods.split.pictures import split_paths
+from mcengine.methods.split.result import SplitTest
 from mcengine.methods.time_axis import axis_values
 from mcengine.output.style import BLACK, BLUE, GREY, line_style, marker, panels
 from mcengine.papers.hansen_timmermann.tables import location_shares
@@ -65,22 +66,27 @@ def figure3(result: Result) -> Figure:
     return figure
 
 
-def figure4(findings: Findings) -> Figure:
-    return split_paths(findings.drawn, "US stock returns" + (" (open substitute data)" if findings.substitute else ""))
-
-
-def figure5(findings: Findings) -> Figure:
-    """The scaled components' p-values span fourteen decades, which would flatten the paper's curve on one axis."""
-    figure, axes = panels(2, 2, 6, sharex=True)
-    for index, (name, test) in enumerate(findings.drawn.items()):
-        top, bottom = axes[index], axes[2 + index]
+def _paths(tests: dict[str, SplitTest], remark: str = "") -> Figure:
+    """A column for each test, since p-values that span many decades would flatten the others on one axis."""
+    figure, axes = panels(2, len(tests), 6, sharex=True)
+    for top, bottom, (name, test) in zip(axes, axes[len(tests) :], tests.items(), strict=False):
         x = axis_values(test.path.index)
         top.plot(x, test.path["statistic"], color=BLUE)
         top.axhline(0, color=GREY, linewidth=0.8)
-        top.set(title=name, ylabel="Statistic T")
+        top.set(title=name + remark, ylabel="Statistic T")
         bottom.plot(x, test.path["p_value"], color=BLUE)
-        bottom.axhline(test.p_threshold, color=BLACK, linestyle=":", label="5% threshold for the search")
-        bottom.set(ylabel="p-value", yscale="log" if test.p_min < 1e-4 else "linear")
-    axes[3].legend(frameon=False, loc="lower left", fontsize="small")
-    figure.supxlabel("First forecast of the evaluation period", fontsize="medium")
+        law = critical_values("min-p", alpha=0.05, q=len(test.weights), observations=test.observations)
+        bottom.axhline(0.05, color=GREY, linestyle="--", label="5% at one split")
+        bottom.axhline(law.critical_values["0.05"], color=BLACK, linestyle=":", label="5% allowing for the search")
+        bottom.set(xlabel="First forecast of the evaluation period", ylabel="p-value")
+        bottom.set(yscale="log" if test.p_min < 1e-4 else "linear")
+    figure.legend(*axes[-1].get_legend_handles_labels(), loc="outside lower center", ncols=2, frameon=False)
     return figure
+
+
+def figure4(findings: Findings) -> Figure:
+    return _paths(findings.drawn, " (open substitute data)" if findings.substitute else "")
+
+
+def figure5(findings: Findings) -> Figure:
+    return _paths(findings.drawn)

@@ -19,8 +19,8 @@ from mcengine.papers.paper import Entry, Paper, Table, drawn_only, entry_from, p
 _LEVELS = (0.20, 0.10, 0.05, 0.01)
 _PAPER_PATHS = 10_000
 _TABLE_2 = proof("erratum-three-critical-values-of-0001")
-_TOO_SMALL = "By the paper's own Table 1, this 5% point lies just under 0.01." + _TABLE_2
-_FLOOR = "The table has 0.001 for every value below 0.01, so this cell is no evidence either way." + _TABLE_2
+_TOO_SMALL = "By the paper's own Table 1, this 5% point lies near 0.01." + _TABLE_2
+_FLOOR = "The table has 0.001 for every value of about 0.01 or less, so this cell is no evidence either way." + _TABLE_2
 
 
 def _search_rates(result: Result, level: float) -> Iterator[Any]:
@@ -169,7 +169,10 @@ PAPER = Paper(
                 ): "After 90% of the sample, evaluation begins in 2000:09. The slip may be our transcription's."
                 + proof("erratum-the-last-split-of-the-stock-example")
             },
-            other_data="The paper names neither its data nor its conventions; this is the closest reading found.",
+            other_data=(
+                "The paper does not name its data's vendor or vintage, and leaves conventions open; this is the "
+                "closest reading found."
+            ),
         ),
         Table(
             "section5.2",

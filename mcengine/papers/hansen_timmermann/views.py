@@ -128,11 +128,18 @@ VIEWS = {
     "figure2": (
         View(
             "Figure 2",
-            "Under the null the best split tends to lie at either end, and under an alternative early.",
+            "Under the null the best split tends to be late. The stronger the alternative, the earlier it is.",
             lambda row, column: ("", f"$c = {_value(row)}$", r"Split $\lambda$", _range(_value(column))),
         ),
     ),
     "figure3": (View("Figure 3", "At the usual levels an earlier split has more power."),),
-    "figure4": (View("Figure 4", "The default spread looks significant at a few splits only."),),
-    "figure5": (View("Figure 5", "The paper's curve is the unscaled one, on the left. The axes differ."),),
+    "figure4": (
+        View(
+            "Figure 4",
+            "At some splits the default spread is significant at 5%, but at none once the search is allowed for.",
+        ),
+    ),
+    "figure5": (
+        View("Figure 5", "The unscaled components, on the left, come nearest to the paper's curve. The axes differ."),
+    ),
 }

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Callable
 
-from mcengine.papers.claims import Cells, Claim, per_cent, yes_if
+from mcengine.papers.claims import Cells, Claim, per_cent
 from mcengine.papers.lucas_zhang.empirical import rejects, same_decisions
 
 _LAPLACE = ("L(0.5)", "L(p_t)", "L(p)")
@@ -24,18 +24,21 @@ def _rejections(
 
 
 def _overall(cells: Cells) -> Claim:
-    tests = {name: name for name in ("CC", "UC", "IN", "DQ", "BE")}
-    (ours, count), (printed, _) = (_rejections(cells, read, tests) for read in (cells.ours, cells.printed))
+    def failures(read: Callable[[str, str, str], float], berkowitz: str) -> tuple[int, int, int]:
+        """Of the dynamic scheme and of the best other, and how many tests each takes."""
+        found, count = _rejections(cells, read, {name: name for name in ("CC", "UC", "IN", "DQ")} | {"BE": berkowitz})
+        return found.pop("t(nu_t)"), min(found.values()), count
+
+    ours, later, printed = failures(cells.ours, "BE"), failures(cells.ours, "BE_out"), failures(cells.printed, "BE")
     same = same_decisions(cells.with_printed("fixed", "updating"))
-    dynamic, best_other = ours["t(nu_t)"], min(n for scheme, n in ours.items() if scheme != "t(nu_t)")
     return Claim(
         "Student's t with moving degrees of freedom gives the best VaR overall.",
         "updating",
-        yes_if(dynamic <= best_other, "partly" if dynamic < ours["N"] else "no"),
-        f"It fails {dynamic} of {count} backtests, the best other scheme {best_other}, and RiskMetrics' normal one "
-        f"{ours['N']}.",
-        f"The printed decision in {per_cent(sum(same) / len(same))} of {len(same):,} tests. As printed it fails "
-        f"{printed['t(nu_t)']}, and the best other {min(n for scheme, n in printed.items() if scheme != 't(nu_t)')}.",
+        ("no", "partly", "yes")[(ours[0] <= ours[1]) + (later[0] <= later[1])],
+        f"It fails {ours[0]} of {ours[2]} backtests, and the best other scheme {ours[1]}. With the tail test out of "
+        f"sample, they fail {later[0]} and {later[1]}.",
+        f"Printed: {printed[0]} and {printed[1]}. The printed decision in {per_cent(sum(same) / len(same))} of "
+        f"{len(same):,} tests.",
     )
 
 

@@ -15,8 +15,9 @@ from mcengine.papers.sources import Inputs
 _OTHER_DATA = "The authors' vendors are not known, and half a cent in the prices moves these digits." + proof(
     "why-the-digits-differ"
 )
-_ALL_DAYS = "A convention, not the data: these printed rows behave as if fitted on all days." + proof(
-    "two-schemes-seem-fitted-on-all-days"
+_ALL_DAYS = (
+    "These printed rows seem fitted on all days. That convention explains about half of their differences, and the "
+    "data may explain the rest." + proof("two-schemes-seem-fitted-on-all-days")
 )
 
 

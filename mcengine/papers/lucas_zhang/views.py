@@ -15,11 +15,14 @@ _FORECASTERS = {
     "thin-tailed": "Normal VaR for $t(5)$ returns",
 }
 _TESTS = {"uc": "UC", "ind": "IN", "cc": "CC", "dq": "DQ", "berkowitz": "BE"}
-_KEY = (
-    "$N$, $L$ and $t$ are the normal, Laplace and Student schemes, and a subscript $t$ marks a shape that moves. UC, "
-    "IN and "
-    "CC test coverage, independence and both; DQ is the dynamic quantile test, and BE Berkowitz's test of the tail."
+_SCHEME_KEY = (
+    "$N$, $L$ and $t$ are the normal, Laplace and Student schemes, and a subscript $t$ marks a shape that moves."
 )
+_TEST_KEY = (
+    "UC, IN and CC test coverage, independence and both; DQ is the dynamic quantile test, and BE Berkowitz's test of "
+    "the tail."
+)
+_KEY = f"{_SCHEME_KEY} {_TEST_KEY}"
 
 
 def _level(text: str) -> str:
@@ -59,7 +62,8 @@ def _backtests(number: int, how: str) -> tuple[View, ...]:
         View("Table 2", f"Large statistics reject. {_KEY}", _euro, "table2", f"All tests for the euro, {how}"),
         View(
             f"Table {number}",
-            f"A statistic above 9.2 rejects at 1%. Look for the same side of that, not for the same digits. {_KEY}",
+            "A statistic above 9.2 rejects at 1%. Look for the same side of that, not for the same digits. CC tests "
+            f"conditional coverage, and BE the tail. {_SCHEME_KEY}",
             _by_series,
             f"table{number}",
             f"Conditional coverage and Berkowitz tests, {how}",
@@ -86,12 +90,18 @@ VIEWS = {
     ),
     "updating": _backtests(4, "with daily refits"),
     "backtest_size": (
-        View("", "The first panel should read 0.05, and the others are power. " + _KEY.partition("moves. ")[2], _size),
+        View(
+            "",
+            "The first panel should read 0.05, and the others are power. "
+            + "The finite-sample IN assumes the right hit rate, so it also rejects independent hits that are too many. "
+            + _TEST_KEY,
+            _size,
+        ),
     ),
     "scheme_coverage": (
         View(
             "",
-            "Each rate should be 0.01. A row has the scheme that the returns come from. " + _KEY.partition(" UC,")[0],
+            "Each rate should be 0.01. A row has the scheme that the returns come from. " + _SCHEME_KEY,
             lambda row, column: ("", _BY_NAME[row.split()[-1]], "Scheme that is fitted", _BY_NAME[column]),
         ),
     ),
