@@ -86,7 +86,7 @@ def _lag_products(y: Packs, first: int, stop: int, lags: int, sums: Packs) -> No
     for gap in range(-1, lags + 1):  # -1 stands for the constant
         total = broadcast(0.0)
         for t in range(first, stop):
-            total = total + y[t] if gap < 0 else y[t] * y[t - gap]
+            total = total + (y[t] if gap < 0 else y[t] * y[t - gap])
         sums[size - 1, size - 1 if gap == 0 else max(gap, 0)] = total
         for lag in range(1, lags + 1 - max(gap, 0)):
             enters, leaves = first - lag, stop - lag

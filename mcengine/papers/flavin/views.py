@@ -129,6 +129,11 @@ VIEWS = {
             "three estimators share one curve.",
         ),
     ),
-    "figure2": (View("Figure 2", "The perfect-foresight rate is smooth, and wanders far from its mean."),),
+    "figure2": (
+        View(
+            "Figure 2",
+            "The perfect-foresight rate is smoother than the long rate, and for most of the sample lies above it.",
+        ),
+    ),
     "figure_sweep": (View("", "False violations are most likely with a persistent rate and a short sample.", _sweep),),
 }
