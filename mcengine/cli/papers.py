@@ -1,5 +1,7 @@
 """Commands for the papers."""
 
+import atexit
+import gc
 from pathlib import Path
 from typing import Any
 
@@ -41,6 +43,7 @@ def reproduce(**options: Any) -> common.Printed:
     Without a paper, all of them. The same command resumes a run that was stopped. After all shards,
     run it once more without --shard to merge them and write the tables.
     """
+    atexit.register(gc.freeze)  # a last search for cycles among the compiler's objects would only delay the exit
     done = mcengine.reproduce(**options)
     cells = done.cells.assign(printed=[float(text) if text else None for text in done.cells["printed"]])
     data = {"out": done.folder, "scoreboard": done.scoreboard(), "cells": cells, "skipped": done.skipped}

@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import gc
 import hashlib
 import os
 import platform
@@ -45,7 +46,7 @@ def kernel(function: Function) -> Function:
     compile_signature = dispatcher.compile
 
     def compile_once(signature: Any) -> Any:
-        with global_compiler_lock:
+        with global_compiler_lock, _collector_paused():
             # One folder a signature and processor: Numba's index is not safe against two processes
             # adding different entries at once, as the nodes of a cluster do.
             target = dispatcher.targetctx.codegen().magic_tuple()
@@ -59,6 +60,18 @@ def kernel(function: Function) -> Function:
 
     dispatcher.compile = compile_once
     return cast(Function, dispatcher)
+
+
+@contextlib.contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Numba makes millions of objects, and searching them for cycles would take an eighth of its time."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
 
 
 @functools.cache

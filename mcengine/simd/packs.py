@@ -24,6 +24,9 @@ from numba.np.arrayobj import populate_array
 
 LANES = 8  # part of the definition of the random streams, so the same on every processor
 
+# Numba tries a processor's own typing rules before its many generic ones, each of which is slow to refuse a pack.
+_TRIED_FIRST = {"target": "cpu"}
+
 Pack: TypeAlias = Any
 Packs: TypeAlias = Any
 
@@ -79,6 +82,7 @@ def _define(function: Any, result: Any, operands: tuple[_PackType, ...], emit: C
 
     class Template(AbstractTemplate):
         key = function
+        metadata = _TRIED_FIRST
 
         def generic(self, arguments: Any, keywords: Any) -> Any:
             fits = len(arguments) == len(operands) and all(map(_PackType.accepts, operands, arguments))

@@ -4,7 +4,9 @@ Each worker takes a whole table, or a shard of a long one. This process merges a
 arrive, and computes any that a worker has failed to.
 """
 
+import atexit
 import contextlib
+import gc
 import io
 import itertools
 import math
@@ -94,6 +96,7 @@ def _compute(
     spec: Path, settings: dict[str, int], folder: Path, shard: Shard, board: Path, row: int
 ) -> tuple[int, list[str] | None]:
     """In a worker. Returns its row, and its warnings or None if it failed: the caller's own attempt will say why."""
+    atexit.register(gc.freeze)  # or the caller's exit waits while the compiler's objects are searched for cycles
     with (
         contextlib.suppress(Exception, KeyboardInterrupt),
         warnings.catch_warnings(record=True) as caught,
