@@ -194,11 +194,14 @@ def date_span(text: object, option: str) -> tuple[pd.Timestamp, pd.Timestamp]:
     if isinstance(text, pd.Period):
         first, following = _starts(pd.PeriodIndex([text, text + 1]))
         return first, following - pd.Timedelta(microseconds=1).as_unit("us")
+    written = str(text).strip()
     try:
-        index = parse_dates([str(text).strip()], None, named=len(str(text).strip()) != 5)
+        index = parse_dates([written], None, named=len(written) != 5)
     except BadDate:
         index = None
-    if index is None:
+    # A file's column may count days from an origin, but a short number here is a year or a mistake.
+    day_number = written.isdecimal() and len(written) < 6 and isinstance(index, pd.DatetimeIndex)
+    if index is None or day_number:
         raise InputError(f"{option} must be a date such as 2006-12-31, 2006-12, 2006Q4 or 2006; got {text!r}")
     return date_span(index[0], option)
 

@@ -168,6 +168,7 @@ def test_prices_and_dates(returns):
         ({"prices": True}, "leave out --prices"),
         ({"train_end": "2009"}, "at least 20 returns, got 0"),
         ({"train_end": "soon"}, "must be a date"),
+        ({"train_end": "9999"}, "must be a date"),
         ({"refit": 0}, "refit must be at least 1"),
         ({"form": "sd"}, "Laplace schemes only"),
         ({"parameters": {"A": 0.05}}, "A and nu"),
