@@ -20,6 +20,11 @@ def _dates(series: pd.Series, rows: np.ndarray) -> str:
     return ", ".join(named) + (f" and {more:,} more" if more else "")
 
 
+def moves_slowly(values: Floats) -> bool:
+    """Its steps are small beside its spread, as those of returns are not."""
+    return len(values) > 2 and np.diff(values).std() < 0.6 * values.std()
+
+
 def moves_like_prices(values: Floats) -> bool:
     """Whatever their signs, most steps are small beside the level."""
     sizes = np.abs(values[values != 0])
@@ -38,8 +43,7 @@ def checked_prices(series: pd.Series) -> pd.Series:
 def _without_signs(series: pd.Series) -> pd.Series:
     values, name = series.to_numpy(), series.name
     if not moves_like_prices(values):
-        persistent = len(values) > 2 and np.diff(values).std() < 0.6 * values.std()
-        cure = "" if persistent else "; if it holds returns, leave out --prices"
+        cure = "" if moves_slowly(values) else "; if it holds returns, leave out --prices"
         raise InputError(
             f"{name} goes down to {values.min():g}, at {label(series.idxmin())}, so it has no log returns{cure}"
         )
@@ -55,8 +59,7 @@ def _without_signs(series: pd.Series) -> pd.Series:
         raise InputError(f"{name} is negative at {_dates(series, values < 0)}, so it has no log returns there")
     warn(
         f"{name} is negative at {_dates(series, values < 0)}, but of the usual size; that is CRSP's mark for an "
-        "average "
-        "of bid and ask, so absolute values are used"
+        "average of bid and ask, so absolute values are used"
     )
     return series.abs()
 

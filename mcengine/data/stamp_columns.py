@@ -122,6 +122,10 @@ def from_texts(texts: Texts) -> Stamps | None:
     return _each_distinct(texts)
 
 
+def clock_seconds(hhmmss: Integers | Floats) -> Floats:
+    return np.asarray(hhmmss // 10000 * 3600 + hhmmss // 100 % 100 * 60 + hhmmss % 100, dtype=float)
+
+
 def _calendar_digits(whole: Integers) -> Stamps | None:
     """yyyymmdd, alone or followed by hours, minutes and seconds."""
     for clock_digits in (0, 2, 4, 6):
@@ -132,8 +136,7 @@ def _calendar_digits(whole: Integers) -> Stamps | None:
         if clock_digits:  # Unix times have as many digits, so these must all fit
             fits &= (years >= 1900) & (years < 2100) & (days % 100 >= 1) & (days % 100 <= 31) & (clock <= 240000)
         if fits[: None if clock_digits else 20].all():
-            seconds = clock // 10000 * 3600.0 + clock // 100 % 100 * 60 + clock % 100
-            return replace(Stamps.of("D", years, months, days % 100), seconds=seconds)
+            return replace(Stamps.of("D", years, months, days % 100), seconds=clock_seconds(clock))
     return None
 
 

@@ -4,14 +4,14 @@ import numpy as np
 import pandas as pd
 
 from mcengine.data.kinds import SeriesLike
-from mcengine.data.prices import checked_prices, moves_like_prices
+from mcengine.data.prices import checked_prices, moves_like_prices, moves_slowly
 from mcengine.data.series import align, single, warn
 from mcengine.errors import InputError
 
 
 def warn_if_prices(series: pd.Series, advice: str) -> None:
     values = series.to_numpy()
-    if len(values) >= 10 and values.min() > 0 and np.diff(values).std() < 0.6 * values.std():
+    if len(values) >= 10 and values.min() > 0 and moves_slowly(values):
         warn(f"{series.name} is always positive and moves slowly, as prices do; {advice}")
     elif len(values) >= 10 and np.mean(values > 0) > 0.7 and moves_like_prices(values):
         warn(f"{series.name} moves little beside its size, as prices do; {advice}")

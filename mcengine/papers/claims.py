@@ -16,8 +16,9 @@ class Claim:
     closeness: str
 
 
-def yes_if(condition: object, otherwise: str = "no") -> str:
-    return "yes" if condition else otherwise
+def yes_if(*conditions: object) -> str:
+    """If only some are met, the claim holds "partly"."""
+    return "yes" if all(conditions) else "partly" if any(conditions) else "no"
 
 
 def per_cent(share: float, decimals: int = 0) -> str:

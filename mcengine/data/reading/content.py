@@ -45,10 +45,14 @@ _OTHER_BINARIES = {
 }
 
 
+def check_size(size: int, when: str = "") -> None:
+    if size > LARGEST_FILE:
+        raise InputError(f"it is over the limit of {LARGEST_FILE // 2**20} MB{when}")
+
+
 def _limited(file: IO[bytes] | io.BufferedIOBase, when: str = "") -> bytes:
     content = file.read(LARGEST_FILE + 1)
-    if len(content) > LARGEST_FILE:
-        raise InputError(f"it is over the limit of {LARGEST_FILE // 2**20} MB{when}")
+    check_size(len(content), when)
     return content
 
 

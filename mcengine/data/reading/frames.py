@@ -11,8 +11,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from mcengine.checks import missing_extra, one_line
-from mcengine.data.reading import content as limits
 from mcengine.data.reading.body import HEAD
+from mcengine.data.reading.content import check_size
 from mcengine.data.reading.header import Header
 from mcengine.data.reading.table import Table
 from mcengine.errors import InputError
@@ -25,8 +25,7 @@ def _parquet(content: bytes) -> pd.DataFrame:
 
     about = parquet.read_metadata(io.BytesIO(content))
     unpacked = sum(about.row_group(group).total_byte_size for group in range(about.num_row_groups))
-    if max(unpacked, 8 * about.num_rows * about.num_columns) > limits.LARGEST_FILE:
-        raise InputError(f"it is over the limit of {limits.LARGEST_FILE // 2**20} MB when unpacked")
+    check_size(max(unpacked, 8 * about.num_rows * about.num_columns), " when unpacked")
     frame = pd.read_parquet(io.BytesIO(content), use_threads=False)
     is_count = frame.index.names == [None] and frame.index.dtype.kind in "iu"
     return frame if is_count else frame.reset_index(allow_duplicates=True)

@@ -8,6 +8,7 @@ import itertools
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from mcengine.data.reading.cells import SHEET, Reading, Row, cell_at, filled_width
 from mcengine.data.reading.header import Header, find_header
@@ -68,14 +69,18 @@ def _first_run(rows: list[Row]) -> range:
     return best
 
 
+def _runs_one_way(items: list[Any]) -> bool:
+    rising = sorted(set(items))
+    return items in (rising, rising[::-1])
+
+
 def _key(sample: list[list[str]], used: list[int]) -> int | None:
     """Written dates; or, in the first column, whole numbers of one length that only rise or only fall."""
     columns = {place: [cell_at(cells, place) for cells in sample] for place in used[:_WIDEST]}
     if written := [place for place, texts in columns.items() if looks_like_dates(texts)]:
         return written[0]
     texts = [text for text in columns[used[0]] if re.fullmatch("[0-9]{4,}", text)]
-    ordered = texts in (sorted(set(texts)), sorted(set(texts), reverse=True))
-    return used[0] if len(texts) > max(2, 0.8 * len(sample)) and ordered and len(used) > 1 else None
+    return used[0] if len(texts) > max(2, 0.8 * len(sample)) and _runs_one_way(texts) and len(used) > 1 else None
 
 
 def _has_row_names(header: list[str], sample: list[list[str]], delimiter: str) -> bool:
@@ -108,11 +113,7 @@ def _is_no_header(top: list[str], names: Sequence[str]) -> bool:
 def _dates_run_across(cells: list[str]) -> bool:
     last = cells[: filled_width(cells)][-5:]
     stamps = [parse_stamp(f"{text}-01" if re.fullmatch(r"(19|20)\d\d", text) else text) for text in last]
-    return (
-        len(last) == 5
-        and all(stamps)
-        and stamps in (sorted({*filter(None, stamps)}), sorted({*filter(None, stamps)})[::-1])
-    )
+    return len(last) == 5 and all(stamps) and _runs_one_way(stamps)
 
 
 def _head(reading: Reading) -> list[Row]:

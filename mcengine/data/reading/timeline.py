@@ -20,6 +20,7 @@ from mcengine.data.stamp_columns import (
     BadDate,
     Stamps,
     Texts,
+    clock_seconds,
     from_day_numbers,
     from_iso_letters,
     from_numbers,
@@ -176,8 +177,7 @@ class Timeline:
             others = [name for name in others if weekends[name] == 0]
         text = (
             f"column {self._table.header.names[place]} is read as {assumed.capitalize()}'s day numbers, which count "
-            "from "
-            f"{ORIGINS[assumed]}, so it begins on {days[assumed].min()}"
+            f"from {ORIGINS[assumed]}, so it begins on {days[assumed].min()}"
         )
         return "; ".join(
             [text, *(f"with --date-origin {name} it would begin on {days[name].min()}" for name in others)]
@@ -202,8 +202,7 @@ class Timeline:
                     return replace(stamps, seconds=np.round(86400 * values)), [*places, place]
                 digits = values * (10000 if values.max() <= 24 else 100 if values.max() <= 2400 else 1)
                 if (digits % 100 < 60).all() and (digits // 100 % 100 < 60).all():
-                    seconds = digits // 10000 * 3600 + digits // 100 % 100 * 60 + digits % 100
-                    return replace(stamps, seconds=seconds), [*places, place]
+                    return replace(stamps, seconds=clock_seconds(digits)), [*places, place]
         return stamps, places
 
     def _index(self, candidate: _Candidate, findings: Findings) -> tuple[pd.Index, list[int]] | None:

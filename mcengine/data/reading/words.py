@@ -9,11 +9,11 @@ from mcengine.data.stamps import parse_stamp
 INVISIBLE = "\ufeff\u200b\u200e\u200f\u2060\x1a"
 
 _DATE_NAME = re.compile(
-    r"(.*[ .]|sas|cal|trade|data)?(date|dates|datum|fecha|datetime|timestamp)([ (].*)?|(unix|epoch)( "
-    r"?(time|ms|s|seconds))?|"
+    r"(.*[ .]|sas|cal|trade|data)?(date|dates|datum|fecha|datetime|timestamp)([ (].*)?|"
+    r"(unix|epoch)( ?(time|ms|s|seconds))?|"
     r"(open|close|local|gmt|utc) ?time|time ?(ms|\(.*\)|utc)|ts|datenum|"
-    r"day|month|quarter|year|time|period|time "
-    r"period|yyyy(mm(dd)?|q)?|(dt)?yyyymmdd|caldt|monat|jahr|mois|mes|дата|日期|日付|날짜"
+    r"day|month|quarter|year|time|period|time period|"
+    r"yyyy(mm(dd)?|q)?|(dt)?yyyymmdd|caldt|monat|jahr|mois|mes|дата|日期|日付|날짜"
 )
 
 

@@ -150,8 +150,7 @@ def from_history(sample: Sample, scheme: str, window: int | None = None) -> EWMA
     if min(sample.levels) * (min(days, sample.train) + 1) < 1:
         warn(
             f"{scheme} has {counted(min(days, sample.train), 'day')} to draw on, too few for level "
-            f"{min(sample.levels):g}, so "
-            "its VaR is just their worst loss, and too low"
+            f"{min(sample.levels):g}, so its VaR is just their worst loss, and too low"
         )
     shocks = y / scales[:-1]
     spread, risk = past_risk(shocks, days, sample.levels)

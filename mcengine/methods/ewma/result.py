@@ -121,12 +121,8 @@ class EWMAResult(EWMAFit):
                 f"  {level:g}: {counted(self.hits(level).sum(), 'hit')}, {level * days:.1f} expected"
                 for level in self.levels
             ]
-        lines.append(
-            "Next "
-            f"{'day' if self.horizon == 1 else counted(self.horizon, 'day')}: "
-            "volatility "
-            f"{self.tomorrow['volatility']:.4g}"
-        )
+        ahead = "day" if self.horizon == 1 else counted(self.horizon, "day")
+        lines.append(f"Next {ahead}: volatility {self.tomorrow['volatility']:.4g}")
         for level in self.levels:
             var, es = (self.tomorrow[self.column(name, level)] for name in ("var", "es"))
             if self.horizon == 1:

@@ -109,8 +109,7 @@ def complete_columns(panel: pd.DataFrame, factors: int) -> Floats:
         more = ", ..." if len(incomplete) > 8 else ""
         warn(
             f"{len(incomplete)} of the panel's {counted(panel.shape[1], 'column')} have missing values and are left "
-            "out: "
-            f"{', '.join(incomplete[:8])}{more}"
+            f"out: {', '.join(incomplete[:8])}{more}"
         )
     if panel.shape[1] - len(incomplete) < factors:
         raise InputError(

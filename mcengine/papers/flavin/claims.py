@@ -45,7 +45,7 @@ def _moments(cells: Cells) -> Claim:
     return Claim(
         "measured without bias, long rates stay within the bound.",
         "table3",
-        ("no", "partly", "yes")[(ours[0] > ours[1]) + (ours[2] > ours[3])],
+        yes_if(ours[0] > ours[1], ours[2] > ours[3]),
         f"The 10-year rate's second moment is {ours[1]:.1f}, and its bound {ours[0]:.1f}.",
         f"The four moments are within {per_cent(gap, 1)} of the printed, on other yields.",
     )

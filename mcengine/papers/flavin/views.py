@@ -82,8 +82,7 @@ def _sweep(row: str, column: str) -> Place:
 
 _TERMS = (
     "$V$ is the long rate's variance, $V^*$ the perfect-foresight rate's, and $D = V^* - V$. A negative $D$ violates "
-    "the "
-    "bound."
+    "the bound."
 )
 
 VIEWS = {
@@ -101,8 +100,7 @@ VIEWS = {
         View(
             "Table 2",
             r"The bound is violated where $\sigma_m(H)$ exceeds it. Dividing by the bias $k$ raises the bound. Our "
-            r"bounds "
-            "agree if the rounding of the printed inputs allows.",
+            "bounds agree if the rounding of the printed inputs allows.",
             _holding_periods,
         ),
     ),

@@ -32,8 +32,7 @@ _QUOTED = {
 _TERMS = {"intercept": "Intercept", "Z4": "First", "Z1": "First", "Z5": "Second", "Z3": "Second"}
 _KEY = (
     "Low, In and High count the changes below, inside and above the interval. LIH tests those counts, and rejects at "
-    "5% above "
-    "5.99. AC tests their independence."
+    "5% above 5.99. AC tests their independence."
 )
 
 
@@ -109,8 +108,7 @@ VIEWS = {
         View(
             "",
             "With the true quantiles each rate should be 0.05. See what estimating them does. LIH tests the counts "
-            "below, inside "
-            "and above the interval, and AC their independence.",
+            "below, inside and above the interval, and AC their independence.",
             _simulated,
         ),
     ),

@@ -28,13 +28,13 @@ def _power(cells: Cells) -> Claim:
 def _stocks(cells: Cells) -> Claim:
     spread = cells.ours("section5.1", "default_spread", "adjusted_p_lower_bound")
     dividend = cells.ours("section5.1", "dividend_yield", "adjusted_p")
-    held = (spread > 0.05) + (dividend <= 0.05)
+    held = spread > 0.05, dividend <= 0.05
     return Claim(
         "allowing for the search, the dividend yield predicts stock returns and the default spread does not.",
         "section5.1",
-        ("no", "partly", "yes")[held],
+        yes_if(*held),
         f"The adjusted p-values are {dividend:.1g} and {spread:.3f}.",
-        f"The printed decision at 5% in {held} of 2 tests. The paper puts the second above "
+        f"The printed decision at 5% in {sum(held)} of 2 tests. The paper puts the second above "
         f"{cells.printed('section5.1', 'default_spread', 'adjusted_p_lower_bound'):.2f}.",
     )
 
@@ -46,7 +46,7 @@ def _inflation(cells: Cells) -> Claim:
     return Claim(
         "allowing for the search, common factors do not help to forecast inflation.",
         "section5.2",
-        ("no", "partly", "yes")[(unscaled > 0.05) + (scaled > 0.05)],
+        yes_if(unscaled > 0.05, scaled > 0.05),
         f"The adjusted p-value is {unscaled:.2f} with unscaled series, and "
         f"{'below 0.001' if scaled < 0.001 else f'{scaled:.3f}'} with the customary scaling.",
         f"Unscaled, the smallest p-value is {ours:.3f}; printed {printed}.",

@@ -95,8 +95,7 @@ VIEWS = {
         View(
             "",
             "Plain tests at the middle split, mined takes the smallest p-value at face value, and adjusted allows for "
-            "the "
-            "search. At $c = 0$ the adjusted rate should be 0.05; see what a persistent predictor does to it.",
+            "the search. At $c = 0$ the adjusted rate should be 0.05; see what a persistent predictor does to it.",
             _finite_sample,
         ),
     ),

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Callable
 
-from mcengine.papers.claims import Cells, Claim, per_cent
+from mcengine.papers.claims import Cells, Claim, per_cent, yes_if
 from mcengine.papers.lucas_zhang.empirical import rejects, same_decisions
 
 _LAPLACE = ("L(0.5)", "L(p_t)", "L(p)")
@@ -34,7 +34,7 @@ def _overall(cells: Cells) -> Claim:
     return Claim(
         "Student's t with moving degrees of freedom gives the best VaR overall.",
         "updating",
-        ("no", "partly", "yes")[(ours[0] <= ours[1]) + (later[0] <= later[1])],
+        yes_if(ours[0] <= ours[1], later[0] <= later[1]),
         f"It fails {ours[0]} of {ours[2]} backtests, and the best other scheme {ours[1]}. With the tail test out of "
         f"sample, they fail {later[0]} and {later[1]}.",
         f"Printed: {printed[0]} and {printed[1]}. The printed decision in {per_cent(sum(same) / len(same))} of "
@@ -51,7 +51,7 @@ def _tails(cells: Cells) -> Claim:
     return Claim(
         "the Student scheme fits the size of tail losses better than the Laplace schemes.",
         "updating",
-        ("no", "partly", "yes")[(ours[0] < ours[1]) + (later[0] < later[1])],
+        yes_if(ours[0] < ours[1], later[0] < later[1]),
         f"Berkowitz's test rejects it {per_cent(later[0])} of the time out of sample, and them {per_cent(later[1])}.",
         f"With the estimation sample, which the printed tests include: {per_cent(ours[0])} and {per_cent(ours[1])}; "
         f"printed {per_cent(printed[0])} and {per_cent(printed[1])}.",
