@@ -58,6 +58,7 @@ COMMAND_LINES = [
     "bounds --term 8 --observations 20",
     f"bounds {_MONTHLY} --short spread --long unemployment --term 8 --observations 40 --mean 1",
     f"intervals {_MONTHLY} --column unemployment --train-end 2009 --coverage 0.8",
+    "calibration bounds --replications 20 --jobs 1 --out sizes",
 ]
 
 

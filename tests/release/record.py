@@ -9,7 +9,9 @@ from pathlib import Path
 
 import mcengine
 from mcengine.engine.execution.collector import Collector
+from tests.release.compiled_and_labelled import ESTIMATORS, REGRESSION, estimators, regression
 from tests.release.describe import interface
+from tests.release.draws import every_draw
 from tests.release.studies import AUTOREGRESSION, WALK, autoregression, walk
 
 
@@ -32,13 +34,23 @@ def interrupt_run(folder):
         Collector.add = add
 
 
-def record(folder):
-    folder.mkdir()
+def write_sections(path, content):
+    """As JSON with one entry a line."""
     sections = [
         f"{json.dumps(section)}: {{\n" + ",\n".join(f" {json.dumps(k)}: {json.dumps(v)}" for k, v in entries.items())
-        for section, entries in interface().items()
+        for section, entries in content.items()
     ]
-    (folder / "interface.json").write_text("{\n" + "\n},\n".join(sections) + "\n}\n}\n")
+    path.write_text("{\n" + "\n},\n".join(sections) + "\n}\n}\n")
+
+
+def record(folder):
+    folder.mkdir()
+    write_sections(folder / "interface.json", interface())
+    write_sections(folder / "draws.json", every_draw())
+    mcengine.run(regression, **REGRESSION, out=folder / "compiled", jobs=1)
+    mcengine.run(estimators, **ESTIMATORS, out=folder / "labelled", jobs=1)
+    mcengine.run_shard(regression, (0, 2), **REGRESSION, out=folder / "compiled-shard", jobs=1)
+    mcengine.run_shard(estimators, (0, 2), **ESTIMATORS, out=folder / "labelled-shard", jobs=1)
     mcengine.run(walk, **WALK, out=folder / "finished", jobs=1)
     mcengine.run(autoregression, **AUTOREGRESSION, out=folder / "kernels", jobs=1)
     for index in range(3):

@@ -8,8 +8,14 @@ import pytest
 
 from tests.release import describe
 
-RELEASED = json.loads((Path(__file__).parent / "5508bd7" / "interface.json").read_text())
+RELEASES = {path.parent.name: json.loads(path.read_text()) for path in Path(__file__).parent.glob("*/interface.json")}
 POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
+
+
+def each(section):
+    entries = [(release, name) for release in sorted(RELEASES) for name in RELEASES[release][section]]
+    cases = [(name, RELEASES[release][section][name]) for release, name in entries]
+    return pytest.mark.parametrize(("name", "released"), cases, ids=map("-".join, entries))
 
 
 def assert_takes_the_same_calls(released, now, hidden=()):
@@ -28,19 +34,19 @@ def assert_takes_the_same_calls(released, now, hidden=()):
         assert current[name][2] or current[name][1].startswith("VAR"), f"the new {name} has no default"
 
 
-@pytest.mark.parametrize("name", RELEASED["names"])
-def test_names_keep_their_modules_and_signatures(name):
-    released, item = RELEASED["names"][name], describe.public_names()[name]
+@each("names")
+def test_names_keep_their_modules_and_signatures(name, released):
+    item = describe.public_names()[name]
     assert describe.find(f"{released['module']}:{name.removeprefix('kernels.')}") is item
     if released["arguments"] is not None:
         hidden = describe.HIDDEN_KEYWORDS.get(name, ())
         assert_takes_the_same_calls(released["arguments"], describe.parameters(item), hidden)
 
 
-@pytest.mark.parametrize("name", RELEASED["classes"])
-def test_classes_keep_their_fields_and_methods(name):
+@each("classes")
+def test_classes_keep_their_fields_and_methods(name, released):
     kind = describe.result_classes()[name]
-    released, now = RELEASED["classes"][name], describe.describe_class(kind)
+    now = describe.describe_class(kind)
     assert set(released["bases"]) <= set(now["bases"])
     if released["arguments"] is not None:
         assert_takes_the_same_calls(released["arguments"], now["arguments"])
@@ -52,9 +58,9 @@ def test_classes_keep_their_fields_and_methods(name):
             assert_takes_the_same_calls(arguments, now["members"][member])
 
 
-@pytest.mark.parametrize("name", RELEASED["commands"])
-def test_commands_keep_their_options(name):
-    released, now = RELEASED["commands"][name], describe.describe_options(describe.application.commands[name])
+@each("commands")
+def test_commands_keep_their_options(name, released):
+    now = describe.describe_options(describe.application.commands[name])
     for flag, was in released.items():
         option = now[flag]
         assert (option["takes"], option["default"]) == (was["takes"], was["default"]), flag
@@ -72,12 +78,14 @@ def missing_keys(released, now, path):
 
 
 def test_commands_keep_their_json_keys():
-    assert {line.split()[0] for line in RELEASED["json"]} == RELEASED["commands"].keys()
-    assert list(missing_keys(RELEASED["json"], describe.json_keys(), "")) == []
+    now = describe.json_keys()
+    for released in RELEASES.values():
+        assert {line.split()[0] for line in released["json"]} == released["commands"].keys()
+        assert list(missing_keys(released["json"], now, "")) == []
 
 
-@pytest.mark.parametrize("reference", RELEASED["studies"])
-def test_copied_specs_still_find_their_studies(reference):
-    released, now = RELEASED["studies"][reference], describe.describe_study(reference)
+@each("studies")
+def test_copied_specs_still_find_their_studies(name, released):
+    now = describe.describe_study(name)
     assert released["batch"] == now["batch"]
     assert_takes_the_same_calls(released["arguments"], now["arguments"])

@@ -1,5 +1,6 @@
 """Folders that a release wrote still open whole, merge, report and resume."""
 
+import json
 import runpy
 import shutil
 import sys
@@ -11,28 +12,31 @@ import pandas as pd
 import pytest
 
 import mcengine
+from tests.release.compiled_and_labelled import ESTIMATORS, REGRESSION, estimators, regression
 from tests.release.studies import AUTOREGRESSION, WALK, autoregression, walk
 
-RELEASE = Path(__file__).parent / "5508bd7"
+HERE = Path(__file__).parent
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*replications failed:mcengine.ResultWarning")
 
 
-@pytest.fixture
-def stored(tmp_path):
-    return lambda name: shutil.copytree(RELEASE / name, tmp_path / name)
+@pytest.fixture(params=["5508bd7", "b77a339"])
+def stored(request, tmp_path):
+    return lambda name: shutil.copytree(HERE / request.param / name, tmp_path / name)
 
 
 def assert_holds_the_finished_run(result):
     """Against the released file as h5py reads it, and the released summary."""
-    with h5py.File(RELEASE / "finished" / "draws.h5") as file:
+    with h5py.File(HERE / "5508bd7" / "finished" / "draws.h5") as file:
         assert result.outputs == list(file["draws"])
         for name, values in file["draws"].items():
             np.testing.assert_allclose(result.draws(name), values, rtol=1e-13)
         failures = result.failures()
         assert failures[["cell", "replication"]].to_numpy().tolist() == np.argwhere(file["failed"][:]).tolist()
         assert set(failures["error"]) == {"ArithmeticError: naïve and too large", "NaN in root"}
-    pd.testing.assert_frame_equal(result.summary(), pd.read_csv(RELEASE / "finished" / "summary.csv"), rtol=1e-12)
+    pd.testing.assert_frame_equal(
+        result.summary(), pd.read_csv(HERE / "5508bd7" / "finished" / "summary.csv"), rtol=1e-12
+    )
     assert (result.study, result.seed, result.fixed["weights"].tolist()) == ("walk", 7, [0.5, 0.25, 0.25])
 
 
@@ -79,7 +83,7 @@ def test_a_finished_run_replays_and_extends(stored):
 def test_the_same_seed_gives_the_released_draws():
     assert_holds_the_finished_run(mcengine.run(walk, **WALK, jobs=1))
     now = mcengine.run(autoregression, **AUTOREGRESSION, jobs=1)
-    np.testing.assert_allclose(now.draws("rho"), mcengine.load(RELEASE / "kernels").draws("rho"), rtol=1e-10)
+    np.testing.assert_allclose(now.draws("rho"), mcengine.load(HERE / "5508bd7" / "kernels").draws("rho"), rtol=1e-10)
 
 
 def test_a_run_that_called_the_kernels_extends(stored):
@@ -93,9 +97,43 @@ def test_a_run_that_called_the_kernels_extends(stored):
 
 @pytest.mark.skipif(sys.version_info[:2] != (3, 11), reason="the release kept only the bytecode of its own Python")
 def test_a_change_to_a_released_runs_study_is_still_refused(stored, tmp_path):
-    source = (RELEASE.parent / "studies.py").read_text().replace("> 1.5:", "> 1.5 or shift > 9:")
+    source = (HERE / "studies.py").read_text().replace("> 1.5:", "> 1.5 or shift > 9:")
     (tmp_path / "edited.py").write_text(source)
     edited, folder = runpy.run_path(str(tmp_path / "edited.py"))["walk"], stored("interrupted")
     with pytest.raises(mcengine.InputError, match=r"code has changed \(the study\)"):
         mcengine.run(edited, **WALK, out=folder, jobs=1)
     assert_holds_the_finished_run(mcengine.run(edited, **WALK, out=folder, jobs=1, accept_change=True))
+
+
+LATER = {"compiled": (regression, REGRESSION), "labelled": (estimators, ESTIMATORS)}
+
+
+def assert_begins_with_the_released_draws(result, name):
+    with h5py.File(HERE / "b77a339" / name / "draws.h5") as file:
+        assert result.outputs == list(file["draws"])
+        for output, values in file["draws"].items():
+            np.testing.assert_allclose(result.draws(output)[:, : values.shape[1]], values, rtol=1e-10)
+        assert result.labels == json.loads(file.attrs["spec"])["labels"]
+
+
+@pytest.mark.parametrize("name", LATER)
+def test_compiled_and_labelled_runs_open_replay_and_extend(name, tmp_path):
+    study, settings = LATER[name]
+    folder = shutil.copytree(HERE / "b77a339" / name, tmp_path / name)
+    result = mcengine.load(folder)
+    assert_begins_with_the_released_draws(result, name)
+    summary = result.summary(drop="replication").replace("", np.nan)
+    pd.testing.assert_frame_equal(summary, pd.read_csv(folder / "summary.csv"), rtol=1e-12, check_dtype=False)
+    assert mcengine.write_report(folder).exists()
+    assert mcengine.replay(folder, 3, 29, grid=settings["grid"]).matches
+    extended = mcengine.run(study, **settings | {"replications": 45}, out=folder, jobs=1)
+    assert_begins_with_the_released_draws(extended, name)
+    assert [event["event"] for event in extended.history] == ["upgrade"]
+
+
+@pytest.mark.parametrize("name", LATER)
+def test_compiled_and_labelled_shards_are_completed(name, tmp_path):
+    study, settings = LATER[name]
+    folder = shutil.copytree(HERE / "b77a339" / f"{name}-shard", tmp_path / name)
+    mcengine.run_shard(study, "1/2", **settings, out=folder, jobs=1)
+    assert_begins_with_the_released_draws(mcengine.merge(folder), name)

@@ -1,0 +1,29 @@
+"""A study and a seed keep their draws, to rounding."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from tests.release import draws
+
+RELEASED = json.loads((Path(__file__).parent / "b77a339" / "draws.json").read_text())
+
+
+@pytest.mark.parametrize("kind", ["plain", "compiled"])
+@pytest.mark.parametrize("call", RELEASED["compiled"])
+def test_samplers(kind, call):
+    np.testing.assert_allclose(draws.of_sampler(call, kind == "compiled"), RELEASED[kind][call], rtol=1e-12)
+
+
+@pytest.mark.parametrize("name", RELEASED["kernels"])
+@pytest.mark.slow
+def test_kernels(name):
+    np.testing.assert_allclose(draws.of_kernel(name), RELEASED["kernels"][name], rtol=1e-7, atol=1e-10)
+
+
+@pytest.mark.parametrize("name", RELEASED["specs"])
+@pytest.mark.slow
+def test_shipped_specs(name):
+    np.testing.assert_allclose(draws.of_spec(name), RELEASED["specs"][name], rtol=1e-6, atol=1e-9)
