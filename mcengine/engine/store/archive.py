@@ -5,7 +5,6 @@ import errno
 import json
 import os
 import re
-import zlib
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -13,6 +12,7 @@ from typing import Any
 import h5py
 import numpy as np
 from numpy.typing import NDArray
+from zlib_ng import zlib_ng
 
 from mcengine.arrays import ceil_divide
 from mcengine.engine.planning.libraries import versions
@@ -108,6 +108,7 @@ def write_archive(
                 _extend_checksums(checksums[:, column], span, values)
             lists.append(file, "errors", span, sorted(rows.errors.items()))
             lists.append(file, "warnings", span, sorted(rows.warnings))
+            del rows, arrays, values  # so that the next span can have their memory
         for name in lists.COLUMNS:
             file[name].attrs["checksum"] = lists.checksum(file, name)
         file.create_dataset("checksums", data=checksums, **checked)
@@ -115,7 +116,7 @@ def write_archive(
 
 def _extend_checksums(checksums: NDArray[np.uint32], span: SpanOfCells, values: NDArray[Any]) -> None:
     for cell, row in zip(span.cells, values, strict=True):
-        checksums[cell] = zlib.crc32(row.data, int(checksums[cell]))
+        checksums[cell] = zlib_ng.crc32(row.data, int(checksums[cell]))
 
 
 def _write_description(file: h5py.File, manifest: Manifest, notes: dict[str, Any]) -> None:
@@ -123,7 +124,7 @@ def _write_description(file: h5py.File, manifest: Manifest, notes: dict[str, Any
     file.attrs.update(
         format_version=FORMAT_VERSION,
         spec=spec,
-        spec_checksum=zlib.crc32(spec.encode()),
+        spec_checksum=zlib_ng.crc32(spec.encode()),
         seed=manifest.plan.seed,
         fingerprint=digest(manifest.code),
         versions=json.dumps(manifest.latest.versions if manifest.latest else versions()),
@@ -152,7 +153,7 @@ class Archive:
                 raise InputError(f"{path} was not written by mcengine")
             check_format_version(path, int(file.attrs["format_version"]))
             spec = file.attrs["spec"]
-            if zlib.crc32(spec.encode()) != file.attrs["spec_checksum"]:
+            if zlib_ng.crc32(spec.encode()) != file.attrs["spec_checksum"]:
                 raise Damaged(f"{path} has an altered description")
             described = json.loads(spec)
             self.manifest = Manifest.from_json(described)

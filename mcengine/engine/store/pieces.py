@@ -1,8 +1,10 @@
 """Pieces: small HDF5 files of finished work, each written once and named for its checksum."""
 
+import functools
 import hashlib
 import io
 import json
+import uuid
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,9 +12,10 @@ from typing import Any
 
 import h5py
 import numpy as np
+from zlib_ng import zlib_ng
 
 from mcengine.engine.planning.manifest import FORMAT_VERSION, check_format_version
-from mcengine.engine.store.draws import LONGEST_TEXT, Draws, Labels, Shapes, StoredSpan, Warned
+from mcengine.engine.store.draws import LONGEST_TEXT, Draws, Labels, Shapes, StoredSpan, Warned, width
 from mcengine.output.files import write_file
 
 
@@ -21,7 +24,7 @@ class Damaged(Exception):
 
 
 def _checksum(content: bytes) -> str:
-    return hashlib.sha256(content).hexdigest()[:32]
+    return f"{zlib_ng.crc32(content):08x}{zlib_ng.adler32(content):08x}"
 
 
 def write_piece(
@@ -33,47 +36,45 @@ def write_piece(
     """
     labels = parts[0].labels
     offsets = np.cumsum([0, *map(len, parts)])
+    placed = list(zip(offsets.tolist(), parts, strict=False))
     image = io.BytesIO()
     with h5py.File(image, "w") as file:
+        image.seek(offsets[-1] * (8 * width(shapes) + 1) + 2**16)
+        image.write(b"\0")  # room for it all, since each growth may copy it; HDF5 cuts off the rest
         file.attrs.update(format_version=FORMAT_VERSION, identity=identity)
         file["cell"] = np.array([part.key for part in parts], dtype="S")
         file["start"], file["count"] = [part.start for part in parts], np.diff(offsets)
-        file["failed"] = np.concatenate([part.failed for part in parts]).astype(np.uint8)
+        file["failed"] = np.concatenate([part.failed for part in parts]).view(np.uint8)
         draws = file.create_group("draws", track_order=True)
         for name, shape in shapes.items():
             draws[name] = np.concatenate(
                 [part.outputs[name] if part.outputs else np.full((len(part), *shape), np.nan) for part in parts]
             )
-        errors = {
-            offset + row: text.encode()
-            for offset, part in zip(offsets, parts, strict=False)
-            for row, text in sorted(part.errors.items())
-        }
+        errors = {offset + row: text.encode() for offset, part in placed for row, text in sorted(part.errors.items())}
         file["error_row"] = np.array(list(errors), dtype=np.int64)
         file["error_text"] = np.array(list(errors.values()), dtype=None if errors else f"S{LONGEST_TEXT}")
-        warned = [
-            (offset + row, *rest)
-            for offset, part in zip(offsets.tolist(), parts, strict=False)
-            for row, *rest in part.warnings
-        ]
+        warned = [(offset + row, *rest) for offset, part in placed for row, *rest in part.warnings]
         for name, notes in (("labels", labels), ("files", files), ("warnings", warned)):
             if notes:
                 file[name] = np.frombuffer(json.dumps(notes).encode(), np.uint8)
     content = image.getvalue()
-    path = folder / f"{label}-{_checksum(content)}.h5"
+    path = folder / f"{label}-{uuid.uuid4().hex}-{_checksum(content)}.h5"  # the sums alone may not be unique
     write_file(path, content)
-    spans = [
-        StoredSpan(part.key, part.start, part.start + len(part), offset)
-        for part, offset in zip(parts, offsets.tolist(), strict=False)
-    ]
+    spans = [StoredSpan(part.key, part.start, part.start + len(part), offset) for offset, part in placed]
     return Piece(path, identity, shapes, spans, labels, {name: [digest] for name, digest in files.items()})
 
 
-def _open(path: Path) -> h5py.File:
-    content = path.read_bytes()
-    if _checksum(content) != path.stem.rpartition("-")[2]:
+def _checked_content(path: Path) -> bytes:
+    content, expected = path.read_bytes(), path.stem.rpartition("-")[2]
+    older = len(expected) == 32  # earlier releases' names end in half a SHA-256
+    if expected != (hashlib.sha256(content).hexdigest()[:32] if older else _checksum(content)):
         raise Damaged(f"{path} is cut short or altered")
-    return h5py.File(io.BytesIO(content), "r")
+    return content
+
+
+@functools.lru_cache(maxsize=1)  # a span often begins in the piece where the last one ended
+def _content(piece: "Piece") -> bytes:
+    return _checked_content(piece.path)
 
 
 def read_notes(file: h5py.File, name: str, default: Any) -> Any:
@@ -94,7 +95,7 @@ class Piece:
 
     @classmethod
     def verified(cls, path: Path) -> "Piece":
-        with _open(path) as file:
+        with h5py.File(io.BytesIO(_checked_content(path))) as file:
             check_format_version(path, int(file.attrs["format_version"]))
             starts, counts = file["start"][:], file["count"][:]
             columns = (file["cell"][:].astype(str), starts, starts + counts, np.cumsum(counts) - counts)
@@ -105,9 +106,12 @@ class Piece:
 
     def read(self, ranges: Sequence[tuple[int, int]]) -> Iterator[Draws]:
         """The rows of each (offset, count), without their cell."""
-        with _open(self.path) as file:
-            failed = file["failed"][:].astype(bool)
-            outputs = {name: values[:] for name, values in file["draws"].items()}
+        with h5py.File(io.BytesIO(content := _content(self))) as file:
+            failed = file["failed"][:].view(bool)
+            outputs = {  # without a copy, since the datasets are contiguous
+                name: np.ndarray(values.shape, values.dtype, content, values.id.get_offset())
+                for name, values in file["draws"].items()
+            }
             error_rows, texts = file["error_row"][:], file["error_text"][:]
             warned = [Warned(*entry) for entry in read_notes(file, "warnings", [])]
         warned_rows = np.array([entry.row for entry in warned])
@@ -116,11 +120,6 @@ class Piece:
             low, high = np.searchsorted(error_rows, (offset, offset + count))
             errors = {int(error_rows[i]) - offset: texts[i].decode() for i in range(low, high)}
             low, high = np.searchsorted(warned_rows, (offset, offset + count))
-            yield Draws(
-                key="",
-                start=0,
-                failed=failed[rows],
-                outputs={name: values[rows] for name, values in outputs.items()},
-                errors=errors,
-                warnings=[entry._replace(row=entry.row - offset) for entry in warned[low:high]],
-            )
+            warnings = [entry._replace(row=entry.row - offset) for entry in warned[low:high]]
+            kept = {name: values[rows] for name, values in outputs.items()}
+            yield Draws("", 0, failed[rows], kept, errors, warnings=warnings)
