@@ -1,7 +1,9 @@
 """A run folder gives back what went in, loses nothing, and passes off nothing else as its own."""
 
+import hashlib
 import shutil
 import tempfile
+import zlib
 from pathlib import Path
 
 import h5py
@@ -13,6 +15,7 @@ from hypothesis.extra.numpy import array_shapes, arrays
 
 import mcengine
 from mcengine import InputError, ResultWarning
+from mcengine.engine.store.folder import RunFolder
 from tests.engine.studies import fragile, normal, normals
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*replications failed:mcengine.ResultWarning")
@@ -155,3 +158,65 @@ def test_errors_keep_their_replications_in_a_run_too_large_to_write_at_once():
     failures = run(wide, None, replications=100).failures()
     assert failures["replication"].tolist() == np.flatnonzero(u < 0.2).tolist()
     assert failures["error"].tolist() == [f"ValueError: {value}" for value in u[u < 0.2]]
+
+
+def flip_a_draw(piece):
+    with h5py.File(piece) as file:
+        offset = file["draws/x"].id.get_offset()
+    content = bytearray(piece.read_bytes())
+    content[offset] ^= 1
+    piece.write_bytes(content)
+
+
+@pytest.mark.parametrize("older", [False, True])
+def test_a_piece_is_checked_against_either_kind_of_name(tmp_path, older):
+    mcengine.run_shard(normal, "0/1", out=tmp_path, replications=1, jobs=1)
+    (piece,) = tmp_path.glob("pieces/*.h5")
+    content = piece.read_bytes()
+    assert piece.stem.endswith(f"-{zlib.crc32(content):08x}{zlib.adler32(content):08x}")
+    if older:
+        piece = piece.rename(piece.with_stem(f"all-{hashlib.sha256(content).hexdigest()[:32]}"))
+    assert mcengine.status(tmp_path).done == 1
+    flip_a_draw(piece)
+    found = mcengine.status(tmp_path)
+    assert found.done == 0 and piece.name in found.damaged[0]
+
+
+def test_a_piece_that_is_damaged_just_before_the_merge_stays_out_of_it(tmp_path, monkeypatch):
+    mcengine.run_shard(normal, "0/1", out=tmp_path, replications=20, jobs=1)
+    piece = next(tmp_path.glob("pieces/*.h5"))
+    monkeypatch.setattr(RunFolder, "check_space", lambda *_: flip_a_draw(piece))
+    with pytest.raises(InputError, match=piece.name):
+        mcengine.merge(tmp_path)
+    assert not (tmp_path / "draws.h5").exists()
+
+
+def test_rows_that_raised_or_are_not_done_are_nan_whatever_the_memory_held(tmp_path, monkeypatch):
+    def mostly_raises(rng, shift):
+        return {"x": 1 / int(shift > 0 and rng.random() < 0.3)}
+
+    empty = np.empty
+
+    def dirty(*args, **options):
+        array = empty(*args, **options)
+        if array.dtype == float:
+            array.fill(7)
+        return array
+
+    monkeypatch.setattr(np, "empty", dirty)
+    plan = {"grid": {"shift": [0, 1]}, "out": tmp_path, "replications": 200, "jobs": 1}
+    mcengine.run_shard(mostly_raises, "0/2", **plan)
+    with pytest.warns(ResultWarning, match="PARTIAL"):
+        assert 7 not in mcengine.load(tmp_path, partial=True).draws("x")
+    mcengine.run_shard(mostly_raises, "1/2", **plan)
+    assert 7 not in mcengine.merge(tmp_path).draws("x")
+
+
+def test_rows_of_a_shard_that_never_saw_an_output_are_nan(tmp_path):
+    def only_later_cells_work(rng, shift):
+        return {"x": 1 / shift}
+
+    plan = {"grid": {"shift": [0, 1]}, "replications": 1, "jobs": 1}
+    mcengine.run_shard(only_later_cells_work, "0/2", out=tmp_path, **plan)
+    mcengine.run_shard(only_later_cells_work, "1/2", out=tmp_path, **plan)
+    np.testing.assert_array_equal(mcengine.merge(tmp_path).draws("x"), [[np.nan], [1]])

@@ -14,7 +14,7 @@ from mcengine.engine.store.draws import Draws
 from mcengine.errors import StudyError
 from mcengine.simd.compiler.layout import WIDTH
 
-_MOST_AT_ONCE = 2**13  # so that the results stay in the processor's cache
+_MOST_AT_ONCE = 2**16  # enough to hide the cost of a call, and few enough to stay in the cache
 _SECONDS_AT_ONCE = 0.01
 
 
@@ -30,7 +30,7 @@ def replicate(
     while done < rows.capacity:
         began, count = time.perf_counter(), min(size, rows.capacity - done)
         try:
-            values, failures = machine.run(stream, span.start + done + np.arange(count))
+            values, failures = machine.run(stream, np.arange(span.start + done, span.start + done + count))
         except ShapesDiffer as error:
             raise StudyError(f"every replication must return the same outputs and shapes: {error}") from error
         if not failures.all():
@@ -40,7 +40,7 @@ def replicate(
                     array if output.label is None else outputs.get(output.name, {}) | {output.label: array}
                 )
             rows.keep_rows(done, count, outputs)
-        for row in np.flatnonzero(failures).tolist():
+        for row in np.flatnonzero(failures != 0).tolist():
             if done + row < rows.capacity:
                 rows.fail(done + row, program.failures[failures[row] - 1])
         done += count

@@ -105,7 +105,9 @@ class Rows:
                 "so give the study a smaller block"
             )
         self.capacity = min(self.capacity, row + max(1, self._room // (values * self._block)) * self._block)
-        self._columns = {name: np.full((self.capacity, *shape), np.nan) for name, shape in shapes.items()}
+        self._columns = {name: np.empty((self.capacity, *shape)) for name, shape in shapes.items()}
+        for column in self._columns.values():
+            column[:row] = np.nan  # these failed; each later row is written when it is kept or fails
         self._scalars = {name: column for name, column in self._columns.items() if column.ndim == 1}
 
     def draws(self, key: str, start: int, first: int, stop: int) -> Draws:

@@ -119,14 +119,17 @@ class Inventory:
         """A span's rows, cell after cell, reading each file once. Rows that are not held count as failed."""
         length = len(span.replications)
         size = len(span.cells) * length
-        outputs = {name: np.full((size, *shape), np.nan) for name, shape in self.shapes.items()}
+        outputs = {name: np.empty((size, *shape)) for name, shape in self.shapes.items()}
         rows = Draws("", 0, np.ones(size, dtype=bool), outputs, labels=labels)
         wanted: dict[Source, list[tuple[int, int, int]]] = defaultdict(list)
         for index, cell in enumerate(span.cells):
             for start, stop, holding in self._cover(plan.keys[cell], span.replications.start, span.replications.stop):
+                target = index * length + start - span.replications.start
                 if holding is not None:
-                    target = index * length + start - span.replications.start
                     wanted[holding.source].append((target, holding.offset + start - holding.start, stop - start))
+                if holding is None or not holding.source.shapes:
+                    for values in outputs.values():
+                        values[target : target + stop - start] = np.nan
         for source, ranges in wanted.items():
             if source.shapes:  # shards do not see each other's outputs
                 check_same_outputs(self.shapes, source.shapes)
