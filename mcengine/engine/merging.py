@@ -12,10 +12,11 @@ from mcengine.engine.planning.spans import SpanOfCells
 from mcengine.engine.result import Result
 from mcengine.engine.status import status_of
 from mcengine.engine.store.archive import Archive
-from mcengine.engine.store.draws import Warned
+from mcengine.engine.store.draws import Draws, Warned
 from mcengine.engine.store.folder import RunFolder
 from mcengine.engine.store.inventory import Inventory
-from mcengine.engine.store.reader import explaining_damage
+from mcengine.engine.store.reader import DrawsOfCells, explaining_damage
+from mcengine.engine.summaries.estimates import Means
 from mcengine.engine.summaries.repeats import repeated_draws
 from mcengine.errors import InputError, ResultWarning, StudyError
 from mcengine.output.csv_files import write_csv
@@ -33,11 +34,20 @@ def finish(folder: RunFolder, manifest: Manifest, inventory: Inventory) -> Resul
         raise InputError(
             f"the replications in {folder.path} have read different versions of {', '.join(edited)}; use another folder"
         )
+    plan, means = manifest.plan, Means(len(manifest.plan.cells))
     with explaining_damage(), interruptible() as raise_if_interrupted:
-        folder.merge(manifest, inventory, raise_if_interrupted)
-    result = Result(folder.archive_path, manifest.plan)
+
+        def watch(span: SpanOfCells, rows: Draws) -> None:
+            raise_if_interrupted()
+            if span.cells.stop <= len(plan.cells):  # earlier runs' cells may follow
+                means.add(DrawsOfCells.of(span, rows, rows.outputs))
+
+        folder.merge(manifest, inventory, watch)
+    result = Result(folder.archive_path, plan)
     stored = Archive(folder.archive_path).manifest.plan
-    same = (stored.replications, stored.keys) == (manifest.plan.replications, manifest.plan.keys)
+    same = (stored.replications, stored.keys) == (plan.replications, plan.keys)
+    if same and means.sums.size:  # which saves reading back what was just written
+        result._means["replication"] = means.estimate()
     write_csv((result if same else Result(folder.archive_path, stored)).summary(), folder.summary_path)
     return result
 

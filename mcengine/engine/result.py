@@ -62,7 +62,7 @@ class Result:
         self.path = path
         self._plan = plan
         self._reader = reader or ArchiveReader(path, plan)
-        self._summaries: dict[str, pd.DataFrame] = {}
+        self._means: dict[str, Estimate] = {}
         self.study = self._reader.manifest.study
         self.versions = self._reader.versions
         self.history = self._reader.manifest.history
@@ -217,10 +217,9 @@ class Result:
         Over n replications with standard deviation s, the error is s / sqrt(n).
         """
         by_output = _by_output(drop)
-        if drop not in self._summaries:
-            estimate = mean_of(self._reader, self._reader.parts(self.outputs), by_output)
-            self._summaries[drop] = self._frame(self._rows(self.outputs), estimate, "mean")
-        return self._summaries[drop].copy()
+        if drop not in self._means:
+            self._means[drop] = mean_of(self._reader, self._reader.parts(self.outputs), by_output)
+        return self._frame(self._rows(self.outputs), self._means[drop], "mean")
 
     def rejection_rate(
         self, output: str, *, above: Reference | None = None, below: Reference | None = None, drop: str = "replication"

@@ -48,3 +48,13 @@ def test_a_value_on_the_limit_is_below_it_and_not_above():
 def test_an_interval_covers_its_ends():
     result = stored(low=[1, 0, 0, 2, -1], high=[2, 1, 2, 3, 0])
     assert result.coverage("low", "high", 1)["value"].item() == 3 / 5
+
+
+def test_the_summary_made_while_merging_is_that_of_the_stored_draws(rng):
+    x = 1e9 + rng.normal(size=150_000)  # several stretches, and a mean that would cancel a sum of squares
+    x[70_000:140_000] = np.nan
+    result, kept = stored(x=x), x[~np.isnan(x)]
+    summary = result.summary()
+    assert summary.equals(mcengine.load(result.path).summary())
+    assert summary["mean"][0] == pytest.approx(kept.mean(), rel=1e-14)
+    assert summary["se"][0] == pytest.approx(kept.std(ddof=1) / np.sqrt(len(kept)), rel=1e-7)

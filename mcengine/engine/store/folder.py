@@ -171,8 +171,8 @@ class RunFolder:
                 f"and {free / 1e6:,.0f} MB are free"
             )
 
-    def merge(self, manifest: Manifest, inventory: Inventory, raise_if_interrupted: Callable[[], None]) -> None:
-        """Write draws.h5 from a complete inventory, unless it already holds all that is asked."""
+    def merge(self, manifest: Manifest, inventory: Inventory, watch: Callable[[SpanOfCells, Draws], None]) -> None:
+        """Write draws.h5 from a complete inventory, unless it already holds all that is asked. `watch` sees it."""
         if inventory.archive is not None and self.is_merged(manifest.plan, inventory):
             self._tidy(inventory.archive.manifest.plan, inventory)
             return
@@ -181,8 +181,9 @@ class RunFolder:
         labels = inventory.labels(plan)
 
         def gather(span: SpanOfCells) -> Draws:
-            raise_if_interrupted()
-            return inventory.gather(plan, span, labels)
+            rows = inventory.gather(plan, span, labels)
+            watch(span, rows)
+            return rows
 
         with replacing(self.archive_path) as temporary:
             merged = dataclasses.replace(manifest, plan=plan)

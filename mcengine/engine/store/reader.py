@@ -3,7 +3,7 @@
 import abc
 import contextlib
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -31,6 +31,11 @@ class DrawsOfCells(NamedTuple):
     replications: slice
     failed: Flags
     values: list[Floats]
+
+    @classmethod
+    def of(cls, span: SpanOfCells, rows: Draws, outputs: Iterable[str]) -> "DrawsOfCells":
+        failed = rows.failed.reshape(len(span.cells), -1)
+        return cls(*span.slices, failed, [rows.outputs[name].reshape(*failed.shape, -1) for name in outputs])
 
 
 @contextlib.contextmanager
@@ -99,17 +104,14 @@ class ArchiveReader(Reader):
 
     def parts(self, outputs: Sequence[str], cells: range | None = None) -> Iterator[DrawsOfCells]:
         self._refresh()
-        widths = [self.elements(output) for output in outputs]
+        outputs = [one_of("output", output, self.shapes) for output in outputs]
         rows = self._rows if cells is None else self._rows[cells.start : cells.stop]
         with explaining_damage(), self._archive.open() as file:
             datasets = [file["draws"][output] for output in outputs]
             for span in spans_in_memory(len(rows), self.plan.replications, self.shapes):
                 place, replications = span.slices
                 failed = _read(file["failed"], rows[place], replications).astype(bool)
-                values = [
-                    _read(dataset, rows[place], replications).reshape(*failed.shape, elements)
-                    for dataset, elements in zip(datasets, widths, strict=True)
-                ]
+                values = [_read(dataset, rows[place], replications).reshape(*failed.shape, -1) for dataset in datasets]
                 yield DrawsOfCells(place, replications, failed, values)
 
     def errors(self, cell: int, replications: slice) -> dict[int, str]:
@@ -156,14 +158,9 @@ class PartialReader(Reader):
 
     def parts(self, outputs: Sequence[str], cells: range | None = None) -> Iterator[DrawsOfCells]:
         cells = range(len(self.plan.cells)) if cells is None else cells
-        widths = [self.elements(output) for output in outputs]
+        outputs = [one_of("output", output, self.shapes) for output in outputs]
         for span in spans_in_memory(len(cells), self.plan.replications, self.shapes):
-            rows = self._gather(SpanOfCells(cells[span.slices[0]], span.replications))
-            failed = rows.failed.reshape(len(span.cells), -1)
-            values = [
-                rows.outputs[name].reshape(*failed.shape, size) for name, size in zip(outputs, widths, strict=True)
-            ]
-            yield DrawsOfCells(*span.slices, failed, values)
+            yield DrawsOfCells.of(span, self._gather(SpanOfCells(cells[span.slices[0]], span.replications)), outputs)
 
     def errors(self, cell: int, replications: slice) -> dict[int, str]:
         return self._gather(SpanOfCells(range(cell, cell + 1), range(replications.start, replications.stop))).errors

@@ -6,7 +6,7 @@ Arrays are shaped (cells, elements of the output).
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -14,7 +14,10 @@ from mcengine.arrays import Flags, Floats, Integers
 from mcengine.engine.store.reader import DrawsOfCells, Reader
 
 MOST_VALUES_SORTED = 2**23
+_ROWS_AT_ONCE = 2**16  # so that the passes over them stay in the processor's cache
 _Z = 1.959964
+
+Term: TypeAlias = Callable[[DrawsOfCells], Floats | Flags]
 
 
 class Estimate(NamedTuple):
@@ -28,42 +31,52 @@ def left_out(part: DrawsOfCells, by_output: bool) -> Flags:
     return np.logical_or.reduce(np.isnan(part.values)) if by_output else part.failed[:, :, None]
 
 
-def mean_of(
-    reader: Reader,
-    parts: Iterable[DrawsOfCells],
-    by_output: bool,
-    term: Callable[[DrawsOfCells], Floats | Flags] | None = None,
-) -> Estimate:
+class Means:
     """The mean of `term`, by default the outputs side by side, merged over parts as in Chan et al. (1979)."""
-    cells = len(reader.plan.cells)
-    total = squares = used = np.empty(0)
-    with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
-        for part in parts:
-            if term is None:
-                part = part._replace(values=[np.concatenate(part.values, axis=2)])
-            values = part.values[0] if term is None else term(part)
-            failed, at = np.moveaxis(left_out(part, by_output), 1, 2), part.cells
+
+    def __init__(self, cells: int, by_output: bool = False, term: Term | None = None) -> None:
+        self._cells, self._by_output, self._term = cells, by_output, term
+        self.sums: Any = np.empty(0)  # once a part is added: the totals, squared deviations and counts
+
+    @np.errstate(invalid="ignore", divide="ignore", over="ignore")
+    def add(self, whole: DrawsOfCells) -> None:
+        for first in range(0, whole.failed.shape[1], _ROWS_AT_ONCE):
+            rows = np.s_[:, first : first + _ROWS_AT_ONCE]
+            part = whole._replace(failed=whole.failed[rows], values=[output[rows] for output in whole.values])
+            terms = [term.swapaxes(1, 2) for term in ([self._term(part)] if self._term else part.values)]
+            values = np.ascontiguousarray(np.concatenate(terms, axis=1, dtype=float))  # sums are then pairwise
+            own_nans = self._by_output and not self._term
+            failed = np.isnan(values) if own_nans else left_out(part, self._by_output).swapaxes(1, 2)
             if failed.shape[1] > 1:  # a term may give several estimates from each element
-                failed = np.tile(failed, (1, values.shape[2] // failed.shape[1], 1))
-            values = np.array(np.moveaxis(values, 1, 2), dtype=np.float64, order="C")  # sums are then pairwise
-            if not total.size:
-                total, squares, used = np.zeros((3, cells, values.shape[1]))
+                failed = np.tile(failed, (1, values.shape[1] // failed.shape[1], 1))
+            if not self.sums.size:
+                self.sums = np.zeros((3, self._cells, values.shape[1]))
+            total, squares, used = self.sums[:, part.cells]
             count = (~failed).sum(axis=2)
             np.copyto(values, 0.0, where=failed)
             subtotal = values.sum(axis=2)
             values -= (subtotal / count)[:, :, None]
             np.copyto(values, 0.0, where=failed)
-            between = (subtotal / count - total[at] / used[at]) ** 2 * count * used[at] / (count + used[at])
-            squares[at] += np.square(values, out=values).sum(axis=2) + np.where(count * used[at] > 0, between, 0)
-            total[at] += subtotal
-            used[at] += count
+            between = (subtotal / count - total / used) ** 2 * count * used / (count + used)
+            squares += np.square(values, out=values).sum(axis=2) + np.where(count * used > 0, between, 0)
+            total += subtotal
+            used += count
+
+    @np.errstate(invalid="ignore", divide="ignore", over="ignore")
+    def estimate(self) -> Estimate:
+        total, squares, used = self.sums
         se = np.where(used > 1, np.sqrt(squares / (used - 1) / used), np.nan)
         return Estimate(total / used, se, used.astype(np.int64))
 
 
-def rate_of(
-    reader: Reader, parts: Iterable[DrawsOfCells], by_output: bool, event: Callable[[DrawsOfCells], Floats | Flags]
-) -> Estimate:
+def mean_of(reader: Reader, parts: Iterable[DrawsOfCells], by_output: bool, term: Term | None = None) -> Estimate:
+    means = Means(len(reader.plan.cells), by_output, term)
+    for part in parts:
+        means.add(part)
+    return means.estimate()
+
+
+def rate_of(reader: Reader, parts: Iterable[DrawsOfCells], by_output: bool, event: Term) -> Estimate:
     value, _, used = mean_of(reader, parts, by_output, event)
     return Estimate(value, binomial_se(value, used), used)
 
