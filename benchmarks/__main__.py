@@ -8,6 +8,7 @@ SECTIONS = (
     "main_job",
     "workloads",
     "samplers",
+    "numpy_studies",
     "compiled",
     "hot_loops",
     "alternatives",

@@ -7,7 +7,6 @@ import math
 import os
 import runpy
 import statistics
-import time
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -16,7 +15,7 @@ import numpy as np
 
 import mcengine
 from benchmarks import array_compilers, user_models
-from benchmarks.measure import ROUNDS
+from benchmarks.measure import ROUNDS, processor_seconds
 from mcengine.output.markup import TextTable
 
 RECURSIONS = ("unit_root", "threshold", "egarch", "gjr_t")
@@ -37,12 +36,6 @@ def _plain_loop(model: Callable[..., float]) -> Callable[..., Any]:
     return loop
 
 
-def _processor_seconds(work: Callable[[], object]) -> float:
-    began = time.process_time()
-    work()
-    return time.process_time() - began
-
-
 def _compare(name: str, model: Callable[..., float], n: int) -> dict[str, float]:
     """Microseconds a replication, after a check that both have the same mean."""
     study = mcengine.Study(lambda rng, n: {"value": model(rng, n)}, compiled=True)
@@ -53,17 +46,26 @@ def _compare(name: str, model: Callable[..., float], n: int) -> dict[str, float]
 
     plain, ours = loop(rng, n, np.empty(20_000)), run(20_000).summary().iloc[0]
     assert abs(plain.mean() - ours["mean"]) < 4 * math.sqrt(2) * ours["se"], name
-    size = int(_SECONDS_A_RUN * len(plain) / _processor_seconds(lambda: loop(rng, n, plain)))
+    size = int(_SECONDS_A_RUN * len(plain) / processor_seconds(lambda: loop(rng, n, plain)))
     works = {
         "plain Numba": (lambda: loop(rng, n, np.empty(size // 2)), size // 2),
         "mcengine": (lambda: run(5 * size), 5 * size),
     }
     for title, build in array_compilers.installed().items() if name in array_compilers.STEPS and n > 20 else ():
         works[title] = build(name, n, 16_384), 16_384
-    rounds = [
-        {title: _processor_seconds(work) / count for title, (work, count) in works.items()} for _ in range(ROUNDS)
-    ]
+    rounds = [{title: processor_seconds(work) / count for title, (work, count) in works.items()} for _ in range(ROUNDS)]
     return {title: 1e6 * min(times[title] for times in rounds) for title in works}
+
+
+def three_draws(rng):
+    return {"sum": rng.standard_normal() + rng.standard_normal() + rng.standard_normal()}
+
+
+def _engine_cost() -> TextTable:
+    """Nearly all of such a study's time is the engine's."""
+    study, size = mcengine.Study(three_draws, compiled=True), 20_000_000
+    runs = (lambda: mcengine.run(study, replications=size, jobs=1, progress=False) for _ in range(ROUNDS + 1))
+    return TextTable(["study", "ns"], [["three draws", f"{1e9 * min(map(processor_seconds, runs)) / size:.0f}"]])
 
 
 def tables() -> Iterator[TextTable]:
@@ -78,3 +80,4 @@ def tables() -> Iterator[TextTable]:
     header = ["model", "steps", "mcengine, µs", "plain Numba, µs", "speed-up", *(f"{title}, µs" for title in rivals)]
     mean = f"Geometric mean of the four recursions: {statistics.geometric_mean(ratios):.2f}"
     yield TextTable(header, rows, title="One replication of a compiled study on one core", notes=[mean])
+    yield _engine_cost()

@@ -43,6 +43,12 @@ def seconds(work: Callable[[], object]) -> float:
     return time.perf_counter() - began
 
 
+def processor_seconds(work: Callable[[], object]) -> float:
+    began = time.process_time()
+    work()
+    return time.process_time() - began
+
+
 def best_of(*works: Callable[[], object], rounds: int = ROUNDS) -> list[float]:
     """Each one's shortest time, taken in turns so that a busy spell hits them alike."""
     return [min(times) for times in zip(*([seconds(work) for work in works] for _ in range(rounds)), strict=True)]

@@ -14,6 +14,7 @@ import numpy as np
 from mcengine.checks import one_line, whole_number
 from mcengine.engine.execution.job import Job
 from mcengine.engine.execution.outputs import as_outputs
+from mcengine.engine.execution.plain_python import compiled_stream
 from mcengine.engine.execution.task import TaskCell
 from mcengine.engine.planning.changes import changes_since
 from mcengine.engine.planning.fingerprint import forgiving_side_effects
@@ -141,7 +142,7 @@ def _call(request: Request, cell: int, replication: int, labels: Labels) -> tupl
     try:
         while True:  # again, if it turns out to draw from another generator too
             with job.threads.limit(limits=1), job.randomness.watching(streams) as surprises:
-                rng = _compiled_stream(key, replication) if request.study.compiled else streams.restart()
+                rng = compiled_stream(key, replication) if request.study.compiled else streams.restart()
                 job.randomness.seed(streams.words)
                 returned = _returned_or_raised(job.bind(request.plan.cells[cell]), rng)
             if not job.found_more_generators() and not surprises:
@@ -155,12 +156,6 @@ def _call(request: Request, cell: int, replication: int, labels: Labels) -> tupl
     return {
         name: values[row] if job.batch else values[()] for name, values in in_order(outputs, own, labels).items()
     }, None
-
-
-def _compiled_stream(key: int, replication: int) -> Any:
-    from mcengine.simd.library.stream import Stream  # imports Numba
-
-    return Stream(key, replication)
 
 
 def _returned_or_raised(call: Callable[[Any], Any], rng: Any) -> Any:

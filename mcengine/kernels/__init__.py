@@ -7,6 +7,7 @@ from mcengine.kernels.arch import fit_arch, garch_variance_path, simulate_arch
 from mcengine.kernels.autoregression import filter_var, fit_ar, simulate_ar
 from mcengine.kernels.brownian import brownian_paths, split_maximum
 from mcengine.kernels.coverage import coverage_law, coverage_statistics
+from mcengine.kernels.minimizing import minimize
 from mcengine.kernels.nested_limits import nested_limit
 from mcengine.kernels.random import standard_normal
 from mcengine.kernels.regression import least_squares, recursive_errors
@@ -21,6 +22,7 @@ __all__ = [
     "fit_arch",
     "garch_variance_path",
     "least_squares",
+    "minimize",
     "nested_limit",
     "recursive_errors",
     "revision_null",

@@ -290,8 +290,9 @@ def typical_square(y: Floats) -> Floats:
     return np.exp(2 * logs / np.maximum(moving.sum(axis=1), 1))
 
 
-def _fit_rows(y: Floats, order: int, garch: int) -> Floats:
-    return np.column_stack(fit_arch(y, order, bool(garch)))
+def _fit_rows(y: Floats, order: ArrayLike, garch: ArrayLike) -> ARCHFit:
+    """Settings that depend on the draws come with a value for each row, and rows that differ are then given singly."""
+    return fit_arch(y, np.unique(order).item(), np.unique(garch).item())
 
 
 @compiled_as(single.fit_arch_form(ARCHFit, _fit_rows))

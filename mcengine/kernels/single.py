@@ -7,50 +7,36 @@ from typing import Any
 import numpy as np
 
 from mcengine.simd.layout import Floats
-from mcengine.simd.library.primitives import by_rows
+from mcengine.simd.library.primitives import in_python_stacked
+from mcengine.simd.library.solvers import back_substitute, explained, orthogonalise
 
 
 def solve(columns: Floats, rank_tolerance: float) -> tuple[Floats, float, float, Floats]:
-    """Regress the last row on the others by modified Gram-Schmidt, which overwrites them.
+    """Regress the last row on the others, which overwrites them.
 
     Returns the coefficients, the explained and residual squares, and the diagonal of the inverse of X'X.
     """
-    k, n = len(columns) - 1, columns.shape[1]
-    loadings, squares, blank = np.zeros((k + 1, k)), np.zeros(k), 0.0
-    for j in range(k):
-        own = columns[j] @ columns[j]
-        whole = own
-        for i in range(j):
-            whole += loadings[j, i] ** 2 * squares[i]
-        if not own > rank_tolerance * whole:
+    k = len(columns) - 1
+    loadings, squares = orthogonalise(columns, k)
+    coefficients, spread, inverse, blank = np.zeros(k), np.zeros(k), np.zeros(k), 0.0
+    back_substitute(loadings, k, coefficients)
+    for i in range(k):
+        if not squares[i] > rank_tolerance * (squares[i] + explained(loadings[i, :i], squares)):
             blank = math.nan
-        squares[j] = own
-        for later in range(j + 1, k + 1):
-            loading = columns[j] @ columns[later] / own
-            loadings[later, j] = loading
-            for t in range(n):
-                columns[later, t] -= loading * columns[j, t]
-    coefficients, spread, inverse = np.zeros(k), np.zeros(k), np.zeros(k)
-    explained = 0.0
-    for i in range(k - 1, -1, -1):
-        explained += loadings[k, i] ** 2 * squares[i]
-        coefficients[i] = loadings[k, i] + blank
-        for j in range(i + 1, k):
-            coefficients[i] -= loadings[j, i] * coefficients[j]
         for j in range(i, k):
             inverse[j] = 1.0 if j == i else 0.0
             for between in range(i, j):
                 inverse[j] -= loadings[j, between] * inverse[between]
             spread[i] += inverse[j] ** 2 / squares[j]
-    return coefficients, explained + blank, columns[k] @ columns[k] + blank, spread
+    return coefficients + blank, explained(loadings[k], squares) + blank, squares[k] + blank, spread
 
 
 def least_squares_form(result: Callable[..., Any], rank_tolerance: float) -> Callable[..., Any]:
     def least_squares(x: Floats, y: Floats, weights: Floats | None = None) -> Any:
         design = x[:, None] if x.ndim == 1 else x
         n, k = design.shape
-        if len(y) != n:
-            raise ValueError("x must have a row for each value of y")
+        if len(y) != n or (weights is not None and len(weights) != n):
+            raise ValueError("x must have a row for each value of y, and of the weights")
         columns = np.empty((k + 1, n))
         for t in range(n):
             root = 1.0 if weights is None else np.sqrt(weights[t])
@@ -82,11 +68,10 @@ def fit_ar_form(result: Callable[..., Any], rank_tolerance: float) -> Callable[.
     return fit_ar
 
 
-def fit_arch_form(result: Callable[..., Any], on_rows: Callable[..., Floats]) -> Callable[..., Any]:
+def fit_arch_form(result: Callable[..., Any], on_rows: Callable[..., Any]) -> Callable[..., Any]:
     def fit_arch(y: Floats, order: int = 1, garch: bool = False) -> Any:
         if order < 1 or len(y) <= 2 * order + 1 or (garch and order != 1):
             raise ValueError("ARCH(q) needs q of 1 or more, and over 2 q + 1 values; GARCH has order 1")
-        found = by_rows(on_rows, y, order + garch + 2, order, garch)
-        return result(found[:-1], found[-1])
+        return result(*in_python_stacked(on_rows, [order + garch + 1, ()], y, order, garch))
 
     return fit_arch

@@ -46,7 +46,7 @@ def kernel(function: Function) -> Function:
     compile_signature = dispatcher.compile
 
     def compile_once(signature: Any) -> Any:
-        with global_compiler_lock, _collector_paused():
+        with global_compiler_lock, collector_paused():
             # One folder a signature and processor: Numba's index is not safe against two processes
             # adding different entries at once, as the nodes of a cluster do.
             target = dispatcher.targetctx.codegen().magic_tuple()
@@ -63,8 +63,8 @@ def kernel(function: Function) -> Function:
 
 
 @contextlib.contextmanager
-def _collector_paused() -> Iterator[None]:
-    """Numba makes millions of objects, and searching them for cycles would take an eighth of its time."""
+def collector_paused() -> Iterator[None]:
+    """A compiler makes millions of objects, and searching them for cycles would take an eighth of its time."""
     enabled = gc.isenabled()
     gc.disable()
     try:

@@ -1,5 +1,6 @@
 """What a compiled study may contain means what it means in Python, and the rest is refused in one line."""
 
+import re
 import textwrap
 
 import numpy as np
@@ -169,6 +170,96 @@ PROGRAMS = {
         out["b"] = (lambda x: x + scaled(1, by=x))(rng.random())
         return out
     """,
+    "lists that grow": """
+        kept, rows, by_sign = [], [np.ones(3)], {"up": [], "down": []}
+        for t in range(n):
+            e = rng.normal(size=3)
+            by_sign["up" if e[0] > 0 else "down"].append(t)
+            if e[1] > 0:
+                kept.append(e[1])
+                rows += [e, np.arange(3)]
+            e[2] = 7
+        grid = [[0.0] * 2 for _ in range(3)]
+        grid[rng.integers(3)][1] += 1.5
+        same = [[1]] * 2
+        same[0].append(2)
+        for value in kept:
+            if value > 1:
+                kept.append(value - 1)
+        return dict(kept=sum(kept), last=rows[-1], all=np.vstack(rows).sum(0), up=np.sum(by_sign["up"]), grid=grid, same=same)
+    """,
+    "lists that helpers change, and lists that differ by lane": """
+        def push(items, value):
+            items.append(value)
+        best, lags = [0.5], [data[:, 0]]
+        for t in range(40):
+            fresh = [rng.random() for _ in range(t % 5)]
+            push(fresh, t)
+            if sum(fresh) - t > sum(best) - best[-1]:
+                best = fresh
+        for j in range(1, rng.integers(1, 4)):
+            lags = lags + [data * j]
+        return {"best": best[0] + len(best), "lags": np.column_stack(lags).sum(axis=1)}
+    """,
+    "variables of several forms": """
+        best, total, x = None, 0, data[:, 0]
+        for t in range(rng.integers(3)):
+            fit = (rng.normal(), t)
+            if best is None or fit[0] < best[0]:
+                best = fit
+            total += np.outer(x[:2], x[:2]) * t
+        if rng.random() < 0.5:
+            x = np.column_stack((x, x - x.mean()))
+        counts = np.array([1, 2])
+        for _ in range(rng.integers(2)):
+            counts = counts / 3
+        return {"lag": best[1], "total": total + np.zeros((2, 2)), "x": x.sum(), "counts": counts}
+    """,
+    "loops that are written out": """
+        rules = {"mean": np.mean, "median": np.median, "range": lambda x: x.max() - x.min()}
+        x, out = rng.normal(size=n), {"by": {}}
+        for name, rule in rules.items():
+            out["by"][name] = rule(x)
+        for h in range(1, 3):
+            out[f"lag {h:02d}"] = x[h:] @ x[:-h]
+        for level, name in [(1.0, "low"), (0.2, "high")]:
+            if x[0] > level:
+                break
+        else:
+            level = -1
+        out.update({f"over {c}": (x > c).mean() for c in (0, 0.5)}, level=level)
+        return {**out, "named": dict(zip(("first", "second"), x)), "picked": rules["mean" if x[1] > 0 else "range"](x)}
+    """,
+    "arrays that are read later than they are made": """
+        a, b = rng.normal(size=n), rng.normal(size=n)
+        before, doubled, once = a + b, 2 * a, np.exp(b)
+        a[0] = 9
+        for t in range(3):
+            b += once.sum() * 0.1
+            moved = b * 2
+            b[t] = moved.sum()
+        risky = a[rng.integers(0, n + 1, size=2)]
+        with np.errstate(all="ignore"):
+            total = risky.sum() if (u := rng.random()) < 0.5 else u
+        return {"before": before.sum(), "twice": doubled @ doubled, "b": b, "total": total}
+    """,
+    "arrays that are the same in all lanes until some write": """
+        groups, weights, old = np.arange(n) % 3, np.ones(n), np.zeros(2)
+        while rng.random() < 0.7:
+            new = np.zeros(2)
+            old[0] += 1
+            old = new
+        if rng.random() < 0.5:
+            weights[groups == 1] = 2
+        return {"sums": [weights[groups == g].sum() for g in np.unique(groups)], "old": old}
+    """,
+    "many temporary arrays beside a list of them": """
+        kept = []
+        for t in range(300):
+            x = np.sort(rng.random(60))[::-1].repeat(20)
+            kept.append(x[:2].copy())
+        return {"kept": np.array(kept)}
+    """,
     "normal law": """
         from statistics import NormalDist
         x = rng.normal(0, 4) + NormalDist().inv_cdf(rng.uniform(-0.1, 1)) + NormalDist(1, 2).cdf(0.5)
@@ -262,27 +353,29 @@ def test_functions_on_the_whole_line(expression):
 @pytest.mark.parametrize(
     ("line", "words"),
     [
-        ("x = [i for i in range(3) if i]", "comprehension.*np.empty"),
         ("x = ~((data[0, 0] if rng.random() < 0.5 else 0.0) > 0)", "write `not`"),
-        ("x = round(0.5, 2)", "round is compiled with its main arguments only"),
-        ("x = []; x.append(1)", "append.*np.empty"),
-        ("x = [0.0] * n", r"does not take a list.*np.array"),
-        ("x = [1, 2]; x[0] = 3", "list cannot be changed"),
+        ("x = np.cumsum(data, out=data)", "np.cumsum is not compiled with these arguments.*'out'"),
+        ("x = [0.0] * 0.5", r"whole number of times.*np.array"),
         ("x = np.random.normal()", "use a method of rng"),
-        ("x = rng.poisson(3)", "rng.poisson is not compiled; build it from random, uniform"),
-        ("x = np.linalg.lstsq(data, data)", "least_squares"),
-        ("x = stats.t.cdf(1.0, 5)", "stats.t.cdf is not compiled"),
-        ("print(n)", "replay"),
+        ("x = stats.t.rvs(5)", "random_state=rng"),
+        ("x = rng.zipf(3)", "rng.zipf is not compiled; build it from"),
+        ("x = optimize.minimize(abs, 1.0).x", "mcengine.kernels.minimize"),
+        ("x = optimize.brentq(abs, 0, 1)", "bisect in a loop"),
+        ("x = np.fft.fft(data)", "complex numbers"),
+        ("x = np.linalg.eigvals(data[:3]) * 2", r"take .real"),
+        ("x = np.exp(data > 0)", r"float16; use .astype\(float\)"),
+        ("x = np.zeros(3, np.float32)", "dtype must be"),
+        ("x = print(n)", "replay"),
         ("x = data[n / 2, 0]", r"write int\(...\)"),
-        ("data[0, 0] = 1", "copy"),
+        ("x = data[0, 0] = 1", "copy"),
         ("x = np.zeros((2, 2, 2))", "one or two dimensions"),
-        ("x = None if rng.random() < 0.5 else 1.0", "None on one path and a float on another"),
         ("x = 1 if data[0] else 2", "neither true nor false"),
         ("x = typo", "typo is not defined"),
         ("x = study(rng)", "calls itself"),
         ("x = np.zeros(3, int); x += 0.5", "begin with floats"),
         ("x = rng.normal(sd=2)", "unexpected keyword argument 'sd'"),
         ("x = {'a': 1}; y = x; y['a'] = 2", "under one name"),
+        ("x = {rng.random(): 1}", "key must not depend on the draws"),
         ("try: x = 1\nexcept ValueError: x = 2", "try is not compiled"),
     ],
 )
@@ -291,6 +384,48 @@ def test_the_rest_is_refused_with_its_line_and_a_way_out(line, words):
     with pytest.raises(StudyError, match=rf"^<cell \d+>, line 7: .*{words}.*leave out compiled=True$") as refusal:
         mcengine.run(study, replications=1)
     assert "\n" not in str(refusal.value)
+
+
+def test_all_that_is_refused_is_listed_at_once_and_nothing_else():
+    body = """
+        fit = optimize.minimize(abs, [1.0])
+        x = np.sum(np.fft.fft(fit.x * 2)) + np.random.rand()
+        for value in fit.x:
+            if value > x:
+                print(value)
+        return {"x": helper(x), "y": np.zeros(3)[x]}
+    """
+    study = mcengine.Study(study_of(body, "def helper(x):\n    return {x, 1}"), compiled=True)
+    with pytest.raises(StudyError) as refusal:
+        mcengine.run(study, replications=1)
+    found = re.findall(r"line (\d+): (\S+)", str(refusal.value))
+    assert found == [
+        ("6", "a"),
+        ("8", "optimize.minimize"),
+        ("9", "np.fft.fft"),
+        ("9", "np.random.rand"),
+        ("12", "print"),
+    ]
+
+
+@pytest.mark.parametrize("error_model", ["numpy", "python"])
+def test_a_helper_under_njit_has_numbas_meaning(error_model):
+    helpers = f"""
+        import numba
+        @numba.njit(error_model="{error_model}")
+        def ratio(x, y):
+            return x / y + math.log(x)
+    """
+    function = study_of("return {'r': ratio(float(rng.integers(-1, 3)), rng.integers(0, 3, 1)[0] * 1.0)}", helpers)
+    rows = assert_twins_agree(function)
+    assert ("ZeroDivisionError" in rows) == (error_model == "python") and "ValueError" not in rows
+
+
+def test_a_parameter_may_be_changed_since_each_replication_has_its_own():
+    function = define(
+        "def study(rng, x, items):\n    x[0] += rng.random()\n    items.append(x[0])\n    return {'x': x, 'items': items}"
+    )
+    assert_twins_agree(function, x=np.ones(2), items=[1.5])
 
 
 def test_a_whole_number_that_would_wrap_fails_its_replication():

@@ -2,7 +2,10 @@
 
 import os
 import signal
+import subprocess
+import sys
 import threading
+import warnings
 
 import numpy as np
 import pytest
@@ -13,7 +16,8 @@ import mcengine
 from mcengine import InputError, StudyError, kernels
 from mcengine.engine.execution.signals import interruptible
 from mcengine.engine.planning.request import make_request
-from mcengine.simd.compiler import machine
+from mcengine.simd.compiler import machine, native
+from mcengine.simd.library import vocabulary
 from tests.compiled.twin import define
 from tests.engine.processes import call, contents, study_file
 from tests.statistical import Z, assert_same_law
@@ -85,12 +89,12 @@ def test_without_compiling_it_is_a_plain_study_of_the_same_law_and_another_run(t
 
 def test_the_cache_is_used_and_is_never_stale(tmp_path, monkeypatch):
     def mean(source):
-        machine._loaded.cache_clear()
+        native.loaded.cache_clear()
         return mcengine.run(mcengine.Study(define(source), compiled=True), replications=2, jobs=1).draws("x").mean()
 
     source = "def level(): return LEVEL\ndef study(rng): return {'x': level()}\nLEVEL = "
     assert (mean(source + "2"), mean(source + "30")) == (2, 30)
-    monkeypatch.delattr(machine, "_object_code")
+    monkeypatch.delattr(native, "_object_code")
     assert mean(source + "2") == 2
 
 
@@ -162,3 +166,73 @@ def test_a_signal_stops_a_loop_that_never_ends():
     with pytest.raises(mcengine.Interrupted), interruptible():
         threading.Timer(0.3, os.kill, (os.getpid(), signal.SIGTERM)).start()
         ready.run(1, np.arange(3))
+
+
+def run_compiled(source, *arguments, **options):
+    options = {"replications": 20, "jobs": 1} | options
+    return mcengine.run(mcengine.Study(define(source), compiled=True), *arguments, **options)
+
+
+def test_a_run_that_plain_python_would_not_give_warns(monkeypatch):
+    source = "def study(rng):\n    return {'x': np.sign(rng.normal(size=3)).sum()}"
+    with warnings.catch_warnings(action="error"):
+        run_compiled(source)
+    monkeypatch.setattr(
+        vocabulary, "entry_for", lambda item, own=vocabulary.entry_for: own(np.abs if item is np.sign else item)
+    )
+    with pytest.warns(mcengine.ResultWarning, match=r"replication \d+ gave x = .* compiled, and .* as plain Python"):
+        run_compiled(source)
+
+
+def test_a_chaotic_recursion_is_named_as_a_cause():
+    source = "def study(rng):\n    x = rng.random()\n    for _ in range(300):\n        x = 3.9 * np.exp(np.log(x)) * (1 - x)\n    return {'x': x}"
+    with pytest.warns(mcengine.ResultWarning, match="chaotic recursion"):
+        run_compiled(source)
+
+
+def test_plain_python_is_given_up_if_it_is_slow():
+    source = (
+        "def study(rng):\n    x = rng.random()\n    for _ in range(2 * 10**8):\n        x = -x\n    return {'x': x}"
+    )
+    tracer = sys.gettrace()
+    run_compiled(source, replications=1)  # which would take minutes otherwise
+    assert sys.gettrace() is tracer
+
+
+def test_values_are_compiled_in_only_if_they_must_be():
+    source = "def study(rng, side, lags, rho):\n    return {%s: np.searchsorted([0, 0], 0, %s) + rho * h for h in lags}"
+    grid, fixed = {"side": ["left", "right"], "rho": [0.5, 1.5]}, {"lags": [1, 2]}
+    result = run_compiled(source % ("f'h{h}'", "side"), grid, fixed=fixed)
+    assert result.draws("h2")[:, 0].tolist() == [1, 3, 3, 5]
+    request = make_request(
+        mcengine.Study(define(source % ("f'h{h}'", "side")), compiled=True), grid=grid, fixed=fixed, replications=1
+    )
+    assert len({request.programs.for_cell(cell)[0].text for cell in request.plan.cells}) == 2
+
+
+def test_two_levels_of_labels_and_a_nan_in_the_place_of_the_result():
+    source = """
+def study(rng):
+    x = rng.normal(size=3)
+    if x[0] > 1:
+        return np.nan
+    return {"by": {"mean": {"value": x.mean(), "sign": 1}, "least": {"sign": -1, "value": x.min()}}}
+"""
+    result = run_compiled(source, replications=50)
+    assert result.labels == {"by": [["mean", "least"], ["value", "sign"]]}
+    assert set(result.failures()["error"]) == {"the study returned NaN"}
+    assert np.nanmean(result.draws("by")[0], axis=0)[:, 1].tolist() == [1, -1]
+    with pytest.raises(StudyError, match="same outputs"):
+        run_compiled("def study(rng):\n    return {'a': 1, 'b': 2} if rng.random() < 0.5 else {'a': 1}")
+
+
+def test_a_study_in_a_timed_cell():
+    cell = "%%time\n@mcengine.study(compiled=True)\ndef study(rng):\n    return {'x': 2.5}\n"
+    script = f"""
+from IPython import InteractiveShell
+shell = InteractiveShell.instance()
+for cell in ["import mcengine", {cell!r}, "print(mcengine.run(study, replications=2, jobs=1).draws('x'))"]:
+    shell.run_cell(cell, store_history=True).raise_error()
+"""
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert "[[2.5 2.5]]" in done.stdout, done.stdout + done.stderr

@@ -1,5 +1,6 @@
 """A compiled function beside itself in plain Python, on the same streams."""
 
+import copy
 import functools
 import itertools
 import linecache
@@ -8,11 +9,14 @@ import warnings
 import numpy as np
 
 import mcengine
+from mcengine.engine.planning.functions import definition_of
 from mcengine.engine.planning.request import make_request
+from mcengine.simd.compiler.layout import signature
 from mcengine.simd.compiler.machine import Machine
+from mcengine.simd.compiler.study import compile_study
 from mcengine.simd.library.stream import Stream
 
-HEADER = "import math\nimport numpy as np\nfrom scipy import special, stats\nfrom mcengine import kernels\n"
+HEADER = "import math\nimport numpy as np\nfrom scipy import linalg, optimize, signal, special, stats\nfrom mcengine import kernels\n"
 KEY = 2**127 + 2**63 + 5
 _cells = itertools.count()
 
@@ -31,23 +35,39 @@ def _compiled(function):
     return mcengine.Study(function, compiled=True)
 
 
+def program_for(function, **parameters):
+    """With none of the values compiled in."""
+    return compile_study(function, signature(dict(sorted(parameters.items()))), {}, functools.cache(definition_of))
+
+
 def compiled_rows(function, replications, **parameters):
-    """Each row's outputs, or the name of its exception."""
     request = make_request(_compiled(function), fixed=parameters, replications=1)
-    program, given = request.programs.for_cell({})
-    values, failures = Machine(program, given).run(KEY, replications)
+    return rows_of(*request.programs.for_cell({}), replications)
+
+
+def rows_of(program, parameters, replications):
+    """Each row's outputs, or the name of its exception."""
+    machine = Machine(program, dict(sorted(parameters.items())))
+    values, failures = machine.run(KEY, replications)
     return [
-        program.failures[code - 1].partition(":")[0]
+        machine.failures[code - 1].partition(":")[0]
         if code
-        else {output.name: array[row] for output, array in zip(program.outputs, values, strict=True)}
+        else {" ".join([output.name, *output.labels]): array[row] for output, array in values.items()}
         for row, code in enumerate(failures)
     ]
+
+
+def flattened(outputs, start=""):
+    flat = {}
+    for name, value in outputs.items():
+        flat |= flattened(value, f"{start}{name} ") if isinstance(value, dict) else {f"{start}{name}": value}
+    return flat
 
 
 def plain_row(function, replication, **parameters):
     try:
         with warnings.catch_warnings(action="ignore"):
-            return function(Stream(KEY, int(replication)), **parameters)
+            return flattened(function(Stream(KEY, int(replication)), **copy.deepcopy(parameters)))
     except Exception as error:
         return type(error).__name__
 

@@ -3,12 +3,12 @@
 import hashlib
 import shutil
 import tempfile
-import zlib
 from pathlib import Path
 
 import h5py
 import numpy as np
 import pytest
+import xxhash
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
@@ -173,7 +173,7 @@ def test_a_piece_is_checked_against_either_kind_of_name(tmp_path, older):
     mcengine.run_shard(normal, "0/1", out=tmp_path, replications=1, jobs=1)
     (piece,) = tmp_path.glob("pieces/*.h5")
     content = piece.read_bytes()
-    assert piece.stem.endswith(f"-{zlib.crc32(content):08x}{zlib.adler32(content):08x}")
+    assert piece.stem.endswith(f"-{xxhash.xxh3_128_hexdigest(content)}")
     if older:
         piece = piece.rename(piece.with_stem(f"all-{hashlib.sha256(content).hexdigest()[:32]}"))
     assert mcengine.status(tmp_path).done == 1

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from mcengine.arrays import Floats
 from mcengine.engine.execution.outputs import Rows
 from mcengine.engine.execution.position import REPLICATION
 from mcengine.engine.planning.compilation import Programs
@@ -12,7 +13,7 @@ from mcengine.engine.planning.grid import Cell
 from mcengine.engine.planning.spans import Span
 from mcengine.engine.store.draws import Draws
 from mcengine.errors import StudyError
-from mcengine.simd.compiler.layout import WIDTH
+from mcengine.simd.compiler.layout import WIDTH, Output
 
 _MOST_AT_ONCE = 2**16  # enough to hide the cost of a call, and few enough to stay in the cache
 _SECONDS_AT_ONCE = 0.01
@@ -34,18 +35,25 @@ def replicate(
         except ShapesDiffer as error:
             raise StudyError(f"every replication must return the same outputs and shapes: {error}") from error
         if not failures.all():
-            outputs: dict[str, Any] = {}
-            for output, array in zip(program.outputs, values, strict=True):
-                outputs[output.name] = (
-                    array if output.label is None else outputs.get(output.name, {}) | {output.label: array}
-                )
-            rows.keep_rows(done, count, outputs)
+            rows.keep_rows(done, count, _nested(values))
         for row in np.flatnonzero(failures != 0).tolist():
             if done + row < rows.capacity:
-                rows.fail(done + row, program.failures[failures[row] - 1])
+                rows.fail(done + row, machine.failures[failures[row] - 1])
         done += count
         if (now := time.perf_counter()) > until:
             break
         if now - began < _SECONDS_AT_ONCE:
             size = min(8 * size, _MOST_AT_ONCE)
     return rows.draws(key, span.start, 0, min(done, rows.capacity))
+
+
+def _nested(values: dict[Output, Floats]) -> dict[str, Any]:
+    """As a batch study would return them."""
+    outputs: dict[str, Any] = {}
+    for output, array in values.items():
+        *outer, last = output.name, *output.labels
+        inner = outputs
+        for key in outer:
+            inner = inner.setdefault(key, {})
+        inner[last] = array
+    return outputs

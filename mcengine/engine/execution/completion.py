@@ -11,6 +11,7 @@ from mcengine.checks import counted
 from mcengine.engine.execution.collector import Collector
 from mcengine.engine.execution.driver import Driver
 from mcengine.engine.execution.options import Execution
+from mcengine.engine.execution.plain_python import compare_with_python
 from mcengine.engine.execution.progress import progress_meter
 from mcengine.engine.execution.sampling import stored_plan
 from mcengine.engine.execution.schedule import Schedule
@@ -177,6 +178,8 @@ class _Completion:
             raise _time_is_up(left, total)
         with collector.withdrawing_on_refusal():
             self._check_new(verifier, collector.seconds)
+        if request.study.compiled:
+            compare_with_python(request, self.inventory, collector.seconds)
 
     def _check_new(self, verifier: Verifier, seconds: float) -> None:
         """Compute a few again, after all the others and on any worker, if that is cheap."""

@@ -136,7 +136,7 @@ def as_outputs(returned: Any, leading: tuple[int, ...]) -> tuple[dict[str, NDArr
     for name, value in returned.items():
         if not isinstance(name, str) or name in ("", ".") or "/" in name or not name.isprintable():
             raise StudyError(f"{name!r} cannot name an output: use text without a slash")
-        value = _aligned(name, value) if isinstance(value, Mapping) and not leading else value
+        value = _aligned(name, value) if isinstance(value, Mapping) else value
         array = _as_array(value, bool(leading))
         if array.dtype.kind not in "biuf" or array.size == 0:
             raise StudyError(f"output {name} must be a real number or an array of them, got {value!r:.60}")
@@ -154,25 +154,25 @@ def _is_table(value: Any) -> bool:
 
 
 def _aligned(name: str, value: Mapping[Any, Any]) -> Any:
-    """A dict of dicts or of Series becomes a DataFrame with a row for each."""
+    """A dict of dicts or of Series becomes a dict of dicts with their labels in one order."""
     if not value or not all(isinstance(row, Mapping) or (_is_table(row) and row.ndim == 1) for row in value.values()):
         return value
-    import pandas as pd
-
     rows = [{str(label): item for label, item in row.items()} for row in value.values()]
+    if any(isinstance(item, Mapping) for row in rows for item in row.values()):
+        raise StudyError(f"output {name} has more than two levels of labels; make the outer level separate outputs")
     if any(
         row.keys() != rows[0].keys() or len(row) != len(given) for row, given in zip(rows, value.values(), strict=True)
     ):
         raise StudyError(
             f"the parts of output {name} must all have the same labels, once each; give NaN for a missing one"
         )
-    return pd.DataFrame(rows, index=_labels_of(name, value, 1, 0)[0])
+    return {key: {label: row[label] for label in rows[0]} for key, row in zip(value, rows, strict=True)}
 
 
 def _as_array(value: Any, batch: bool) -> NDArray[Any]:
     try:
         if isinstance(value, Mapping):
-            if not all(np.ndim(item) == 0 or isinstance(item, np.ndarray | list | tuple) for item in value.values()):
+            if any(map(_is_table, value.values())) or len({isinstance(item, Mapping) for item in value.values()}) > 1:
                 raise TypeError("the inner labels would be lost")
             return np.stack([_as_array(item, batch) for item in value.values()], axis=int(batch))
         if _is_table(value) and value.to_numpy().dtype.hasobject:  # columns of several types, or with missing values
@@ -189,7 +189,9 @@ def _labels_of(name: str, value: Any, dimensions: int, leading: int) -> list[lis
         keys = list(map(str, value))
         if len(set(keys)) < len(keys):
             raise StudyError(f"output {name} has a label twice: {', '.join(keys):.80}")
-        return [keys, *[None] * (dimensions - leading - 1)]
+        first = next(iter(value.values()))
+        inner = _labels_of(name, first, dimensions - 1, leading) if isinstance(first, Mapping) else None
+        return [keys, *(inner or [None] * (dimensions - leading - 1))]
     if not _is_table(value):
         return []
     return [_index_labels(name, index) for index in value.axes[leading:]]

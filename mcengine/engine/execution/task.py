@@ -1,5 +1,6 @@
 """What a worker does with a task: call the study for some spans, and note all that happens."""
 
+import contextlib
 import math
 import os
 import threading
@@ -101,7 +102,8 @@ def _seeded(job: Job, task: Task, position: memoryview) -> Outcome:
     """Do the task, and do it again if it shows a source of randomness that was not seeded."""
     if job.programs is not None:  # it can draw from nothing else, and it gives no warnings
         outcome = Outcome(task.number)
-        _Caller(job, Streams(), position, [], outcome).do(task)
+        with job.threads.limit(limits=1) if job.programs.call_python else contextlib.nullcontext():
+            _Caller(job, Streams(), position, [], outcome).do(task)
         return outcome
     job.prepare()
     # Dask itself draws from Python's generator, in another thread.

@@ -8,6 +8,7 @@ import dis
 import functools
 import inspect
 import linecache
+import sys
 import types
 import warnings
 from collections.abc import Iterator
@@ -85,7 +86,16 @@ def definition_of(function: types.FunctionType) -> Any:
     """Its syntax tree. None if there is no source, or if that has been edited since it was loaded."""
     code = function.__code__
     linecache.checkcache(code.co_filename)
-    return _definition("".join(linecache.getlines(code.co_filename, function.__globals__)), code)
+    source = "".join(linecache.getlines(code.co_filename, function.__globals__))
+    return next(filter(None, (_definition(text, code) for text in ([source] if source else _magic_cells()))), None)
+
+
+def _magic_cells() -> list[str]:
+    """A magic such as %%time compiles a notebook's cell itself, and only the history keeps the source."""
+    shell: Any = getattr(sys.modules.get("IPython"), "get_ipython", lambda: None)()
+    typed = shell.history_manager.input_hist_raw if shell else []
+    bodies = [cell.lstrip().partition("\n")[2] for cell in reversed(typed) if cell.lstrip().startswith("%%")]
+    return [shell.transform_cell(body) for body in bodies]
 
 
 @functools.lru_cache(maxsize=1024)

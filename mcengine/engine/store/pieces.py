@@ -4,7 +4,6 @@ import functools
 import hashlib
 import io
 import json
-import uuid
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,7 +11,7 @@ from typing import Any
 
 import h5py
 import numpy as np
-from zlib_ng import zlib_ng
+import xxhash
 
 from mcengine.engine.planning.manifest import FORMAT_VERSION, check_format_version
 from mcengine.engine.store.draws import LONGEST_TEXT, Draws, Labels, Shapes, StoredSpan, Warned, width
@@ -24,7 +23,7 @@ class Damaged(Exception):
 
 
 def _checksum(content: bytes) -> str:
-    return f"{zlib_ng.crc32(content):08x}{zlib_ng.adler32(content):08x}"
+    return xxhash.xxh3_128_hexdigest(content)
 
 
 def write_piece(
@@ -58,7 +57,7 @@ def write_piece(
             if notes:
                 file[name] = np.frombuffer(json.dumps(notes).encode(), np.uint8)
     content = image.getvalue()
-    path = folder / f"{label}-{uuid.uuid4().hex}-{_checksum(content)}.h5"  # the sums alone may not be unique
+    path = folder / f"{label}-{_checksum(content)}.h5"
     write_file(path, content)
     spans = [StoredSpan(part.key, part.start, part.start + len(part), offset) for offset, part in placed]
     return Piece(path, identity, shapes, spans, labels, {name: [digest] for name, digest in files.items()})
@@ -66,8 +65,7 @@ def write_piece(
 
 def _checked_content(path: Path) -> bytes:
     content, expected = path.read_bytes(), path.stem.rpartition("-")[2]
-    older = len(expected) == 32  # earlier releases' names end in half a SHA-256
-    if expected != (hashlib.sha256(content).hexdigest()[:32] if older else _checksum(content)):
+    if expected != _checksum(content) and expected != hashlib.sha256(content).hexdigest()[:32]:  # as in version 0.1
         raise Damaged(f"{path} is cut short or altered")
     return content
 

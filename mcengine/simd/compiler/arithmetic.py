@@ -11,7 +11,8 @@ from dataclasses import replace
 from typing import Any
 
 from mcengine.simd.compiler.emitter import FALSE, ONE, TRUE, ZERO, Emitter, constant, llvm_type
-from mcengine.simd.compiler.values import Scalar, Unsupported, Value, describe
+from mcengine.simd.compiler.refusals import Invalid, NeedsConstant, Unsupported
+from mcengine.simd.compiler.values import Scalar, Value, number, whole
 from mcengine.simd.library import maths
 
 _OPERATORS: dict[str, Callable[[Any, Any], Any]] = {
@@ -29,23 +30,12 @@ OVERFLOW = "OverflowError: a whole number has passed 2**62; use floats"
 _EITHER = "this truth value is Python's on some paths and NumPy's on others"
 
 
-def number(value: Value) -> Scalar:
-    if not isinstance(value, Scalar) or value.kind == "text":
-        raise Unsupported(f"a number is needed here, not {describe(value)}")
-    return value
-
-
-def whole(value: Value) -> Scalar:
-    if number(value).kind == "float":
-        raise Unsupported("a whole number is needed here, and this is, or may be, a float; write int(...)")
-    return number(value)
-
-
 class Arithmetic:
     """`call` translates a call of a library function."""
 
     def __init__(self, emit: Emitter, call: Callable[..., Value]) -> None:
         self._emit, self._call = emit, call
+        self.error_model = ""  # Numba's, which decides what a division by zero does under `njit`
 
     def truth(self, value: Scalar) -> Scalar:
         if value.kind == "bool":
@@ -57,18 +47,23 @@ class Arithmetic:
         emit = self._emit
         if kind == "bool":
             return self.truth(value)
+        if value.kind == "text":
+            raise Invalid("a number is needed here, not text", "ValueError")
         if kind == "float" or value.kind != "float":
             return emit.cast(value, kind)
         if value.known is not None and abs(value.known) < LARGEST:
             return constant(int(value.known))
         fits = emit.compare("<", emit.intrinsic("fabs", value), constant(float(LARGEST)))
-        with emit.only_if(emit.negated(fits), rare=True):
+        with emit.only_if(emit.both(emit.mask, emit.negated(fits)), rare=True):
             emit.fail_if(emit.compare("!=", value, value), "ValueError: cannot convert float NaN to integer")
             emit.fail_if(emit.negated(fits), OVERFLOW)
         safe = emit.select(fits, value, constant(0.0))
         return Scalar(emit.build.fptosi(safe.code, llvm_type("int", safe.varying)), "int", safe.varying)
 
     def negative(self, value: Scalar) -> Scalar:
+        if value.kind == "bool" and value.numpy is True and not self._emit.in_library:
+            raise Invalid("NumPy cannot negate truth values; write ~x, or use .astype(int)")
+        value = self._emit.cast(value, "int") if value.kind == "bool" else value
         if value.known is not None:
             return constant(-value.known, value.numpy)
         if value.kind == "float":
@@ -78,21 +73,21 @@ class Arithmetic:
     def binary(self, symbol: str, first: Scalar, second: Scalar) -> Scalar:
         emit, numpy = self._emit, self._emit.from_numpy(first, second)
         if "text" in (first.kind, second.kind):
-            if symbol not in ("==", "!=") or first.kind != second.kind:
-                raise Unsupported("text can only be compared with other text, by == or !=")
-            return emit.compare(symbol, first, second)
+            return self._on_text(symbol, first, second)
         if symbol in COMPARISONS:
             return emit.compare(symbol, first, second)
         if first.kind == second.kind == "bool":
             if isinstance(numpy, Scalar) and symbol in ("+", "-"):
                 raise Unsupported(f"{_EITHER}, where True + True is True; write int(a) {symbol} int(b)")
             if numpy is True and symbol == "-":
-                raise Unsupported("NumPy cannot subtract truth values; write int(a) - int(b), or use .astype(int)")
+                raise Invalid("NumPy cannot subtract truth values; write int(a) - int(b), or use .astype(int)")
             symbol = {"+": "|", "*": "&"}.get(symbol, symbol) if numpy is True else symbol
             if symbol in "&|^":
                 return emit.apply(_INSTRUCTIONS[symbol], first, second)
         if (folded := _folded(symbol, first, second)) is not None:
             return constant(folded, numpy)
+        if symbol == "**" and second.known is not None and second.known < 0 and numpy is False:
+            first = emit.cast(first, "float")
         if symbol == "/" or "float" in (first.kind, second.kind):
             result = self._on_floats(symbol, emit.cast(first, "float"), emit.cast(second, "float"))
         else:
@@ -101,16 +96,28 @@ class Arithmetic:
             )
             by_flag = "bool" in (first.kind, second.kind)
             result = self._on_whole(symbol, emit.cast(first, "int"), emit.cast(second, "int"), small, by_flag)
-        return replace(result, numpy=numpy)
+        return result.with_numpy(numpy)
+
+    def _on_text(self, symbol: str, first: Scalar, second: Scalar) -> Scalar:
+        if symbol in ("==", "!="):
+            return self._emit.compare(symbol, first, second) if first.kind == second.kind else constant(symbol == "!=")
+        if first.known is None or second.known is None:
+            raise NeedsConstant("text is built only from constants; write it out")
+        try:
+            return constant(_OPERATORS[symbol](first.known, second.known))
+        except (KeyError, TypeError) as error:
+            raise Unsupported(f"{symbol} is not compiled for this text; use ==, != or +") from error
 
     def _raises(self, first: Scalar, second: Scalar) -> Scalar:
-        if self._emit.in_library:
-            return FALSE
+        if self._emit.in_library or self.error_model:
+            return constant(self.error_model == "python")
         return self._emit.negated(replace(first, numpy=self._emit.from_numpy(first, second)).is_numpy)
 
     def inverted(self, value: Scalar) -> Scalar:
         if value.kind == "bool" and isinstance(value.numpy, Scalar):
             raise Unsupported(f"{_EITHER}, and ~ differs between them; write `not`")
+        if value.kind == "float":
+            raise Invalid("~ needs whole numbers or truth values; put the comparison in brackets")
         return self._emit.apply("xor", whole(value), TRUE if value.kind == "bool" and value.numpy else constant(-1))
 
     def _on_floats(self, symbol: str, first: Scalar, second: Scalar) -> Scalar:
@@ -118,9 +125,9 @@ class Arithmetic:
         if symbol in ("+", "-", "*"):
             return emit.apply(_INSTRUCTIONS[symbol], first, second)
         if symbol == "**":
-            return self._power(first, second, raises)
+            return self._power(first, second, FALSE if self.error_model else raises)
         if symbol not in ("/", "//", "%"):
-            raise Unsupported(f"{symbol} needs whole numbers or truth values; put comparisons in brackets")
+            raise Invalid(f"{symbol} needs whole numbers or truth values; put comparisons in brackets")
         emit.fail_if(emit.both(raises, emit.compare("==", second, ZERO)), "ZeroDivisionError: division by zero")
         if symbol == "/":
             if second.known and abs(math.frexp(second.known)[0]) == 0.5 and 1e-300 < abs(second.known) < 1e300:
@@ -136,6 +143,8 @@ class Arithmetic:
                 result = emit.apply("mul", result, base)
         elif exponent.known == 0.5:
             result = emit.intrinsic("sqrt", base)
+        elif exponent.known == -1:
+            result = emit.apply("div", constant(1.0), base)
         else:
             result = number(self._call(maths.power, base, exponent))
         if raises.known is not False:
@@ -148,6 +157,8 @@ class Arithmetic:
         emit = self._emit
         if symbol in ("//", "%"):
             return self._divide(symbol, first, second)
+        if symbol == "**" and second.known == 2:
+            return self._on_whole("*", first, first, False, False)
         if symbol == "**":
             return number(self._call(maths.whole_power, first, second))
         if emit.in_library or symbol in "&|^":

@@ -1,165 +1,223 @@
-"""Arrays as NumPy means them: indexing, slices that are views, and operations element by element."""
+"""Arrays as NumPy means them: made from lists, and combined element by element with broadcasting."""
 
+import functools
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import NamedTuple, TypeAlias
 
-from mcengine.simd.compiler.arithmetic import Arithmetic, number, whole
-from mcengine.simd.compiler.emitter import ONE, TRUE, ZERO, constant
-from mcengine.simd.compiler.memory import Memory
-from mcengine.simd.compiler.values import NUMBERS, Array, Record, Scalar, Static, Unsupported, Value, describe
-from mcengine.simd.library import arrays as library
+from mcengine.simd.compiler.control import Control
+from mcengine.simd.compiler.emitter import FALSE, ONE, TRUE, ZERO, constant
+from mcengine.simd.compiler.lists import Lists
+from mcengine.simd.compiler.refusals import Invalid, Unreachable, Unsupported
+from mcengine.simd.compiler.values import (
+    NONE,
+    Array,
+    Either,
+    GrowingList,
+    Record,
+    Scalar,
+    Steps,
+    Value,
+    describe,
+    is_sequence,
+    number,
+    widest,
+)
 
 
-class Slice(NamedTuple):
-    start: Scalar | None = None
-    stop: Scalar | None = None
-    step: Scalar | None = None
+def items_of(record: Record) -> list[Value]:
+    """What iterating over it gives."""
+    if record.kind is dict:
+        return [_as_value(key) for key in record.items]
+    return [record.items[key] for key in getattr(record.kind, "_fields", record.items)]
 
 
-Index: TypeAlias = Sequence[Value | Slice]
+def _as_value(key: object) -> Value:
+    if isinstance(key, tuple):
+        return Record(tuple, dict(enumerate(map(_as_value, key))))
+    return constant(key) if isinstance(key, int | float | str) else NONE
+
+
+def is_array_like(value: Value) -> bool:
+    return isinstance(value, Array | Steps) or is_sequence(value)
 
 
 class Arrays:
-    def __init__(self, memory: Memory, arithmetic: Arithmetic, call: Callable[..., Value]) -> None:
-        self._memory, self._emit, self._arithmetic, self._call = memory, memory.emit, arithmetic, call
+    def __init__(self, control: Control, lists: Lists) -> None:
+        self._control, self._lists = control, lists
+        self._memory, self._emit, self._arithmetic = control.memory, control.emit, control.arithmetic
+
+    # Views
+
+    def row(self, array: Array, position: Scalar) -> Value:
+        """At a position that lies inside."""
+        if len(array.shape) == 1:
+            return self._memory.element(array, [position])
+        array = self._memory.stored(array)
+        address = self._memory.address(array, [position, ZERO])
+        return replace(array, address=address, shape=array.shape[1:], strides=array.strides[1:])
+
+    def transposed(self, array: Array) -> Array:
+        if len(array.shape) == 1:
+            return array
+        return replace(self._memory.stored(array), shape=array.shape[::-1], strides=array.strides[::-1])
+
+    # From lists
+
+    def steps_of(self, value: Value) -> Steps:
+        if isinstance(value, Steps):
+            return value
+        if isinstance(value, Array):
+            return Steps(value.shape[0], functools.partial(self.row, value), value.shape[0].known)
+        if isinstance(value, GrowingList):
+            return Steps(self._lists.length(value), functools.partial(self._lists.item, value))
+        if isinstance(value, Scalar) and isinstance(value.known, str):
+            value = Record(tuple, dict(enumerate(map(constant, value.known))))
+        if not isinstance(value, Record) or not issubclass(value.kind, list | tuple | dict):
+            raise Invalid(f"a loop runs over a range, an array, a list or a dict, not {describe(value)}")
+        items = items_of(value)
+        kinds = {item.kind if isinstance(item, Scalar) else None for item in items}
+        alike = kinds <= {"int", "float"} or kinds == {"bool"}
+        return Steps(constant(len(items)), lambda turn: self.pick(items, turn), len(items), not (items and alike))
+
+    def pick(self, items: Sequence[Value], position: Scalar) -> Value:
+        """At a position that lies inside."""
+        if not items:
+            self._emit.fail_if(TRUE, "IndexError: the list is empty")
+            raise Unreachable
+        if position.known is not None:
+            return items[position.known]
+        scalars = [item for item in items if isinstance(item, Scalar)]
+        if len(scalars) < len(items) or len({item.kind == "text" for item in scalars}) != 1:
+            return self._control.cases(lambda item: item, Either(position, dict(enumerate(items))))
+        found = scalars[0]
+        for place, item in enumerate(scalars[1:], 1):
+            found = self._emit.select_equal(position, place, item, found)
+        return found
+
+    def contents(self, value: Value) -> tuple[list[str], int]:
+        """The kinds of the numbers in it, and the dimensions of the array that it would make."""
+        if isinstance(value, Scalar):
+            return [number(value).kind], 0
+        if isinstance(value, Array):
+            return [value.kind], len(value.shape)
+        if isinstance(value, Steps):
+            return ["int"], 1
+        parts = [self.contents(item) for item in self.examples(value)]
+        kinds = [kind for found, _ in parts for kind in found]
+        return kinds, max((dimensions for _, dimensions in parts), default=0) + (not isinstance(value, Either))
+
+    def examples(self, value: Value) -> list[Value]:
+        if isinstance(value, Either):
+            return [option for option in value.options.values() if isinstance(option, Scalar) or is_array_like(option)]
+        if isinstance(value, GrowingList):
+            return self._lists.examples(value)
+        if not isinstance(value, Record) or not is_sequence(value):
+            raise Invalid(f"an array or a list of numbers is needed here, not {describe(value)}")
+        return items_of(value)
 
     def as_array(self, value: Value) -> Array:
         if isinstance(value, Array):
-            return replace(value, sequence=False, from_numpy=True)
-        if not isinstance(value, Record) or value.kind is dict:
-            raise Unsupported(f"an array is needed here, not {describe(value)}")
-        items = [item if isinstance(item, Scalar) else self.as_array(item) for item in value.items.values()]
-        kind = max((item.kind for item in items), key=NUMBERS.index, default="float") if _are_numbers(items) else ""
-        shapes = [item.shape if isinstance(item, Array) else () for item in items] or [()]
-        if not kind or len(set(map(len, shapes))) > 1:
-            raise Unsupported("the items must be all numbers, or all arrays of one length")
-        array = self._memory.allocate(kind, [constant(len(items)), *shapes[0]])
-        for position, item in enumerate(items):
-            if isinstance(item, Array):
-                unequal = self._emit.compare("!=", item.shape[0], shapes[0][0])
-                self._emit.fail_if(unequal, "ValueError: the arrays must have one length")
-            self.assign(array, [constant(position)], item, may_overlap=False)
+            return replace(value, sequence=False) if value.sequence else value
+        kinds, dimensions = self.contents(value)
+        if not dimensions:
+            raise Invalid(f"an array is needed here, not {describe(value)}")
+        if dimensions > 2:
+            raise Unsupported("an array must have one or two dimensions; keep the list as it is")
+        steps = self.steps_of(value)
+        if isinstance(value, Steps):
+            return self._memory.tabulate([steps.count], lambda index: number(steps.item(index[0])))
+        shape = [steps.count] if dimensions == 1 else [steps.count, self._row_length(steps)]
+        array = self._memory.allocate(widest(kinds), shape)
+
+        def put(position: Scalar) -> None:
+            self._control.cases(lambda item: self._put_row(array, position, item), steps.item(position))
+
+        if isinstance(value, Record):
+            for position in range(len(items_of(value))):
+                put(constant(position))
+        else:
+            self._memory.each([steps.count], lambda index: put(index[0]))
         return array
 
-    def mapped(self, function: Callable[..., Scalar], *values: Value, shape: Sequence[Scalar] | None = None) -> Value:
+    def _row_length(self, rows: Steps) -> Scalar:
+        def first() -> Value:
+            return self._control.cases(lambda row: self.steps_of(row).count, rows.item(ZERO))
+
+        return number(self._control.choose(self._emit.compare(">", rows.count, ZERO), first, lambda: ZERO, False))
+
+    def _put_row(self, array: Array, position: Scalar, item: Value) -> Value:
+        row = item if isinstance(item, Scalar) else self.as_array(item)
+        if len(getattr(row, "shape", ())) != len(array.shape) - 1:
+            raise Invalid("the items must be all numbers, or all arrays of one length", "ValueError")
+        if isinstance(row, Scalar):
+            self._memory.store(array, [position], self._emit.cast(row, array.kind))
+            return NONE
+        unequal = self._emit.compare("!=", row.shape[0], array.shape[1])
+        self._emit.fail_if(unequal, "ValueError: the arrays must have one length")
+
+        def put(index: list[Scalar]) -> None:
+            self._memory.store(array, [position, *index], self._emit.cast(self._memory.element(row, index), array.kind))
+
+        self._memory.each(array.shape[1:], put)
+        return NONE
+
+    # Element by element
+
+    def broadcast(
+        self, values: Sequence[Value], shape: Sequence[Scalar] | None = None
+    ) -> tuple[Sequence[Scalar], list[Callable[[Sequence[Scalar]], Value]]]:
+        """By NumPy's rules, to a common shape or to the given one. Gives a function of the index for each value."""
+        values = [self.as_array(value) if is_array_like(value) else value for value in values]
+        if shape is None:
+            shape = self._common_shape([value.shape for value in values if isinstance(value, Array)])
+        return shape, [self._reader(value, shape) for value in values]
+
+    def _common_shape(self, shapes: list[tuple[Scalar, ...]]) -> list[Scalar]:
+        emit, common = self._emit, [ONE] * max(map(len, shapes), default=0)
+        for shape in shapes:
+            for axis, length in enumerate(shape, len(common) - len(shape)):
+                if length.known != 1 and length.code is not common[axis].code:
+                    common[axis] = emit.select(emit.compare("==", common[axis], ONE), length, common[axis])
+        return common
+
+    def _reader(self, value: Value, shape: Sequence[Scalar]) -> Callable[[Sequence[Scalar]], Value]:
+        if not isinstance(value, Array):
+            return lambda index: value
+        emit, array, steps, fits = self._emit, value, [], TRUE
+        wanted = [*[ONE] * (len(array.shape) - len(shape)), *shape][-len(array.shape) :]
+        for length, other in zip(array.shape, wanted, strict=True):
+            equal = emit.compare("==", length, other)
+            single = FALSE if equal.known else emit.compare("==", length, ONE)
+            fits = emit.both(fits, emit.either(equal, single))
+            steps.append(emit.select(single, ZERO, ONE))
+            if single.known:
+                array = self._memory.stored(array)
+        emit.fail_if(emit.negated(fits), "ValueError: operands could not be broadcast together")
+
+        def read(index: Sequence[Scalar]) -> Scalar:
+            own = [*[ZERO] * len(steps), *index][-len(steps) :]
+            return self._memory.element(array, [emit.apply("mul", *pair) for pair in zip(own, steps, strict=True)])
+
+        return read
+
+    def mapped(self, function: Callable[..., Value], *values: Value, shape: Sequence[Scalar] | None = None) -> Value:
         """A function of scalars, over any arrays among its arguments."""
-        arrays = {at: self.as_array(value) for at, value in enumerate(values) if isinstance(value, Array | Record)}
-        if not arrays and shape is None:
+        if not any(map(is_array_like, values)) and not shape:
             return function(*values)
-        shape, views = self._memory.broadcast(list(arrays.values()), shape)
-        by_position = dict(zip(arrays, views, strict=True))
-
-        def element(index: list[Scalar]) -> Scalar:
-            found = {at: self._memory.element(view, index) for at, view in by_position.items()}
-            return number(function(*(found.get(at, value) for at, value in enumerate(values))))
-
-        return self._memory.tabulate(shape, element)
+        shape, readers = self.broadcast(values, shape)
+        return self._memory.tabulate(shape, lambda index: number(function(*(read(index) for read in readers))))
 
     def copy(self, value: Value, kind: str | None = None) -> Array:
+        """It is stored only if it must be, as when the original is then changed."""
         array = self.as_array(value)
-        return self.as_array(self.mapped(lambda item: self._arithmetic.convert(item, kind or array.kind), array))
 
-    def item(self, array: Array, index: Index) -> Value:
-        if any(isinstance(part, Array | Record) for part in index):
-            return self._chosen(array, index)
-        view, valid = self._view(array, index)
-        return view if view.shape else self._memory.load(array, self._memory.address(view, [], valid))
+        def element(index: list[Scalar]) -> Scalar:
+            return self._arithmetic.convert(self._memory.element(array, index), kind or array.kind)
 
-    def assign(self, array: Array, index: Index, value: Value, may_overlap: bool = True) -> None:
-        memory = self._memory
-        if array.sequence:
-            raise Unsupported("a list cannot be changed; make it an array with np.array(...)")
-        if any(isinstance(part, Array | Record) for part in index):
-            self._assign_chosen(array, index, value)
-            return
-        view, valid = self._view(array, index)
-        if not view.shape:
-            memory.store(array, memory.address(view, [], valid), self._arithmetic.convert(number(value), array.kind))
-            return
-        shape: Sequence[Scalar] = view.shape
-        if not isinstance(value, Scalar):
-            shape, (value,) = memory.broadcast([self.copy(value) if may_overlap else self.as_array(value)], view.shape)
+        return self._memory.tabulate(array.shape, element)
 
-        def store(at: list[Scalar]) -> None:
-            item = memory.element(value, at) if isinstance(value, Array) else number(value)
-            memory.store(view, memory.address(view, at), self._arithmetic.convert(item, array.kind))
-
-        memory.each(shape, store)
-
-    def _view(self, array: Array, index: Index) -> tuple[Array, Scalar]:
-        """Without axes if it is one element. Where the index is not valid, the replication has failed."""
-        emit, valid, address = self._emit, TRUE, array.address
-        axes, shape, strides = list(zip(array.shape, array.strides, strict=True)), [], []
-        for part in index:
-            if isinstance(part, Static) and part.item is None:
-                shape.append(ONE)
-                strides.append(ZERO)
-                continue
-            if not axes:
-                raise Unsupported(f"there are too many indices for {describe(array)}")
-            length, stride = axes.pop(0)
-            if isinstance(part, Slice):
-                position, count, step = self._slice(part, length)
-                shape.append(count)
-                strides.append(emit.apply("mul", stride, step))
-            else:
-                position = self._position(part, length, array.sequence)
-                valid = emit.both(valid, emit.compare("<", position, length, signed=False))
-            address = emit.apply("add", address, emit.apply("mul", position, stride))
-        emit.fail_if(emit.negated(valid), "IndexError: index out of range")
-        shape = [emit.select(valid, length, ZERO) for length in (*shape, *(length for length, _ in axes))]
-        return replace(array, address=address, shape=tuple(shape), strides=(*strides, *(s for _, s in axes))), valid
-
-    def _position(self, part: Value, length: Scalar, of_sequence: bool) -> Scalar:
-        emit = self._emit
-        if whole(part).kind == "bool" and not of_sequence:
-            raise Unsupported("NumPy does not take a truth value as a position; write int(...)")
-        position = emit.cast(whole(part), "int")
-        return emit.select(emit.compare("<", position, ZERO), emit.apply("add", position, length), position)
-
-    def _slice(self, part: Slice, length: Scalar) -> tuple[Scalar, Scalar, Scalar]:
-        """Its first position, its length and its step."""
-        if part == Slice():
-            return ZERO, length, ONE
-        bounds = [Static(None) if bound is None else self._emit.cast(bound, "int") for bound in part[:2]]
-        found = self._call(library.slice_of, length, *bounds, step := part.step or ONE)
-        assert isinstance(found, Record)
-        return number(found.items[0]), number(found.items[1]), step
-
-    def _positions(self, array: Array, index: Index) -> Array:
-        """What an array of whole numbers or of truth values picks along the first axis."""
-        first, *rest = index
-        if not isinstance(first, Array | Record) or any(isinstance(part, Array | Record) for part in rest):
-            raise Unsupported("an array can be an index only of the first axis; use a loop, or .T")
-        chosen = self.as_array(first)
-        if chosen.kind == "float" or (chosen.kind == "bool" and len(chosen.shape) > 1):
-            raise Unsupported("an array that is an index must hold whole numbers, or be one row of truth values")
-        return (
-            self.as_array(self._call(library.true_positions, chosen, array.shape[0]))
-            if chosen.kind == "bool"
-            else chosen
-        )
-
-    def _chosen(self, array: Array, index: Index) -> Array:
-        positions, array = self._positions(array, index), self._view(array, [Slice(), *index[1:]])[0]
-
-        def element(at: list[Scalar]) -> Scalar:
-            own, rest = at[: len(positions.shape)], at[len(positions.shape) :]
-            return number(self.item(array, [self._memory.element(positions, own), *rest]))
-
-        return self._memory.tabulate([*positions.shape, *array.shape[1:]], element)
-
-    def _assign_chosen(self, array: Array, index: Index, value: Value) -> None:
-        positions, array = self._positions(array, index), self._view(array, [Slice(), *index[1:]])[0]
-        values = self.as_array(self.mapped(lambda item: item, value, shape=[*positions.shape, *array.shape[1:]]))
-
-        def store(at: list[Scalar]) -> None:
-            own, rest = at[: len(positions.shape)], at[len(positions.shape) :]
-            self.assign(array, [self._memory.element(positions, own), *rest], self._memory.element(values, at))
-
-        self._memory.each(values.shape, store)
-
-
-def _are_numbers(items: Sequence[Scalar | Array]) -> bool:
-    return all(item.kind != "text" for item in items)
+    def single(self, array: Array) -> Scalar:
+        """Its only element."""
+        for length in array.shape:
+            self._emit.fail_if(self._emit.compare("!=", length, ONE), "ValueError: the array must have one element")
+        return self._memory.element(array, [ZERO] * len(array.shape))

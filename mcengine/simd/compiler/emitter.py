@@ -4,18 +4,19 @@ import contextlib
 import functools
 import operator
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from typing import Any
 
 from llvmlite import ir
 
 from mcengine.simd.compiler import layout
 from mcengine.simd.compiler.layout import WIDTH
-from mcengine.simd.compiler.values import NUMBERS, Scalar, Type
+from mcengine.simd.compiler.values import Scalar, Type, widest
 
 WORD, REAL, FLAG, INDEX = ir.IntType(64), ir.DoubleType(), ir.IntType(1), ir.IntType(32)
+_LANE_BITS = ir.IntType(WIDTH)
 _ELEMENTS = {"bool": FLAG, "int": WORD, "text": WORD, "float": REAL}
 _FOLDED = {"add": operator.add, "sub": operator.sub, "mul": operator.mul, "and_": operator.and_, "or_": operator.or_}
+_NEUTRAL = {"add": 0, "mul": 1}
 _COMPARED = {
     "<": operator.lt,
     "<=": operator.le,
@@ -24,6 +25,7 @@ _COMPARED = {
     "==": operator.eq,
     "!=": operator.ne,
 }
+_MOST_UNROLLED = 4
 _POLL_EVERY = 2**20  # turns of `while` loops, so that Ctrl-C stops one that never ends
 
 
@@ -31,12 +33,19 @@ def llvm_type(kind: str, varying: bool) -> Any:
     return ir.VectorType(_ELEMENTS[kind], WIDTH) if varying else _ELEMENTS[kind]
 
 
+@functools.lru_cache(maxsize=4096)
+def _word(value: int) -> Any:
+    return WORD(value)
+
+
 def constant(value: bool | int | float | str, numpy: bool | Scalar = False) -> Scalar:
     if isinstance(value, str):
-        return Scalar(WORD(layout.text_code(value)), "text", known=value)
+        return Scalar(_word(layout.text_code(value)), "text", known=value)
     kind = type(value).__name__
-    held = (value + 2**63) % 2**64 - 2**63 if kind == "int" else value
-    return Scalar(_ELEMENTS[kind](held), kind, known=held, numpy=numpy)
+    if kind != "int":
+        return Scalar(_ELEMENTS[kind](value), kind, known=value, numpy=numpy)
+    held = (int(value) + 2**63) % 2**64 - 2**63
+    return Scalar(_word(held), kind, known=held, numpy=numpy)
 
 
 TRUE, FALSE, ZERO, ONE = constant(True), constant(False), constant(0), constant(1)
@@ -49,25 +58,28 @@ class _Nothing:
         return self
 
     def __call__(self, *arguments: Any, **keywords: Any) -> "_Nothing":
-        return self
+        return _Nothing()
 
 
 class Emitter:
     """One function, which loops over packs. Variables in memory are left for LLVM to put into registers."""
 
     def __init__(self, for_real: bool) -> None:
+        self.for_real = for_real
         self.module = ir.Module()
         self._function = ir.Function(self.module, ir.FunctionType(WORD, [WORD.as_pointer()]), "study")
         self._start = ir.IRBuilder(self.block()) if for_real else _Nothing()
         self.build = ir.IRBuilder(self.block()) if for_real else _Nothing()
-        self._first_block, self.end_of_pack = self.build.block, self.block()
+        self._first_block, self.after_failure = self.build.block, self.block()
         self.mask = TRUE
-        self.open_loops = 0
+        self.loops: list[object] = []  # those that are open
         self.place = ""  # the user's file and line
         self.failures: list[str] = []
+        self.checks = 0  # how many have been written
         self.fields = layout.FIELDS
-        self.in_library = False  # where a multiplication and an addition may be fused
-        self.alive, self.codes = self.variable(Type("bool", True)), self.variable(Type("int", True))
+        self.in_library = False  # where whole numbers wrap, and a multiplication and an addition may be fused
+        self.failing, self.failure = self._start.alloca(_LANE_BITS), self.variable(Type("int"))
+        self._given: dict[tuple[int, str], Scalar] = {}
         self._turns = self.variable(Type("int"))
         self._start.store(WORD(0), self._turns)
 
@@ -100,11 +112,11 @@ class Emitter:
             return value
         if value.known is not None:
             return constant(float(value.known) if kind == "float" else int(value.known), value.numpy)
-        return replace(value, code=self.code(value, kind, value.varying), kind=kind)
+        return Scalar(self.code(value, kind, value.varying), kind, value.varying, numpy=value.numpy)
 
     def _alike(self, *values: Scalar, varying: bool = False) -> tuple[str, bool, list[Any]]:
         kinds = {value.kind for value in values}
-        kind = kinds.pop() if len(kinds) == 1 else max(kinds, key=NUMBERS.index)
+        kind = kinds.pop() if len(kinds) == 1 else widest(kinds)
         varying = varying or any(value.varying for value in values)
         return kind, varying, [self.code(value, kind, varying) for value in values]
 
@@ -113,6 +125,11 @@ class Emitter:
         numpy = self.from_numpy(first, second)
         if instruction in _FOLDED and first.known is not None and second.known is not None:
             return constant(_FOLDED[instruction](first.known, second.known), numpy)
+        for one, other in ((first, second), (second, first)):
+            if one.kind == other.kind == "int" and one.known is not None and one.known == _NEUTRAL.get(instruction):
+                return other.with_numpy(numpy)
+        if instruction == "sub" and first.kind == second.kind == "int" and second.known == 0:
+            return first.with_numpy(numpy)
         kind, varying, codes = self._alike(first, second)
         if kind != "float":
             return Scalar(getattr(self.build, instruction)(*codes), kind, varying, numpy=numpy)
@@ -121,8 +138,10 @@ class Emitter:
 
     def compare(self, symbol: str, first: Scalar, second: Scalar, signed: bool = True) -> Scalar:
         numpy = self.from_numpy(first, second)
-        if signed and first.known is not None and second.known is not None:
+        if first.known is not None and second.known is not None and (signed or min(first.known, second.known) >= 0):
             return constant(_COMPARED[symbol](first.known, second.known), numpy)
+        if first.code is second.code and first.kind == second.kind != "float":
+            return constant(_COMPARED[symbol](0, 0), numpy)
         kind, varying, codes = self._alike(first, second)
         if kind == "float":
             emit = self.build.fcmp_unordered if symbol == "!=" else self.build.fcmp_ordered
@@ -131,13 +150,17 @@ class Emitter:
         return Scalar(emit(symbol, *codes), "bool", varying, numpy=numpy)
 
     def select(self, condition: Scalar, if_true: Scalar, if_false: Scalar) -> Scalar:
-        kind, varying, codes = self._alike(if_true, if_false, varying=condition.varying)
         if condition.known is not None:
+            kind = if_true.kind if if_true.kind == if_false.kind else widest((if_true.kind, if_false.kind))
             return self.cast(if_true if condition.known else if_false, kind)
+        kind, varying, codes = self._alike(if_true, if_false, varying=condition.varying)
         chosen = Scalar(self.build.select(condition.code, *codes), kind, varying, numpy=if_true.numpy)
         if if_true.numpy is if_false.numpy or self.in_library:
             return chosen
         return chosen.with_numpy(self.select(condition, if_true.is_numpy, if_false.is_numpy))
+
+    def select_equal(self, value: Scalar, wanted: int, if_so: Scalar, otherwise: Scalar) -> Scalar:
+        return self.select(self.compare("==", value, constant(wanted)), if_so, otherwise)
 
     def from_numpy(self, *operands: Scalar) -> bool | Scalar:
         """Whether an operation on these gives a NumPy scalar. The library's callers say that of its results."""
@@ -146,7 +169,7 @@ class Emitter:
             return False
         if any(flag is True for flag in flags):
             return True
-        scalars = [replace(flag, numpy=False) for flag in flags if isinstance(flag, Scalar)]
+        scalars = [flag.with_numpy(False) for flag in flags if isinstance(flag, Scalar)]
         return functools.reduce(functools.partial(self.apply, "or_"), scalars)
 
     def both(self, first: Scalar, second: Scalar) -> Scalar:
@@ -155,16 +178,28 @@ class Emitter:
                 return other if one.known else FALSE
         return self.apply("and_", first, second)
 
+    def either(self, first: Scalar, second: Scalar) -> Scalar:
+        for one, other in ((first, second), (second, first)):
+            if one.known is not None:
+                return TRUE if one.known else other
+        return self.apply("or_", first, second)
+
     def negated(self, flag: Scalar) -> Scalar:
         return constant(not flag.known) if flag.known is not None else self.apply("xor", flag, TRUE)
 
     def any(self, flags: Scalar) -> Scalar:
         if not flags.varying:
             return flags
-        return Scalar(self.build.icmp_unsigned("!=", self.lane_bits(flags), ir.IntType(WIDTH)(0)), "bool")
+        return Scalar(self.build.icmp_unsigned("!=", self.lane_bits(flags), _LANE_BITS(0)), "bool")
 
     def lane_bits(self, flags: Scalar) -> Any:
-        return self.build.bitcast(self.code(flags, "bool", True), ir.IntType(WIDTH))
+        return self.build.bitcast(self.code(flags, "bool", True), _LANE_BITS)
+
+    def lane_numbers(self) -> Scalar:
+        return Scalar(ir.Constant(llvm_type("int", True), list(range(WIDTH))), "int", True)
+
+    def lanes_of(self, bits: Any) -> Scalar:
+        return Scalar(self.build.bitcast(self.build.trunc(bits, _LANE_BITS), llvm_type("bool", True)), "bool", True)
 
     def reinterpret(self, value: Scalar, kind: str) -> Scalar:
         return Scalar(self.build.bitcast(value.code, llvm_type(kind, value.varying)), kind, value.varying)
@@ -180,11 +215,16 @@ class Emitter:
         return Scalar(self.build.call(function, codes), kind, varying, numpy=self.from_numpy(*values))
 
     def largest(self, value: Scalar) -> Scalar:
-        """Over the lanes, of whole numbers."""
+        """Over the lanes that are on, of whole numbers that are not negative."""
         if not value.varying:
             return value
         function = self.declared(f"llvm.vector.reduce.smax.v{WIDTH}i64", WORD, [llvm_type("int", True)])
-        return Scalar(self.build.call(function, [value.code]), "int")
+        return Scalar(self.build.call(function, [self.select(self.mask, value, ZERO).code]), "int")
+
+    def same_in_lanes(self, value: Scalar) -> Scalar:
+        """Of a whole number that is known to be the same in the lanes that are on."""
+        lane = self.build.cttz(self.lane_bits(self.mask), FLAG(1))
+        return Scalar(self.build.extract_element(value.code, lane), "int")
 
     def by_lane(self, kind: str, emit: Callable[..., Any], *values: Scalar) -> Scalar:
         """What has no instruction on vectors: `emit` takes one lane's codes."""
@@ -201,10 +241,17 @@ class Emitter:
     def variable(self, held: Type) -> Any:
         return self._start.alloca(llvm_type(held.kind, held.varying))
 
+    def cleared(self, held: Type) -> Any:
+        variable = self.variable(held)
+        self.build.store(ir.Constant(llvm_type(held.kind, held.varying), None), variable)
+        return variable
+
     def get(self, variable: Any, held: Type) -> Scalar:
         return Scalar(self.build.load(variable), held.kind, held.varying)
 
     def put(self, variable: Any, held: Type, value: Scalar, mask: Scalar = TRUE) -> None:
+        if not self.for_real:
+            return
         if mask is not TRUE:
             value = self.select(mask, value, self.get(variable, held))
         self.build.store(self.code(value, held.kind, held.varying), variable)
@@ -213,11 +260,12 @@ class Emitter:
         """A word that is shared with Python, as a variable."""
         return self._start.gep(self._function.args[0], [WORD(index)])
 
-    def given(self, index: int, kind: str = "int", times: int = 1) -> Scalar:
+    def given(self, index: int, kind: str = "int") -> Scalar:
         """Such a word, if it stays the same during a call."""
-        word = self._start.mul(self._start.load(self.field(index)), WORD(times))
-        convert = self._start.trunc if kind == "bool" else self._start.bitcast
-        return Scalar(convert(word, _ELEMENTS[kind]), kind)
+        if (index, kind) not in self._given:
+            convert = self._start.trunc if kind == "bool" else self._start.bitcast
+            self._given[index, kind] = Scalar(convert(self._start.load(self.field(index)), _ELEMENTS[kind]), kind)
+        return self._given[index, kind]
 
     def new_fields(self, count: int) -> int:
         self.fields += count
@@ -233,7 +281,7 @@ class Emitter:
     # Control
 
     def block(self) -> Any:
-        return self._function.append_basic_block()
+        return self._function.append_basic_block() if self.for_real else None
 
     def jump(self, block: Any) -> None:
         self.build.branch(block)
@@ -246,6 +294,9 @@ class Emitter:
     @contextlib.contextmanager
     def only_if(self, condition: Scalar, rare: bool = False) -> Iterator[None]:
         """A real branch, which is taken if the condition holds in any lane."""
+        if not self.for_real:
+            yield
+            return
         inside, after = self.block(), self.block()
         branch = self.build.cbranch(self.any(condition).code, inside, after)
         if rare:
@@ -260,6 +311,9 @@ class Emitter:
     @contextlib.contextmanager
     def where(self, condition: Scalar, skip: bool = True) -> Iterator[None]:
         """For the lanes in which the condition holds. Without `skip`, the code also runs if there are none."""
+        if condition.known:
+            yield
+            return
         outer = self.mask
         inner = self.both(outer, condition) if condition.varying else outer
         taken = inner if condition.varying else condition
@@ -271,45 +325,61 @@ class Emitter:
                 self.mask = outer
 
     @contextlib.contextmanager
+    def in_loop(self) -> Iterator[None]:
+        self.loops.append(object())
+        try:
+            yield
+        finally:
+            self.loops.pop()
+
+    @contextlib.contextmanager
     def counting(self, count: Scalar) -> Iterator[Scalar]:
-        """A loop whose body changes only memory."""
-        counter, top = self.variable(Type("int")), self.block()
-        self.put(counter, Type("int"), ZERO)
+        counter, top = self.cleared(Type("int")), self.block()
         self.build.branch(top)
         self.build.position_at_end(top)
         index = self.get(counter, Type("int"))
-        with self.where(self.compare("<", index, count)):
-            self.open_loops += 1
-            try:
-                yield index
-            finally:
-                self.open_loops -= 1
+        with self.where(self.compare("<", index, count)), self.in_loop():
+            yield index
             self.put(counter, Type("int"), self.apply("add", index, ONE))
-            self.jump(top)
+            self.go_round(top, count)
 
-    def at_work(self) -> Scalar:
-        """The lanes that are on, and have not failed."""
-        return self.both(self.mask, self.get(self.alive, Type("bool", True)))
+    def go_round(self, top: Any, count: Scalar | None) -> None:
+        """LLVM unrolls a loop only if it is told to."""
+        branch = self.build.branch(top)
+        if self.for_real and count is not None and count.known is not None and count.known <= _MOST_UNROLLED:
+            unroll = self.module.add_metadata([ir.MetaDataString(self.module, "llvm.loop.unroll.full")])
+            loop = ir.MDValue(self.module, [], name=str(len(self.module.metadata)))
+            loop.operands = (loop, unroll)
+            branch.set_metadata("llvm.loop", loop)
+        self.build.position_at_end(self.block())
 
     def fail_if(self, condition: Scalar, error: str) -> None:
-        """Those replications fail. Their lanes go on with harmless values, until no lane is left."""
+        """Those replications fail, and the others begin again without them. So no lane goes on with a bad value."""
         if condition.known is False:
             return
-        text = f"{error} ({self.place})"
+        text = f"{error} ({self.place})" if self.place else error
         if text not in self.failures:
             self.failures.append(text)
-        with self.only_if(self.both(self.mask, condition), rare=True):
-            failing = self.both(self.at_work(), condition)
-            self.put(self.codes, Type("int", True), constant(self.failures.index(text) + 1), failing)
-            self.put(self.alive, Type("bool", True), FALSE, failing)
-            with self.only_if(self.negated(self.any(self.get(self.alive, Type("bool", True))))):
-                self.jump(self.end_of_pack)
+        self.fail_with(self.both(self.mask, condition), constant(self.failures.index(text) + 1))
 
-    def ask(self, service: int, argument: Scalar = ZERO) -> Scalar:
+    def fail_with(self, lanes: Scalar, code: Scalar) -> None:
+        self.checks += 1
+        if not self.for_real:
+            return
+        failed, sound = self.block(), self.block()
+        self.build.cbranch(self.any(lanes).code, failed, sound).set_weights([1, 2000])
+        self.build.position_at_end(failed)
+        self.build.store(self.lane_bits(lanes), self.failing)
+        self.build.store(code.code, self.failure)
+        self.build.branch(self.after_failure)
+        self.build.position_at_end(sound)
+
+    def ask(self, service: int, first: Scalar = ZERO, second: Scalar = ZERO) -> Scalar:
         """Call back into Python. If that raises, as at Ctrl-C, it leaves no answer, and the run stops."""
-        kind = ir.FunctionType(ir.VoidType(), [WORD, WORD]).as_pointer()
+        kind = ir.FunctionType(ir.VoidType(), [WORD] * 3).as_pointer()
         self.put(self.field(layout.ANSWER), Type("int"), constant(-1))
-        self.build.call(self.build.inttoptr(self.given(layout.SERVICE).code, kind), [WORD(service), argument.code])
+        serve = self.build.inttoptr(self.given(layout.SERVICE).code, kind)
+        self.build.call(serve, [WORD(service), first.code, second.code])
         answer = self.get(self.field(layout.ANSWER), Type("int"))
         with self.only_if(self.compare("<", answer, ZERO), rare=True):
             self.leave(layout.STOPPED)

@@ -14,25 +14,54 @@ WIDTH = 8  # replications side by side. No draw depends on it
 ELEMENT = 8 * WIDTH  # bytes of one element of a local array
 MOST_DIMENSIONS = 2
 
-COUNT, LOW_KEY, HIGH_KEY, REPLICATIONS, FAILURES, POSITION, FREE, END, SCRATCH, ROOTS, SERVICE = range(11)
-ANSWER, EXCHANGE = 11, 12
-FIELDS = EXCHANGE + 12
+COUNT, LOW_KEY, HIGH_KEY, REPLICATIONS, FAILURES, POSITION, REGIONS, SCRATCH, ROOTS, SERVICE = range(10)
+ANSWER, OUTPUTS, FIELDS = range(10, 13)
 
-# What the code may ask of Python. Numbers from ROWS on are the program's `row_functions`.
-POLL, ALLOCATE, ROWS = range(3)
-FINISHED, OTHER_SHAPE, STOPPED = range(3)
+# The words of each region of memory. The pool's come first, and then those of each depth of loops.
+BASE, FREE, END = range(3)
+POOL = 0
+
+# What the code may ask of Python, and how it may end.
+POLL, ALLOCATE, CALL = range(3)
+FINISHED, OTHER_SHAPE, OTHER_OUTPUTS, STOPPED = range(4)
+
+HUGE, OBJECT = "huge", "object"  # the signatures of what cannot be given in words
 
 _LONGEST_RECORD = 16  # a longer list of numbers becomes an array
 _KINDS = {"b": "bool", "i": "int", "u": "int", "f": "float"}
 
 
 class Output(NamedTuple):
-    """Its words begin at `field`: the address of its values, and then the shape that is expected."""
+    """Its words begin at `field`: the address of its values, whether the study returns it, and its shape."""
 
     name: str
-    label: str | None
+    labels: tuple[str, ...]
     dimensions: int
     field: int
+
+
+class Passed(NamedTuple):
+    """A number or an array that goes to Python or comes back. Its words begin at `row` of the call's table.
+
+    A number has one word. An array has its address, its shape and the shape of its room.
+    """
+
+    kind: str
+    dimensions: int
+    varying: bool
+    row: int
+
+
+class Call(NamedTuple):
+    """Of a Python function. A `stacked` one takes several lanes at once, along a first axis."""
+
+    function: Callable[..., Any]
+    arguments: list[Any]
+    keywords: dict[str, Any]
+    results: list[Passed]
+    rows: int
+    stacked: bool
+    place: str
 
 
 @dataclass(frozen=True)
@@ -45,7 +74,8 @@ class Program:
     outputs: list[Output]
     failures: list[str]  # by their codes, from 1
     roots: int
-    row_functions: list[Callable[..., Any]]
+    regions: int
+    calls: list[Call]
 
 
 def text_code(text: str) -> int:
@@ -63,12 +93,17 @@ def signature(item: Any) -> Hashable:
     """What of a parameter a program is compiled for. The rest is given when it runs."""
     if data := as_data(item):
         return "array", _KINDS[data[0].dtype.kind], data[0].ndim, data[1]
-    if isinstance(item, dict | list | tuple):
+    if type(item) in (dict, list, tuple):
         items = item.items() if isinstance(item, dict) else enumerate(item)
-        return type(item), tuple((key, signature(inner)) for key, inner in items)
+        inner = tuple((key, signature(value)) for key, value in items)
+        return OBJECT if any(kind == OBJECT for _, kind in inner) else (type(item), inner)
     if item is None:
         return None
-    return "text" if isinstance(item, str) else _KINDS.get(np.asarray(item).dtype.kind, "huge")
+    if isinstance(item, str):
+        return "text"
+    if isinstance(item, int) and abs(item) >= 2**63:
+        return HUGE
+    return _KINDS.get(np.asarray(item).dtype.kind, OBJECT) if isinstance(item, int | float | np.generic) else OBJECT
 
 
 def pack(item: Any, words: list[int], keep: list[Any]) -> None:

@@ -1,14 +1,14 @@
 """Elementary functions on the whole line. NumPy's give NaN and infinity where `math`'s raise."""
 
+import functools
 import math
 import statistics
 from collections.abc import Callable
-from typing import Any
-
-import numpy as np
+from typing import Any, NamedTuple
 
 from mcengine.simd import elementary
-from mcengine.simd.library.primitives import c_function, ceil, copysign, floor, rint, sqrt, trunc
+from mcengine.simd.library import vocabulary
+from mcengine.simd.library.primitives import c_function, ceil, copysign, floor, fma, raises, rint, select, sqrt, trunc
 
 _TINY = 2.2250738585072014e-308  # the smallest normal number
 
@@ -30,7 +30,7 @@ def exp(x: float) -> float:
 def checked_log(x: float, base: float | None = None) -> float:
     y = elementary.log(float(x))
     if not _TINY <= x < math.inf:
-        if x <= 0:
+        if x <= 0 and raises():
             raise ValueError("math domain error")
         y = c_function("log", x)
     if base is None:
@@ -44,13 +44,13 @@ def checked_exp(x: float) -> float:
     y = elementary.exp(float(x))
     if not abs(x) < 700:
         y = c_function("exp", x)
-        if y == math.inf and x < math.inf:
+        if y == math.inf and x < math.inf and raises():
             raise OverflowError("math range error")
     return y
 
 
 def checked_sqrt(x: float) -> float:
-    if x < 0:
+    if raises() and x < 0:
         raise ValueError("math domain error")
     return sqrt(x)
 
@@ -124,15 +124,15 @@ def floor_divide(x: float, y: float) -> float:
 
 
 def maximum(x: float, y: float) -> float:
-    return x if x > y or x != x else y
+    return select((x > y) | (x != x), x, y)
 
 
 def minimum(x: float, y: float) -> float:
-    return x if x < y or x != x else y
+    return select((x < y) | (x != x), x, y)
 
 
 def sign(x: float) -> float:
-    return 1 if x > 0 else -1 if x < 0 else x
+    return select(x > 0, 1, select(x < 0, -1, select(x == 0, 0, x)))
 
 
 def ndtr(x: float) -> float:
@@ -143,7 +143,33 @@ def ndtri(p: float) -> float:
     return c_function("scipy_ndtri", p)
 
 
-def _from_c(name: str) -> Callable[..., float]:
+def expit(x: float) -> float:
+    return 1.0 / (1.0 + exp(-float(x)))
+
+
+def logaddexp(x: float, y: float) -> float:
+    return x + math.log(2) if x == y else maximum(x, y) + log1p(exp(-abs(x - y)))
+
+
+def _fmod(x: float, y: float) -> float:
+    if isinstance(x + y, float):
+        return c_function("fmod", x, y)
+    return sign(x) * (abs(x) % abs(y))
+
+
+def round_exactly(x: float, digits: int) -> float:
+    """As Python's `round`, which sees that 2.675 lies below the half."""
+    scale = 10.0 ** abs(digits)
+    scaled = x * scale if digits >= 0 else x / scale
+    excess = fma(x, scale, -scaled) if digits >= 0 else fma(-scaled, scale, x)
+    nearest = floor(scaled) + (excess > 0) if scaled == floor(scaled) + 0.5 and excess != 0 else rint(scaled)
+    rounded = nearest / scale if digits >= 0 else nearest * scale
+    if isinstance(x, float):
+        return rounded if abs(scaled) < 2.0**52 else x
+    return int(x) if digits >= 0 else int(rounded)
+
+
+def from_c(name: str) -> Callable[..., float]:
     return lambda *values: c_function(name, *values)
 
 
@@ -152,7 +178,7 @@ def _raising(function: Callable[..., float], last_pole: float = -math.inf) -> Ca
 
     def checked(x: float, *others: float) -> float:
         y = function(x, *others)
-        if not abs(y) < math.inf and x == x and (y != y or abs(x) < math.inf):
+        if raises() and not abs(y) < math.inf and x == x and (y != y or abs(x) < math.inf):
             if len(others) and not abs(others[0]) < math.inf:
                 return y
             if y != y or x == 0 or (x <= last_pole and x == floor(x)):
@@ -163,12 +189,38 @@ def _raising(function: Callable[..., float], last_pole: float = -math.inf) -> Ca
     return checked
 
 
-def _to_whole(rounding: Callable[[float], float]) -> Callable[[float], int]:
-    def rounded(x: float) -> int:
-        return int(rounding(x)) if x != int(x) else int(x)
+def to_whole(rounding: Callable[[float], float], x: float) -> int:
+    return int(rounding(x)) if isinstance(x, float) else int(x)
 
-    return rounded
 
+class NormalDist(NamedTuple):
+    """The standard library's."""
+
+    mean: float
+    stdev: float
+
+    def cdf(self, x: float) -> float:
+        return ndtr((x - self.mean) / self.stdev)
+
+    def pdf(self, x: float) -> float:
+        return exp(-0.5 * ((x - self.mean) / self.stdev) ** 2) / (self.stdev * math.sqrt(math.tau))
+
+    def inv_cdf(self, p: float) -> float:
+        if p <= 0 or p >= 1:
+            raise statistics.StatisticsError("p must be in the range 0.0 < p < 1.0")
+        return self.mean + self.stdev * ndtri(p)
+
+
+def _of_normal_dist(function: Any) -> vocabulary.Entry | None:
+    """A method of one that was made outside the study."""
+    law = getattr(function, "__self__", None)
+    if not isinstance(law, statistics.NormalDist) or function.__name__ not in vars(NormalDist):
+        return None
+    method = getattr(NormalDist, function.__name__)
+    return vocabulary.Entry(functools.partial(method, NormalDist(law.mean, law.stdev)), "", vocabulary.MATH)
+
+
+vocabulary.FINDERS.append(_of_normal_dist)
 
 _BOTH: dict[str, Callable[..., Any]] = {
     "isnan": lambda x: x != x,
@@ -181,62 +233,38 @@ _BOTH: dict[str, Callable[..., Any]] = {
     "radians": lambda x: x * (math.pi / 180),
 }
 _NUMPY_NAMES = {name: f"arc{name[1:]}" for name in ("asin", "acos", "atan", "atan2", "asinh", "acosh", "atanh")}
-_IN_C = ("sin", "cos", "tan", "sinh", "cosh", "hypot", "log2", "log10", "exp2", "cbrt", "fmod", *_NUMPY_NAMES)
+_IN_C = ("sin", "cos", "tan", "sinh", "cosh", "hypot", "log2", "log10", "exp2", "cbrt", *_NUMPY_NAMES)
 
-PYTHON: dict[Any, Callable[..., Any]] = {
-    **{getattr(math, name): form for name, form in _BOTH.items()},
-    **{
-        getattr(math, name): _raising(_from_c(name), 1 if name == "atanh" else -math.inf)
-        for name in (*_IN_C, "erf", "erfc")
-    },
-    math.sqrt: checked_sqrt,
-    math.log: checked_log,
-    math.exp: checked_exp,
-    math.log1p: _raising(log1p, last_pole=-1),
-    math.expm1: _raising(expm1),
-    math.pow: _raising(power),
-    math.lgamma: _raising(_from_c("lgamma"), last_pole=0),
-    math.gamma: _raising(_from_c("tgamma")),
-    math.floor: _to_whole(floor),
-    math.ceil: _to_whole(ceil),
-    math.trunc: _to_whole(trunc),
-    round: _to_whole(rint),
+_MATH: dict[str, Callable[..., Any]] = {
+    **_BOTH,
+    **{name: _raising(from_c(name), 1 if name == "atanh" else -math.inf) for name in (*_IN_C, "fmod", "erf", "erfc")},
+    "sqrt": checked_sqrt,
+    "log": checked_log,
+    "exp": checked_exp,
+    "log1p": _raising(log1p, last_pole=-1),
+    "expm1": _raising(expm1),
+    "pow": _raising(power),
+    "lgamma": _raising(from_c("lgamma"), last_pole=0),
+    "gamma": _raising(from_c("tgamma")),
+    "floor": functools.partial(to_whole, floor),
+    "ceil": functools.partial(to_whole, ceil),
+    "trunc": functools.partial(to_whole, trunc),
 }
-NUMPY: dict[Any, Callable[..., Any]] = {
-    **{getattr(np, name): form for name, form in _BOTH.items()},
-    **{getattr(np, _NUMPY_NAMES.get(name, name)): _from_c(name) for name in _IN_C},
-    **{np.sqrt: sqrt, np.log: log, np.exp: exp, np.log1p: log1p, np.expm1: expm1},
-    **{np.floor: floor, np.ceil: ceil, np.trunc: trunc, np.rint: rint, np.round: rint},
-    **{np.maximum: maximum, np.minimum: minimum, np.sign: sign},
-    np.square: lambda x: x * x,
-    np.clip: lambda x, low, high: minimum(maximum(x, low), high),
-    np.logical_and: lambda x, y: bool(x) & bool(y),
-    np.logical_or: lambda x, y: bool(x) | bool(y),
-    np.logical_not: lambda x: not x,
+_NUMPY: dict[str, Callable[..., Any]] = {
+    **_BOTH,
+    **{_NUMPY_NAMES.get(name, name): from_c(name) for name in _IN_C},
+    **{"sqrt": sqrt, "log": log, "exp": exp, "log1p": log1p, "expm1": expm1, "logaddexp": logaddexp},
+    **{"floor": floor, "ceil": ceil, "trunc": trunc, "rint": rint, "fmod": _fmod},
+    **{"maximum": maximum, "minimum": minimum, "sign": sign},
+    "fmax": lambda x, y: select(x != x, y, select(y > x, y, x)),
+    "fmin": lambda x, y: select(x != x, y, select(y < x, y, x)),
+    "heaviside": lambda x, at_zero: select(x == 0, at_zero, select(x != x, x, x > 0)),
+    "logical_and": lambda x, y: bool(x) & bool(y),
+    "logical_or": lambda x, y: bool(x) | bool(y),
+    "logical_xor": lambda x, y: bool(x) ^ bool(y),
+    "logical_not": lambda x: not x,
 }
-SCIPY: dict[str, Callable[..., Any]] = {
-    "ndtr": ndtr,
-    "ndtri": ndtri,
-    "erf": _from_c("erf"),
-    "erfc": _from_c("erfc"),
-    "gammaln": _from_c("lgamma"),
-    "expit": lambda x: 1.0 / (1.0 + exp(-x)),
-}
-NORMAL_LAW: dict[str, Callable[..., Any]] = {
-    "cdf": lambda x, loc, scale: ndtr((x - loc) / scale) if scale > 0 else math.nan,
-    "sf": lambda x, loc, scale: ndtr((loc - x) / scale) if scale > 0 else math.nan,
-    "ppf": lambda p, loc, scale: loc + scale * ndtri(p) if scale > 0 else math.nan,
-    "isf": lambda p, loc, scale: loc - scale * ndtri(p) if scale > 0 else math.nan,
-    "pdf": lambda x, loc, scale: (
-        exp(-0.5 * ((x - loc) / scale) ** 2) / (scale * 2.5066282746310002) if scale > 0 else math.nan
-    ),
-}
-
-
-def _inverse_cdf(p: float, mean: float, spread: float) -> float:
-    if p <= 0 or p >= 1:
-        raise statistics.StatisticsError("p must be in the range 0.0 < p < 1.0")
-    return mean + spread * ndtri(p)
-
-
-NORMAL_DIST = {"cdf": NORMAL_LAW["cdf"], "pdf": NORMAL_LAW["pdf"], "inv_cdf": _inverse_cdf}
+for _name, _form in _MATH.items():
+    vocabulary.subject("math", vocabulary.MATH)(f"math.{_name}")(_form)
+for _name, _form in _NUMPY.items():
+    vocabulary.subject("element by element", vocabulary.ELEMENTWISE)(f"np.{_name}")(_form)

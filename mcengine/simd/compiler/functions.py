@@ -1,0 +1,121 @@
+"""Translating a call of a Python function: its body is written out in place."""
+
+import abc
+import ast
+import functools
+import inspect
+import types
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from mcengine.simd.compiler.control import RESULT, Frame
+from mcengine.simd.compiler.emitter import Emitter
+from mcengine.simd.compiler.junctions import Binding, Junction
+from mcengine.simd.compiler.knowledge import Knowledge
+from mcengine.simd.compiler.loops import Loops
+from mcengine.simd.compiler.names import assigned_names, dead_names
+from mcengine.simd.compiler.refusals import Invalid, Unreachable, Unsupported, WrongArguments
+from mcengine.simd.compiler.statements import Returned
+from mcengine.simd.compiler.values import NONE, Closure, Record, Value, as_tuple, form_of
+
+Definition = ast.FunctionDef | ast.Lambda
+_OURS = ("mcengine.simd.", "mcengine.kernels.")
+_DEEPEST = 60
+
+
+class Functions(Loops, abc.ABC):
+    """`source_of` gives the syntax tree of a function."""
+
+    def __init__(
+        self, emit: Emitter, knowledge: Knowledge, source_of: Callable[[types.FunctionType], Definition]
+    ) -> None:
+        super().__init__(emit, knowledge)
+        self._source_of = source_of
+
+    def inline(
+        self, function: types.FunctionType, arguments: list[Value], keywords: dict[str, Value], error_model: str = ""
+    ) -> Value:
+        node = self._source_of(function)
+        named = node.args.posonlyargs + node.args.args
+        given = dict(zip((name.arg for name in named[::-1]), (function.__defaults__ or ())[::-1], strict=False))
+        defaults = {name: self.outside.lift(item) for name, item in (given | (function.__kwdefaults__ or {})).items()}
+        ours = function.__globals__.get("__name__", "").startswith(_OURS)
+        frame = Frame(
+            function=function,
+            node=node,
+            site=self.knowledge.site((node, *map(form_of, arguments))),
+            file="" if ours else Path(function.__code__.co_filename).name,
+            in_library=ours and not function.__globals__.get("MEANS_AS_PYTHON"),
+            error_model=error_model or (self.arithmetic.error_model if ours else ""),
+            local_names=frozenset(),
+            variables={},
+            dead={},
+        )
+        return self._run(frame, node, defaults, arguments, keywords)
+
+    def inline_closure(self, closure: Closure, arguments: list[Value], keywords: dict[str, Value]) -> Value:
+        outer: Frame = closure.frame
+        if not any(outer is frame for frame in self.frames) and (closure.joined or not outer.returned):
+            raise Unsupported("this function outlives the one that defined it; pass what it needs as arguments")
+        site = self.knowledge.site((closure.node, *map(form_of, arguments)))
+        frame = replace(outer, node=closure.node, site=site, outer=outer, exits=[], branches=0, returned=False)
+        return self._run(frame, closure.node, closure.defaults.items, arguments, keywords)
+
+    def _run(
+        self, frame: Frame, node: Definition, defaults: dict[str, Value], arguments: list[Value], keywords: Any
+    ) -> Value:
+        try:
+            given = _bind(node, defaults, arguments, keywords)
+        except TypeError as error:
+            if not frame.file:
+                raise WrongArguments(str(error)) from error
+            raise Invalid(f"{getattr(node, 'name', 'the lambda')}: {error}") from error
+        if len(self.frames) > _DEEPEST or (frame.file and any(other.node is node for other in self.frames)):
+            raise Unsupported("a function that calls itself is not compiled; write a loop")
+        body = _body(node)
+        frame.local_names = assigned_names(node) | frozenset(given)
+        frame.variables = {name: Binding(value) for name, value in given.items()}
+        frame.dead = dead_names(body, frame.local_names)
+        with self.restoring(), self.knowledge.inside(frame.site):
+            self.use_frames([*self.frames, frame])
+            frame.exits.append(Junction(self.memory, "return", {}, end=True))
+            try:
+                self.block(body, lambda: self.give_back(NONE))
+            except Returned as returned:
+                frame.returned = True
+                return returned.value
+            if not frame.exits[0].arrivals:
+                raise Unreachable
+            return frame.exits[0].go_on(all_lanes=True)[RESULT].value
+
+
+@functools.lru_cache(maxsize=4096)
+def _body(node: Definition) -> tuple[ast.stmt, ...]:
+    return tuple(node.body) if isinstance(node.body, list) else (ast.copy_location(ast.Return(node.body), node),)
+
+
+@functools.lru_cache(maxsize=4096)
+def _signature(declared: ast.arguments, optional: frozenset[str]) -> inspect.Signature:
+    kinds = inspect.Parameter
+    groups: list[tuple[Any, Any]] = [
+        (declared.posonlyargs, kinds.POSITIONAL_ONLY),
+        (declared.args, kinds.POSITIONAL_OR_KEYWORD),
+        (filter(None, [declared.vararg]), kinds.VAR_POSITIONAL),
+        (declared.kwonlyargs, kinds.KEYWORD_ONLY),
+        (filter(None, [declared.kwarg]), kinds.VAR_KEYWORD),
+    ]
+    named = [(name.arg, kind) for group, kind in groups for name in group]
+    return inspect.Signature([kinds(n, kind, default=None if n in optional else kinds.empty) for n, kind in named])
+
+
+def _bind(
+    node: Definition, defaults: dict[str, Value], arguments: list[Value], keywords: dict[str, Value]
+) -> dict[str, Value]:
+    given = defaults | _signature(node.args, frozenset(defaults)).bind(*arguments, **keywords).arguments
+    if node.args.vararg:
+        given[node.args.vararg.arg] = as_tuple(given.get(node.args.vararg.arg, ()))
+    if node.args.kwarg:
+        given[node.args.kwarg.arg] = Record(dict, given.get(node.args.kwarg.arg, {}))
+    return given

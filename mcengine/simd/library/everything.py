@@ -1,0 +1,43 @@
+"""Importing this fills the vocabulary."""
+
+from mcengine.simd.library import (
+    constants,
+    creation,
+    decompositions,
+    elementwise,
+    estimates,
+    hypotheses,
+    joining,
+    laws,
+    maths,
+    ordering,
+    products,
+    python,
+    reductions,
+    searching,
+    shapes,
+    signals,
+    solvers,
+    special,
+)
+
+__all__ = [
+    "constants",
+    "creation",
+    "decompositions",
+    "elementwise",
+    "estimates",
+    "hypotheses",
+    "joining",
+    "laws",
+    "maths",
+    "ordering",
+    "products",
+    "python",
+    "reductions",
+    "searching",
+    "shapes",
+    "signals",
+    "solvers",
+    "special",
+]
