@@ -141,7 +141,7 @@ def study(
     check
         Called with each cell's parameters before any work starts; raises ValueError to refuse them.
     compiled
-        Translate the function, which is one replication in scalar Python, into machine code that runs many side by
+        Translate the function, which is one replication in ordinary NumPy, into machine code that runs many side by
         side. Its draws have the same laws as without, but are other numbers. See docs/compiled.md.
 
     Returns

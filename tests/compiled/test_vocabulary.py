@@ -1,9 +1,12 @@
 """Each function and operator gives what NumPy gives, or fails where NumPy fails, or is refused. Never another thing."""
 
 import ast
+import inspect
 import itertools
+import os
 import re
 import statistics
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -11,6 +14,7 @@ import pytest
 from mcengine.simd.compiler.expressions import SYMBOLS
 from mcengine.simd.compiler.refusals import Refused
 from mcengine.simd.library import everything, vocabulary  # noqa: F401
+from mcengine.simd.library.stream import Stream
 from tests.compiled import table
 from tests.compiled.twin import define, plain_row, program_for, rows_of
 
@@ -155,3 +159,18 @@ def test_the_table_has_every_function_and_operator():
 
     assert [name for name in vocabulary.ENTRIES if not is_used(name)] == []
     assert [symbol for symbol in SYMBOLS.values() if f" {symbol} " not in text] == []
+
+
+def test_the_manual_lists_the_vocabulary():
+    subjects = {"draws": [f"rng.{name}" for name in dir(Stream) if inspect.isfunction(getattr(Stream, name))]}
+    for name, entry in vocabulary.ENTRIES.items():
+        subjects.setdefault(entry.subject, []).append(name)
+    listed = {
+        title: sorted((name for name in names if "._" not in name), key=str.lower) for title, names in subjects.items()
+    }
+    rows = "".join(f"| {title} | `{'`, `'.join(listed[title])}` |\n" for title in sorted(listed))
+    page = Path(__file__).parents[2] / "docs" / "compiled.md"
+    true = re.sub(r"(?<=\| functions \|\n\|---\|---\|\n)(\|.*\n)+", rows, page.read_text())
+    if os.environ.get("MCENGINE_REWRITE_DOCS"):
+        page.write_text(true)
+    assert rows in page.read_text()

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, TypeAlias
 from mcengine.simd.compiler.emitter import FALSE, TRUE, constant
 from mcengine.simd.compiler.memory import Memory
 from mcengine.simd.compiler.slots import Form, Slot, arrays_in, lists_in
-from mcengine.simd.compiler.values import Origin, Scalar, Type, Value
+from mcengine.simd.compiler.values import Record, Scalar, Type, Value, options_of
 
 _ASSIGNED = "assigned"
 
@@ -54,7 +54,7 @@ class Junction:
         self._places: dict[Hashable, Any] = {}
         self._roots: dict[Hashable, int] = {}
         self._forms: dict[str, set[Form]] = {}
-        self._lengths: dict[tuple[str, Origin], int] = {}
+        self._lists: dict[tuple[str, int], Record] = {}  # the first to arrive, by variable
         self._left = False
         self.arrivals: list[Variables] = []
         for name in self._facts.slots if self._emit.for_real else ():
@@ -92,9 +92,10 @@ class Junction:
             return
         for array in arrays_in(value):
             self._memory.keep_for(array, self._depth)
-        for items in lists_in(value):
-            for origin in items.origins:
-                if self._lengths.setdefault((name, origin), len(items.items)) != len(items.items):
+        for option in options_of(value):
+            for position, items in enumerate(lists_in(option)):
+                earlier = self._lists.setdefault((name, position), items)
+                for origin in earlier.origins | items.origins if len(earlier.items) != len(items.items) else ():
                     self._knowledge.learn(origin, "growing")
 
     def arrive(self, variables: Variables) -> None:

@@ -4,6 +4,7 @@ While one variable holds it and its length is known, a change just gives that va
 is kept in memory, as a row of words for each item.
 """
 
+import itertools
 from collections.abc import Hashable
 from dataclasses import dataclass, field, replace
 
@@ -12,6 +13,7 @@ from mcengine.simd.compiler.emitter import ONE, TRUE, ZERO, constant
 from mcengine.simd.compiler.refusals import NeedsConstant, Unreachable, Unsupported
 from mcengine.simd.compiler.slots import Slot, arrays_in
 from mcengine.simd.compiler.values import (
+    REFUSED,
     Array,
     GrowingList,
     Origin,
@@ -26,10 +28,12 @@ from mcengine.simd.compiler.values import (
 _COUNT, _ROOM, _ROWS = map(constant, range(3))  # the words of a list's header
 
 
-@dataclass
+@dataclass(eq=False)
 class _Items:
+    number: int = field(default_factory=itertools.count().__next__)
     slot: Slot = field(default_factory=Slot)
     rows: Origin = field(default_factory=lambda: Origin(varying=True, listed=True))
+    refused_in: int = 0  # the last pass in which an item was
     parted: bool = False  # may an item have been put there in only some of the lanes?
 
     def columns(self) -> dict[Hashable, int]:
@@ -45,12 +49,11 @@ class Lists:
         return Record(dict, items, frozenset([self._memory.origin(self._knowledge.site("dict"))]))
 
     def new(self, values: list[Value]) -> Record | GrowingList:
-        site = self._knowledge.site("list")
-        origin = self._memory.origin(site)
+        origin = self._memory.origin(self._knowledge.site("list"))
         if not origin.growing:
             return Record(list, dict(enumerate(values)), frozenset([origin]))
-        origin.listed = True
-        made = GrowingList(self._memory.allocate("int", [constant(3)], origin), site)
+        origin.listed, origin.items = True, origin.items or _Items()
+        made = GrowingList(self._memory.allocate("int", [constant(3)], origin))
         for word in (_COUNT, _ROOM, _ROWS):
             self._memory.store(made.header, [word], ZERO)
         for value in values:
@@ -98,7 +101,7 @@ class Lists:
         return self._memory.element(items.header, [_COUNT]).with_numpy(False)
 
     def _rows(self, items: GrowingList, address: Scalar | None = None) -> Array:
-        facts = items.site.facts(_Items)
+        facts = _facts(items)
         width = constant(max(1, len(facts.columns())))
         address = address or self._memory.element(items.header, [_ROWS])
         return Array("int", address, (self.length(items), width), (width, ONE), frozenset([facts.rows]))
@@ -106,8 +109,8 @@ class Lists:
     def _make_room(self, items: GrowingList) -> None:
         emit, memory, count = self._emit, self._memory, self.length(items)
         with emit.where(emit.compare("==", count, memory.element(items.header, [_ROOM]))):
-            old, (origin,), (header,) = self._rows(items), self._rows(items).origins, items.header.origins
-            origin.depth, origin.lasts = len(emit.loops), header.lasts
+            old, origin = self._rows(items), _facts(items).rows
+            origin.depth, origin.lasts = len(emit.loops), _lasts(items)
             room = emit.apply("add", emit.apply("mul", count, constant(4)), constant(8))
             new = memory.allocate("int", [room, old.shape[1]], origin)
             memory.each(old.shape, lambda at: memory.store(new, at, memory.element(old, at)))
@@ -124,13 +127,15 @@ class Lists:
         self._memory.store(items.header, [_COUNT], count)
 
     def put(self, items: GrowingList, position: Scalar, value: Value) -> None:
-        emit, knowledge, facts = self._emit, self._knowledge, items.site.facts(_Items)
+        emit, knowledge, facts = self._emit, self._knowledge, _facts(items)
         if position.varying or items.header.address.varying or self._memory.has_other_lanes(items.header):
             knowledge.learn(facts, "parted")
-        self._keep(value, min(origin.lasts for origin in items.header.origins))
+        self._keep(value, _lasts(items))
         widenings = facts.slot.widenings
         forms = facts.slot.take(value, knowledge)
         knowledge.changes += facts.slot.widenings - widenings
+        if any(form.like is REFUSED for form in forms):
+            facts.refused_in = knowledge.passes
         words, rows = facts.slot.words(value, forms, emit.select_equal), self._rows(items)
         self._memory.note_write(rows, True)
         for column, (key, held) in enumerate(facts.slot.types()):
@@ -149,7 +154,9 @@ class Lists:
 
     def item(self, items: GrowingList, position: Scalar) -> Value:
         """At a position that lies inside."""
-        emit, facts, rows = self._emit, items.site.facts(_Items), self._rows(items)
+        emit, facts, rows = self._emit, _facts(items), self._rows(items)
+        if facts.refused_in == self._knowledge.passes:
+            return REFUSED
         if not facts.slot.forms:
             emit.fail_if(TRUE, "IndexError: the list is empty")
             raise Unreachable
@@ -171,8 +178,17 @@ class Lists:
 
     def examples(self, items: GrowingList) -> list[Value]:
         """One for each form of its items, whose kinds may be looked at but which have no code."""
-        slot = items.site.facts(_Items).slot
+        slot = _facts(items).slot
         return [slot.value([form], lambda key, held: Scalar(None, held.kind)) for form in slot.forms.values()]
+
+
+def _facts(items: GrowingList) -> _Items:
+    found: _Items = min((origin.items for origin in items.header.origins), key=lambda facts: facts.number)
+    return found
+
+
+def _lasts(items: GrowingList) -> int:
+    return min(origin.lasts for origin in items.header.origins)
 
 
 def _replaced(value: Value, old: Record, new: Record) -> Value:

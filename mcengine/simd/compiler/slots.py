@@ -37,6 +37,9 @@ class Form:
     last_seen: int = 0
 
 
+_REFUSED = Form(0, REFUSED, [])
+
+
 class Slot:
     def __init__(self) -> None:
         self.forms: dict[Hashable, Form] = {}
@@ -55,6 +58,8 @@ class Slot:
         return forms
 
     def _widen(self, value: Value, knowledge: Knowledge) -> Form:
+        if knowledge.refusals and any(part is REFUSED for part in walk(value)):
+            return _REFUSED  # which is not kept, or it would hide its own cause from the next pass
         key = form_of(value)
         if key not in self.forms and len(self.forms) >= _MOST_FORMS:
             value = Unusable("takes too many forms; collect the items in a list, and not in a tuple or dict")
@@ -81,8 +86,7 @@ class Slot:
 
         def is_current(form: Form) -> bool:
             outgrown = any(origin.growing for items in lists_in(form.like) for origin in items.origins)
-            mended = form.like is REFUSED and not knowledge.refusals
-            return form.last_seen == knowledge.passes and not outgrown and not mended
+            return form.last_seen == knowledge.passes and not outgrown
 
         knowledge.learn(self, "forms", {key: form for key, form in self.forms.items() if is_current(form)})
 
@@ -127,11 +131,15 @@ class Slot:
 
 
 def _lay_out_alike(form: Form, knowledge: Knowledge) -> None:
-    """Arrays that one variable may hold must all have a number for each lane, or none."""
+    """Arrays that one variable may hold all have a number for each lane, or none. Such lists share their columns."""
     for origins in form.leaves:
-        if not isinstance(origins, Type) and any(origin.varying for origin in origins):
-            for origin in origins:
-                knowledge.learn(origin, "varying")
+        if isinstance(origins, Type) or len(origins) < 2:
+            continue
+        varying = any(origin.varying for origin in origins)
+        items = min((origin.items for origin in origins if origin.items), key=lambda items: items.number, default=None)
+        for origin in origins:
+            knowledge.learn(origin, "varying", varying)
+            knowledge.learn(origin, "items", items)
 
 
 def arrays_in(value: Value) -> list[Array]:

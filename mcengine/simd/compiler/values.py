@@ -76,6 +76,7 @@ class Origin:
     written: bool = False
     listed: bool = False  # is it a growing list, or held by one?
     growing: bool = False  # must this list be kept in memory?
+    items: Any = None  # what was learnt of those of a growing list
     kind: str = "float"  # of the elements that its formula gives
 
 
@@ -118,10 +119,9 @@ class Record:
 
 @dataclass(frozen=True, eq=False)
 class GrowingList:
-    """A list whose length is known only when the program runs. `site` has what was learnt of its items."""
+    """A list whose length is known only when the program runs."""
 
     header: Array
-    site: Any
 
 
 @dataclass(frozen=True, eq=False)
@@ -288,7 +288,7 @@ def form_of(value: Value) -> Hashable:
     if isinstance(value, Static):
         return "static", _identity(value.item)
     if isinstance(value, GrowingList):
-        return "list", value.site
+        return "list"
     if isinstance(value, Closure):
         return "closure", value.node, value.frame.site, form_of(value.defaults)
     if isinstance(value, Method):
