@@ -46,7 +46,7 @@ INDICES = [
     "a[idx] += b[idx]; a",
     "order = np.argsort(a, kind='stable'); order[order] = np.arange(len(a)); order",
     "a[a > 0] = y; m[w > 0] = w[w > 0]; s[a > 0] = x; a, m, s",
-    "flags = a > 0; flags[flags[::-1]] = False; flags",
+    "flags = a > 0; flags[flags[::-1].copy()] = False; other = b > 0; other[other] = False; flags, other",
     "c = a * b; a[:] = 0; d = m + w; w[...] = 1; c, d",
     "c = a[idx]; a.size",
     "first, *rest = a; first, np.array(rest)",
@@ -145,11 +145,11 @@ SEARCHING = [
     "np.digitize(V, [-1, 0, 2]), np.digitize(a, [2, 0, -1], right=True)",
     "np.unique(V), *np.unique(a, return_index=True, return_inverse=True, return_counts=True)",
     "np.isin(V, b), np.isin(a, [0, 1], invert=True), np.setdiff1d(idx, a > 0)",
-    "np.bincount(abs(a)), np.bincount(a > 0, b, minlength=3)",
+    "np.bincount(abs(a))",
     "np.bincount(idx)",
     "*np.histogram(V + 0, 3), *np.histogram(a + 0, [-1, 0, 2], density=True), *np.histogram(a + 0, 2, (0, 2), weights=np.ones(len(a)))",
     "np.interp(V, [-1, 0, 2], [3, 1, 4]), np.interp(x, np.arange(len(b)), np.arange(len(b)) ** 2, left=-1, right=-2)",
-    "np.add.at(a, idx, y); a",
+    "np.add.at(a, idx, y); np.add.at(s, (idx, idx[::-1]), x); np.add.at(m.T, 0, x); a, s, m",
 ]
 
 _ONE = (
@@ -226,9 +226,10 @@ NO_INFINITY = ["np.nanquantile(V, 0.3), np.nanpercentile(a, [10, 90]), stats.iqr
 
 # On these, NaN and infinity spread in ways that depend on the algorithm, and a singular matrix on its rounding.
 FINITE = [
+    "np.bincount(a > 0, b, minlength=3)",
     "V.astype(int), np.int64(x)",  # NumPy makes a nonsense of NaN, which fails the replication here
     "np.linalg.matrix_power(s, i), np.linalg.matrix_power(s + 20 * np.eye(len(s)), -2)",
-    "signal.lfilter([1], [1, -0.5], V), signal.lfilter([1, 0.4, 0.2], [2, -0.5, 0.1, 0.1], V, axis=k), signal.lfilter([1, 2], 1, a)",
+    "signal.lfilter([1], [1, -0.5], V), signal.lfilter([1, 0.4, 0.2], [2, -0.5, 0.1, 0.1], V, axis=k), signal.lfilter([1.0, 2], 1, a)",
     "*signal.lfilter([1, 0.3], [1, -0.5, 0.2], a, zi=[x, 1.0]),",
     "signal.detrend(V + 0.0), signal.detrend(m + 0.0, k, 'constant')",
     "np.linalg.norm(V), np.linalg.norm(m, axis=k), np.linalg.norm(V, 1), np.linalg.norm(V, np.inf), np.linalg.norm(m, 'fro'), linalg.norm(V, 2)",

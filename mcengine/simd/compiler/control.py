@@ -177,10 +177,10 @@ class Control(abc.ABC):
             return first() if condition.known else second()
         return self._one_of([(condition, first), (self.emit.negated(condition), second)], cheap)
 
-    def cases(self, compute: Callable[..., Value], *values: Value, deep: bool = False) -> Value:
+    def cases(self, compute: Callable[..., Value], *values: Value, deep: bool = False, narrow: bool = False) -> Value:
         """Compute for each form that the values may have. With `deep`, their items too get one form each.
 
-        Meanwhile, a variable that holds a dict of several forms holds just that one, and so can be changed.
+        With `narrow`, variables meanwhile hold just that form. They always do if it is a dict, which may be changed.
         """
         parts = [part for value in values for part in walk(value)] if deep else values
         either = None
@@ -201,10 +201,12 @@ class Control(abc.ABC):
             taken = self.emit.compare("==", either.which, constant(which))
 
             def narrowed() -> Value:
-                for name, binding in self.frame.variables.items() if self.frames and is_dict(option) else ():
+                for name, binding in (
+                    self.frame.variables.items() if self.frames and (narrow or is_dict(option)) else ()
+                ):
                     if (value := _with_option(binding.value, either, option)) is not binding.value:
                         self.frame.variables[name] = binding._replace(value=value)
-                return self.cases(compute, *chosen, deep=deep)
+                return self.cases(compute, *chosen, deep=deep, narrow=narrow)
 
             return taken, lambda: self._case(option, narrowed, problems)
 

@@ -19,6 +19,7 @@ from mcengine.simd.compiler.values import (
     NONE,
     REFUSED,
     Closure,
+    Either,
     Record,
     Scalar,
     Static,
@@ -193,7 +194,17 @@ class Expressions(Operators, abc.ABC):
     def _boolop(self, node: ast.BoolOp) -> Value:
         return self._short_circuit(node.op, node.values, self.value)
 
+    def tested_for_its_form(self, test: ast.expr) -> tuple[str, Either] | None:
+        """A variable of several forms whose `ndim` or class is asked. Each side must then see only its own."""
+        for name in _names_if_asking_form(test):
+            binding = self.frame.variables.get(name)
+            if binding and isinstance(binding.value, Either):
+                return name, binding.value
+        return None
+
     def _ifexp(self, node: ast.IfExp) -> Value:
+        if tested := self.tested_for_its_form(node.test):
+            return self.cases(lambda _: self._ifexp(node), tested[1], narrow=True)
         sides = (lambda: self.value(node.body)), (lambda: self.value(node.orelse))
         return self.choose(self.truth(node.test), *sides, self.is_cheap(node.body, node.orelse))
 
@@ -244,7 +255,8 @@ class Expressions(Operators, abc.ABC):
         return self.cases(self.item, self.value(node.value), self.value(node.slice))
 
     def _call(self, node: ast.Call) -> Value:
-        function, arguments = self.value(node.func), self._arguments(node)
+        owner = self.value(node.func.value if isinstance(node.func, ast.Attribute) else node.func)
+        arguments = self._arguments(node)
         keywords: dict[str, Value] = {}
         for keyword in node.keywords:
             value = self.value(keyword.value)
@@ -253,8 +265,13 @@ class Expressions(Operators, abc.ABC):
             keywords |= _entries(value) if keyword.arg is None else {keyword.arg: value}
         if arguments is None:
             return REFUSED
-        try:
+
+        def call(owner: Value) -> Value:
+            function = self.attribute(owner, node.func.attr) if isinstance(node.func, ast.Attribute) else owner
             return self.cases(lambda function: self.call(function, arguments, keywords), function)
+
+        try:
+            return self.cases(call, owner)
         except WrongArguments as error:
             if not self.frame.file:
                 raise
@@ -284,6 +301,14 @@ def _names_if_cheap(node: ast.AST) -> frozenset[str] | None:
     if not all(isinstance(part, _CHEAP) for part in parts):
         return None
     return frozenset(part.id for part in parts if isinstance(part, ast.Name))
+
+
+@functools.lru_cache(maxsize=4096)
+def _names_if_asking_form(test: ast.expr) -> list[str]:
+    parts = list(ast.walk(test))
+    words = {getattr(part, "attr", None) or getattr(part, "id", None) for part in parts}
+    asks = words & {"ndim", "shape", "isinstance", "isscalar"}
+    return [part.id for part in parts if isinstance(part, ast.Name)] if asks else []
 
 
 def _is_same(left: Value, right: Value) -> bool:

@@ -97,6 +97,8 @@ class Indexing:
 
     def _assign_where(self, array: Array, flags: Array, value: Scalar) -> None:
         self._check_mask(flags, array.shape)
+        if flags.origins & array.origins and flags is not array:
+            raise Unsupported("what NumPy does with a mask that is part of the array is undefined; give it a .copy()")
 
         def store(at: list[Scalar]) -> None:
             flag = self._memory.element(flags, at[: len(flags.shape)])

@@ -21,6 +21,7 @@ from mcengine.simd.compiler.values import (
     NONE,
     REFUSED,
     Array,
+    Either,
     Generator,
     Record,
     Scalar,
@@ -101,6 +102,8 @@ class Statements(Expressions, abc.ABC):
     # Control
 
     def _do_if(self, node: ast.If) -> Sequel:
+        if tested := self.tested_for_its_form(node.test):
+            return self._for_each_form(node, *tested)
         condition, frame = self.truth(node.test), self.frame
         if condition.known is not None:
             return node.body if condition.known else node.orelse
@@ -112,6 +115,14 @@ class Statements(Expressions, abc.ABC):
             frame.variables = dict(before)
             with self.emit.where(taken, skip=not self.is_cheap(*body)):
                 self.branch(body, junction)
+        return junction
+
+    def _for_each_form(self, node: ast.If, name: str, either: Either) -> Junction:
+        junction, before = self.junction("forms", self.dead(node)), self.frame.variables
+        for which, option in either.options.items():
+            self.frame.variables = before | {name: before[name]._replace(value=option)}
+            with self.emit.where(self.emit.compare("==", either.which, constant(which))):
+                self.branch([node], junction)
         return junction
 
     def _do_with(self, node: ast.With) -> Sequel:
@@ -188,7 +199,10 @@ class Statements(Expressions, abc.ABC):
             self.frame.variables.pop(target.id, None)
 
     def _do_assign(self, node: ast.Assign) -> None:
-        value = self.value(node.value)
+        if isinstance(node.value, ast.GeneratorExp) and isinstance(node.targets[0], ast.Tuple):
+            value = self.comprehension(node.value)  # which is used up at once
+        else:
+            value = self.value(node.value)
         for target in node.targets:
             self.assign(target, value)
 

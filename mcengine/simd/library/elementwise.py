@@ -10,7 +10,7 @@ import numpy as np
 from mcengine.simd.library import reductions, vocabulary
 from mcengine.simd.library.maths import maximum, minimum
 from mcengine.simd.library.primitives import Array, invalid, mapped, refuse, rint, select, type_of
-from mcengine.simd.library.python import times
+from mcengine.simd.library.python import entry, times
 
 stands_for = vocabulary.subject("element by element")
 _LARGEST = float(np.finfo(float).max)
@@ -115,14 +115,11 @@ def _accumulate(ufunc: Callable[..., Array]) -> Callable[..., Array]:
 
 @stands_for("np.add.at")
 def _add_at(a: Array, indices: Array, b: Array, /) -> None:
-    if np.ndim(indices) != 1 or type_of(indices) is not int:
-        refuse("np.add.at is compiled for one array of positions; use a loop")
-    values = np.array(np.broadcast_to(b, (len(indices), *a.shape[1:])))
-    for at, position in enumerate(np.array(indices)):
-        if not -len(a) <= position < len(a):
-            raise IndexError("index out of range")
-        row = position + len(a) * (position < 0)
-        a[row] = np.add(a[row], values[at])
+    flat = a.ravel()
+    places = entry(np.arange(a.size).reshape(a.shape), indices)
+    for place, value in zip(np.ravel(places), np.array(np.broadcast_to(b, np.shape(places))).ravel(), strict=True):
+        flat[place] = np.add(flat[place], value)
+    a[...] = flat.reshape(a.shape)
 
 
 for _name in ("add", "subtract", "multiply", "maximum", "minimum", "equal", "less", "less_equal", "greater"):

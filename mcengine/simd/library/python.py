@@ -20,6 +20,11 @@ def times(x: Any, y: Any) -> Any:
     return x * y
 
 
+def entry(array: Any, index: Any) -> Any:
+    """At a user's index, which is checked."""
+    return array[index]
+
+
 # Numbers
 
 
