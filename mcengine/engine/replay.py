@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 
 from mcengine.checks import one_line, whole_number
+from mcengine.engine.execution.compiled import compiled_stream
 from mcengine.engine.execution.job import Job
 from mcengine.engine.execution.outputs import as_outputs
-from mcengine.engine.execution.plain_python import compiled_stream
 from mcengine.engine.execution.task import TaskCell
 from mcengine.engine.planning.changes import changes_since
 from mcengine.engine.planning.fingerprint import forgiving_side_effects

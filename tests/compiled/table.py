@@ -125,6 +125,7 @@ REDUCTIONS = [
     *each("np.F.reduce(V), np.F.reduce([a, b]), np.F.reduce(m, k)", "maximum minimum add"),
     "np.diff(V), np.diff(V, i), np.diff(m, axis=k), np.diff(V, prepend=0), np.diff(m, 2, k, append=w)",
     "np.diff(a > 0).sum()",
+    "np.ediff1d(V)",
     "TRAPEZOID(V), TRAPEZOID(a, b + 0.0), TRAPEZOID(m, dx=0.5, axis=k)",
 ]
 
@@ -144,7 +145,7 @@ SEARCHING = [
     "np.searchsorted(np.sort(a), U), np.sort(a).searchsorted(y, side='right'), np.searchsorted(np.sort(a), b, 'right')",
     "np.digitize(V, [-1, 0, 2]), np.digitize(a, [2, 0, -1], right=True)",
     "np.unique(V), *np.unique(a, return_index=True, return_inverse=True, return_counts=True)",
-    "np.isin(V, b), np.isin(a, [0, 1], invert=True), np.setdiff1d(idx, a > 0)",
+    "np.isin(V, b), np.isin(a, [0, 1], invert=True), np.setdiff1d(idx, a > 0), np.union1d(a, b), np.intersect1d(idx, a > 0)",
     "np.bincount(abs(a))",
     "np.bincount(idx)",
     "*np.histogram(V + 0, 3), *np.histogram(a + 0, [-1, 0, 2], density=True), *np.histogram(a + 0, 2, (0, 2), weights=np.ones(len(a)))",
@@ -193,6 +194,7 @@ PYTHON = [
     "np.array([u - v for u, v in itertools.combinations(idx, 2)]), np.array([u * v for u, v in itertools.product(idx, (1, 2))])",
     "items = list(a); items.append(y); items.extend(b); items.insert(i, x); items.reverse(); items.pop(), items.pop(0), np.array(items)",
     "items = list(idx); other = items.copy(); items.sort(); items.count(1), np.array(items + other), np.array(items[::-1] * 2), other.index(1)",
+    "u, v = set(idx), {0, i}; len(u), i in u, u == v, u != v, u <= v, u >= v, len(u & v), len(u | v), len(u - v), v.issubset(idx), 'a' in {'a'}",
     "(i, 1).count(1), (1, 2).index(i)",
     "d = dict(zip('uv', a), z=p); d.update(w=q); e = d.copy(); d.get('u', x), sum(e.values()), len(d.keys()), len(d.items())",
     "isinstance(a, np.ndarray), isinstance(p, float), isinstance(x, int), isinstance((p,), tuple)",
@@ -253,6 +255,7 @@ ORDINARY = [
     f"{_POSITIVE}linalg.solve_triangular(g, a), linalg.solve_triangular(g, a, 'T', lower=True), linalg.cho_solve(linalg.cho_factor(g), a)",
     f"{_POSITIVE}linalg.sqrtm(g), linalg.expm(s), linalg.pinv(m), linalg.solve_discrete_lyapunov(s / 9, g)",
     f"{_POSITIVE}*linalg.eigh(g), linalg.eigh(s, g, eigvals_only=True), linalg.eigvalsh(g), linalg.eigvals(s, g).real",
+    "linalg.solve_toeplitz(a, s[0]), linalg.solve_toeplitz((a, s[0]), b), np.abs(np.fft.fft(a)), np.fft.rfft(a)[1:].imag",
     "*linalg.lstsq(s[:, :2], a),",
     "*stats.ttest_1samp(a, 0.2), *stats.ttest_rel(a, b[::-1] + 1), *stats.ttest_ind(a, b[1:]), *stats.ttest_ind(a, b[1:], equal_var=False, alternative='less')",
     "*stats.pearsonr(a, b**3), *stats.spearmanr(a, s[0]), *stats.jarque_bera(a), *stats.linregress(a, s[0]), stats.spearmanr(a, s[0]).correlation",

@@ -260,6 +260,20 @@ PROGRAMS = {
             kept.append(x[:2].copy())
         return {"kept": np.array(kept)}
     """,
+    "dicts with numbered keys, and spread arguments": """
+        def between(low, high):
+            return high - low
+        fits, rows = {}, []
+        for t in range(n):
+            k = rng.integers(5)
+            fits[k] = fits.get(k, 0.0) + rng.normal()
+            rows.append((t, rng.random(2)))
+        best = min(fits, key=fits.get)
+        times, pairs = zip(*rows)
+        blocks = linalg.block_diag(*[pair[: 1 + t % 2] for t, pair in rows])
+        return dict(best=best, value=fits[best], count=len(fits), three=3 in fits, total=sum(k * v for k, v in fits.items()),
+                    times=np.mean(times), width=between(*np.sort(pairs[-1])[: rng.integers(1, 9)]), blocks=blocks.sum(0))
+    """,
     "normal law": """
         from statistics import NormalDist
         x = rng.normal(0, 4) + NormalDist().inv_cdf(rng.uniform(-0.1, 1)) + NormalDist(1, 2).cdf(0.5)
@@ -361,7 +375,7 @@ def test_functions_on_the_whole_line(expression):
         ("x = rng.zipf(3)", "rng.zipf is not compiled; build it from"),
         ("x = optimize.minimize(abs, 1.0).x", "mcengine.kernels.minimize"),
         ("x = optimize.brentq(abs, 0, 1)", "bisect in a loop"),
-        ("x = np.fft.fft(data)", "complex numbers"),
+        ("x = np.fft.ifft(data)", "np.cos and np.sin"),
         ("x = np.linalg.eigvals(data[:3]) * 2", r"take .real"),
         ("x = np.exp(data > 0)", r"float16; use .astype\(float\)"),
         ("x = np.zeros(3, np.float32)", "dtype must be"),
@@ -376,7 +390,7 @@ def test_functions_on_the_whole_line(expression):
         ("x = rng.normal(sd=2)", "unexpected keyword argument 'sd'"),
         ("x = {'a': 1}; y = x; y['a'] = 2", "under one name"),
         ("x = {rng.random(): 1}", "key must not depend on the draws"),
-        ("try: x = 1\nexcept ValueError: x = 2", "try is not compiled"),
+        ("x = [v for v in set(data[0])]", "use np.unique"),
     ],
 )
 def test_the_rest_is_refused_with_its_line_and_a_way_out(line, words):
@@ -389,20 +403,20 @@ def test_the_rest_is_refused_with_its_line_and_a_way_out(line, words):
 def test_all_that_is_refused_is_listed_at_once_and_nothing_else():
     body = """
         fit = optimize.minimize(abs, [1.0])
-        x = np.sum(np.fft.fft(fit.x * 2)) + np.random.rand()
+        x = np.sum(np.fft.ifft(fit.x * 2)) + np.random.rand()
         for value in fit.x:
             if value > x:
                 print(value)
         return {"x": helper(x), "y": np.zeros(3)[x]}
     """
-    study = mcengine.Study(study_of(body, "def helper(x):\n    return {x, 1}"), compiled=True)
+    study = mcengine.Study(study_of(body, "def helper(x):\n    return (yield x)"), compiled=True)
     with pytest.raises(StudyError) as refusal:
         mcengine.run(study, replications=1)
     found = re.findall(r"line (\d+): (\S+)", str(refusal.value))
     assert found == [
-        ("6", "a"),
+        ("6", "yield"),
         ("8", "optimize.minimize"),
-        ("9", "np.fft.fft"),
+        ("9", "np.fft.ifft"),
         ("9", "np.random.rand"),
         ("12", "print"),
     ]
@@ -419,6 +433,26 @@ def test_a_helper_under_njit_has_numbas_meaning(error_model):
     function = study_of("return {'r': ratio(float(rng.integers(-1, 3)), rng.integers(0, 3, 1)[0] * 1.0)}", helpers)
     rows = assert_twins_agree(function)
     assert ("ZeroDivisionError" in rows) == (error_model == "python") and "ValueError" not in rows
+
+
+def test_plain_classes_and_tables_of_data():
+    helpers = """
+        import pandas as pd
+        TABLE = pd.DataFrame({"a": [1.0, np.nan, 4.0], "b": [2, 3, 5]})
+        class Fit:
+            level = 1.96
+            def __init__(self, y, centred):
+                self.y = y
+                if centred:
+                    self.y = y - y.mean()
+                self.squares = 0.0
+                for value in self.y:
+                    self.squares += value**2
+            def scaled(self):
+                return self.level * self.y / self.squares
+    """
+    body = "y = TABLE['a'].dropna().to_numpy() + TABLE.b.values[1:] * np.asarray(TABLE['b'].iloc[:2]) * rng.random()\n"
+    assert_twins_agree(study_of(body + "return {'z': Fit(y, rng.random() < 0.5).scaled(), 'n': len(TABLE)}", helpers))
 
 
 def test_a_parameter_may_be_changed_since_each_replication_has_its_own():

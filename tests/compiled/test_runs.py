@@ -16,8 +16,10 @@ import mcengine
 from mcengine import InputError, StudyError, kernels
 from mcengine.engine.execution.signals import interruptible
 from mcengine.engine.planning.request import make_request
+from mcengine.engine.planning.streams import stream_key
 from mcengine.simd.compiler import machine, native
 from mcengine.simd.library import vocabulary
+from mcengine.simd.library.stream import Stream
 from tests.compiled.twin import define
 from tests.engine.processes import call, contents, study_file
 from tests.statistical import Z, assert_same_law
@@ -236,3 +238,25 @@ for cell in ["import mcengine", {cell!r}, "print(mcengine.run(study, replication
 """
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert "[[2.5 2.5]]" in done.stdout, done.stdout + done.stderr
+
+
+@pytest.mark.parametrize("jobs", [1, 2])
+def test_a_failure_inside_try_is_handled_as_python_would(jobs):
+    source = """
+def study(rng):
+    u = rng.random()
+    try:
+        root = np.linalg.cholesky(np.array([[u - 0.3]]))[0, 0] + math.log(0.9 - u)
+    except np.linalg.LinAlgError:
+        root = -rng.random()
+    return {"u": u, "root": root + math.sqrt(u - 0.1)}
+"""
+    function, result = define(source), run_compiled(source, replications=200, jobs=jobs)
+    key = stream_key(0, result._plan.keys[0], False)
+    for replication, root in enumerate(result.draws("root")[0]):
+        try:
+            expected = function(Stream(key, replication))["root"]
+        except ValueError:
+            expected = np.nan
+        np.testing.assert_allclose(root, expected, rtol=1e-12)
+    assert (result.draws("u") < 0.3).any() and 20 < len(result.failures()) < 60

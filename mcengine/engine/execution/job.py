@@ -212,7 +212,7 @@ def _not_sent() -> None:
 def pickled(request: Request) -> bytes:
     """The user's code travels by value: workers may lack its files, and the files may be edited."""
     job, modules = Job.of(request), list(request.reach.own_modules.values())
-    if job.programs is not None:
+    if job.programs is not None and not job.programs.catch_failures:
         return _dumps(
             replace(job, function=_not_sent, fixed={}, objects={}, named_in_texts=[]), request.reach, []
         )  # a program needs neither

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from mcengine.checks import one_line
+from mcengine.engine.execution.compiled import as_plain_python
 from mcengine.engine.execution.job import Job
 from mcengine.engine.execution.outputs import Rows
 from mcengine.engine.execution.sampling import sample, stored_plan
@@ -20,7 +20,7 @@ from mcengine.engine.planning.request import Request
 from mcengine.engine.planning.spans import Span
 from mcengine.engine.store.draws import MACHINE_FAILURES, Draws, in_order
 from mcengine.engine.store.inventory import Inventory
-from mcengine.errors import ResultWarning, StudyError
+from mcengine.errors import ResultWarning
 
 _MOST_CALLS = 8
 _LONGEST_CALL = 0.5  # seconds, in a short run
@@ -33,26 +33,22 @@ class _NotCheap(BaseException):
     """No study catches it."""
 
 
-def compiled_stream(key: int, replication: int) -> Any:
-    from mcengine.simd.library.stream import Stream  # imports Numba
-
-    return Stream(key, replication)
-
-
 def compare_with_python(request: Request, inventory: Inventory, seconds: float) -> None:
     """Warn if one of a few stored replications differs beyond rounding. The run took `seconds`."""
     plan, budget, spent = stored_plan(inventory, [request.plan]), max(_LEAST_SECONDS, _SHARE * seconds), 0.0
+    if plan is None:
+        return
     job = Job.of(request)
-    for span, stored in itertools.islice(sample(inventory, plan, 1), _MOST_CALLS) if plan else ():
+    for span, stored in itertools.islice(sample(inventory, plan, 1), _MOST_CALLS):
         began = time.perf_counter()
         try:
             with _stopping_after(max(_LONGEST_CALL, budget)):
-                found = _in_python(job, request.plan, span)
+                found = _in_python(job, plan, span)
         except _NotCheap:
             return
         if difference := difference_between(stored, found):
             message = (
-                f"{request.plan.describe(span.cell)}, replication {span.start} gave {difference} as plain Python. "
+                f"{plan.describe(span.cell)}, replication {span.start} gave {difference} as plain Python. "
                 "A chaotic recursion, an optimiser or a tie can make that of rounding, and the laws then still agree. "
                 "If the study has none, leave out compiled=True, and please report it"
             )
@@ -81,21 +77,15 @@ def _stopping_after(seconds: float) -> Iterator[None]:
 
 
 def _in_python(job: Job, plan: Plan, span: Span) -> Draws:
-    rows, rng = Rows(1, 1, 0), compiled_stream(TaskCell.of(plan, span.cell).stream, span.start)
-    try:
-        with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
-            rows.keep(0, job.bind(plan.cells[span.cell])(rng))
-    except Exception as error:
-        if type(error).__module__.startswith("numba."):  # a function under `njit` cannot take this generator
-            raise _NotCheap from error
-        rows.fail(0, str(error) if isinstance(error, StudyError) else one_line(error))
+    rows = Rows(1, 1, 0)
+    as_plain_python(job, plan.cells[span.cell], TaskCell.of(plan, span.cell).stream, span.start, rows, 0)
     return rows.draws("", span.start, 0, 1)
 
 
 def difference_between(compiled: Draws, plain: Draws) -> str:
     """Of their first rows. Compiled code words its failures itself, so only their types are compared."""
     first, second = compiled.errors.get(0, ""), plain.errors.get(0, "")
-    if first.startswith(MACHINE_FAILURES):
+    if first.startswith(MACHINE_FAILURES) or second.startswith("TypingError"):  # `njit` cannot take this generator
         return ""
     if first.partition(":")[0] != second.partition(":")[0]:
         return f"{first or 'a result'} compiled, and {second or 'a result'}"

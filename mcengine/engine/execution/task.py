@@ -148,7 +148,7 @@ class _Caller:
         position[REPLICATION], position[CELL] = IDLE, span.cell
         position[PULSE] += 1
         if job.programs is not None:
-            return compiled.replicate(job.programs, cell.parameters, cell.key, cell.stream, span, position, until, room)
+            return compiled.replicate(job, cell.parameters, cell.key, cell.stream, span, position, until, room)
         block, call, seeded = job.block, job.bind(cell.parameters), job.randomness.seeded
         first, stop = span.start // block, ceil_divide(span.stop, block)
         rows = Rows(block, (stop - first) * block, room)

@@ -12,7 +12,7 @@ from mcengine.engine.planning.plan import Plan, with_objects
 from mcengine.engine.planning.values import value_digest
 from mcengine.engine.study import Study
 from mcengine.errors import StudyError
-from mcengine.simd.compiler.layout import OBJECT, Program, signature
+from mcengine.simd.compiler.layout import CAUGHT, OBJECT, Program, signature
 from mcengine.simd.compiler.refusals import NeedsConstant, Refused, Unsupported
 
 _MOST_PROGRAMS = 64  # for cells of one kind, when their values must be compiled in
@@ -56,7 +56,15 @@ class Programs:
     @property
     def call_python(self) -> bool:
         """And so BLAS, perhaps."""
-        return any(program.calls for kind in self._kinds.values() for program in kind.programs.values())
+        return any(program.calls for program in self._all())
+
+    @property
+    def catch_failures(self) -> bool:
+        """And so need the study itself."""
+        return any(CAUGHT in one.failures or any(call.caught for call in one.calls) for one in self._all())
+
+    def _all(self) -> list[Program]:
+        return [program for kind in self._kinds.values() for program in kind.programs.values()]
 
     def for_cell(self, cell: Cell) -> tuple[Program, dict[str, Any]]:
         kind = self._kinds[_kind_of(cell)]

@@ -7,8 +7,8 @@ import numpy as np
 _BY_MODULE = {
     "scipy.optimize": "for a minimum use mcengine.kernels.minimize(f, x0, args, bounds); for a root, bisect in a loop",
     "scipy.integrate": "sum over fixed nodes, such as those of np.polynomial.legendre.leggauss",
-    "scipy.fft": "complex numbers are not, so write the sums with np.cos and np.sin",
-    "numpy.fft": "complex numbers are not, so write the sums with np.cos and np.sin",
+    "scipy.fft": "use np.fft.fft",
+    "numpy.fft": "only the parts of np.fft.fft and rfft are, so write the sums with np.cos and np.sin",
     "scipy.sparse": "use a dense array",
     "scipy.linalg": "use np.linalg",
     "statsmodels": "for a regression use np.linalg.lstsq, or mcengine.kernels.least_squares(x, y)",

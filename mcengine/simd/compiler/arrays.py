@@ -20,6 +20,7 @@ from mcengine.simd.compiler.values import (
     describe,
     is_sequence,
     number,
+    own_method,
     widest,
 )
 
@@ -70,9 +71,13 @@ class Arrays:
             return Steps(value.shape[0], functools.partial(self.row, value), value.shape[0].known)
         if isinstance(value, GrowingList):
             return Steps(self._lists.length(value), functools.partial(self._lists.item, value))
+        if method := own_method(value, "__iter__"):
+            return self.steps_of(self._control.call_library(method, value))
         if isinstance(value, Scalar) and isinstance(value.known, str):
             value = Record(tuple, dict(enumerate(map(constant, value.known))))
         if not isinstance(value, Record) or not issubclass(value.kind, list | tuple | dict):
+            if advice := getattr(getattr(value, "kind", None), "advice", None):
+                raise Unsupported(advice)
             raise Invalid(f"a loop runs over a range, an array, a list or a dict, not {describe(value)}")
         items = items_of(value)
         kinds = {item.kind if isinstance(item, Scalar) else None for item in items}

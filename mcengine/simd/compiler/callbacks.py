@@ -39,7 +39,8 @@ class Callbacks:
         for row, word in enumerate(words):
             self._memory.write(table, [constant(row)], word)
         named = dict(zip(keywords, given[len(arguments) :], strict=True))
-        self.calls.append(Call(function, given[: len(arguments)], named, results, len(words), stacked, emit.place))
+        place = emit.place, bool(emit.open_tries)
+        self.calls.append(Call(function, given[: len(arguments)], named, results, len(words), stacked, *place))
         failure = emit.ask(layout.CALL, constant(len(self.calls) - 1), table.address)
         lanes = emit.lanes_of(failure.code)
         emit.fail_with(lanes, emit.apply("lshr", failure, constant(WIDTH)))

@@ -17,11 +17,12 @@ from mcengine.simd.compiler.advice import advice_for
 from mcengine.simd.compiler.arrays import is_array_like
 from mcengine.simd.compiler.callbacks import Callbacks
 from mcengine.simd.compiler.emitter import Emitter
+from mcengine.simd.compiler.expressions import SPREAD, UNKNOWN_LENGTH
 from mcengine.simd.compiler.functions import Definition, Functions
 from mcengine.simd.compiler.knowledge import Knowledge
 from mcengine.simd.compiler.operators import DTYPES
 from mcengine.simd.compiler.primitive_calls import PRIMITIVES, Handler
-from mcengine.simd.compiler.refusals import Invalid, Unsupported, WrongArguments
+from mcengine.simd.compiler.refusals import Invalid, NeedsConstant, Unsupported, WrongArguments
 from mcengine.simd.compiler.values import (
     REFUSED,
     Closure,
@@ -32,10 +33,11 @@ from mcengine.simd.compiler.values import (
     Value,
     describe,
     number,
+    own_method,
     walk,
     widest,
 )
-from mcengine.simd.library import elementwise, vocabulary
+from mcengine.simd.library import elementwise, python, vocabulary
 from mcengine.simd.library.vocabulary import Entry
 
 _LIBRARIES = {"numpy", "scipy", "pandas", "statsmodels", "arch", "sklearn", "numba"}
@@ -57,6 +59,8 @@ class Translator(Functions):
             return self.call(Static(function.function), [function.owner, *arguments], keywords)
         if isinstance(function, Closure):
             return self.inline_closure(function, arguments, keywords)
+        if method := own_method(function, "__call__"):
+            return self.call_library(method, function, *arguments, **keywords)
         if not isinstance(function, Static):
             raise Invalid(f"{describe(function)} cannot be called")
         return self._call_object(function.item, arguments, keywords)
@@ -81,6 +85,8 @@ class Translator(Functions):
             return self._each_form(functools.partial(self._translate, entry, function), arguments, keywords)
         if isinstance(function, type) and _is_record(function):
             return self._record(function, arguments, keywords)
+        if isinstance(function, type) and _is_plain_class(function):
+            return self._python(function.__init__, [self.lists.new_dict({}, function), *arguments], keywords)  # type: ignore[misc]
         if isinstance(function, functools.partial):
             fixed = {key: self.outside.lift(item) for key, item in function.keywords.items()}
             return self._call_object(
@@ -116,6 +122,10 @@ class Translator(Functions):
         return handler(self, *arguments, **keywords)
 
     def _translate(self, entry: Entry, function: Any, arguments: list[Value], keywords: dict[str, Value]) -> Value:
+        if function is zip and SPREAD in keywords and not arguments:
+            return self.call_library(python.unzipped, keywords[SPREAD])
+        if SPREAD in keywords and entry.manner not in (vocabulary.NUMPY, vocabulary.PYTHON):
+            raise NeedsConstant(UNKNOWN_LENGTH)
         if entry.manner == vocabulary.HANDLER:
             return self._handle(entry.form, arguments, keywords)
         if entry.manner == vocabulary.ELEMENTWISE:
@@ -165,6 +175,18 @@ def _is_record(kind: type) -> bool:
         plain = all(field.init and field.default_factory is dataclasses.MISSING for field in dataclasses.fields(kind))
         return plain and not hasattr(kind, "__post_init__")
     return issubclass(kind, tuple) and hasattr(kind, "_fields")
+
+
+def _is_plain_class(kind: type) -> bool:
+    """One of the user's, whose `__init__` sets its attributes."""
+    start = vars(kind).get("__init__")
+    ordinary = kind.__bases__ == (object,) and not {"__new__", "__setattr__", "__getattribute__"} & vars(kind).keys()
+    return (
+        ordinary
+        and isinstance(start, types.FunctionType)
+        and not _is_foreign(start)
+        and not dataclasses.is_dataclass(kind)
+    )
 
 
 def _is_foreign(function: Any) -> bool:

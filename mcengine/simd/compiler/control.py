@@ -46,6 +46,7 @@ class Frame:
     dead: dict[tuple[ast.stmt, str], frozenset[str]]
     outer: "Frame | None" = None
     exits: list[Junction] = field(default_factory=list)  # of the function, and then of each open loop and its turn
+    makes: str = ""  # of `__init__`, the variable that it gives back
     branches: int = 0  # and loops, that are open
     returned: bool = False  # by its only path, so that its variables still hold
 

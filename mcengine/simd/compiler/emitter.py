@@ -75,6 +75,7 @@ class Emitter:
         self.loops: list[object] = []  # those that are open
         self.place = ""  # the user's file and line
         self.failures: list[str] = []
+        self.open_tries = 0
         self.checks = 0  # how many have been written
         self.fields = layout.FIELDS
         self.in_library = False  # where whole numbers wrap, and a multiplication and an addition may be fused
@@ -358,6 +359,7 @@ class Emitter:
         if condition.known is False:
             return
         text = f"{error} ({self.place})" if self.place else error
+        text = layout.CAUGHT if self.open_tries else text
         if text not in self.failures:
             self.failures.append(text)
         self.fail_with(self.both(self.mask, condition), constant(self.failures.index(text) + 1))

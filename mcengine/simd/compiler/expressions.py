@@ -39,8 +39,7 @@ SYMBOLS: dict[type, str] = {
 }
 _ADVICE: dict[type, str] = {
     ast.GeneratorExp: "a generator expression is compiled only as a call's first argument; write a list comprehension",
-    ast.SetComp: "a set is not compiled; use np.unique",
-    ast.Set: "a set is not compiled; use a tuple",
+    ast.SetComp: "a set comprehension is not compiled; write set([...])",
     ast.Yield: "yield is not compiled; return a list",
 }
 # Cheaper to compute in lanes that do not need it than to ask whether any does, if its names are numbers.
@@ -49,6 +48,8 @@ _CHEAP = (
     *(ast.Break, ast.Continue, ast.Pass, ast.expr_context, ast.cmpop, ast.boolop, ast.unaryop),
     *(ast.Add, ast.Sub, ast.Mult),
 )
+SPREAD = "*"
+UNKNOWN_LENGTH = "* needs a length that is known here; write the items out, or use np.r_[...]"
 UNKNOWN = replace(TRUE, known=None)  # the truth of what was refused, so that both sides are looked at
 
 
@@ -113,13 +114,17 @@ class Expressions(Operators, abc.ABC):
         self.assign(node.target, value)
         return value
 
-    def _tuple(self, node: ast.Tuple) -> Value:
+    def _tuple(self, node: Any) -> Value:
         values = self._spread(node.elts)
         return REFUSED if values is None else as_tuple(values)
 
     def _list(self, node: ast.List) -> Value:
         values = self._spread(node.elts)
         return REFUSED if values is None else self.lists.new(values)
+
+    def _set(self, node: ast.Set) -> Value:
+        values = self._spread(node.elts)
+        return REFUSED if values is None else self.call(Static(set), [as_tuple(values)], {})
 
     def _spread(self, nodes: list[ast.expr]) -> list[Value] | None:
         values: list[Value] = []
@@ -129,11 +134,14 @@ class Expressions(Operators, abc.ABC):
             elif (value := self.value(node.value)) is REFUSED:
                 return None
             else:
-                steps = self.arrays.steps_of(value)
-                if steps.count.known is None:
-                    raise NeedsConstant(f"* needs a length that is known, unlike that of {describe(value)}; index it")
-                values += [steps.item(constant(position)) for position in range(steps.count.known)]
+                values += self._items(value)
         return values
+
+    def _items(self, value: Value) -> list[Value]:
+        steps = self.arrays.steps_of(value)
+        if steps.count.known is None:
+            raise NeedsConstant(UNKNOWN_LENGTH)
+        return [steps.item(constant(position)) for position in range(steps.count.known)]
 
     def _dict(self, node: ast.Dict) -> Value:
         items: dict[Any, Value] = {}
@@ -229,7 +237,9 @@ class Expressions(Operators, abc.ABC):
 
     def _compare(self, node: ast.Compare) -> Value:
         def from_here(left: Value, at: int) -> Value:
-            right = self.value(node.comparators[at])
+            other = node.comparators[at]
+            among = isinstance(node.ops[at], ast.In | ast.NotIn) and isinstance(other, ast.Set)
+            right = self._tuple(other) if among else self.value(other)
             holds = self.cases(functools.partial(self._comparison, node.ops[at]), left, right)
             if at + 1 == len(node.ops):
                 return holds
@@ -256,8 +266,8 @@ class Expressions(Operators, abc.ABC):
 
     def _call(self, node: ast.Call) -> Value:
         owner = self.value(node.func.value if isinstance(node.func, ast.Attribute) else node.func)
-        arguments = self._arguments(node)
         keywords: dict[str, Value] = {}
+        arguments = self._arguments(node, keywords)
         for keyword in node.keywords:
             value = self.value(keyword.value)
             if keyword.arg is None and value is REFUSED:
@@ -278,13 +288,22 @@ class Expressions(Operators, abc.ABC):
             name = ast.unparse(node.func)
             raise Unsupported(f"{name} is not compiled with these arguments ({error}); write the rest out") from None
 
-    def _arguments(self, node: ast.Call) -> list[Value] | None:
+    def _arguments(self, node: ast.Call, keywords: dict[str, Value]) -> list[Value] | None:
+        """A last `*items` whose length is not known yet goes to the function whole, among the keywords."""
+        if node.args and isinstance(node.args[-1], ast.Starred):
+            first, last = self._spread(node.args[:-1]), self.value(node.args[-1].value)
+            if first is None or last is REFUSED:
+                return None
+            if isinstance(last, Either) or self.arrays.steps_of(last).count.known is None:
+                keywords[SPREAD] = last
+                return first
+            return first + self._items(last)
         if not node.args or not isinstance(node.args[0], ast.GeneratorExp):
             return self._spread(node.args)
         function = self.value(node.func) if isinstance(node.func, ast.Name) else NONE
         stop_at = {any: True, all: False}.get(function.item) if isinstance(function, Static) else None
-        first, rest = self.comprehension(node.args[0], stop_at), self._spread(node.args[1:])
-        return None if rest is None else [first, *rest]
+        items, rest = self.comprehension(node.args[0], stop_at), self._spread(node.args[1:])
+        return None if rest is None else [items, *rest]
 
 
 def _refuse(node: ast.expr) -> Value:

@@ -11,14 +11,15 @@ from pathlib import Path
 from typing import Any
 
 from mcengine.simd.compiler.control import RESULT, Frame
-from mcengine.simd.compiler.emitter import Emitter
+from mcengine.simd.compiler.emitter import Emitter, constant
+from mcengine.simd.compiler.expressions import SPREAD, UNKNOWN_LENGTH
 from mcengine.simd.compiler.junctions import Binding, Junction
 from mcengine.simd.compiler.knowledge import Knowledge
 from mcengine.simd.compiler.loops import Loops
 from mcengine.simd.compiler.names import assigned_names, dead_names
-from mcengine.simd.compiler.refusals import Invalid, Unreachable, Unsupported, WrongArguments
+from mcengine.simd.compiler.refusals import Invalid, NeedsConstant, Unreachable, Unsupported, WrongArguments
 from mcengine.simd.compiler.statements import Returned
-from mcengine.simd.compiler.values import NONE, Closure, Record, Value, as_tuple, form_of
+from mcengine.simd.compiler.values import NONE, Closure, Either, Record, Value, as_tuple, form_of
 
 Definition = ast.FunctionDef | ast.Lambda
 _OURS = ("mcengine.simd.", "mcengine.kernels.")
@@ -63,11 +64,29 @@ class Functions(Loops, abc.ABC):
         frame = replace(outer, node=closure.node, site=site, outer=outer, exits=[], branches=0, returned=False)
         return self._run(frame, closure.node, closure.defaults.items, arguments, keywords)
 
+    def _bound(
+        self, node: Definition, defaults: dict[str, Value], arguments: list[Value], keywords: dict[str, Value]
+    ) -> dict[str, Value]:
+        """Items of unknown number are the function's `*args`, or else as many as it still needs."""
+        items = keywords.pop(SPREAD, None)
+        if items is None:
+            return _bind(node, defaults, arguments, keywords)
+        declared = [name.arg for name in node.args.posonlyargs + node.args.args]
+        missing = [name for name in declared[len(arguments) :] if name not in keywords]
+        if node.args.vararg and len(arguments) == len(declared):
+            return _bind(node, defaults, arguments, keywords) | {node.args.vararg.arg: items}
+        if node.args.vararg or defaults.keys() & missing or isinstance(items, Either):
+            raise NeedsConstant(UNKNOWN_LENGTH)
+        steps = self.arrays.steps_of(items)
+        wrong = self.emit.compare("!=", steps.count, constant(len(missing)))
+        self.emit.fail_if(wrong, f"TypeError: the function takes {len(declared)} arguments")
+        return _bind(node, defaults, [*arguments, *(steps.item(constant(at)) for at in range(len(missing)))], keywords)
+
     def _run(
         self, frame: Frame, node: Definition, defaults: dict[str, Value], arguments: list[Value], keywords: Any
     ) -> Value:
         try:
-            given = _bind(node, defaults, arguments, keywords)
+            given = self._bound(node, defaults, arguments, dict(keywords))
         except TypeError as error:
             if not frame.file:
                 raise WrongArguments(str(error)) from error
@@ -77,7 +96,8 @@ class Functions(Loops, abc.ABC):
         body = _body(node)
         frame.local_names = assigned_names(node) | frozenset(given)
         frame.variables = {name: Binding(value) for name, value in given.items()}
-        frame.dead = dead_names(body, frame.local_names)
+        frame.makes = node.args.args[0].arg if getattr(node, "name", "") == "__init__" else ""
+        frame.dead = dead_names(body, frame.local_names - {frame.makes})
         with self.restoring(), self.knowledge.inside(frame.site):
             self.use_frames([*self.frames, frame])
             frame.exits.append(Junction(self.memory, "return", {}, end=True))

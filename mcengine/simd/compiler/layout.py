@@ -25,6 +25,7 @@ POOL = 0
 POLL, ALLOCATE, CALL = range(3)
 FINISHED, OTHER_SHAPE, OTHER_OUTPUTS, STOPPED = range(4)
 
+CAUGHT = "inside a try"  # the text of a failure that the study may handle
 HUGE, OBJECT = "huge", "object"  # the signatures of what cannot be given in words
 
 _LONGEST_RECORD = 16  # a longer list of numbers becomes an array
@@ -62,6 +63,7 @@ class Call(NamedTuple):
     rows: int
     stacked: bool
     place: str
+    caught: bool
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field, replace
 
 from mcengine.simd.compiler.control import Control
 from mcengine.simd.compiler.emitter import ONE, TRUE, ZERO, constant
-from mcengine.simd.compiler.refusals import NeedsConstant, Unreachable, Unsupported
+from mcengine.simd.compiler.refusals import Unreachable, Unsupported
 from mcengine.simd.compiler.slots import Slot, arrays_in
 from mcengine.simd.compiler.values import (
     REFUSED,
@@ -21,9 +21,11 @@ from mcengine.simd.compiler.values import (
     Scalar,
     Type,
     Value,
+    describe,
     walk,
     whole,
 )
+from mcengine.simd.library.containers import NumberedDict
 
 _COUNT, _ROOM, _ROWS = map(constant, range(3))  # the words of a list's header
 
@@ -45,8 +47,12 @@ class Lists:
         self._control, self._emit, self._memory = control, control.emit, control.memory
         self._knowledge = control.knowledge
 
-    def new_dict(self, items: dict[Hashable, Value]) -> Record:
-        return Record(dict, items, frozenset([self._memory.origin(self._knowledge.site("dict"))]))
+    def new_dict(self, items: dict[Hashable, Value], kind: type = dict) -> Record:
+        """Or an object of that class, whose attributes may be set."""
+        origin = self._memory.origin(self._knowledge.site("dict"))
+        if not origin.growing or items:
+            return Record(kind, items, frozenset([origin]))
+        return Record(NumberedDict, {"numbers": self.new([]), "entries": self.new([])})
 
     def new(self, values: list[Value]) -> Record | GrowingList:
         origin = self._memory.origin(self._knowledge.site("list"))
@@ -85,10 +91,9 @@ class Lists:
 
     def must_grow(self, record: Record) -> None:
         """From the next pass on."""
-        if record.kind is dict:
-            raise NeedsConstant(
-                "a dict can be changed only where it is made, under one name, and with the same keys on all paths; "
-                "build it in one go"
+        if record.kind is not list:
+            raise Unsupported(
+                f"{describe(record)} can be changed only where it is made, and under one name; build it in one go"
             )
         if not record.origins:
             raise Unsupported("a list from outside the study cannot be changed; work on a copy")

@@ -26,7 +26,7 @@ from mcengine.simd.compiler.values import (
     number,
 )
 
-_MOST_UNROLLED = 64
+_MOST_UNROLLED = 32
 _MOST_ATTEMPTS = 20
 _ANY_ITEMS = Steps(replace(ONE, known=None), lambda turn: REFUSED)
 

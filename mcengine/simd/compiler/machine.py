@@ -107,6 +107,7 @@ class Machine:
             Exchange(call, table).perform(self._memo)
         except LaneFailed as failed:
             text = f"{type(failed.error).__name__}: {failed.error} ({call.place})"
+            text = layout.CAUGHT if call.caught else text
             if text not in self.failures:
                 self.failures.append(text)
             return (self.failures.index(text) + 1) << WIDTH | sum(1 << lane for lane in failed.lanes)

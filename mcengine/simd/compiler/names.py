@@ -72,6 +72,8 @@ def dead_names(body: tuple[ast.stmt, ...], names: frozenset[str]) -> dict[tuple[
         if isinstance(statement, ast.If):
             sides = (before_block(side, live, exits) for side in (statement.body, statement.orelse))
             return _read(statement.test).union(*sides)
+        if isinstance(statement, ast.Try):
+            return before_block([*statement.body, *statement.orelse], live, exits)
         if isinstance(statement, ast.With):
             return _read(*statement.items) | before_block(statement.body, live, exits)
         if isinstance(statement, ast.Break | ast.Continue):

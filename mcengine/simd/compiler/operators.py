@@ -3,6 +3,7 @@
 import abc
 import functools
 import inspect
+import operator
 import types
 from typing import Any
 
@@ -37,11 +38,15 @@ from mcengine.simd.compiler.values import (
     is_sequence,
     known,
     number,
+    own_method,
 )
-from mcengine.simd.library import products, python, vocabulary
+from mcengine.simd.library import constants, products, python, vocabulary
+from mcengine.simd.library.primitives import when_compiling
 from mcengine.simd.library.stream import Stream
 
 DTYPES = {"float": np.dtype(np.float64), "int": np.dtype(np.int64), "bool": np.dtype(bool)}
+_SPECIAL_METHODS = {"==": "__eq__", "!=": "__eq__", "<=": "__le__", ">=": "__ge__"}
+_SPECIAL_METHODS |= {"&": "__and__", "|": "__or__", "+": "__add__", "-": "__sub__", "*": "__mul__"}
 _MOST_REPEATS = 16  # of a list's items, beyond which it is kept in memory
 
 
@@ -56,11 +61,17 @@ class Operators(Control, abc.ABC):
         self.outside = Outside(self, self.arrays, self.lists)
         self.stream = StreamFields(self.memory)
 
+    def length(self, items: Value) -> Scalar:
+        method = own_method(items, "__len__")
+        return (number(self.call_library(method, items)) if method else self.arrays.steps_of(items).count).with_numpy(
+            False
+        )
+
     def truth_of(self, value: Value) -> Scalar:
         if isinstance(value, Scalar):
             return self.arithmetic.truth(value)
-        if is_sequence(value) or is_dict(value) or isinstance(value, Steps):
-            return self.emit.compare(">", self.arrays.steps_of(value).count, ZERO)
+        if is_sequence(value) or is_dict(value) or isinstance(value, Steps) or _has_length(value):
+            return self.emit.compare(">", self.length(value), ZERO)
         if isinstance(value, Array):
             if any(length.known != 1 for length in value.shape):
                 raise Unsupported(f"{describe(value)} is neither true nor false; use .any(), .all(), .item() or len")
@@ -72,6 +83,9 @@ class Operators(Control, abc.ABC):
     def binary(self, symbol: str, first: Value, second: Value) -> Value:
         if isinstance(first, Scalar) and isinstance(second, Scalar):
             return self.arithmetic.binary(symbol, first, second)
+        if method := own_method(first, _SPECIAL_METHODS.get(symbol, "")):
+            result = self.call_library(method, first, second)
+            return self.emit.negated(number(result)) if symbol == "!=" else result
         if symbol == "@":
             return self.call_library(products.matmul, first, second)
         operands = (first, second)
@@ -144,6 +158,8 @@ class Operators(Control, abc.ABC):
         return items
 
     def contains(self, items: Value, wanted: Value) -> Value:
+        if method := own_method(items, "__contains__"):
+            return self.call_library(method, items, wanted)
         if isinstance(items, Scalar) and items.kind == "text":
             return constant(known(wanted, "the text") in known(items, "the text"))
         if isinstance(items, Array):
@@ -162,10 +178,12 @@ class Operators(Control, abc.ABC):
             return self.call(owner, [key], {})
         if isinstance(owner, Record) and owner.kind is dict:
             return self._entry(owner, key)
-        if isinstance(owner, Record) and inspect.isfunction(own := getattr(owner.kind, "__getitem__", None)):
-            return self.call_library(own, owner, key)
+        if method := own_method(owner, "__getitem__"):
+            return self.call_library(method, owner, key)
+        if isinstance(owner, Static) and constants.is_from_pandas(owner.item):
+            return self.call_library(when_compiling, Static(operator.getitem), owner, key)
         if isinstance(owner, Scalar) and owner.kind == "text":
-            return constant(known(owner, "the text")[self._known_index(key)])
+            return constant(known(owner, "the text")[known(key, "the index")])
         if not is_sequence(owner) and not isinstance(owner, Steps):
             refusal = Unsupported if isinstance(owner, Static) and not is_none(owner) else Invalid
             raise refusal(f"{describe(owner)} cannot be indexed; {_instead(owner)}")
@@ -179,13 +197,8 @@ class Operators(Control, abc.ABC):
             return steps.item(position)
         first, count, step = self.indexing.slice(key, steps.count)
         if isinstance(owner, Record) and None not in (first.known, count.known, step.known):
-            return self._like(owner, items_of(owner)[self._known_index(key)])
+            return self._like(owner, items_of(owner)[known(key, "the slice")])
         return self.call_library(python.sliced, owner, first, count, step)
-
-    def _known_index(self, key: Value) -> Any:
-        if isinstance(key, Record) and is_slice(key):
-            return slice(*(known(bound, "the slice") for bound in key.items.values()))
-        return known(key, "the index")
 
     def _entry(self, owner: Record, key: Value) -> Value:
         """A key that is a parameter picks among the entries when the program runs."""
@@ -205,7 +218,12 @@ class Operators(Control, abc.ABC):
                 return NONE
 
             self.cases(assign, key, value, deep=True)
+        elif method := own_method(owner, "__setitem__"):
+            self.call_library(method, owner, key, value)
         elif isinstance(owner, Record) and owner.kind is dict:
+            numbered = isinstance(key, Scalar) and key.kind != "text" and key.known is None
+            for origin in owner.origins if numbered and not self.countable_loops else ():
+                self.knowledge.learn(origin, "growing")
             self.lists.change(owner, owner.items | {known(key, "a dict's key"): value})
         elif is_slice(key):
             raise Unsupported("a slice of a list cannot be assigned to; make the list an array, or use a loop")
@@ -239,6 +257,8 @@ class Operators(Control, abc.ABC):
         member = inspect.getattr_static(kind, name, None)
         if isinstance(member, property) and member.fget:
             return self.call_library(member.fget, owner)
+        if isinstance(member, int | float | str | staticmethod):
+            return self.outside.lift(getattr(kind, name))
         if isinstance(member, types.FunctionType) or vocabulary.entry_for(member):
             return Method(member, owner)
         refusal = Invalid if member is None and kind in (list, tuple, dict) else Unsupported
@@ -263,6 +283,10 @@ class Operators(Control, abc.ABC):
         if member is None:
             raise Invalid(f"{describe(owner)} has no .{name}", "AttributeError")
         raise Unsupported(f"an array's .{name} is not compiled; use a NumPy function, or a loop")
+
+
+def _has_length(value: Value) -> bool:
+    return bool(own_method(value, "__len__") or own_method(value, "__iter__"))
 
 
 def _is_from_numpy(value: Value, symbol: str) -> bool:

@@ -25,7 +25,7 @@ from mcengine.simd.compiler.values import (
     whole,
     widest,
 )
-from mcengine.simd.library import primitives, vocabulary
+from mcengine.simd.library import constants, primitives, vocabulary
 
 Handler = Callable[..., Value]
 Translator = Any  # which imports this module
@@ -58,8 +58,14 @@ def shape_of(t: Translator, shape: Value) -> list[Scalar]:
     raise Unsupported("a shape must be a whole number, or a tuple of them")
 
 
+def _without_index(t: Translator, items: Value) -> Value:
+    is_table = isinstance(items, Static) and constants.is_from_pandas(items.item)
+    return t.call_library(primitives.when_compiling, Static(np.asarray), items) if is_table else items
+
+
 @_handles("np.array", "np.copy", ".copy", ".astype")
 def _array(t: Translator, items: Value, /, dtype: Value = NONE, *, copy: Value = TRUE) -> Value:
+    items = _without_index(t, items)
     if copy is not TRUE and not known(copy, "copy"):
         return _asarray(t, items, dtype)
     if isinstance(items, Scalar):
@@ -71,7 +77,7 @@ def _array(t: Translator, items: Value, /, dtype: Value = NONE, *, copy: Value =
 def _asarray(t: Translator, items: Value, /, dtype: Value = NONE) -> Value:
     if isinstance(items, Scalar):
         return _array(t, items, dtype)
-    array = t.arrays.as_array(items)
+    array = t.arrays.as_array(_without_index(t, items))
     return array if kind_of_dtype(dtype, array.kind) == array.kind else _array(t, array, dtype)
 
 

@@ -75,7 +75,9 @@ def _reversed(t: Translator, items: Value, /) -> Value:
 
 @_built_in("len")
 def _len(t: Translator, items: Value, /) -> Value:
-    return t.arrays.steps_of(items).count.with_numpy(False)
+    if isinstance(items, Static) and hasattr(items.item, "__len__"):
+        return constant(len(items.item))
+    return t.length(items)
 
 
 @_built_in("slice")

@@ -34,7 +34,6 @@ from mcengine.simd.compiler.values import (
 from mcengine.simd.library import python
 
 _ADVICE: dict[type, str] = {
-    ast.Try: "try is not compiled, and an exception fails just its own replication; leave it out, or test with if",
     ast.Global: "a replication cannot change a global variable; return the value",
     ast.Nonlocal: "nonlocal is not compiled; return the value, or keep it in a list",
     ast.Match: "match is not compiled; write if and elif",
@@ -79,7 +78,11 @@ class Statements(Expressions, abc.ABC):
             elif isinstance(sequel, Junction):
                 self.go_on(sequel, self.jumps() == jumps, guards)
             elif sequel is not None:
-                self._in_turn(sequel, guards)
+                open_tries = self.emit.open_tries
+                try:
+                    self._in_turn(sequel, guards)
+                finally:
+                    self.emit.open_tries = open_tries
 
     def jumps(self) -> int:
         return sum(len(junction.arrivals) for junction in self.frame.exits)
@@ -94,10 +97,9 @@ class Statements(Expressions, abc.ABC):
     def dead(self, node: ast.stmt, where: str = "after") -> frozenset[str]:
         return self.frame.dead.get((node, where), frozenset())
 
-    def _refuse(self, node: ast.stmt) -> Sequel:
+    def _refuse(self, node: ast.stmt) -> None:
         first_line = ast.unparse(node).splitlines()[0]
         self.refuse(Unsupported(_ADVICE.get(type(node), f"{first_line:.40} is not compiled; leave it out")))
-        return node.body if isinstance(node, ast.Try) else None
 
     # Control
 
@@ -125,6 +127,17 @@ class Statements(Expressions, abc.ABC):
                 self.branch([node], junction)
         return junction
 
+    def _do_try(self, node: ast.Try) -> Iterator[ast.stmt]:
+        """The handlers are not translated. A replication that fails in the body is computed again as plain Python."""
+        if node.finalbody:
+            self.refuse(Unsupported("finally is not compiled; write its lines after the try"))
+        self.memory.fusion.note_branch()
+        self.emit.open_tries += 1
+        yield from node.body
+        self.memory.fusion.note_branch()
+        self.emit.open_tries -= 1
+        yield from node.orelse
+
     def _do_with(self, node: ast.With) -> Sequel:
         for item in node.items:
             call = item.context_expr
@@ -148,6 +161,7 @@ class Statements(Expressions, abc.ABC):
 
     def give_back(self, value: Value) -> None:
         frame = self.frame
+        value = frame.variables[frame.makes].value if frame.makes else value
         if not frame.branches and not frame.exits[0].arrivals:
             raise Returned(value)
         frame.exits[0].arrive({RESULT: Binding(value)})
@@ -234,10 +248,17 @@ class Statements(Expressions, abc.ABC):
                 self.assign(inner.value if isinstance(inner, ast.Starred) else inner, item)
         elif isinstance(target, ast.Subscript):
             self._assign_item(self.value(target.value), self.value(target.slice), value)
-        elif isinstance(target, ast.Attribute) and isinstance(self.value(target.value), Generator):
-            self.stream.write(target.attr, number(value))
+        elif isinstance(target, ast.Attribute):
+            self.cases(lambda owner: self._set_attribute(owner, target.attr, value), self.value(target.value))
+
+    def _set_attribute(self, owner: Value, name: str, value: Value) -> Value:
+        if isinstance(owner, Generator):
+            self.stream.write(name, number(value))
+        elif isinstance(owner, Record) and owner.origins and owner.kind not in (list, dict):
+            self.lists.change(owner, owner.items | {name: value})
         else:
-            raise Unsupported(f"{ast.unparse(target)} cannot be assigned to; use a plain variable")
+            raise Unsupported(f".{name} of {describe(owner)} cannot be assigned to; use a plain variable")
+        return NONE
 
     def _assign_item(self, owner: Value, key: Value, value: Value) -> None:
         def assign(owner: Value, key: Value) -> Value:

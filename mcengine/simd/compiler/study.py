@@ -13,7 +13,7 @@ from mcengine.simd.compiler.emitter import ONE, TRUE, ZERO, Emitter, constant
 from mcengine.simd.compiler.functions import Definition
 from mcengine.simd.compiler.knowledge import Knowledge
 from mcengine.simd.compiler.layout import WIDTH, Output, Program
-from mcengine.simd.compiler.refusals import Invalid, Refused, Unreachable, Unsupported
+from mcengine.simd.compiler.refusals import Invalid, NeedsConstant, Refused, Unreachable, Unsupported
 from mcengine.simd.compiler.values import (
     NONE,
     Array,
@@ -26,10 +26,12 @@ from mcengine.simd.compiler.values import (
     describe,
     is_dict,
 )
+from mcengine.simd.library.containers import NumberedDict
 from mcengine.simd.library.stream import Stream
 
 _WHOLE, _LANES = Type("int"), Type("int", True)
 _MOST_PASSES = 100
+_MOST_LINES = 200_000  # of IR, beyond which LLVM takes minutes
 
 
 @collector_paused()
@@ -61,8 +63,13 @@ def compile_study(
     knowledge.fused, knowledge.unread = translator.memory.fusion.fused(), translator.memory.fusion.unread()
     translator, outputs, settled = translate(for_real=True)
     assert settled and not knowledge.refusals, f"the last pass differs from the one before: {knowledge.refusals}"
+    text = translator.emit.finish()
+    if text.count("\n") > _MOST_LINES:
+        raise Refused(
+            [Unsupported("it is too long with its calls written out; repeat the work in a loop over a range")]
+        )
     return Program(
-        text=translator.emit.finish(),
+        text=text,
         fields=translator.emit.fields,
         data=translator.outside.data,
         outputs=outputs,
@@ -161,6 +168,8 @@ class _Pass:
             if isinstance(value, Record) and is_dict(value):
                 for label, item in value.items.items():
                     self._store_each(name, (*labels, str(label)), item)
+            elif isinstance(value, Record) and value.kind is NumberedDict:
+                raise NeedsConstant(f"the labels of output {name} must be known when compiling; return an array")
             elif is_array_like(value):
                 self._store_output(name, labels, self._translator.arrays.as_array(value))
             elif isinstance(value, Scalar) and value.kind != "text":

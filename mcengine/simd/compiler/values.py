@@ -1,6 +1,7 @@
 """What the compiler knows of a value. Every value is a structure of scalars, which have code behind them."""
 
 import ast
+import types
 from collections.abc import Callable, Hashable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, TypeAlias
@@ -110,11 +111,11 @@ class Array:
 
 @dataclass(frozen=True, eq=False)
 class Record:
-    """A tuple, list, dict, named tuple or dataclass, whose keys are known when compiling."""
+    """A tuple, list, dict or plain object, whose keys are known when compiling."""
 
     kind: type
     items: dict[Any, "Value"]
-    origins: Origins = frozenset()  # of a list or dict that the study may change
+    origins: Origins = frozenset()  # of a list, dict or object that the study may change
 
 
 @dataclass(frozen=True, eq=False)
@@ -202,6 +203,12 @@ def is_sequence(value: object) -> bool:
     return isinstance(value, GrowingList) or (isinstance(value, Array) and value.sequence)
 
 
+def own_method(value: Value, name: str) -> Any:
+    """One that a record's class defines in Python, or None."""
+    method = getattr(value.kind, name, None) if isinstance(value, Record) else None
+    return method if isinstance(method, types.FunctionType) and method.__code__.co_filename != "<string>" else None
+
+
 def options_of(value: Value) -> list[Value]:
     return list(value.options.values()) if isinstance(value, Either) else [value]
 
@@ -243,6 +250,8 @@ def known(value: Value, what: str) -> Any:
         return {key: known(item, what) for key, item in value.items.items()}
     if isinstance(value, Record) and value.kind in (list, tuple):
         return value.kind(known(item, what) for item in value.items.values())
+    if isinstance(value, Record) and value.kind is slice:
+        return slice(*(known(value.items[part], what) for part in ("start", "stop", "step")))
     raise NeedsConstant(f"{what} must not depend on the draws or on a long loop; write it out")
 
 
@@ -254,7 +263,7 @@ Leaf: TypeAlias = Scalar | Origins
 def _in_order(record: Record) -> list[tuple[Any, Value]]:
     """Two dicts are alike whatever the order of their keys."""
     entries = list(record.items.items())
-    return sorted(entries, key=lambda entry: repr(entry[0])) if record.kind is dict else entries
+    return entries if issubclass(record.kind, list | tuple) else sorted(entries, key=lambda entry: repr(entry[0]))
 
 
 def inner_values(value: Value) -> list[Value]:

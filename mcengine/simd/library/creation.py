@@ -168,7 +168,7 @@ def _meshgrid(x: Array, y: Array, /, *, indexing: str = "xy") -> tuple[Array, Ar
 
 
 @stands_for("linalg.toeplitz")
-def _toeplitz(c: Array, r: Array = None) -> Array:
+def toeplitz(c: Array, r: Array = None) -> Array:
     column = np.asarray(c)
     row = column if r is None else np.asarray(r)
     return tabulate((len(column), len(row)), lambda i, j: column[i - j] if i >= j else row[j - i])

@@ -85,7 +85,7 @@ def _imag(val: Array) -> Array:
 
 @dataclasses.dataclass
 class Complex:
-    """Eigenvalues and eigenvectors, which a study can only take apart."""
+    """Eigenvalues, eigenvectors or a Fourier transform, which a study can only take apart."""
 
     real: Array
     imag: Array

@@ -2,6 +2,7 @@
 
 from mcengine.simd.library import (
     constants,
+    containers,
     creation,
     decompositions,
     elementwise,
@@ -23,6 +24,7 @@ from mcengine.simd.library import (
 
 __all__ = [
     "constants",
+    "containers",
     "creation",
     "decompositions",
     "elementwise",

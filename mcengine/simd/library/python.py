@@ -215,6 +215,13 @@ def _sort(items: list[Any], /, *, key: Any = None, reverse: bool = False) -> Non
         items[position] = item
 
 
+def unzipped(rows: Any, first: int = 0) -> tuple[list[Any], ...]:
+    """As `zip(*rows)`, from that column on."""
+    if first == constant(len(rows[0]), "the length of the tuples"):
+        return ()
+    return [row[first] for row in rows], *unzipped(rows, first + 1)
+
+
 @built_in("map")
 def _map(function: Callable[..., Any], /, *columns: Any) -> list[Any]:
     return [function(*items) for items in zip(*columns)]  # noqa: B905

@@ -274,6 +274,11 @@ def _changes(a: Array, axis: int) -> Array:
     return later != earlier if type_of(a) is bool else later - earlier
 
 
+@stands_for("np.ediff1d")
+def _ediff1d(ary: Array) -> Array:
+    return np.subtract(np.ravel(ary)[1:], np.ravel(ary)[:-1])
+
+
 @stands_for("np.trapezoid", "np.trapz")
 def _trapezoid(y: Array, x: Array = None, dx: float = 1.0, axis: int = -1) -> Array:
     rows = rows_along(np.asarray(y), axis)

@@ -120,6 +120,15 @@ def _setdiff1d(ar1: Array, ar2: Array) -> Array:
     return distinct[_isin(distinct, ar2, invert=True)]
 
 
+stands_for("np.union1d")(lambda ar1, ar2: _unique(np.append(ar1, ar2)))
+
+
+@stands_for("np.intersect1d")
+def _intersect1d(ar1: Array, ar2: Array) -> Array:
+    distinct = _unique(np.asarray(ar1, type_of(ar1, ar2)))
+    return distinct[_isin(distinct, ar2)]
+
+
 @stands_for("np.bincount")
 def _bincount(x: Array, /, weights: Array = None, minlength: int = 0) -> Array:
     if type_of(x) is float or np.ndim(x) != 1:

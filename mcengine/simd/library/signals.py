@@ -6,7 +6,17 @@ import numpy as np
 
 from mcengine.simd.library import vocabulary
 from mcengine.simd.library.axes import row_by_row, rows_along
-from mcengine.simd.library.primitives import Array, constant, invalid, mapped, refuse, tabulate, type_of
+from mcengine.simd.library.elementwise import Complex
+from mcengine.simd.library.primitives import (
+    Array,
+    constant,
+    in_python_stacked,
+    invalid,
+    mapped,
+    refuse,
+    tabulate,
+    type_of,
+)
 from mcengine.simd.library.products import inner
 from mcengine.simd.library.solvers import lstsq
 
@@ -82,6 +92,22 @@ def _detrend(data: Array, axis: int = -1, type: str = "linear") -> Array:
         time = np.arange(rows.shape[-1]) - (rows.shape[-1] - 1) / 2
         centred = centred - time * np.sum(centred * time, -1, keepdims=True) / max(inner(time, time), 0.25)
     return rows_along(centred, axis)
+
+
+def _in_parts(series: Array, count: Array) -> tuple[Array, Array]:
+    transform = np.fft.fft(series)[..., : np.max(count)]
+    return transform.real, transform.imag
+
+
+def _transform(a: Array, count: int) -> Complex:
+    """Enough for a periodogram."""
+    if np.ndim(a) != 1:
+        refuse("the transform is compiled for one series; use a loop over the columns")
+    return Complex(*in_python_stacked(_in_parts, [count, count], a, count))
+
+
+stands_for("np.fft.fft")(lambda a: _transform(a, len(a)))
+stands_for("np.fft.rfft")(lambda a: _transform(a, len(a) // 2 + 1))
 
 
 @stands_for("np.polyval")

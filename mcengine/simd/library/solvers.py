@@ -12,6 +12,7 @@ from numpy.linalg import LinAlgError
 
 from mcengine.simd.library import vocabulary
 from mcengine.simd.library.axes import reduced
+from mcengine.simd.library.creation import toeplitz
 from mcengine.simd.library.primitives import (
     Array,
     blank,
@@ -115,6 +116,11 @@ def _scipy_solve(a: Array, b: Array, *, assume_a: str | None = None, check_finit
 def _solve_triangular(a: Array, b: Array, trans: Any = 0, lower: bool = False, *, check_finite: bool = True) -> Array:
     triangle = np.tril(a) if lower else np.triu(a)
     return solve(triangle if trans in (0, "N") else triangle.T, b)
+
+
+@stands_for("linalg.solve_toeplitz")
+def _solve_toeplitz(c_or_cr: Array, b: Array) -> Array:
+    return solve(toeplitz(*c_or_cr) if isinstance(c_or_cr, tuple) else toeplitz(c_or_cr), b)
 
 
 @stands_for("linalg.cho_factor")
