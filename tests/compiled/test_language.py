@@ -19,6 +19,19 @@ def study_of(body, helpers=""):
 
 
 PROGRAMS = {
+    "tuples of random length": """
+        chosen = tuple(np.flatnonzero(rng.random(3) < 0.7))
+        return {
+            "tuple": [chosen == (0, 1, 2), chosen[:1] == (0,), chosen + (5,) == (0, 2, 5), chosen * 2 == (1, 1)],
+            "list": [chosen == [0, 1, 2], list(chosen)[1:] == [2], isinstance(chosen, list)],
+        }
+    """,
+    "truth values beside numbers": """
+        x = rng.normal(size=3)
+        rejects = (x[0] > 0) if x[1] > 0 else 0
+        picked = (x[0] > 0, 1)[rng.integers(2)]
+        return {"sums": [rejects + (x[2] > 0), picked + (x[2] > 0), max(x[0] > 0, 0.5) + (x[2] > 0)], "r": rejects}
+    """,
     "whole numbers": """
         a, b = int(rng.integers(-50, 50)), int(rng.integers(-4, 5))
         big = int(rng.integers(2**53, 2**54))
@@ -370,6 +383,7 @@ def test_functions_on_the_whole_line(expression):
         ("x = ~((data[0, 0] if rng.random() < 0.5 else 0.0) > 0)", "write `not`"),
         ("x = np.cumsum(data, out=data)", "np.cumsum is not compiled with these arguments.*'out'"),
         ("x = [0.0] * 0.5", r"whole number of times.*np.array"),
+        ("x = [lambda y: y**p for p in (1, 2)]", "would see the last p"),
         ("x = np.random.normal()", "use a method of rng"),
         ("x = stats.t.rvs(5)", "random_state=rng"),
         ("x = rng.zipf(3)", "rng.zipf is not compiled; build it from"),

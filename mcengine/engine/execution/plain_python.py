@@ -50,7 +50,8 @@ def compare_with_python(request: Request, inventory: Inventory, seconds: float) 
             message = (
                 f"{plan.describe(span.cell)}, replication {span.start} gave {difference} as plain Python. "
                 "A chaotic recursion, an optimiser or a tie can make that of rounding, and the laws then still agree. "
-                "If the study has none, leave out compiled=True, and please report it"
+                "A whole number that is a float on another path is compiled as a float. "
+                "If the study has none of these, leave out compiled=True, and please report it"
             )
             warnings.warn(message, ResultWarning, stacklevel=1)
             return

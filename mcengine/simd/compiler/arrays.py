@@ -18,6 +18,7 @@ from mcengine.simd.compiler.values import (
     Steps,
     Value,
     describe,
+    form_of,
     is_sequence,
     number,
     own_method,
@@ -92,7 +93,7 @@ class Arrays:
         if position.known is not None:
             return items[position.known]
         scalars = [item for item in items if isinstance(item, Scalar)]
-        if len(scalars) < len(items) or len({item.kind == "text" for item in scalars}) != 1:
+        if len(scalars) < len(items) or len(set(map(form_of, scalars))) != 1:
             return self._control.cases(lambda item: item, Either(position, dict(enumerate(items))))
         found = scalars[0]
         for place, item in enumerate(scalars[1:], 1):
@@ -122,12 +123,12 @@ class Arrays:
 
     def as_array(self, value: Value) -> Array:
         if isinstance(value, Array):
-            return replace(value, sequence=False) if value.sequence else value
+            return replace(value, sequence=None) if value.sequence else value
         kinds, dimensions = self.contents(value)
         if not dimensions:
             raise Invalid(f"an array is needed here, not {describe(value)}")
         if dimensions > 2:
-            raise Unsupported("an array must have one or two dimensions; keep the list as it is")
+            raise Unsupported("an array must have one or two dimensions; use np.vstack, or a dict of matrices")
         steps = self.steps_of(value)
         if isinstance(value, Steps):
             return self._memory.tabulate([steps.count], lambda index: number(steps.item(index[0])))

@@ -67,7 +67,9 @@ class Indexing:
 
     def assign(self, array: Array, key: Value, value: Value) -> None:
         if array.sequence:
-            raise Unsupported("a long list from outside the study cannot be changed; work on np.array(...) of it")
+            raise Unsupported(
+                f"{describe(array)} from outside the study cannot be changed; work on np.array(...) of it"
+            )
         memory, index = self._memory, self._spelled_out(array, key)
         if all(isinstance(part, Scalar) for part in index):
             item = self._arithmetic.convert(self._one_number(value), array.kind)
@@ -126,7 +128,9 @@ class Indexing:
         return [*index[:at], *[ALL] * spare, *index[at + 1 :]]
 
     def _positions(self, array: Array, index: Index) -> list[Scalar]:
-        return [self._position(part, length, array.sequence) for part, length in zip(index, array.shape, strict=True)]
+        return [
+            self._position(part, length, bool(array.sequence)) for part, length in zip(index, array.shape, strict=True)
+        ]
 
     def _position(self, part: Value, length: Scalar, of_list: bool = False) -> Scalar:
         """The library checks shapes first, and counts from the end only by a constant."""

@@ -84,11 +84,11 @@ def text_code(text: str) -> int:
     return int.from_bytes(hashlib.sha256(text.encode(errors="replace")).digest()[:7])
 
 
-def as_data(item: Any) -> tuple[Any, bool] | None:
-    """The array that stands for an array or a long list, and whether it was a list."""
+def as_data(item: Any) -> tuple[Any, type | None] | None:
+    """The array that stands for an array, or for a long list or tuple, with the type of those."""
     if type(item) in (list, tuple) and len(item) > _LONGEST_RECORD and all(isinstance(x, int | float) for x in item):
-        return np.array(item), True
-    return (item, False) if type(item) is np.ndarray and item.ndim and item.dtype.kind in _KINDS else None
+        return np.array(item), type(item)
+    return (item, None) if type(item) is np.ndarray and item.ndim and item.dtype.kind in _KINDS else None
 
 
 def signature(item: Any) -> Hashable:

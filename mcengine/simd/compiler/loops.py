@@ -13,7 +13,7 @@ from mcengine.simd.compiler.emitter import ONE, ZERO, constant
 from mcengine.simd.compiler.junctions import Binding, Junction
 from mcengine.simd.compiler.knowledge import Site
 from mcengine.simd.compiler.names import Comprehension, dead_names, stored_names
-from mcengine.simd.compiler.refusals import Unreachable
+from mcengine.simd.compiler.refusals import Unreachable, Unsupported
 from mcengine.simd.compiler.statements import Sequel, Statements
 from mcengine.simd.compiler.values import (
     REFUSED,
@@ -184,6 +184,9 @@ class Loops(Statements, abc.ABC):
         """`any` and `all` stop at the first item that is true, or false."""
         frame, (loop, source, result) = self.frame, _as_loop(node, stop_at)
         targets = frozenset().union(*(stored_names(part.target) for part in node.generators))
+        if late := targets & _read_later(node.value if isinstance(node, ast.DictComp) else node.elt):
+            name = min(late)
+            raise Unsupported(f"each of these functions would see the last {name}; write lambda ..., {name}={name}:")
         items, own = self.value(node.generators[0].iter), targets | {source, result}
         hidden = {name: frame.variables.pop(name) for name in own if name in frame.variables}
         outer = frame.local_names, frame.dead
@@ -201,6 +204,16 @@ class Loops(Statements, abc.ABC):
         if not made:
             raise Unreachable
         return made[0]
+
+
+def _read_later(item: ast.expr) -> set[str]:
+    """The names that the functions in a comprehension's item read when they are called."""
+    if isinstance(item, ast.Tuple | ast.List):
+        return set().union(*map(_read_later, item.elts))
+    if not isinstance(item, ast.Lambda):
+        return set()
+    read = {part.id for part in ast.walk(item.body) if isinstance(part, ast.Name)}
+    return read - {part.arg for part in ast.walk(item.args) if isinstance(part, ast.arg)}
 
 
 @functools.lru_cache(maxsize=4096)

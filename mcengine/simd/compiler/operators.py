@@ -32,6 +32,7 @@ from mcengine.simd.compiler.values import (
     Steps,
     Value,
     as_tuple,
+    container_type,
     describe,
     is_dict,
     is_none,
@@ -118,13 +119,16 @@ class Operators(Control, abc.ABC):
             f"== does not take {describe(first)} and {describe(second)}; compare numbers, or use `is None`"
         )
 
-    def _like(self, like: Value, items: list[Value]) -> Value:
-        return as_tuple(items) if isinstance(like, Record) and like.kind is not list else self.lists.new(items)
+    def _like(self, like: Value, items: list[Value] | Value) -> Value:
+        """A list or a tuple, as `like` is."""
+        if container_type(like) is list:
+            return self.lists.new(items) if isinstance(items, list) else items
+        return as_tuple(items) if isinstance(items, list) else self.call(Static(tuple), [items], {})
 
     def _joined(self, first: Value, second: Value) -> Value:
         if isinstance(first, Record) and isinstance(second, Record):
             return self._like(first, items_of(first) + items_of(second))
-        return self.call_library(python.joined, first, second)
+        return self._like(first, self.call_library(python.joined, first, second))
 
     def _repeated(self, items: Value, times: Value) -> Value:
         if number(times).kind == "float":
@@ -132,10 +136,10 @@ class Operators(Control, abc.ABC):
         count = number(times).known
         if isinstance(items, Record) and count is not None and count <= _MOST_REPEATS:
             return self._like(items, items_of(items) * count)
-        return self.call_library(python.repeated, items, times)
+        return self._like(items, self.call_library(python.repeated, items, times))
 
     def in_place(self, symbol: str, old: Value, value: Value) -> Value:
-        if symbol == "+" and is_sequence(old) and getattr(old, "kind", list) is list:
+        if symbol == "+" and container_type(old) is list and not isinstance(old, Array):
             return self._extended(old, value)
         if not isinstance(old, Array) or old.sequence:
             return self.binary(symbol, old, value)
@@ -198,7 +202,7 @@ class Operators(Control, abc.ABC):
         first, count, step = self.indexing.slice(key, steps.count)
         if isinstance(owner, Record) and None not in (first.known, count.known, step.known):
             return self._like(owner, items_of(owner)[known(key, "the slice")])
-        return self.call_library(python.sliced, owner, first, count, step)
+        return self._like(owner, self.call_library(python.sliced, owner, first, count, step))
 
     def _entry(self, owner: Record, key: Value) -> Value:
         """A key that is a parameter picks among the entries when the program runs."""
@@ -227,7 +231,7 @@ class Operators(Control, abc.ABC):
             self.lists.change(owner, owner.items | {known(key, "a dict's key"): value})
         elif is_slice(key):
             raise Unsupported("a slice of a list cannot be assigned to; make the list an array, or use a loop")
-        elif isinstance(owner, GrowingList):
+        elif isinstance(owner, GrowingList) and owner.kind is list:
             self.lists.put(owner, self.lists.position(key, self.lists.length(owner)), value)
         elif isinstance(owner, Record) and owner.kind is list:
             position = self.lists.position(key, constant(len(owner.items))).known
@@ -253,7 +257,7 @@ class Operators(Control, abc.ABC):
             return self._of_array(owner, name)
         if isinstance(owner, Record) and owner.kind is not dict and name in owner.items:
             return owner.items[name]
-        kind = owner.kind if isinstance(owner, Record) else list if is_sequence(owner) else object
+        kind = container_type(owner)
         member = inspect.getattr_static(kind, name, None)
         if isinstance(member, property) and member.fget:
             return self.call_library(member.fget, owner)

@@ -21,10 +21,11 @@ from mcengine.simd.compiler.values import (
     Steps,
     Value,
     as_tuple,
+    container_type,
     describe,
+    form_of,
     is_dict,
     is_none,
-    is_sequence,
     known,
     number,
     whole,
@@ -129,7 +130,7 @@ def _extreme(symbol: str) -> Handler:
     def handler(t: Translator, first: Value, /, *others: Value, **options: Value) -> Value:
         items = as_tuple([first, *others]) if others else first
         values = items_of(items) if isinstance(items, Record) else []
-        if options or not values or not all(isinstance(value, Scalar) for value in values):
+        if options or not values or any(form_of(value) != "number" for value in values):
             return t.call_library(python.extreme, items, constant(symbol == ">"), **options)
         best = number(values[0])
         for value in map(number, values[1:]):
@@ -157,11 +158,7 @@ def _python_type(value: Value) -> type:
             value.kind, (str, str)
         )
         return from_numpy if value.numpy is True else plain
-    if isinstance(value, Record):
-        return value.kind
-    if isinstance(value, Static):
-        return type(value.item)
-    return list if is_sequence(value) else np.ndarray if isinstance(value, Array) else object
+    return type(value.item) if isinstance(value, Static) else container_type(value)
 
 
 @vocabulary.subject("probability laws", vocabulary.HANDLER)("statistics.NormalDist")
@@ -185,8 +182,9 @@ def _list(t: Translator, items: Value = _NOTHING, /) -> Value:
 
 @_built_in("tuple")
 def _tuple(t: Translator, items: Value = _NOTHING, /) -> Value:
-    """One of unknown length is a list, which differs only in that it could be changed."""
     listed = _list(t, items)
+    if isinstance(listed, GrowingList):
+        return replace(listed, kind=tuple)
     return as_tuple(items_of(listed)) if isinstance(listed, Record) else listed
 
 

@@ -6,6 +6,7 @@ from collections.abc import Callable, Hashable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, TypeAlias
 
+import numpy as np
 from llvmlite import ir
 
 from mcengine.simd.compiler.refusals import Invalid, NeedsConstant, Unsupported
@@ -86,7 +87,7 @@ Origins: TypeAlias = frozenset[Origin]
 
 @dataclass(frozen=True, eq=False)
 class Array:
-    """An element lies index * stride elements after the address. A `sequence` is a long list of numbers, from outside.
+    """An element lies index * stride elements after the address. A long list or tuple from outside is a `sequence`.
 
     An array that has a `formula` may never be stored: see `fusion`.
     """
@@ -96,7 +97,7 @@ class Array:
     shape: tuple[Scalar, ...]
     strides: tuple[Scalar, ...]
     origins: Origins
-    sequence: bool = False
+    sequence: type | None = None
     formula: Any = None
 
     @property
@@ -120,9 +121,10 @@ class Record:
 
 @dataclass(frozen=True, eq=False)
 class GrowingList:
-    """A list whose length is known only when the program runs."""
+    """A list, or a tuple, whose length is known only when the program runs."""
 
     header: Array
+    kind: type = list
 
 
 @dataclass(frozen=True, eq=False)
@@ -196,11 +198,15 @@ def is_dict(value: object) -> bool:
     return isinstance(value, Record) and value.kind is dict
 
 
+def container_type(value: object) -> type:
+    """What Python would hold."""
+    if isinstance(value, Array):
+        return value.sequence or np.ndarray
+    return value.kind if isinstance(value, Record | GrowingList) else object
+
+
 def is_sequence(value: object) -> bool:
-    """Whether it is a list or a tuple."""
-    if isinstance(value, Record):
-        return issubclass(value.kind, list | tuple)
-    return isinstance(value, GrowingList) or (isinstance(value, Array) and value.sequence)
+    return issubclass(container_type(value), list | tuple)
 
 
 def own_method(value: Value, name: str) -> Any:
@@ -216,15 +222,15 @@ def options_of(value: Value) -> list[Value]:
 def describe(value: Value) -> str:
     if isinstance(value, Scalar):
         return {"bool": "a truth value", "int": "a whole number", "float": "a float", "text": "text"}[value.kind]
-    if isinstance(value, Array):
-        return "a list" if value.sequence else f"a {len(value.shape)}-dimensional array of {value.kind}"
-    if isinstance(value, Record):
-        return f"a {value.kind.__name__}"
+    if isinstance(value, Array) and not value.sequence:
+        return f"a {len(value.shape)}-dimensional array of {value.kind}"
+    if isinstance(value, Array | Record | GrowingList):
+        return f"a {container_type(value).__name__}"
     if isinstance(value, Static):
         return "None" if value.item is None else f"a {type(value.item).__name__}"
     if isinstance(value, Either):
         return " or ".join(map(describe, value.options.values()))
-    names = {GrowingList: "a list", Steps: "a range or iterator", Generator: "the generator"}
+    names = {Steps: "a range or iterator", Generator: "the generator"}
     return names.get(type(value), "a function")
 
 
@@ -287,7 +293,7 @@ def walk(value: Value) -> Iterator[Value]:
 def form_of(value: Value) -> Hashable:
     """Values of one form differ only in their leaves, so one variable can hold either."""
     if isinstance(value, Scalar):
-        return "text" if value.kind == "text" else "number"
+        return value.kind if value.kind in ("text", "bool") else "number"
     if isinstance(value, Array):
         return "array", value.kind, len(value.shape), value.outside, value.sequence
     if isinstance(value, Record):
@@ -297,7 +303,7 @@ def form_of(value: Value) -> Hashable:
     if isinstance(value, Static):
         return "static", _identity(value.item)
     if isinstance(value, GrowingList):
-        return "list"
+        return "growing", value.kind
     if isinstance(value, Closure):
         return "closure", value.node, value.frame.site, form_of(value.defaults)
     if isinstance(value, Method):

@@ -94,7 +94,7 @@ def _column_stack(tup: Any) -> Array:
 @stands_for("np.stack")
 def _stack(arrays: Any, axis: int = 0) -> Array:
     if np.ndim(arrays) > 2:
-        refuse("an array must have one or two dimensions; keep the list as it is")
+        refuse("an array must have one or two dimensions; use np.vstack, or a dict of matrices")
     if not -np.ndim(arrays) <= axis < np.ndim(arrays):
         raise AxisError("the result has no such axis")
     return _end_to_end(arrays) if np.ndim(arrays) == 1 else _side_by_side(arrays, axis % 2 == 0, lying=True)
