@@ -151,6 +151,8 @@ def rankdata(a: Array, method: str = "average", *, axis: int | None = None) -> A
 
 
 def _middle(row: Array) -> float:
+    if len(row) > _LONGEST_NETWORK:
+        return in_python(np.median, [()], row)[0]
     ordered, n = sort(np.asarray(row, float)), len(row)
     if n == 0 or ordered[-1] != ordered[-1]:
         return math.nan
