@@ -2,6 +2,7 @@
 
 import os
 import platform
+import resource
 import subprocess
 import sys
 import tempfile
@@ -12,7 +13,7 @@ from typing import NamedTuple
 
 import numba
 
-from mcengine.engine.execution.workers import allotted_cores
+from mcengine.cores import allotted_cores
 
 ROUNDS = 3
 
@@ -44,9 +45,15 @@ def seconds(work: Callable[[], object]) -> float:
 
 
 def processor_seconds(work: Callable[[], object]) -> float:
-    began = time.process_time()
+    """With that of the workers, which end with their run."""
+
+    def used() -> float:
+        children = resource.getrusage(resource.RUSAGE_CHILDREN)
+        return time.process_time() + children.ru_utime + children.ru_stime
+
+    began = used()
     work()
-    return time.process_time() - began
+    return used() - began
 
 
 def best_of(*works: Callable[[], object], rounds: int = ROUNDS) -> list[float]:

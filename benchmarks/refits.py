@@ -10,7 +10,6 @@ from scipy import optimize
 import mcengine
 from benchmarks.measure import seconds
 from mcengine.arrays import Floats
-from mcengine.engine.execution.threads import in_threads
 from mcengine.kernels.ewma import filter_ewma
 from mcengine.kernels.ewma_schemes import SCHEMES
 from mcengine.methods.ewma import EWMAResult
@@ -19,6 +18,7 @@ from mcengine.output.markup import TextTable
 from mcengine.papers.catalogue import select
 from mcengine.papers.lucas_zhang.empirical import load_returns
 from mcengine.papers.sources import Inputs
+from mcengine.threads import in_threads
 
 TRAIN = 2010
 DAYS = 3732

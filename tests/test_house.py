@@ -13,9 +13,22 @@ import mcengine
 from mcengine.cli.application import mcengine as application
 
 PACKAGE = Path(mcengine.__file__).parent
-LAYERS = ["__main__", "cli", "report", "papers", "methods", "engine", "data", "kernels", "simd", "output"]
+LAYERS = [
+    "__main__",
+    "cli",
+    "report",
+    "papers",
+    "methods",
+    "engine",
+    "threads",
+    "cores",
+    "data",
+    "kernels",
+    "simd",
+    "output",
+]
 LAYERS += ["arrays", "checks", "errors", "_version"]
-ROOMS = ["execution", "summaries", "store", "planning"]
+ROOMS = ["checks", "execution", "summaries", "store", "planning"]
 
 
 def imports():

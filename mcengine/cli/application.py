@@ -3,6 +3,7 @@
 import contextlib
 import faulthandler
 import os
+import re
 import signal
 import sys
 import warnings
@@ -12,7 +13,7 @@ import click
 
 from mcengine._version import __version__
 from mcengine.cli import files, forecasts, papers, risk, runs, series, summaries
-from mcengine.engine.execution.environment import THREAD_VARIABLES
+from mcengine.cores import THREAD_VARIABLES
 from mcengine.errors import InputError, Interrupted, ResultWarning, Unfinished
 
 BAD_INPUT = 2
@@ -57,7 +58,8 @@ def mcengine() -> None:
 
 
 def _fail(message: str, status: int) -> NoReturn:
-    click.echo("mcengine: " + " ".join(message.split()), err=True)
+    typed = re.sub(r"\b(restart|accept_change)=True", lambda found: "--" + found[1].replace("_", "-"), message)
+    click.echo("mcengine: " + " ".join(typed.split()), err=True)
     sys.exit(status)
 
 

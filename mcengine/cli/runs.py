@@ -16,6 +16,10 @@ if TYPE_CHECKING:
 
 _spec = click.argument("spec", type=common.PATH)
 _out = click.option("--out", type=common.PATH, required=True, metavar="DIR", help="The run's folder.")
+_accept_change = click.option(
+    "--accept-change", is_flag=True, help="Extend a run whose code has changed, if a sample replays the same."
+)
+_restart = click.option("--restart", is_flag=True, help="If the run cannot be extended, set it aside and begin anew.")
 
 
 def _finished(result: "Result") -> common.Printed:
@@ -29,7 +33,7 @@ def _finished(result: "Result") -> common.Printed:
 
 @common.command("new", "mcengine new my_study")
 @click.argument("name")
-@click.option("--compiled", is_flag=True, help="A recursion in plain loops, which runs at the speed of the kernels.")
+@click.option("--compiled", is_flag=True, help="A study in NumPy that is compiled, and runs at vector speed.")
 def new(name: str, compiled: bool) -> common.Printed:
     """Write a working study, NAME.py, and its spec, NAME.toml."""
     study, spec = mcengine.new(name, compiled)
@@ -47,9 +51,8 @@ def new(name: str, compiled: bool) -> common.Printed:
 @common.scheduler
 @common.max_time
 @click.option("--timeout", metavar="SECONDS", help="Fail a replication that is still running after this long.")
-@click.option(
-    "--accept-change", is_flag=True, help="Extend a run whose code has changed, if a sample replays the same."
-)
+@_accept_change
+@_restart
 @click.option("--target-se", type=float, metavar="X", help="Add replications until the standard error is below X.")
 @click.option("--target-output", metavar="NAME", help="The output that --target-se is for.  [default: each]")
 @click.option("--max-replications", type=int, metavar="N", help="The cap for --target-se.  [default: 1000000]")
@@ -111,6 +114,8 @@ def replay(**options: Any) -> tuple[str, object, int]:
 @click.option("--throttle", type=int, metavar="N", help="The most shards to run at once.")
 @click.option("--data", type=common.PATH, metavar="DIR", help="The papers' data, to add their empirical tables.")
 @click.option("--dry-run", is_flag=True, help="Only time a few replications, and give CPU hours, disk and shards.")
+@_accept_change
+@_restart
 @click.option("--submit", is_flag=True, help="Submit the scripts too.")
 def slurm(**options: Any) -> common.Printed:
     """Write a Slurm job array, and a last job that merges it and writes the tables and the report.

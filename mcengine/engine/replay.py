@@ -12,12 +12,12 @@ from typing import Any
 import numpy as np
 
 from mcengine.checks import one_line, whole_number
+from mcengine.engine.checks.comparison import declared, difference
 from mcengine.engine.execution.compiled import compiled_stream
 from mcengine.engine.execution.job import Job
 from mcengine.engine.execution.outputs import as_outputs
 from mcengine.engine.execution.task import TaskCell
 from mcengine.engine.planning.changes import changes_since
-from mcengine.engine.planning.fingerprint import forgiving_side_effects
 from mcengine.engine.planning.grid import Grid, named_objects
 from mcengine.engine.planning.locate import as_study, find_study
 from mcengine.engine.planning.request import Request
@@ -98,7 +98,7 @@ def replay(
     manifest = run_folder.manifest()
     inventory = run_folder.inventory(manifest.identity)
     if inventory.archive is not None and run_folder.is_merged(manifest.plan, inventory):
-        manifest = inventory.archive.manifest
+        manifest = dataclasses.replace(inventory.archive.manifest, filled=manifest.filled)
     plan = manifest.plan
     cell = whole_number("cell", cell, 0, len(plan.cells) - 1)
     replication = whole_number("replication", replication, 0, plan.replications - 1)
@@ -118,18 +118,18 @@ def replay(
             )
     found = find_study(source, Path.cwd()) if isinstance(source, str) else as_study(source)
     if isinstance(source, str):  # the run may have wrapped the function by a call, which its file does not show
-        found = Study(found.function, manifest.block is not None, manifest.block, compiled=manifest.streams == COMPILED)
+        compiled = manifest.streams == COMPILED
+        found = Study(found.function, manifest.block is not None, manifest.block, None, compiled, found.measured)
     request = Request.of(found, plan)
-    changes = changes_since(manifest, request, inventory.files).by_user
+    changes = changes_since(manifest, request, inventory.files).without(manifest.filled, request).by_user
     if differences := [*request.manifest.different_settings(manifest), *filter(None, [changes])]:
         warnings.warn(f"since the run, {'; '.join(differences)}", ResultWarning, stacklevel=2)
     labels = inventory.labels(plan)
-    with forgiving_side_effects(found, plan.objects, request.code):
-        outputs, error = _call(request, cell, replication, labels)
+    outputs, error = _call(request, cell, replication, labels)
     matches = None
     if not inventory.missing(plan, [Span(cell, replication, replication + 1)]):
         stored = inventory.gather(plan, SpanOfCells(range(cell, cell + 1), range(replication, replication + 1)), labels)
-        matches = _same(stored, outputs, error, found.compiled)
+        matches = _same(stored, outputs, error, found)
     return Replay(cell, replication, plan.parameters(cell), outputs, error, matches)
 
 
@@ -165,16 +165,15 @@ def _returned_or_raised(call: Callable[[Any], Any], rng: Any) -> Any:
         return error
 
 
-def _same(stored: Draws, outputs: dict[str, Any], error: BaseException | None, to_rounding: bool) -> bool:
+def _same(stored: Draws, outputs: dict[str, Any], error: BaseException | None, study: Study) -> bool:
     if error is not None or stored.errors:
         if error is None or not stored.errors:
             return False
-        if to_rounding:  # compiled code words its failures itself
+        if study.compiled:  # compiled code words its failures itself
             return stored.errors[0].partition(":")[0] == type(error).__name__
         return one_line(error).startswith(stored.errors[0])
-    relative, absolute = (1e-7, 1e-12) if to_rounding else (0, 0)
-    return outputs.keys() == stored.outputs.keys() and all(
-        values[0].shape == np.shape(outputs[name])
-        and np.allclose(values[0], outputs[name], relative, absolute, equal_nan=True)
-        for name, values in stored.outputs.items()
-    )
+    rows = {name: np.array([values], float) for name, values in outputs.items()}
+    now = Draws("", 0, stored.failed, rows, labels=stored.labels)
+    measured = declared(study.measured, stored.shapes, stored.labels)
+    relative, absolute = (1e-7, 1e-12) if study.compiled else (0, 0)
+    return not difference(stored, now, measured, relative, dict.fromkeys(rows, np.array(absolute)))

@@ -50,6 +50,8 @@ class Result:
         The outputs' names.
     labels
         The labels of the outputs that have any, for each axis.
+    machines
+        The kinds of processor and BLAS that computed the draws.
     versions
         Of mcengine, Python and the libraries.
     history
@@ -65,6 +67,7 @@ class Result:
         self._means: dict[str, Estimate] = {}
         self.study = self._reader.manifest.study
         self.versions = self._reader.versions
+        self.machines = self._reader.machines
         self.history = self._reader.manifest.history
         self.labels = self._reader.labels
         self.partial = bool((self._reader.done < plan.replications).any())

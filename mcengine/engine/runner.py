@@ -1,5 +1,6 @@
 """`run`: from a study or a spec to a finished, stored result."""
 
+import contextlib
 import os
 import shutil
 import sys
@@ -10,7 +11,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from mcengine.engine.execution.completion import admit, completed
+from mcengine.engine.completion import admit, completed
 from mcengine.engine.execution.options import Execution, deadline_after
 from mcengine.engine.execution.signals import interruptible
 from mcengine.engine.merging import finish, warn_of_doubts
@@ -46,6 +47,7 @@ def run(
     timeout: float | str | None = None,
     accept_change: bool = False,
     exclude: Exclude | None = None,
+    restart: bool = False,
 ) -> Result:
     """Run a study over a grid. A run that is already in `out` is resumed or extended.
 
@@ -84,6 +86,8 @@ def run(
         the same.
     exclude
         Cells to leave out: a list of partial cells, or a function of a cell's parameters.
+    restart
+        If the run in `out` cannot be extended, set it aside as NAME.older-N and begin anew.
 
     Returns
     -------
@@ -97,7 +101,7 @@ def run(
         deadline=deadline_after(max_time),
         scheduler=scheduler,
         accept_change=accept_change,
-        isolated=isinstance(study, str | os.PathLike),
+        restart=restart,
     )
     if max_time is not None and out is None:
         raise InputError("max_time needs out, the folder to resume from")
@@ -135,6 +139,7 @@ def run_shard(
     seed: int | None = None,
     common_random_numbers: bool | None = None,
     exclude: Exclude | None = None,
+    restart: bool = False,
 ) -> int:
     """Compute one share of a run. `merge` then joins the shards.
 
@@ -146,7 +151,7 @@ def run_shard(
         "I/N" or (I, N): share I of N, counted from 0.
     out
         The run's folder, which all shards share.
-    jobs, scheduler, max_time, progress, timeout, accept_change
+    jobs, scheduler, max_time, progress, timeout, accept_change, restart
         As for `run`.
     grid, fixed, replications, seed, common_random_numbers, exclude
         As for `run`. They must be the same for all shards.
@@ -163,7 +168,7 @@ def run_shard(
         deadline=deadline_after(max_time),
         scheduler=scheduler,
         accept_change=accept_change,
-        isolated=isinstance(study, str | os.PathLike),
+        restart=restart,
     )
     request = make_request(
         study,
@@ -180,6 +185,8 @@ def run_shard(
 
 def run_request_shard(request: Request, out: str | os.PathLike[str], execution: Execution, shard: Shard) -> int:
     folder = RunFolder(out)
+    if execution.restart:
+        check_folder(request, folder, execution)
     with folder.held(shared=True), completed(request, execution, folder, shard):
         return count(shard.spans(request.manifest))
 
@@ -190,34 +197,47 @@ def is_older(request: Request, stored: Manifest) -> bool:
     return old is None or (old.build, old.versions, old.streams) != (new.build, new.versions, new.streams)
 
 
+def check_folder(request: Request, folder: RunFolder, execution: Execution) -> bool:
+    """Whether it holds draws that can be extended. Others are refused or, with `restart`, set aside."""
+    if folder.stored() is None:
+        return False
+    turn = RunFolder(folder.path.parent).held(patience=3600)  # of shards that start together
+    with turn if execution.restart else contextlib.nullcontext():
+        try:
+            with folder.held(shared=True):
+                admit(request, execution, folder)
+            return True
+        except DifferentRun as different:
+            if not execution.restart:
+                raise
+            with folder.held():
+                kept = folder.set_aside()
+            _say(f"The draws in {folder.path} are set aside as {kept.name}, and computed anew: {different.reason}.")
+            return False
+
+
+def _say(news: str) -> None:
+    print(news, file=sys.stderr, flush=True)
+
+
 def renew(request: Request, out: str | os.PathLike[str], execution: Execution) -> None:
     """Keep an older mcengine's draws if a sample of them agrees, and otherwise set them aside. Says which."""
     folder = RunFolder(out)
-    if (stored := folder.stored()) is None or not is_older(request, stored):
-        return
-    with RunFolder(folder.path.parent).held(patience=3600):  # shards that start together take turns
-        if (stored := folder.stored()) is None or not is_older(request, stored):
-            return
-        try:
-            with folder.held(shared=True):
-                admit(request, replace(execution, accept_change=True), folder)
-            news = "come from another mcengine or library, and are kept: a sample of them replays the same"
-        except DifferentRun as different:
-            with folder.held():
-                kept = folder.set_aside()
-            news = (
-                f"come from another mcengine or library, and are set aside as {kept.name}, and computed anew: "
-                f"{different.reason}"
-            )
-    print(f"The draws in {folder.path} {news}.", file=sys.stderr, flush=True)
+    stored = folder.stored()
+    either_way = replace(execution, accept_change=True, restart=True)
+    if stored and is_older(request, stored) and check_folder(request, folder, either_way):
+        _say(f"The draws in {folder.path} come from another mcengine or library, and are kept: a sample agrees.")
 
 
 def run_renewed(request: Request, out: Path, execution: Execution, shard: Shard | None = None) -> Result | None:
     """For our own tables: compute the whole run or, with no result, one shard of it."""
     renew(request, out, execution)
-    if shard is None:
-        return run_request(request, out, execution)
-    run_request_shard(request, out, execution, shard)
+    try:
+        if shard is None:
+            return run_request(request, out, execution)
+        run_request_shard(request, out, execution, shard)
+    except DifferentRun as different:
+        raise DifferentRun(out, different.reason, "Use another folder, or delete it") from None
     return None
 
 
@@ -225,6 +245,8 @@ def run_request(
     request: Request, out: str | os.PathLike[str] | None, execution: Execution, target: Target | None = None
 ) -> Result:
     if out is not None:
+        if execution.restart:
+            check_folder(request, RunFolder(out), execution)
         return _run_in(RunFolder(out), request, execution, target)
     scratch = tempfile.mkdtemp(prefix="mcengine-")
     try:

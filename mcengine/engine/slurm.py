@@ -12,11 +12,11 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from mcengine.checks import whole_number
-from mcengine.engine.execution.completion import refuse_changes
-from mcengine.engine.execution.cost import Cost, Work, estimate_cost
-from mcengine.engine.planning.changes import changes_since
+from mcengine.engine.cost import Cost, Work, estimate_cost
+from mcengine.engine.execution.options import Execution
 from mcengine.engine.planning.request import make_request
 from mcengine.engine.planning.shards import MOST_SHARDS
+from mcengine.engine.runner import check_folder
 from mcengine.engine.store.folder import RunFolder
 from mcengine.errors import InputError
 from mcengine.output.files import write_file
@@ -73,6 +73,8 @@ def slurm(
     throttle: int | None = None,
     data: str | os.PathLike[str] | None = None,
     dry_run: bool = False,
+    accept_change: bool = False,
+    restart: bool = False,
 ) -> SlurmJobs | Cost:
     """Write the scripts for a Slurm job array and a last job that merges it. Repeating resumes.
 
@@ -100,6 +102,8 @@ def slurm(
         The folder of the papers' data, to add their empirical tables.
     dry_run
         Write nothing, but time a few replications and return the cost, with a fitting number of shards.
+    accept_change, restart
+        As for `run`, with a spec. Its folder is checked here, before anything is queued.
 
     Returns
     -------
@@ -135,6 +139,8 @@ def slurm(
     shard = f' --shard "$((${{1:-0}} + SLURM_ARRAY_TASK_ID))/{shards}"'
     last = [[*command, *sizes] if command in work.sharded else command for command in work.last]
     written = SlurmJobs(scripts / "array.sh", scripts / "merge.sh", scripts / "submit.sh")
+    if folder.path in work.runs:
+        check_folder(work.runs[folder.path], folder, Execution(1, accept_change=accept_change, restart=restart))
     scripts.mkdir(parents=True, exist_ok=True)
     write_file(written.array_script, _script(array, lines, [[*command, *sizes] for command in work.sharded], shard))
     write_file(
@@ -170,8 +176,6 @@ def _work(
     if len(targets) > 1 or data is not None:
         raise InputError("a spec goes alone, and without data")
     request = make_request(specs[0], replications=replications, seed=seed)
-    if stored := folder.check(request.manifest):
-        refuse_changes(folder, changes_since(stored, request, {}))
     run = ["run", str(specs[0].absolute()), "--out", str(folder.path)]
     return Work(request.study.name, {folder.path: request}, sharded=[run], last=[["merge", str(folder.path)]])
 
@@ -195,7 +199,9 @@ echo "${{merge%%;*}}"
 _ONE_ARRAY = "submit_array array.sh"
 _ARRAYS = """# An array's indices must be under MaxArraySize, so further arrays get their first shard as an argument.
 shards={shards} throttle={limit} first=0 turn=
-most=$(scontrol show config 2>/dev/null | sed -n 's/^MaxArraySize *= *\\([1-9][0-9]*\\).*/\\1/p')
+# A site may set max_array_tasks lower still.
+limits='s/^(MaxArraySize *= *|SchedulerParameters.*max_array_tasks=)([1-9][0-9]*).*/\\2/p'
+most=$(scontrol show config 2>/dev/null | sed -nE "$limits" | sort -n | head -n 1)
 most=${{most:-{usual}}}
 while [ "$first" -lt "$shards" ]; do
     count=$((shards - first < most ? shards - first : most))

@@ -2,7 +2,7 @@
 
 import functools
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, overload
 
 from mcengine.checks import one_of, whole_number
@@ -20,7 +20,7 @@ class Study:
     ----------
     function
         The study's function.
-    batch, block, check, compiled
+    batch, block, check, compiled, measured
         As for `study`.
     """
 
@@ -31,6 +31,7 @@ class Study:
         block: int | None = None,
         check: Callable[..., object] | None = None,
         compiled: bool = False,
+        measured: Iterable[str] = (),
     ) -> None:
         if not callable(function):
             raise InputError(f"a study must be a function, got {type(function).__name__}")
@@ -45,6 +46,9 @@ class Study:
         self.block = whole_number("block", DEFAULT_BLOCK if block is None else block) if batch else 1
         self.check = check
         self.compiled = bool(compiled)
+        if not isinstance(measured, Iterable):
+            raise InputError(f"measured must be a list of outputs or labels, got {measured!r}")
+        self.measured = (measured,) if isinstance(measured, str) else tuple(map(str, measured))
         parameters = list(inspect.signature(getattr(function, "py_func", function)).parameters.values())
         leading = ("rng", "size") if batch else ("rng",)
         positional = [p for p in parameters if p.kind in (p.POSITIONAL_ONLY, p.POSITIONAL_OR_KEYWORD)]
@@ -114,7 +118,12 @@ class Study:
 def study(function: Callable[..., Any], /) -> Study: ...
 @overload
 def study(
-    *, batch: bool = False, block: int | None = None, check: Callable[..., object] | None = None, compiled: bool = False
+    *,
+    batch: bool = False,
+    block: int | None = None,
+    check: Callable[..., object] | None = None,
+    compiled: bool = False,
+    measured: Iterable[str] = (),
 ) -> Callable[[Callable[..., Any]], Study]: ...
 def study(
     function: Callable[..., Any] | None = None,
@@ -124,6 +133,7 @@ def study(
     block: int | None = None,
     check: Callable[..., object] | None = None,
     compiled: bool = False,
+    measured: Iterable[str] = (),
 ) -> Any:
     """Mark a function as a study.
 
@@ -143,6 +153,8 @@ def study(
     compiled
         Translate the function, which is one replication in ordinary NumPy, into machine code that runs many side by
         side. Its draws have the same laws as without, but are other numbers. See docs/compiled.md.
+    measured
+        Outputs or labels that need not repeat, such as a running time. All others must.
 
     Returns
     -------
@@ -150,5 +162,5 @@ def study(
         Or, without `function`, a decorator that makes one.
     """
     if function is None:
-        return lambda function: Study(function, batch, block, check, compiled)
-    return Study(function, batch, block, check, compiled)
+        return lambda function: Study(function, batch, block, check, compiled, measured)
+    return Study(function, batch, block, check, compiled, measured)

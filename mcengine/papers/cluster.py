@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from mcengine.engine.execution.cost import Work
+from mcengine.engine.cost import Work
 from mcengine.engine.planning.request import Request
 from mcengine.errors import InputError
 from mcengine.papers.calibration import writing as calibration

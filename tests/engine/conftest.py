@@ -2,9 +2,9 @@ import sys
 
 import pytest
 
-from mcengine.engine.execution import driver
-from mcengine.engine.execution.task import Task
-from mcengine.engine.execution.verification import Verifier
+from mcengine.engine.checks import verification
+from mcengine.engine.checks.verification import Verifier
+from mcengine.engine.execution.task import replicate
 from tests.engine.processes import call, contents, write_study
 
 
@@ -20,7 +20,7 @@ def spec(tmp_path, monkeypatch):
 def unchecked(monkeypatch):
     """No replication is computed twice as a check, so that calls can be counted."""
     monkeypatch.setattr(Verifier, "replay", lambda *_: None)
-    monkeypatch.setattr(driver, "Task", lambda **fields: Task(**fields | {"repeat": False}))
+    monkeypatch.setattr(verification, "rehearse", replicate)
 
 
 @pytest.fixture(scope="session")

@@ -29,7 +29,7 @@ def walk(rng, shift: float, n: int):
     time.sleep(float(os.environ.get("PAUSE", 0)))
     if "CALLS" in os.environ:
         with open(os.environ["CALLS"], "a") as log:
-            log.write(f"{os.getpid()}\\n")
+            log.write(f"{os.getppid() if 'PARENTS' in os.environ else os.getpid()}\\n")
     x = rng.normal(shift, 1, n)
     if x[0] - shift > 2:
         raise ArithmeticError("too large")

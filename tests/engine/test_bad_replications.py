@@ -11,7 +11,7 @@ import pytest
 
 import mcengine
 from mcengine import InputError, ResultWarning, StudyError
-from mcengine.engine.execution import stalls
+from mcengine.engine.execution import driver
 from mcengine.engine.store import folder as folders
 from tests.engine.processes import call, contents, study_file
 from tests.engine.studies import fragile
@@ -58,8 +58,6 @@ def test_a_crash_fails_its_replication_alike_on_workers_shards_and_one_core(tmp_
     for shard in ("0/2", "1/2"):
         assert call("run", spec, "--out", tmp_path / "shards", "--jobs", 1, "--shard", shard)[0] == 0
     mcengine.merge(tmp_path / "shards")
-    status, _, err = call("run", spec, "--out", tmp_path / "one", "--jobs", 1)
-    assert status == -signal.SIGABRT and "own.py" in err
     assert call("run", spec, "--out", tmp_path / "one", "--jobs", 1)[0] == 0
     assert contents(tmp_path / "two") == contents(tmp_path / "shards") == contents(tmp_path / "one")
     assert call("run", spec, "--out", tmp_path / "one", "--jobs", 2, "--replications", 310)[0] == 0
@@ -111,7 +109,7 @@ def test_a_watched_process_killed_from_outside_is_no_failure(tmp_path):
 
 
 def test_a_long_replication_is_named(tmp_path, monkeypatch, capfd):
-    monkeypatch.setattr(stalls, "_FIRST_NOTICE", 0.4)
+    monkeypatch.setattr(driver, "_FIRST_NOTICE", 0.4)
     spec, victims = deadly_spec(tmp_path, "time.sleep(2)", victims=1)
     mcengine.run(spec, jobs=1)
     assert f"cell 0, replication {victims[0]} has run for" in capfd.readouterr().err

@@ -112,7 +112,7 @@ def test_what_no_fingerprint_sees_is_found_by_the_replay(extend, monkeypatch, tm
 def test_an_accepted_change_is_checked_recorded_and_then_the_norm(extend):
     plain = "def study(rng):\n    x = rng.normal()\n    return {'x': x}"
     highest = extend(plain).draws("x").max()
-    with pytest.raises(InputError, match="--accept-change"):
+    with pytest.raises(InputError, match="accept_change=True"):
         extend(renamed := plain.replace(" x", " y"))
     with pytest.raises(InputError, match="on a replay"):  # it touches one stored replication only
         extend(plain.replace("rng.normal()", f"min(rng.normal(), {highest - 1e-6})"), accept_change=True)
@@ -264,10 +264,10 @@ def test_workers_have_the_names_in_formulas_and_the_precision(tmp_path):
     assert status == 2 and "code has changed (CUT)" in err
 
 
-def test_a_setting_that_does_not_reach_workers_is_refused(monkeypatch):
+def test_a_librarys_setting_reaches_workers(monkeypatch):
     monkeypatch.setattr(np, "own_scale", 10, raising=False)
-    with pytest.raises(InputError, match="not the same in a worker as here"):
-        mcengine.run(lambda rng: {"x": getattr(np, "own_scale", 1) * rng.random()}, replications=20, jobs=2)
+    result = mcengine.run(lambda rng: {"x": getattr(np, "own_scale", 1)}, replications=20, jobs=2)
+    assert (result.draws("x") == 10).all()
 
 
 LOADER = """

@@ -16,7 +16,7 @@ import numpy as np
 import pytest
 
 import mcengine
-from mcengine.engine.execution import cost
+from mcengine.engine import cost
 from tests.engine.processes import call, calls_in, contents, finish, free_port, pieces, start, wait_for, write_study
 
 
@@ -43,7 +43,7 @@ def dask(tmp_path):
         f"tcp://127.0.0.1:{port}",
         ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"),
     )
-    options = {"cwd": home, "env": os.environ | {"PAUSE": "0.01", "CALLS": str(tmp_path / "calls")}}
+    options = {"cwd": home, "env": os.environ | {"PAUSE": "0.01", "PARENTS": "", "CALLS": str(tmp_path / "calls")}}
     with contextlib.ExitStack() as stack:
         scheduler = stack.enter_context(
             daemon(sys.executable, "-m", "dask", "scheduler", "--port", port, *loopback, **options)
@@ -186,11 +186,16 @@ def test_slurm_makes_the_projects_own_tables(slurm, tmp_path):
     ("options", "arrays"),
     [
         ({"shards": 2500}, ["0-1000 array.sh 0", "0-1000 array.sh 1001", "0-497 array.sh 2002"]),
+        ({"shards": 30}, ["0-19 array.sh 0", "0-9 array.sh 20"]),
         ({"shards": 1002, "throttle": 5}, ["0-1000%5 array.sh 0", "0-0%5 --dependency=afterany:1 array.sh 1001"]),
     ],
 )
 def test_many_shards_go_in_several_arrays_and_the_merge_in_none(spec, tmp_path, monkeypatch, options, arrays):
-    programs = {"scontrol": "exit 1", "sbatch": f'echo "$@" >>{tmp_path}/calls; wc -l <{tmp_path}/calls'}
+    site = "echo 'MaxArraySize = 1001'; echo 'SchedulerParameters = bf_continue,max_array_tasks=20,defer'"
+    programs = {
+        "scontrol": site if options["shards"] == 30 else "exit 1",
+        "sbatch": f'echo "$@" >>{tmp_path}/calls; wc -l <{tmp_path}/calls',
+    }
     for name, line in programs.items():
         (tmp_path / name).write_text(f"#!/bin/sh\n{line}\n")
         (tmp_path / name).chmod(0o755)
@@ -204,14 +209,14 @@ def test_many_shards_go_in_several_arrays_and_the_merge_in_none(spec, tmp_path, 
 def test_a_dry_run_counts_what_is_left_and_writes_nothing(tmp_path, monkeypatch):
     (tmp_path / "s.py").write_text("def study(rng, n):\n    return {'x': rng.random(3), 'n': n}\n")
     (tmp_path / "s.toml").write_text('study = "s.py:study"\nreplications = 10\n[grid]\nn = [1, 3]\n')
-    real = cost.perform
+    real = cost.replicate
 
-    def clocked(job, task):
-        outcome = real(job, task)
+    def clocked(job, task, position):
+        outcome = real(job, task, position)
         outcome.seconds = 360.0 * len(outcome.parts[0]) * task.cells[task.spans[0].cell].parameters["n"]
         return outcome
 
-    monkeypatch.setattr(cost, "perform", clocked)
+    monkeypatch.setattr(cost, "replicate", clocked)
     found = mcengine.slurm(tmp_path / "s.toml", out=tmp_path / "run", dry_run=True, jobs=2)
     assert (found.cpu_hours, found.disk_bytes, found.shards) == (4, 20 * 33, 6) and not (tmp_path / "run").exists()
     mcengine.run(tmp_path / "s.toml", out=tmp_path / "run", replications=5, jobs=1)

@@ -152,7 +152,8 @@ THREADS = """
 import os, numpy, threadpoolctl
 def threads(rng):
     numpy.ones((99, 99)) @ numpy.ones((99, 99))
-    return {"blas": max(pool["num_threads"] for pool in threadpoolctl.threadpool_info()), "pid": os.getpid()}
+    blas = max(pool["num_threads"] for pool in threadpoolctl.threadpool_info())
+    return {"blas": blas, "driver": os.getppid(), "pid": os.getpid()}
 """
 
 
@@ -169,7 +170,8 @@ def test_one_allotted_core_means_one_worker_and_one_thread(tmp_path, allot):
     )
     assert finish(process)[0] == 0
     result = mcengine.load(tmp_path / "run")
-    assert (result.draws("blas") == 1).all() and (result.draws("pid") == process.pid).all()
+    assert (result.draws("blas") == 1).all() and (result.draws("driver") == process.pid).all()
+    assert len(set(result.draws("pid")[0])) == 1
 
 
 @pytest.mark.slow

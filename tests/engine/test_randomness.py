@@ -11,7 +11,7 @@ from scipy import stats
 
 import mcengine
 from mcengine import ResultWarning, StudyError
-from mcengine.engine.execution.verification import Verifier
+from mcengine.engine.checks import verification
 from tests.engine.processes import call, contents, study_file
 from tests.statistical import Z
 
@@ -147,7 +147,7 @@ def test_a_seed_inside_the_study_is_flagged():
 
 @pytest.mark.parametrize("output", [float, lambda u: u < 0.3], ids=["continuous", "true-or-false"])
 def test_draws_that_repeat_across_shards_are_flagged(tmp_path, monkeypatch, output):
-    monkeypatch.setattr(Verifier, "_difference", lambda *_: None)
+    monkeypatch.setattr(verification, "difference", lambda *_: None)
     monkeypatch.setattr(stats, "stream", None, raising=False)  # where the engine does not look
     for index in range(8):
         stats.stream = iter(np.random.default_rng(1).random(1000))
@@ -175,10 +175,8 @@ def test_discrete_outputs_are_not_taken_for_repeats(size):
     assert result.replications == size
 
 
-def test_a_design_from_a_copied_generator_stays_fixed_and_is_pointed_out():
+@pytest.mark.filterwarnings("error::mcengine.ResultWarning")
+def test_a_fixed_design_stays_fixed_and_is_no_cause_for_a_warning():
     design = np.random.default_rng(1)
-    with pytest.warns(ResultWarning, match="output x is the same in every replication"):
-        result = mcengine.run(
-            lambda rng: {"x": copy.deepcopy(design).normal(), "e": rng.normal()}, replications=9, jobs=1
-        )
+    result = mcengine.run(lambda rng: {"x": copy.deepcopy(design).normal(), "e": rng.normal()}, replications=9, jobs=1)
     assert (result.draws("x") == design.normal()).all()

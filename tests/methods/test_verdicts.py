@@ -9,8 +9,7 @@ from arch import arch_model
 from scipy import signal, stats
 
 import mcengine
-from mcengine import ResultWarning
-from mcengine.engine.execution import progress, threads
+from mcengine import ResultWarning, threads
 from mcengine.methods.backtest.faults import clustering_p_value
 from mcengine.methods.backtest.slips import has_seen_its_day
 from mcengine.methods.bounds.law import long_rate_slope
@@ -22,6 +21,7 @@ from mcengine.methods.overlap import ErrorModel
 from mcengine.methods.split import split_design
 from mcengine.methods.split.bootstrap import NullModel, pivotal_maximum
 from mcengine.methods.split.nested import nested_errors, regression_eigenvalues
+from mcengine.output import progress
 from mcengine.papers.calibration import samples
 from mcengine.papers.calibration.split import predictive_sample
 

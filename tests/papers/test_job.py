@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import mcengine
-from mcengine.engine.execution import progress
+from mcengine.output import progress
 from mcengine.papers.catalogue import select
 from mcengine.papers.job import tables
 from mcengine.papers.job.board import seconds_left

@@ -1,7 +1,6 @@
-"""Catching every warning of a study, in each thread apart, where `warnings.catch_warnings` serves only one."""
+"""Catching every warning of a study."""
 
 import contextlib
-import threading
 import warnings
 from collections.abc import Iterator
 from typing import Any, TypeAlias
@@ -13,60 +12,29 @@ Caught: TypeAlias = list[tuple[type[Warning], str]]
 # These speak of libraries' versions or of the garbage collector, not of a replication.
 _NOT_THE_STUDYS = (DeprecationWarning, PendingDeprecationWarning, ImportWarning, ResourceWarning)
 
-_thread = threading.local()
-
 
 def strict_filters() -> list[Any]:
-    """The caller's filters, as far as they decide which warnings are errors: workers must follow these too."""
+    """The caller's filters, as far as they decide which warnings are errors."""
     strict = [index for index, (action, *_) in enumerate(warnings.filters) if action == "error"]
     deciding = warnings.filters[: max(strict, default=-1) + 1]
     return [("error" if action == "error" else "always", *rest) for action, *rest in deciding]
 
 
-class _Catcher:
-    def __init__(self) -> None:
-        self._lock, self._threads = threading.Lock(), 0
-        self._restore = contextlib.ExitStack()
-
-    def enter(self, filters: list[Any]) -> None:
-        with self._lock:
-            self._threads += 1
-            if self._threads > 1:
-                return
-            self._restore.enter_context(warnings.catch_warnings())
-            self._show = warnings.showwarning
-            warnings.resetwarnings()
-            warnings.simplefilter("always")
-            warnings.filters[:0] = filters  # type: ignore[index]
-            warnings.showwarning = self._catch
-
-    def leave(self) -> None:
-        with self._lock:
-            self._threads -= 1
-            if not self._threads:
-                self._restore.close()
-
-    def _catch(self, message: Warning | str, category: type[Warning], *rest: Any, **more: Any) -> None:
-        if issubclass(category, _NOT_THE_STUDYS):
-            return
-        if hasattr(_thread, "caught"):
-            _thread.caught.append((category, str(message)))
-        else:
-            self._show(message, category, *rest, **more)
-
-
-_catcher = _Catcher()
-
-
 @contextlib.contextmanager
-def catching(filters: list[Any]) -> Iterator[Caught]:
-    _catcher.enter(filters)
-    _thread.caught = []
-    try:
-        yield _thread.caught
-    finally:
-        del _thread.caught
-        _catcher.leave()
+def catching() -> Iterator[Caught]:
+    caught: Caught = []
+    filters = strict_filters()
+
+    def catch(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
+        if not issubclass(category, _NOT_THE_STUDYS):
+            caught.append((category, str(message)))
+
+    with warnings.catch_warnings():
+        warnings.resetwarnings()
+        warnings.simplefilter("always")
+        warnings.filters[:0] = filters  # type: ignore[index]
+        warnings.showwarning = catch
+        yield caught
 
 
 def tally(caught: Caught) -> list[Warned]:

@@ -34,6 +34,7 @@ class Collector:
         self._seconds_waiting = self.seconds = 0.0
         self._labels = inventory.labels(plan)
         self._files: dict[str, str] = {}
+        self._machines: set[str] = set()
         self._shown: set[tuple[str, str]] = set()
         self._written: list[Path] = []
         self.shapes = inventory.shapes
@@ -48,6 +49,7 @@ class Collector:
             raise StudyError(f"cells times numbers a replication is {rows:,}; the limit is {MOST_SUMMARY_ROWS:,}")
 
     def add(self, outcome: Outcome) -> None:
+        self._machines.add(outcome.machine)
         for draws in outcome.parts:
             if draws.outputs and not self.shapes:
                 self.shapes = draws.shapes
@@ -80,8 +82,10 @@ class Collector:
             by_order.setdefault(repr(draws.labels), []).append(draws)
         for parts in by_order.values():
             self._folder.pieces_path.mkdir(exist_ok=True)
-            identity = self._inventory.identity
-            piece = write_piece(self._folder.pieces_path, self._label, identity, self.shapes, parts, self._files)
+            identity, machines = self._inventory.identity, sorted(self._machines)
+            piece = write_piece(
+                self._folder.pieces_path, self._label, identity, self.shapes, parts, self._files, machines
+            )
             self._inventory.add(piece)
             self._written.append(piece.path)
         self._waiting, self._values, self._seconds_waiting = [], 0, 0.0

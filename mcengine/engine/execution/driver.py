@@ -1,172 +1,184 @@
-"""The driver: it hands out tasks through joblib, and passes on what comes back.
+"""The driver: it hands out tasks through joblib, passes on what comes back, and finds the call that ends a worker.
 
 Workers compute and the driver alone writes, so workers need no disk, and a task is safe to repeat.
 """
 
 import contextlib
-import functools
+import datetime
 import math
+import sys
 import time
 import warnings
 from collections.abc import Callable, Iterator
-from pathlib import Path
-from typing import Any
+from dataclasses import replace
+from typing import Any, TypeAlias
 
 import joblib
 import numpy as np
 
-from mcengine.engine.execution.isolation import Isolation, Rules, perform_on_worker
-from mcengine.engine.execution.job import Job, pickled
+from mcengine.cores import worker_count
+from mcengine.engine.execution.options import Execution
+from mcengine.engine.execution.pool import Pool, Workers
+from mcengine.engine.execution.position import Position
+from mcengine.engine.execution.process import Answer, Ended
 from mcengine.engine.execution.schedule import Schedule
-from mcengine.engine.execution.task import Outcome, Task, TaskCell, perform
-from mcengine.engine.execution.workers import Workers
+from mcengine.engine.execution.signals import interruptible
+from mcengine.engine.execution.task import Outcome, Task, TaskCell, Work, replicate
 from mcengine.engine.planning.plan import Plan
 from mcengine.engine.planning.request import Request
 from mcengine.engine.planning.spans import Span
-from mcengine.engine.store.draws import Draws
-from mcengine.errors import ResultWarning, StudyError, Unfinished
+from mcengine.engine.store.draws import DIED, TIMED_OUT, Draws
+from mcengine.errors import ResultWarning, Unfinished
 from mcengine.simd.compiler.layout import WIDTH
 
+# Gets each outcome with its parts' spans, and says whether any replication has yet succeeded.
+Accept: TypeAlias = Callable[[list[Span], Outcome], bool]
+
 _MOST_DEATHS = 5  # for each worker, with no work done in between
-_SECONDS_BETWEEN_COUNTS = 30.0
+_FIRST_NOTICE = 10.0  # seconds
+_FROM_OUTSIDE = ("SIGTERM", "SIGINT", "SIGHUP")
+# How often a call must end a worker to fail. SIGKILL may be an operator's, or that of a system out of memory.
+_ENDS = {TIMED_OUT: 1, "SIGKILL": 3}
+_USUAL_ENDS = 2
 
 
-class Driver(contextlib.AbstractContextManager["Driver"]):
-    """After a worker's death, or with a timeout, it performs each task in a watched process."""
+@contextlib.contextmanager
+def driving(request: Request, execution: Execution, calls: int = 1) -> Iterator["Driver"]:
+    """With no more workers than there are `calls` to make."""
+    with interruptible() as raise_if_interrupted:
+        workers: Workers
+        if execution.scheduler is None:
+            workers = Pool(request, min(worker_count(execution.jobs), calls))
+        else:
+            from mcengine.engine.execution.cluster import Cluster
+
+            workers = Cluster(request, execution.scheduler)
+        with contextlib.closing(workers):
+            names_stalls = execution.progress and execution.title is None  # our own tables only compile
+            yield Driver(request, workers, raise_if_interrupted, names_stalls)
+
+
+class Driver:
+    """`first_work` takes the place of `replicate` in the next task that is performed."""
 
     def __init__(
-        self, request: Request, workers: Workers, board: Path | None, raise_if_interrupted: Callable[[], None]
+        self, request: Request, workers: Workers, raise_if_interrupted: Callable[[], None], names_stalls: bool
     ) -> None:
-        self._request, self.workers, self._board = request, workers, board
-        self._raise_if_interrupted = raise_if_interrupted
-        self._isolation = Isolation()
-        self._isolated, self._repeated, self._deaths, self._warned = False, False, 0, False
+        self._request, self._workers, self._raise_if_interrupted = request, workers, raise_if_interrupted
+        self._patience = _FIRST_NOTICE if names_stalls else math.inf
+        self._deaths, self._warned = 0, False
         self._files: dict[str, str] = {}
-        self.at_work: tuple[Plan, Schedule] | None = None
-        if request.timeout is not None and not self.isolate():
-            raise StudyError("a timeout needs a study that can be sent to another process, and this one cannot be")
+        self.first_work: Work | None = None
+        self.count = workers.replenish()
 
-    def __exit__(self, *_: object) -> None:
-        self._isolation.close()
+    def _task(self, plan: Plan, spans: list[Span], work: Work) -> Task:
+        cells = {span.cell: TaskCell.of(plan, span.cell) for span in spans}
+        return Task(spans, cells, work, self._request.timeout or math.inf)
 
-    @functools.cached_property
-    def _job(self) -> Job:
-        return Job.of(self._request)
+    def alone(self, plan: Plan, spans: list[Span], work: Work = replicate, timeout: float | None = None) -> Answer:
+        """Perform one task on a new worker."""
+        task = self._task(plan, spans, work)
+        answer = self._workers.perform_alone(replace(task, timeout=timeout or task.timeout), self._name_stall)
+        self._raise_if_interrupted()
+        return answer
 
-    @functools.cached_property
-    def _pickled(self) -> bytes:
-        return pickled(self._request)
-
-    def isolate(self) -> bool:
-        """False if the study cannot leave this process."""
-        with contextlib.suppress(StudyError):
-            self._isolated = bool(self._pickled)
-        return self._isolated
-
-    def perform_here(self, plan: Plan, span: Span) -> Outcome | None:
-        """As a check on other processes, which have a copy of the study and none of this one's settings."""
-        in_copy = self._isolated or not self.workers.in_process
-        if not in_copy or self.workers.on_cluster or self._request.programs or not self._request.reach.namespaces:
-            return None
-        return perform(self._job, Task(0, [span], {span.cell: TaskCell.of(plan, span.cell)}))
-
-    def drive(
-        self, plan: Plan, schedule: Schedule, accept: Callable[[list[Span], Outcome], bool], deadline: float = math.inf
-    ) -> None:
-        """`accept` gets each outcome with its parts' spans, and says whether any replication has yet succeeded."""
-        self.at_work, self._issued, self._deadline = (plan, schedule), 0, deadline
+    def drive(self, plan: Plan, schedule: Schedule, accept: Accept, deadline: float = math.inf) -> None:
+        self._issued, self._deadline = 0, deadline
         while schedule.has_work and self._may_issue():
+            self.count = schedule.workers = self._workers.replenish()
+            parallel = joblib.Parallel(self.count, "threading", return_as="generator_unordered", batch_size=1)
+            answers = parallel(self._tasks(plan, schedule))
             try:
-                self._round(plan, schedule, accept)
-            except self.workers.deaths:
-                self._raise_if_interrupted()
-                schedule.recall()
-                for position in self._board.glob("*") if self._board else ():
-                    position.unlink(missing_ok=True)
-                self._note_deaths(1)
-                self._isolated, self._repeated = True, False
+                for number, task, answer in answers:
+                    self._raise_if_interrupted()
+                    schedule.workers = self._workers.replenish()
+                    self._settle(plan, schedule, accept, number, task, answer)
+            finally:
+                with warnings.catch_warnings(action="ignore"):  # joblib's advice on tasks left unused
+                    answers.close()
 
     def _may_issue(self) -> bool:
         # Each worker's first task is exempt, so that even the shortest time limit makes progress.
-        return self._issued < self.workers.count or time.time() < self._deadline
+        return self._issued < self.count or time.time() < self._deadline
 
-    def _tasks(self, plan: Plan, schedule: Schedule, until: float, issued: dict[int, Task]) -> Iterator[Any]:
-        isolated, study = self._isolated, self._request.study
-        rules = Rules(study.block, WIDTH if study.compiled else 1, self._request.timeout)
-        while isolated == self._isolated and self._may_issue() and time.monotonic() < until:
-            if not (taken := schedule.take()):
-                return
+    def _tasks(self, plan: Plan, schedule: Schedule) -> Iterator[Any]:
+        """They end early if a cluster has grown, so that more can be under way."""
+        while schedule.workers <= self.count and self._may_issue() and (taken := schedule.take()):
             number, spans = taken
+            work, self.first_work = self.first_work or replicate, None
+            deadline = self._deadline if self._issued >= self.count else math.inf
             self._issued += 1
-            task = issued[number] = Task(
-                number=number,
-                spans=spans,
-                cells={span.cell: TaskCell.of(plan, span.cell) for span in spans},
-                deadline=self._deadline if self._issued > self.workers.count else math.inf,
-                repeat=not self._repeated,
-                board=self._board,
-                shares_process=self.workers.on_cluster and not isolated,
-            )
-            self._repeated = True
-            if isolated:
-                watch = perform_on_worker if self.workers.on_cluster else self._isolation.perform
-                yield joblib.delayed(watch)(self._pickled, task, rules)
-            else:
-                yield joblib.delayed(perform)(self._job if self.workers.in_process else self._pickled, task)
+            yield joblib.delayed(self._perform)(number, replace(self._task(plan, spans, work), deadline=deadline))
 
-    def _round(self, plan: Plan, schedule: Schedule, accept: Callable[[list[Span], Outcome], bool]) -> None:
-        workers, until = self.workers.count, math.inf
-        if self.workers.recount is not None:
-            workers, until = self.workers.recount(), time.monotonic() + _SECONDS_BETWEEN_COUNTS
-            schedule.workers = workers
-        if not self.workers.in_process:
-            _ = self._pickled  # here, since joblib may take tasks in another thread
-        backend = "threading" if self._isolated and not self.workers.on_cluster else None
-        parallel = joblib.Parallel(workers, backend, return_as="generator_unordered", batch_size=1, max_nbytes=None)
-        issued: dict[int, Task] = {}
-        outcomes = parallel(self._tasks(plan, schedule, until, issued))
+    def _perform(self, number: int, task: Task) -> tuple[int, Task, Answer | Exception]:
+        """Never raises: joblib would drop other tasks' finished results."""
         try:
-            for outcome in outcomes:
-                # Before storing: an interrupt inside a study can look like that replication's failure.
-                self._raise_if_interrupted()
-                self._settle(issued.pop(outcome.task), outcome, schedule, accept)
-        except BaseException:
-            if backend:
-                self._isolation.close()  # joblib's threads are waiting for these
-            raise
-        finally:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")  # joblib's advice on tasks left unused
-                outcomes.close()
+            return number, task, self._workers.perform(task, self._name_stall)
+        except Exception as error:
+            return number, task, error
+
+    def _name_stall(self, task: Task, at: Position | None, seconds: float) -> None:
+        if seconds >= self._patience:
+            self._patience *= 3  # a study whose replications are all slow is soon left in peace
+            cell, replication, _ = at or task.spans[0]
+            where = f"{task.cells[cell].title}, replication {replication}"
+            subject, taken = where if at else f"the task from {where}", datetime.timedelta(seconds=round(seconds))
+            print(f"{subject} has run for {taken}; a timeout fails one that hangs", file=sys.stderr, flush=True)
 
     def _settle(
-        self, task: Task, outcome: Outcome, schedule: Schedule, accept: Callable[[list[Span], Outcome], bool]
+        self, plan: Plan, schedule: Schedule, accept: Accept, number: int, task: Task, answer: Answer | Exception
     ) -> None:
-        if outcome.problem is not None:
-            raise StudyError(outcome.problem)
-        outcome.files, self._files = self._files | outcome.files, self._files | outcome.files  # a replay's count too
-        self._isolated |= outcome.needs_isolation
-        if task.repeat and outcome.repeated is None:
-            self._repeated = False
-        if outcome.deaths:
-            self._note_deaths(outcome.deaths)
-        elif outcome.parts or outcome.fatal:
-            self._deaths = 0
-        if outcome.fatal is None:
-            succeeded = accept(task.spans, outcome)
-            schedule.settle(task.number, list(map(len, outcome.parts)), outcome.seconds, succeeded)
-            return
-        span, text = outcome.fatal
-        rows = range(span.stop - span.start)
-        outcome.parts = [
-            Draws(task.cells[span.cell].key, span.start, np.ones(len(rows), bool), {}, dict.fromkeys(rows, text))
-        ]
-        accept([span], outcome)
-        schedule.settle_one(task.number, span)
+        def pass_on(spans: list[Span], outcome: Outcome) -> None:
+            self._deaths = 0 if outcome.parts else self._deaths
+            outcome.files = self._files = self._files | outcome.files  # those that a replay read count too
+            if accept(spans, outcome):
+                schedule.note_success()
 
-    def _note_deaths(self, deaths: int) -> None:
-        self._deaths += deaths
-        if self._deaths >= _MOST_DEATHS * self.workers.count:
+        if isinstance(answer, Exception):
+            raise answer
+        if isinstance(answer, Outcome):
+            pass_on(task.spans, answer)
+            schedule.settle(number, list(map(len, answer.parts)), answer.seconds)
+            return
+        if task.work is not replicate:
+            self.first_work = task.work
+        calls, settled, explained = self._under_way(task, answer), [], answer.how == TIMED_OUT
+        for call in calls:
+            outcome = self._tried_alone(plan, call, [answer] if len(calls) == 1 else [])
+            if outcome is None:
+                break
+            pass_on([call], outcome)
+            settled.append(call)
+            explained |= outcome.fatal
+        schedule.settle_part(number, settled)
+        if not explained:
+            self._note_death()
+
+    def _under_way(self, task: Task, ended: Ended) -> list[Span]:
+        """The calls that may have ended a worker. A compiled study makes several side by side."""
+        if ended.at is None or ended.how in _FROM_OUTSIDE:
+            return []
+        (cell, first, _), study = ended.at, self._request.study
+        span = next(s for s in task.spans if s.cell == cell and s.start < first + study.block and first < s.stop)
+        starts = range(first, min(first + (WIDTH if study.compiled else study.block), span.stop), study.block)
+        return [Span(cell, max(start, span.start), min(start + study.block, span.stop)) for start in starts]
+
+    def _tried_alone(self, plan: Plan, call: Span, ends: list[Ended]) -> Outcome | None:
+        """Its draws, or its failure if it ends new workers too. None if something else ends one."""
+        while not ends or len(ends) < _ENDS.get(ends[-1].how, _USUAL_ENDS):
+            answer = self.alone(plan, [call])
+            if isinstance(answer, Outcome):
+                return answer
+            if answer.at is None or answer.how in _FROM_OUTSIDE:
+                return None
+            ends.append(answer)
+        rows, text = range(call.stop - call.start), _failure(ends[-1].how, self._request.timeout)
+        failed = Draws(plan.keys[call.cell], call.start, np.ones(len(rows), bool), {}, dict.fromkeys(rows, text))
+        return Outcome([failed], machine=ends[-1].machine, fatal=True)
+
+    def _note_death(self) -> None:
+        self._deaths += 1
+        if self._deaths >= _MOST_DEATHS * self.count:
             raise Unfinished(
                 f"workers died {self._deaths} times with no replication at fault (too little memory, or killed from "
                 "outside); finished work is stored, and the same command resumes"
@@ -174,3 +186,9 @@ class Driver(contextlib.AbstractContextManager["Driver"]):
         if not self._warned:
             self._warned = True
             warnings.warn("a worker died; its work is being redone", ResultWarning, stacklevel=1)
+
+
+def _failure(how: str, timeout: float | None) -> str:
+    if how == TIMED_OUT:
+        return f"{TIMED_OUT}: still running after {timeout:g} seconds"
+    return f"{DIED}: it ended its process with {how}" + (", as a lack of memory does" if how == "SIGKILL" else "")

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from mcengine.checks import seconds
-from mcengine.engine.execution.workers import worker_count
+from mcengine.cores import worker_count
 from mcengine.errors import InputError
 
 
@@ -33,7 +33,7 @@ class Execution:
     deadline: Deadline = field(default_factory=Deadline)
     scheduler: Any = None
     accept_change: bool = False
-    isolated: bool = False  # a single worker gets a process of its own from the start
+    restart: bool = False
     watch: Callable[[float], None] | None = None  # is told the share that is done, in place of a display
 
     def __post_init__(self) -> None:

@@ -1,8 +1,9 @@
-"""Where a process is in its work, kept in a small file so that another can see it, even after a crash."""
+"""Where a worker is in its task, kept in a small file so that the driver can see it, even after a crash."""
 
-import contextlib
 import mmap
+import os
 import struct
+import tempfile
 from pathlib import Path
 from typing import NamedTuple
 
@@ -11,28 +12,27 @@ IDLE = -1
 
 
 class Position(NamedTuple):
-    """`pulse` changes with each task, and while the process is busy with something other than the study."""
+    """`pulse` changes with each task, and while the worker is busy with something other than the study."""
 
     cell: int
     replication: int
     pulse: int
 
 
-def open_position(path: Path | None) -> memoryview:
-    """Whole numbers to write to, indexed by CELL, REPLICATION and PULSE. Without a file, nobody sees them."""
-    idle = struct.pack("3q", 0, IDLE, 0)
-    with contextlib.suppress(OSError):
-        if path is not None:
-            with path.open("w+b", buffering=0) as file:
-                file.write(idle)
-                return memoryview(mmap.mmap(file.fileno(), 0)).cast("q")
-    return memoryview(bytearray(idle)).cast("q")
+def new_position() -> Path:
+    descriptor, name = tempfile.mkstemp(prefix="mcengine-")
+    with os.fdopen(descriptor, "wb") as file:
+        file.write(struct.pack("3q", 0, IDLE, 0))
+    return Path(name)
 
 
-def read_position(path: Path) -> Position | None:
-    """None unless it is inside a replication."""
-    try:
-        found = Position(*struct.unpack("3q", path.read_bytes()))
-    except (OSError, struct.error):
-        return None
+def open_position(path: Path) -> memoryview:
+    """Whole numbers, indexed by CELL, REPLICATION and PULSE."""
+    with path.open("r+b") as file:
+        return memoryview(mmap.mmap(file.fileno(), 0)).cast("q")
+
+
+def read_position(numbers: memoryview) -> Position | None:
+    """None unless the worker is inside a replication."""
+    found = Position(*numbers.tolist())
     return None if found.replication == IDLE else found

@@ -11,7 +11,6 @@ import hashlib
 import pickle
 import random
 import sys
-import threading
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -20,10 +19,6 @@ import numpy as np
 
 from mcengine.engine.planning.opened_files import in_library_set_up
 from mcengine.engine.planning.streams import Streams
-
-PYTHON = "Python's global generator"
-
-_thread = threading.local()
 
 
 @dataclass(frozen=True)
@@ -71,7 +66,8 @@ def _numba_source(helpers: Any, address: int) -> _Source:
 
 
 def _global_sources() -> dict[str, _Source]:
-    found = {"NumPy's global generator": _source(np.random.mtrand._rand), PYTHON: _source(vars(random)["_inst"])}
+    found = {"NumPy's global generator": _source(np.random.mtrand._rand)}
+    found["Python's global generator"] = _source(vars(random)["_inst"])
     if helpers := sys.modules.get("numba._helperlib"):
         found["Numba's np.random"] = _numba_source(helpers, helpers.rnd_get_np_state_ptr())
         found["Numba's random"] = _numba_source(helpers, helpers.rnd_get_py_state_ptr())
@@ -99,34 +95,28 @@ class Randomness:
             self.moved = {name for name in self.moved if name not in self._held}
         return more
 
-    @property
-    def in_use(self) -> bool:
-        return bool(self.moved or self._held)
-
     def seed(self, words: list[int]) -> None:
         for name, source in self.seeded:
             source.seed(_key(words, name))
 
     @contextlib.contextmanager
-    def watching(self, streams: Streams, ignored: frozenset[str] = frozenset()) -> Iterator[set[str]]:
+    def watching(self, streams: Streams) -> Iterator[set[str]]:
         """Yield a set that ends up with the generators that moved unseeded. All are then put back."""
-        _replace_entropy()
-        available = {name: source for name, source in _global_sources().items() if name not in ignored}
+        available = _global_sources()
         sources = available | self._held
         self.seeded = [(name, source) for name, source in sources.items() if name in self.moved]
         before = {name: source.state() for name, source in sources.items()}
         surprises: set[str] = set()
-        _thread.entropy = _Entropy(streams)
         try:
-            yield surprises
+            with _entropy_from(streams):
+                yield surprises
         finally:
-            del _thread.entropy
             for name, source in sources.items():
                 if name not in self.moved and not _same_state(source.state(), before[name]):
                     surprises.add(name)
                 source.restore(before[name])
         self.moved |= surprises
-        surprises |= _global_sources().keys() - available.keys() - ignored  # the study has imported Numba
+        surprises |= _global_sources().keys() - available.keys()  # the study has imported Numba
 
 
 def _same_state(first: Any, second: Any) -> bool:
@@ -139,31 +129,32 @@ class _Entropy:
     def __init__(self, streams: Streams) -> None:
         self._streams, self._words, self._count = streams, streams.words, 0
 
-    def next(self) -> int:
+    def next(self) -> int | None:
+        if in_library_set_up():
+            return None
         if self._words is not self._streams.words:
             self._words, self._count = self._streams.words, 0
         self._count += 1
         return int.from_bytes(_key(self._words, f"new generator {self._count}"))
 
 
-def _entropy() -> int | None:
-    return _thread.entropy.next() if hasattr(_thread, "entropy") and not in_library_set_up() else None
-
-
-@functools.cache
-def _replace_entropy() -> None:
-    """For good, and without effect outside a replication."""
+@contextlib.contextmanager
+def _entropy_from(streams: Streams) -> Iterator[None]:
     numpy_module: Any = np.random.bit_generator
-    from_system, python_seed = numpy_module.randbits, random.Random.seed
+    entropy, originals = _Entropy(streams), (numpy_module.randbits, random.Random.seed, random.seed)
 
     def randbits(bits: int) -> int:
-        found = _entropy()
-        return int(from_system(bits)) if found is None else found % 2**bits
+        found = entropy.next()
+        return int(originals[0](bits)) if found is None else found % 2**bits
 
-    @functools.wraps(python_seed)
     def seed(self: random.Random, a: Any = None, version: int = 2) -> None:
-        python_seed(self, _entropy() if a is None else a, version)
+        originals[1](self, entropy.next() if a is None else a, version)
 
-    numpy_module.randbits = randbits
-    random.Random.seed = seed  # type: ignore[method-assign]
-    vars(random)["seed"] = vars(random)["_inst"].seed
+    def install(*functions: Any) -> None:
+        numpy_module.randbits, random.Random.seed, random.seed = functions  # type: ignore[method-assign]
+
+    install(randbits, seed, functools.partial(seed, vars(random)["_inst"]))
+    try:
+        yield
+    finally:
+        install(*originals)

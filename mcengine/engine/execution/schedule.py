@@ -70,7 +70,7 @@ class Schedule:
             self._waiting.appendleft(Span(cell, end, stop))
         return Span(cell, start, end)
 
-    def settle(self, task: int, done: list[int], seconds: float, succeeded: bool) -> None:
+    def settle(self, task: int, done: list[int], seconds: float) -> None:
         """Note how many rows of each of the task's spans came back, and queue the rest again."""
         with self._lock:
             spans = self._issued.pop(task)
@@ -83,32 +83,24 @@ class Schedule:
             if done:
                 self._rows_a_second = sum(done) / max(seconds, 1e-6)
                 self._ceiling = sum(done) if rest else max(self._ceiling, 16 * sum(done))
-            if succeeded and not self._proven:
+
+    def note_success(self) -> None:
+        with self._lock:
+            if not self._proven:
                 self._proven = True
                 self._waiting.extendleft(reversed(self._held_back))
 
-    def settle_one(self, task: int, settled: Span) -> None:
-        """Queue all of a task again but one span inside it, at which its process ended."""
+    def settle_part(self, task: int, settled: list[Span]) -> None:
+        """Queue a task again whose worker ended, but for some calls in a row."""
         with self._lock:
             rest: list[Span] = []
             for cell, start, stop in self._issued.pop(task):
-                if cell == settled.cell and start <= settled.start < stop:
-                    rest.append(Span(cell, start, settled.start))
+                if settled and cell == settled[0].cell and start <= settled[0].start < stop:
+                    rest.append(Span(cell, start, settled[0].start))
                     self._ceiling = max(self._block, count(rest))  # so that the next end loses less
-                    start = settled.stop
+                    start = settled[-1].stop
                 rest.append(Span(cell, start, stop))
             self._put_back([span for span in rest if span.start < span.stop])
-
-    def recall(self) -> None:
-        """Queue again all that was issued and has not come back."""
-        with self._lock:
-            self._put_back(sorted(span for spans in self._issued.values() for span in spans))
-            self._issued.clear()
-
-    def oldest(self) -> tuple[int, Span] | None:
-        """The task that has been out longest, and its first span."""
-        with self._lock:
-            return next(((task, spans[0]) for task, spans in self._issued.items()), None)
 
     def _put_back(self, spans: list[Span]) -> None:
         self._waiting.extendleft(reversed(spans))

@@ -2,14 +2,12 @@
 
 import contextlib
 import math
-import os
-import threading
 import time
 import traceback
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -18,17 +16,15 @@ from mcengine.checks import one_line
 from mcengine.engine.execution import compiled
 from mcengine.engine.execution import job as jobs
 from mcengine.engine.execution.caught_warnings import Caught, catching, tally
-from mcengine.engine.execution.job import Job, unpickled
+from mcengine.engine.execution.job import Job
 from mcengine.engine.execution.outputs import Rows
-from mcengine.engine.execution.position import CELL, IDLE, PULSE, REPLICATION, open_position
-from mcengine.engine.execution.randomness import PYTHON
+from mcengine.engine.execution.position import CELL, IDLE, PULSE, REPLICATION
 from mcengine.engine.planning.grid import Cell
 from mcengine.engine.planning.opened_files import noting_files
 from mcengine.engine.planning.plan import Plan
 from mcengine.engine.planning.spans import Span
 from mcengine.engine.planning.streams import Streams, stream_key
 from mcengine.engine.store.draws import Draws, Warned, width
-from mcengine.errors import StudyError
 
 # A task hands back what it has at these limits, which bounds both memory and the work that a kill loses.
 _LONGEST_TASK = 1.0
@@ -39,93 +35,63 @@ class TaskCell(NamedTuple):
     key: str
     parameters: Cell
     stream: int
+    title: str
 
     @classmethod
     def of(cls, plan: Plan, cell: int) -> "TaskCell":
         key = plan.keys[cell]
-        return cls(key, plan.cells[cell], stream_key(plan.seed, key, plan.common_random_numbers))
+        return cls(key, plan.cells[cell], stream_key(plan.seed, key, plan.common_random_numbers), plan.describe(cell))
 
 
 @dataclass(frozen=True)
 class Task:
     """Some spans, with what a worker needs to know of their cells. It is not begun after its deadline."""
 
-    number: int
     spans: list[Span]
     cells: dict[int, TaskCell]
+    work: "Work"
+    timeout: float = math.inf  # for one call
     deadline: float = math.inf
-    repeat: bool = False  # compute the first call twice
-    board: Path | None = None  # the folder in which workers show their positions
-    shares_process: bool = False  # with other threads, as on Dask
-
-    def only(self, span: Span) -> "Task":
-        return replace(self, spans=[span], repeat=False)
 
 
 @dataclass
 class Outcome:
     """`parts` has the draws of each span that was begun; the last may be short."""
 
-    task: int
     parts: list[Draws] = field(default_factory=list)
     seconds: float = 0.0
     files: dict[str, str] = field(default_factory=dict)
     passing_warnings: list[Warned] = field(default_factory=list)  # not given again, so not a replication's
-    repeated: "Outcome | None" = None
-    problem: str | None = None
-    needs_isolation: bool = False
-    fatal: tuple[Span, str] | None = None  # a call that ended its process or its time, and how
-    deaths: int = 0  # of processes, through no fault of a replication
+    machine: str = ""
+    fatal: bool = False  # did its call end its worker, or its time?
+    findings: Any = None  # of a check
 
 
-def perform(job: Job | bytes, task: Task, position: memoryview | None = None) -> Outcome:
-    """Never raises for the study's sake: joblib would drop other tasks' finished results."""
-    if time.time() > task.deadline:
-        return Outcome(task.number)
-    if position is None:
-        position = open_position(task.board and task.board / f"{os.getpid()}-{threading.get_ident()}")
-    try:
-        job = unpickled(job) if isinstance(job, bytes) else job
-        outcome = _seeded(job, task, position)
-        if task.repeat and outcome.parts:
-            cell, start, stop = task.spans[0]
-            first_call = Span(cell, start, min(stop, (start // job.block + 1) * job.block))
-            outcome.repeated = _seeded(job, task.only(first_call), position)
-        return outcome
-    except StudyError as error:
-        return Outcome(task.number, problem=str(error))
-    finally:
-        position[REPLICATION] = IDLE
+# What a worker does with a task. It shows its position in the numbers that it is given.
+Work: TypeAlias = Callable[[Job, Task, memoryview], Outcome]
 
 
-def _seeded(job: Job, task: Task, position: memoryview) -> Outcome:
-    """Do the task, and do it again if it shows a source of randomness that was not seeded."""
+def replicate(job: Job, task: Task, position: memoryview) -> Outcome:
+    """Call the study, and do so again if it shows a source of randomness that was not seeded."""
+    outcome = Outcome()
     if job.programs is not None:  # it can draw from nothing else, and it gives no warnings
-        outcome = Outcome(task.number)
         with job.threads.limit(limits=1) if job.programs.call_python else contextlib.nullcontext():
             _Caller(job, Streams(), position, [], outcome).do(task)
         return outcome
     job.prepare()
-    # Dask itself draws from Python's generator, in another thread.
-    unwatched = task.shares_process and not job.uses_python_random
-    ignored = frozenset([PYTHON] if unwatched else [])
-    outcome = Outcome(task.number)
-    while not (task.shares_process and job.randomness.in_use):
+    while True:
         streams = Streams()
         # One thread: the cores are taken, and a threaded sum would depend on their number.
         with (
             job.threads.limit(limits=1),
-            np.errstate(**job.float_errors),
-            catching(job.warning_filters) as caught,
-            noting_files(Path(job.home), outcome.files),
-            job.randomness.watching(streams, ignored) as surprises,
+            catching() as caught,
+            noting_files(job.home, outcome.files),
+            job.randomness.watching(streams) as surprises,
         ):
-            job.reread_cached_files()
             _Caller(job, streams, position, caught, outcome).do(task)
         position[REPLICATION] = IDLE
         if not job.found_more_generators() and not surprises:
             return outcome
-    return Outcome(task.number, files=outcome.files, needs_isolation=True)
 
 
 class _Caller:

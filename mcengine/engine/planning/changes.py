@@ -15,12 +15,13 @@ from mcengine.engine.planning.request import Request
 from mcengine.errors import InputError
 
 _NOTHING = Part("", "", "")
+_RESTART = "Set it aside and begin anew with restart=True, or use another folder"
 
 
 class DifferentRun(InputError):
     """A folder whose draws are not those that the request would give."""
 
-    def __init__(self, folder: Path, reason: str, advice: str = "Use another folder, or delete it") -> None:
+    def __init__(self, folder: Path, reason: str, advice: str = _RESTART) -> None:
         super().__init__(f"{folder} holds a different run: {reason}. {advice}")
         self.reason = reason
 
@@ -47,6 +48,13 @@ class Changes:
     def __str__(self) -> str:
         unsure = f"{_listed(self.unsure)} may have changed" if self.unsure else ""
         return "; ".join(filter(None, [self.by_user, unsure, *self.upgrades]))
+
+    def without(self, filled: list[str], request: Request) -> "Changes":
+        """What the study fills as it runs is no change, unless there is code in it."""
+        digests = request.reach.digests
+        data = {name for name in filled if name in digests and not digests[name].has_code}
+        own, unsure = ([name for name in names if name not in data] for names in (self.own, self.unsure))
+        return dataclasses.replace(self, own=own, unsure=unsure)
 
     def event(self, now: Fingerprint) -> dict[str, Any]:
         kind = "accepted change" if self.by_user else "upgrade"

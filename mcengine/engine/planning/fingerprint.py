@@ -1,8 +1,6 @@
 """A record of the code that a run's draws come from: the user's own, and the versions of all else."""
 
-import contextlib
-import weakref
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -28,7 +26,6 @@ class Fingerprint:
     versions: dict[str, str]
     build: str
     streams: str
-    sets_seeds: bool  # or copies generators, so that an output that never varies is suspect
 
     @property
     def python(self) -> str:
@@ -37,11 +34,7 @@ class Fingerprint:
     @classmethod
     def from_json(cls, stored: Mapping[str, Any]) -> "Fingerprint":
         parts = {name: Part(*digests) for name, digests in stored["parts"].items()}
-        return cls(parts, stored["versions"], stored["build"], stored["streams"], stored["sets_seeds"])
-
-
-# For each study function, by its id: (name, digests after a run) -> digests before it.
-_changed_by_running: dict[int, dict[tuple[str, Part], Part]] = {}
+        return cls(parts, stored["versions"], stored["build"], stored["streams"])
 
 
 def _parts(reach: Reach) -> dict[str, Part]:
@@ -55,9 +48,9 @@ def _parts(reach: Reach) -> dict[str, Part]:
     }
 
 
-def _all_parts(study: Study, objects: Objects, reach: Reach | None = None) -> dict[str, Part]:
+def _all_parts(reach: Reach, objects: Objects) -> dict[str, Part]:
     """A named object is one part with all that it reaches, so that adding one changes no other."""
-    parts = _parts(reach or Reach(study.function))
+    parts = _parts(reach)
     for name, value in by_part(objects).items():
         source, bytecode, opaque = zip(*_parts(Reach([value])).values(), strict=True)
         parts[name] = Part(
@@ -69,28 +62,10 @@ def _all_parts(study: Study, objects: Objects, reach: Reach | None = None) -> di
 
 
 def fingerprint(study: Study, reach: Reach, objects: Objects) -> Fingerprint:
-    earlier = _changed_by_running.get(id(study.function), {})
-    now = _all_parts(study, objects, None if objects else reach)
-    parts = {name: earlier.get((name, part), part) for name, part in now.items()}
-    sets_seeds = bool(reach.words & {"seed", "default_rng", "RandomState", "Random", "deepcopy", "clone"})
+    parts = _all_parts(Reach(study.function) if objects else reach, objects)
     signature = streams.COMPILED if study.compiled else streams.signature()
-    return Fingerprint(parts, versions(frozenset(reach.libraries)), build(), signature, sets_seeds)
+    return Fingerprint(parts, versions(frozenset(reach.libraries)), build(), signature)
 
 
-def changed_by_running(study: Study, objects: Objects, before: Fingerprint) -> list[str]:
-    """The names of the values that the study has changed in this process."""
-    return [name for name, part in _all_parts(study, objects).items() if before.parts.get(name, part) != part]
-
-
-@contextlib.contextmanager
-def forgiving_side_effects(study: Study, objects: Objects, before: Fingerprint) -> Iterator[None]:
-    """A cache that the study itself fills while it runs is no change of code."""
-    try:
-        yield
-    finally:
-        after = _all_parts(study, objects)
-        changes = {(name, after[name]): part for name, part in before.parts.items() if after.get(name, part) != part}
-        with contextlib.suppress(TypeError):  # nothing would tell when its id passes to another object
-            if changes:
-                weakref.finalize(study.function, _changed_by_running.pop, id(study.function), None)
-                _changed_by_running.setdefault(id(study.function), {}).update(changes)
+def parts_now(function: Any, objects: Objects) -> dict[str, Part]:
+    return _all_parts(Reach(function), objects)

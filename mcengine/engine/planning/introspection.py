@@ -33,12 +33,12 @@ def outside_names(code: types.CodeType) -> list[tuple[str, str, tuple[str, ...]]
     return sorted(found)
 
 
-def names_in_texts(texts: Iterable[str], words: set[str], variables_too: bool = False) -> set[str]:
+def names_in_texts(texts: Iterable[str], evaluates: bool, variables_too: bool = False) -> set[str]:
     """The names that a formula, a query or `eval` would look up. A formula's variables are mostly columns."""
     names = set()
     for text in texts:
         names.update(re.findall(r"@([^\W\d]\w*)", text))
-        if words & {"globals", "eval"} or ("~" in text and variables_too):
+        if evaluates or ("~" in text and variables_too):
             names.update(re.findall(r"(?<![\w.])[^\W\d]\w*", text))
         elif "~" in text:
             names.update(re.findall(r"(?<![\w.])([^\W\d]\w*)[(.]", text))

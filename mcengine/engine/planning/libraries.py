@@ -3,10 +3,13 @@
 import functools
 import importlib.metadata
 import platform
+import re
 import sys
 import sysconfig
 import zlib
 from pathlib import Path
+
+import threadpoolctl
 
 from mcengine._version import __version__
 
@@ -66,3 +69,19 @@ def build() -> str:
     """A checksum of mcengine's source, which changes more often than its version."""
     source = b"".join(path.read_bytes() for path in sorted(Path(__file__).parents[2].rglob("*.py")))
     return f"{zlib.crc32(source):08x}"
+
+
+@functools.cache
+def machine() -> str:
+    """The kind of processor and BLAS. Two of one kind round alike."""
+    processor, about = platform.machine(), Path("/proc/cpuinfo")
+    if about.exists() and (model := re.search(r"^model name\s*: (.*)", about.read_text(), re.MULTILINE)):
+        processor = model[1]
+    numpy_core = sys.modules.get("numpy._core._multiarray_umath") or sys.modules["numpy.core._multiarray_umath"]
+    vectors = [name for name in numpy_core.__cpu_dispatch__ if numpy_core.__cpu_features__[name]]
+    libraries = [found for found in threadpoolctl.threadpool_info() if found["user_api"] == "blas"]
+    own: dict[str, str] = min(
+        libraries, key=lambda found: "numpy" not in Path(found["filepath"]).parent.name, default={}
+    )
+    blas = f"{own.get('internal_api', 'unknown BLAS')} {own.get('architecture') or ''}".strip()
+    return ", ".join([processor, *vectors[-1:], blas])

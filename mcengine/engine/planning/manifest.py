@@ -20,7 +20,7 @@ class Manifest:
     """`code` and `streams` are those that the run was begun with, and name it for good.
 
     `latest` is the code that last agreed with its draws; the first release kept none. `history` has an entry
-    for each time that this changed.
+    for each time that this changed. `filled` names the values that the study was seen to change as it ran.
     """
 
     study: str
@@ -30,6 +30,7 @@ class Manifest:
     plan: Plan
     latest: Fingerprint | None = None
     history: list[dict[str, Any]] = field(default_factory=list)
+    filled: list[str] = field(default_factory=list)
 
     @cached_property
     def identity(self) -> str:
@@ -57,6 +58,7 @@ class Manifest:
             plan=Plan.from_json(stored),
             latest=Fingerprint.from_json(stored["latest"]) if stored.get("latest") else None,
             history=stored.get("history", []),
+            filled=stored.get("filled", []),
         )
 
     def different_settings(self, stored: "Manifest") -> list[str]:

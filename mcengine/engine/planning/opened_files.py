@@ -5,7 +5,6 @@ import functools
 import hashlib
 import os
 import sys
-import threading
 from collections.abc import Iterator
 from pathlib import Path
 from types import FrameType
@@ -15,25 +14,26 @@ from mcengine.engine.planning.libraries import is_installed
 
 _NO_DATA = (".py", ".pyc", ".so", ".nbi", ".nbc")
 _SYSTEM = ("/proc/", "/sys/", "/dev/", "/etc/", "/usr/share/", "/usr/lib/")
+_CALLERS = ("engine.execution.job", "engine.execution.worker")  # what lies beyond these is the session's
 _PACKAGE_FOLDER = Path(__file__).parents[2]
 
-_thread = threading.local()
+_readers: list[set[str]] = []
 _written: set[str] = set()  # the study's own logs and scratch files are not its data
 
 
 def _note(event: str, arguments: tuple[Any, ...]) -> None:
-    if event == "open" and hasattr(_thread, "read") and not isinstance(arguments[0], int):
+    if event == "open" and _readers and not isinstance(arguments[0], int):
         path = os.path.abspath(os.fsdecode(arguments[0]))  # noqa: PTH100
         if arguments[2] & (os.O_WRONLY | os.O_RDWR):
             _written.add(path)
-        elif not path.endswith(_NO_DATA) and path not in _thread.read and not in_library_set_up():
-            _thread.read.add(path)
+        elif not path.endswith(_NO_DATA) and path not in _readers[-1] and not in_library_set_up():
+            _readers[-1].add(path)
 
 
 def in_library_set_up(frame: FrameType | None = None) -> bool:
     """Whether a library is being imported, or Numba compiles, on behalf of a study: this thread's, by default."""
     frame = frame or sys._getframe()
-    while frame is not None and not frame.f_globals.get("__name__", "").endswith("engine.execution.task"):
+    while frame is not None and not frame.f_globals.get("__name__", "").endswith(_CALLERS):
         module = frame.f_globals.get("__name__", "")
         importing = frame.f_code.co_name == "<module>" and is_installed(frame.f_code.co_filename)
         if importing or module.startswith(("numba.core", "tempfile", "importlib.metadata")):
@@ -49,13 +49,14 @@ def _install_hook() -> None:
 
 @contextlib.contextmanager
 def noting_files(home: Path, found: dict[str, str]) -> Iterator[None]:
-    """Add the digest of each file that this thread reads to `found`, named relative to `home` if it is inside."""
+    """Add the digest of each file that is read to `found`, named relative to `home` if it is inside."""
     _install_hook()
-    read = _thread.read = set()
+    read: set[str] = set()
+    _readers.append(read)
     try:
         yield
     finally:
-        del _thread.read
+        _readers.pop()
     for path in map(Path, sorted(read - _written)):
         if is_installed(str(path)) or path.is_relative_to(_PACKAGE_FOLDER) or str(path).startswith(_SYSTEM):
             continue

@@ -67,7 +67,7 @@ class Digests:
 
     def __init__(self) -> None:
         self.source, self.bytecode, self.opaque = hashlib.sha256(), hashlib.sha256(), hashlib.sha256()
-        self.has_source, self.has_opaque = True, False
+        self.has_source, self.has_opaque, self.has_code = True, False, False
 
 
 class Reach:
@@ -82,24 +82,26 @@ class Reach:
         self.namespaces: dict[int, types.FunctionType] = {}  # a function for each of the user's modules
         self.own_modules: dict[str, types.ModuleType] = {}
         self.libraries: set[str] = set()
-        self.words: set[str] = set()  # every name in the user's code, and of the libraries' functions that it calls
+        self._evaluates = False  # may it look up any global by a text?
+        self.texts: set[str] = set()
+        self.imported: dict[str, types.ModuleType] = {}  # the user's modules that a function imports when it is called
+        self.late_imports: list[tuple[str, list[str]]] = []  # likewise libraries, with the names that it may take
         self._hashing = hashing
         self._seen: dict[int, Any] = {}
         self._named: set[tuple[int, str]] = set()
         self._current, self._depth = Digests(), 0
         self._package = (getattr(function, "__module__", None) or "").partition(".")[0]
         self._home = str(home_of(function)).encode(errors="backslashreplace")
-        self._texts: set[str] = set()
         self._add(function, THE_STUDY, function, [])
         for name, value in by_part(objects or {}).items():
             self._add(objects, name, value, [])
         for owner in list(self.namespaces.values()):
-            for name in sorted(names_in_texts(self._texts, self.words) & owner.__globals__.keys()):
+            for name in sorted(names_in_texts(self.texts, self._evaluates) & owner.__globals__.keys()):
                 self._add(owner.__globals__, name, owner.__globals__[name], [])
 
     def named_in_texts(self, more_texts: Iterable[str]) -> list[tuple[types.FunctionType, dict[str, Any]]]:
         """The globals that formulas and queries may look up, each with a function that has them."""
-        names = names_in_texts({*self._texts, *more_texts}, self.words, variables_too=True)
+        names = names_in_texts({*self.texts, *more_texts}, self._evaluates, variables_too=True)
         return [
             (owner, {name: owner.__globals__[name] for name in sorted(names & owner.__globals__.keys())})
             for owner in self.namespaces.values()
@@ -147,14 +149,12 @@ class Reach:
 
     def _add(self, owner: object, name: str, value: Any, attributes: list[str], chained: bool = False) -> None:
         """Record a named value. `attributes` may be taken from it; if `chained`, they are, each from the last."""
-        if isinstance(value, types.ModuleType):
-            if self._is_own(value):
-                for attribute in attributes[:1] if chained else attributes:
-                    if attribute in vars(value):
-                        rest = [other for other in attributes if other != attribute]
-                        self._add(vars(value), attribute, vars(value)[attribute], rest, chained and bool(rest))
-                return
-            self.words.add(value.__name__)
+        if isinstance(value, types.ModuleType) and self._is_own(value):
+            for attribute in attributes[:1] if chained else attributes:
+                if attribute in vars(value):
+                    rest = [other for other in attributes if other != attribute]
+                    self._add(vars(value), attribute, vars(value)[attribute], rest, chained and bool(rest))
+            return
         attribute = attributes[0] if chained and self._is_library_object(value) else ""
         with contextlib.suppress(Exception):  # of a fitted model, `fit.params` needs no more than that
             if attribute and is_data(taken := getattr(value, attribute)):
@@ -200,7 +200,7 @@ class Reach:
 
     def _note_texts(self, items: Iterable[Any]) -> None:
         if not self._depth:
-            self._texts.update(item for item in items if type(item) is str and len(item) < 2000)
+            self.texts.update(item for item in items if type(item) is str and len(item) < 2000)
 
     def _walk_container(self, value: Any) -> None:
         if id(value) in self._seen:  # it holds itself
@@ -233,7 +233,6 @@ class Reach:
         if isinstance(value, np.random.Generator):
             self._walk(value.bit_generator)
         elif isinstance(value, _GENERATORS):
-            self.words.add(type(value).__name__)
             if value is not np.random.mtrand._rand and value is not vars(random)["_inst"]:
                 self.generators.append(value)
         elif isinstance(value, types.FunctionType):
@@ -241,7 +240,6 @@ class Reach:
         elif isinstance(value, type):
             self._walk_class(value)
         elif isinstance(value, types.MethodType | types.BuiltinFunctionType):
-            self.words.add(value.__name__)
             self._walk((getattr(value, "__func__", value.__name__), value.__self__))
         elif isinstance(value, functools.partial):
             self._walk((value.func, value.args, value.keywords))
@@ -277,10 +275,7 @@ class Reach:
 
     def _walk_library_object(self, value: Any, package: str) -> None:
         """Its public settings count, such as a law's parameters. The rest is opaque."""
-        self.words.add(str(getattr(value, "__name__", "")) if callable(value) else "")
-        attributes = {
-            name: item for name, item in attributes_of(value).items() if "cache" not in name and "time" not in name
-        }
+        attributes = attributes_of(value)
         if not self._depth and package != PACKAGE:
             self._write(package, getattr(value, "__name__", None) if isinstance(value, np.ufunc) else None)
             self._walk({name: item for name, item in attributes.items() if name[0] != "_" and is_data(item)})
@@ -292,7 +287,6 @@ class Reach:
     def _walk_class(self, kind: type) -> None:
         self._write(kind.__name__)
         if not self._is_own(kind.__module__):
-            self.words.add(kind.__name__)
             return
         with self._within(self._current, 0):
             self._walk([base for base in kind.__bases__ if self._is_own(base.__module__)])
@@ -309,7 +303,6 @@ class Reach:
         closure = dict(zip(code.co_freevars, function.__closure__ or (), strict=True))
         # A decorator's wrapper takes the name of the module of the function that it wraps.
         if not self._is_own(function.__globals__.get("__name__", function.__module__)):
-            self.words.add(function.__name__)
             self._write(function.__name__)
             self._walk(getattr(function, "__wrapped__", None))
             with self._within(self._current, self._depth + 1):
@@ -324,7 +317,7 @@ class Reach:
             self._walk((function.__defaults__, function.__kwdefaults__, getattr(function, "__wrapped__", None)))
             self._walk({name: item for name, item in vars(function).items() if not name.startswith("__")})
         names = sorted({name for inner in code_objects(code) for name in inner.co_names})
-        self.words.update(names)
+        self._evaluates |= bool({"globals", "eval"} & set(names))
         for operation, name, chain in outside_names(code):
             # A module that is passed around whole may have any of the names taken from it.
             attributes = list(chain) or names
@@ -336,6 +329,7 @@ class Reach:
                 self._add(function.__globals__, name, function.__globals__[name], attributes, bool(chain))
 
     def _write_code(self, function: types.FunctionType) -> None:
+        self._current.has_code = True
         if self._hashing:
             source = describe_source(function)
             self._current.has_source &= source is not None
@@ -352,5 +346,11 @@ class Reach:
                 return
             elif top != self._package and found.origin and is_library(top, found.origin):
                 self.libraries.add(top)
+                self.late_imports.append((name, attributes))
                 return
-            self._add(sys.modules, name, importlib.import_module(name), attributes)
+            module = importlib.import_module(name)
+            if self._is_own(module):
+                package = name.partition(".")[0]
+                self.imported |= {key: item for key, item in sys.modules.items() if key.partition(".")[0] == package}
+                self.own_modules |= self.imported
+            self._add(sys.modules, name, module, attributes)

@@ -22,7 +22,7 @@ from mcengine.engine.planning.spans import SpanOfCells
 from mcengine.engine.planning.values import digest, shown
 from mcengine.engine.store import lists
 from mcengine.engine.store.draws import Draws, Labels, Shapes, StoredSpan, Warned, width
-from mcengine.engine.store.pieces import Damaged
+from mcengine.engine.store.pieces import UNRECORDED, Damaged
 from mcengine.errors import InputError
 
 _VALUES_A_CHUNK = 2**15
@@ -80,6 +80,7 @@ def write_archive(
     shapes: Shapes,
     labels: Labels,
     files: dict[str, set[str]],
+    machines: set[str],
     gather: Callable[[SpanOfCells], Draws],
 ) -> None:
     """The bytes depend on the draws alone: no times, and no traces of how the work was divided."""
@@ -87,9 +88,8 @@ def write_archive(
     size = (len(plan.cells), plan.replications)
     chunk = _chunk(*size, shapes)
     with _creating(path) as file:
-        _write_description(
-            file, manifest, {"labels": labels, "files": {name: sorted(files[name]) for name in sorted(files)}}
-        )
+        read = {name: sorted(files[name]) for name in sorted(files)}
+        _write_description(file, manifest, {"labels": labels, "files": read, "machines": sorted(machines)})
         checked = {"fletcher32": True, "track_times": False}
         failed = file.create_dataset("failed", size, np.uint8, chunks=chunk, **checked)
         draws = _create_group(file, "draws")
@@ -159,6 +159,7 @@ class Archive:
             self.manifest = Manifest.from_json(described)
             self.labels: Labels = described.get("labels", {})
             self.files: dict[str, list[str]] = described.get("files", {})
+            self.machines: list[str] = described.get("machines", [UNRECORDED])
             self.versions: dict[str, str] = json.loads(file.attrs["versions"])
             self.shapes: Shapes = {name: values.shape[2:] for name, values in file["draws"].items()}
         self.identity = self.manifest.identity

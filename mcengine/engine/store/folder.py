@@ -27,7 +27,6 @@ from mcengine.errors import InputError
 from mcengine.output.files import TEMPORARY_SUFFIX, replacing, sync, temporary_beside, write_file
 
 WHOLE_RUN = "all"  # begins the names of the pieces that no shard wrote
-_MARK = ".working-"
 
 
 class RunFolder:
@@ -52,7 +51,11 @@ class RunFolder:
                 if time.monotonic() > give_up:
                     raise InputError(f"another run is using {self.path}; wait for it, or use another folder")
                 time.sleep(0.05)
-            yield
+            try:
+                yield
+            finally:
+                with contextlib.suppress(portalocker.LockException):  # a fork of this process may have the file open
+                    portalocker.unlock(lock)
 
     def _record(self) -> dict[str, Any] | None:
         try:
@@ -119,17 +122,6 @@ class RunFolder:
         if not self.manifest_path.exists() or self.manifest_path.read_text() != content:
             write_file(self.manifest_path, content)
 
-    @contextlib.contextmanager
-    def marked(self, label: str) -> Iterator[bool]:
-        """Leave a mark that only the death of this process keeps. Yields whether an earlier one left its mark."""
-        mark = self.path / f"{_MARK}{label}"
-        died = mark.exists() or (label == WHOLE_RUN and any(self.path.glob(f"{_MARK}*")))
-        mark.touch()
-        try:
-            yield died
-        finally:
-            mark.unlink(missing_ok=True)
-
     def pieces(self) -> list[Path]:
         return sorted(path for path in self.pieces_path.glob("*.h5") if not path.name.startswith("."))
 
@@ -187,7 +179,7 @@ class RunFolder:
 
         with replacing(self.archive_path) as temporary:
             merged = dataclasses.replace(manifest, plan=plan)
-            write_archive(temporary, merged, inventory.shapes, labels, inventory.files, gather)
+            write_archive(temporary, merged, inventory.shapes, labels, inventory.files, inventory.machines, gather)
             self.summary_path.unlink(missing_ok=True)
             self._keep_old_archive(plan, inventory)
         self._tidy(plan, inventory)
@@ -218,7 +210,7 @@ class RunFolder:
         spent |= inventory.damaged.keys() - {source.path for source in inventory.sources} - inventory.foreign
         for folder in (self.path, self.pieces_path):
             spent.update(folder.glob(f".*{TEMPORARY_SUFFIX}"))
-        spent.update(self.path.glob(f"{_MARK}*"))
+        spent.update(self.path.glob(".working-*"))  # as version 0.1 did
         for path in spent - {self.archive_path}:
             path.unlink(missing_ok=True)
         with contextlib.suppress(OSError):
@@ -226,7 +218,9 @@ class RunFolder:
 
 
 def _as_text(manifest: Manifest, reference: str | None) -> str:
-    return json.dumps({"format_version": FORMAT_VERSION, "reference": reference} | manifest.to_json())
+    """With what draws.h5 must not have, since it depends on where and how the work was done."""
+    own = {"format_version": FORMAT_VERSION, "reference": reference, "filled": manifest.filled}
+    return json.dumps(own | manifest.to_json())
 
 
 def _holds(stored: Plan, wanted: Plan) -> bool:

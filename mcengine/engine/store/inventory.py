@@ -33,6 +33,7 @@ class Inventory:
         self.sources: list[Source] = []
         self.shapes: Shapes = {}
         self.files: dict[str, set[str]] = defaultdict(set)  # the digests of those that the study read
+        self.machines: set[str] = set()  # the kinds that computed the draws
         self.archive: Archive | None = None
         self.damaged: dict[Path, str] = {}
         self._holdings: dict[str, list[_Holding]] = defaultdict(list)
@@ -67,6 +68,7 @@ class Inventory:
     def add(self, source: Source) -> None:
         self.sources.append(source)
         self.shapes = self.shapes or source.shapes
+        self.machines.update(source.machines)
         for name, digests in source.files.items():
             self.files[name].update(digests)
         for key, start, stop, offset in source.spans:

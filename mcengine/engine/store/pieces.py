@@ -17,6 +17,8 @@ from mcengine.engine.planning.manifest import FORMAT_VERSION, check_format_versi
 from mcengine.engine.store.draws import LONGEST_TEXT, Draws, Labels, Shapes, StoredSpan, Warned, width
 from mcengine.output.files import write_file
 
+UNRECORDED = "not recorded"  # the kind of machine, in a file of version 0.1
+
 
 class Damaged(Exception):
     """A stored file that cannot be trusted."""
@@ -27,7 +29,13 @@ def _checksum(content: bytes) -> str:
 
 
 def write_piece(
-    folder: Path, label: str, identity: str, shapes: Shapes, parts: Sequence[Draws], files: dict[str, str]
+    folder: Path,
+    label: str,
+    identity: str,
+    shapes: Shapes,
+    parts: Sequence[Draws],
+    files: dict[str, str],
+    machines: list[str],
 ) -> "Piece":
     """The parts have their labels in one order, and `files` are those that the study read.
 
@@ -53,14 +61,14 @@ def write_piece(
         file["error_row"] = np.array(list(errors), dtype=np.int64)
         file["error_text"] = np.array(list(errors.values()), dtype=None if errors else f"S{LONGEST_TEXT}")
         warned = [(offset + row, *rest) for offset, part in placed for row, *rest in part.warnings]
-        for name, notes in (("labels", labels), ("files", files), ("warnings", warned)):
+        for name, notes in (("labels", labels), ("files", files), ("warnings", warned), ("machines", machines)):
             if notes:
                 file[name] = np.frombuffer(json.dumps(notes).encode(), np.uint8)
     content = image.getvalue()
     path = folder / f"{label}-{_checksum(content)}.h5"
     write_file(path, content)
     spans = [StoredSpan(part.key, part.start, part.start + len(part), offset) for offset, part in placed]
-    return Piece(path, identity, shapes, spans, labels, {name: [digest] for name, digest in files.items()})
+    return Piece(path, identity, shapes, spans, labels, {name: [digest] for name, digest in files.items()}, machines)
 
 
 def _checked_content(path: Path) -> bytes:
@@ -90,6 +98,7 @@ class Piece:
     spans: list[StoredSpan]
     labels: Labels
     files: dict[str, list[str]]
+    machines: list[str]
 
     @classmethod
     def verified(cls, path: Path) -> "Piece":
@@ -100,7 +109,8 @@ class Piece:
             shapes = {name: values.shape[1:] for name, values in file["draws"].items()}
             spans = list(map(StoredSpan, *(column.tolist() for column in columns)))
             files = {name: [digest] for name, digest in read_notes(file, "files", {}).items()}
-            return cls(path, str(file.attrs["identity"]), shapes, spans, read_notes(file, "labels", {}), files)
+            labels, machines = read_notes(file, "labels", {}), read_notes(file, "machines", [])
+            return cls(path, str(file.attrs["identity"]), shapes, spans, labels, files, machines or [UNRECORDED])
 
     def read(self, ranges: Sequence[tuple[int, int]]) -> Iterator[Draws]:
         """The rows of each (offset, count), without their cell."""

@@ -52,6 +52,7 @@ class Reader(abc.ABC):
     plan: Plan
     manifest: Manifest
     versions: dict[str, str]
+    machines: list[str]
     shapes: Shapes
     labels: Labels
     done: Integers
@@ -83,6 +84,7 @@ class ArchiveReader(Reader):
         self._stamp: tuple[int, int] | None = None
         self._refresh()
         self.manifest, self.versions = self._archive.manifest, self._archive.versions
+        self.machines = self._archive.machines
         self.shapes, self.labels = self._archive.shapes, self._archive.labels
         self.done = np.full(len(plan.cells), plan.replications)
 
@@ -141,6 +143,7 @@ class PartialReader(Reader):
     def __init__(self, manifest: Manifest, inventory: Inventory) -> None:
         self.manifest, self.plan, self._inventory = manifest, manifest.plan, inventory
         self.versions = manifest.latest.versions if manifest.latest else versions()
+        self.machines = sorted(inventory.machines)
         self.shapes, self.labels = inventory.shapes, inventory.labels(self.plan)
         self.done = np.full(len(self.plan.cells), self.plan.replications)
         for cell, start, stop in inventory.missing(self.plan, whole_plan(self.plan)):

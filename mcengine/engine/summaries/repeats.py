@@ -39,8 +39,6 @@ def repeated_draws(reader: Reader) -> str | None:
                 fractional.add(name)
     if fractional and constant == set(outputs):
         return "every replication of a cell gives the same result"
-    if constant & fractional and reader.manifest.latest and reader.manifest.latest.sets_seeds:
-        return f"output {', '.join(sorted(constant & fractional))} is the same in every replication of a cell"
     return None
 
 

@@ -8,7 +8,6 @@ from scipy import special
 
 from mcengine.arrays import Floats
 from mcengine.checks import counted, whole_number
-from mcengine.engine.execution.threads import simulate
 from mcengine.errors import InputError
 from mcengine.kernels.coverage import coverage_tails
 from mcengine.kernels.hits import Hits, berkowitz, hit_statistics
@@ -22,6 +21,7 @@ from mcengine.methods.critical_values.coverage_law import LONGEST_EXACT
 from mcengine.methods.loss import tick_loss
 from mcengine.methods.monte_carlo import TIE, Simulation, joint_test, p_value_and_se, simulation_count
 from mcengine.methods.wording import SIGNIFICANCE
+from mcengine.threads import simulate
 
 _COVERAGE = ("uc", "ind", "cc", "dq")
 _QUESTIONS = (("uc",), ("ind", "cc", "dq", "de_conditional"), ("berkowitz", "de"), ("e",))

@@ -5,13 +5,13 @@ import numpy as np
 from scipy import special
 
 from mcengine.arrays import Flags, Floats
-from mcengine.engine.execution.threads import simulate
 from mcengine.kernels.hits import Hits, hit_statistics, independent_hits
 from mcengine.methods.backtest.forecasts import RiskForecasts
 from mcengine.methods.backtest.shortfall import excess_p_value
 from mcengine.methods.critical_values.coverage_law import null_block
 from mcengine.methods.monte_carlo import TIE, Simulation, simulated_p_value
 from mcengine.methods.wording import SIGNIFICANCE
+from mcengine.threads import simulate
 
 _PREDICTABLE = "its hits can be predicted from recent hits or from the VaR itself, so it tracks risk badly"
 

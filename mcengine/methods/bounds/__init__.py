@@ -11,7 +11,6 @@ from mcengine import kernels
 from mcengine.checks import number_between, whole_number
 from mcengine.data.kinds import SeriesLike
 from mcengine.data.series import align, check_regular, single, warn
-from mcengine.engine.execution.threads import in_threads
 from mcengine.errors import InputError
 from mcengine.methods.bounds.estimators import ESTIMATORS, Estimator, perfect_foresight
 from mcengine.methods.bounds.law import BoundsModel, EstimatorLaw
@@ -19,6 +18,7 @@ from mcengine.methods.bounds.persistence import for_verdict, highest_plausible
 from mcengine.methods.bounds.result import HoldingPeriod, Observed, VarianceBounds, verdict_text
 from mcengine.methods.bounds.volatility import SAMPLES, volatility_changes, wild_p_values
 from mcengine.methods.wording import SIGNIFICANCE, cautioned, sentences
+from mcengine.threads import in_threads
 
 
 def noncentral_moments(

@@ -8,10 +8,10 @@ from scipy import special
 
 from mcengine import kernels
 from mcengine.arrays import Floats
-from mcengine.engine.execution.threads import simulate
 from mcengine.methods.bounds.estimators import Estimator
 from mcengine.methods.bounds.law import BoundsModel, long_rate_slope
 from mcengine.methods.monte_carlo import random_signs, simulated_p_value
+from mcengine.threads import simulate
 
 SAMPLES = 2000
 

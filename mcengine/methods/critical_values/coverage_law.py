@@ -7,9 +7,9 @@ import numpy as np
 from mcengine import kernels
 from mcengine.arrays import Floats
 from mcengine.checks import number_between, one_of, whole_number
-from mcengine.engine.execution.threads import simulate
 from mcengine.kernels.hits import hit_statistics, independent_hits
 from mcengine.methods.monte_carlo import TIE, simulation_count
+from mcengine.threads import simulate
 
 TESTS = ("uc", "ind", "cc")
 

@@ -12,9 +12,9 @@ from scipy import optimize, special
 
 from mcengine import kernels
 from mcengine.arrays import Floats
-from mcengine.engine.execution.threads import simulate
 from mcengine.methods.critical_values.split_law import null_law
 from mcengine.methods.quadratic_form import QuadraticForm
+from mcengine.threads import simulate
 
 TESTS = ("mse-f", "mse-t", "enc-new", "enc-t")
 SCHEMES = ("recursive", "rolling", "fixed")

@@ -18,10 +18,10 @@ from numpy.typing import ArrayLike, NDArray
 from mcengine import kernels
 from mcengine.arrays import Floats
 from mcengine.checks import counted, number_between
-from mcengine.engine.execution.threads import simulate
 from mcengine.errors import InputError
 from mcengine.methods.monte_carlo import simulation_count
 from mcengine.methods.quadratic_form import QuadraticForm
+from mcengine.threads import simulate
 
 
 def splits_between(n: int, first: float, last: float) -> NDArray[np.int64]:

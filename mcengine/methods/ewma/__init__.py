@@ -7,7 +7,6 @@ import pandas as pd
 
 from mcengine.checks import one_of, whole_number
 from mcengine.data.kinds import DateLike, SeriesLike
-from mcengine.engine.execution.threads import in_threads
 from mcengine.errors import InputError
 from mcengine.kernels.ewma_schemes import SCHEMES
 from mcengine.methods.backtest import backtest_arrays, checked_levels
@@ -19,6 +18,7 @@ from mcengine.methods.ewma.horizon import Horizon
 from mcengine.methods.ewma.model import EWMA
 from mcengine.methods.ewma.result import EWMAResult, SchemeComparison
 from mcengine.methods.returns import as_returns
+from mcengine.threads import in_threads
 
 
 def ewma(

@@ -8,9 +8,9 @@ import numpy as np
 
 from mcengine.arrays import Floats, Integers
 from mcengine.checks import whole_number
-from mcengine.engine.execution.threads import in_threads
 from mcengine.errors import InputError
 from mcengine.kernels.ewma import Futures
+from mcengine.threads import in_threads
 
 _STEPS_FOR_AN_ANSWER = 500_000_000  # days of all paths: a few seconds
 _MOST_STEPS_HELD = 200_000_000

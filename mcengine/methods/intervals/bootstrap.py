@@ -13,7 +13,6 @@ from scipy import special
 
 from mcengine import kernels
 from mcengine.arrays import Floats, Integers
-from mcengine.engine.execution.threads import simulate
 from mcengine.errors import InputError
 from mcengine.kernels.resampling import Recursion, pruned_autoregression, recursion_paths
 from mcengine.methods.intervals.evaluation import classify, dependence
@@ -21,6 +20,7 @@ from mcengine.methods.intervals.limits import interval
 from mcengine.methods.intervals.models import VARIANCE_FLOOR, LagRegression, RawEstimators, order_statistic
 from mcengine.methods.intervals.result import Interval, verdict_text
 from mcengine.methods.monte_carlo import Simulation, joint_test
+from mcengine.threads import simulate
 
 # Of the level, for coverage, balance and dependence. Wrong coverage is the usual fault, and the costliest.
 _SHARES = np.array([0.6, 0.2, 0.2])

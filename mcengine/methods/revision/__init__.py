@@ -11,7 +11,6 @@ from scipy import special
 from mcengine.checks import one_of, whole_number
 from mcengine.data.kinds import SeriesLike, TableLike
 from mcengine.data.series import align, check_regular, single, warn
-from mcengine.engine.execution.threads import simulate
 from mcengine.errors import InputError
 from mcengine.methods.backtest import Backtests, backtest_arrays, checked_levels
 from mcengine.methods.backtest.forecasts import RiskForecasts
@@ -22,6 +21,7 @@ from mcengine.methods.revision.own_model import Model, own_model_test
 from mcengine.methods.revision.regression import revision_regression, sign_test
 from mcengine.methods.revision.result import ForecastRevisionTest, RevisionTest
 from mcengine.methods.revision.verdicts import coverage_draws, revision_draws
+from mcengine.threads import simulate
 
 _SHORT_GARCH_SAMPLE = 500
 

@@ -4,8 +4,8 @@ import numpy as np
 
 from mcengine import kernels
 from mcengine.arrays import Floats
-from mcengine.engine.execution.threads import simulate
 from mcengine.methods.monte_carlo import TIE, Simulation, p_value_and_se, random_signs
+from mcengine.threads import simulate
 
 
 def revision_regression(forecasts: Floats, weights: Floats) -> tuple[Floats, Floats, float]:

@@ -5,11 +5,11 @@ import dataclasses
 import numpy as np
 
 from mcengine.arrays import Floats
-from mcengine.engine.execution.threads import simulate
 from mcengine.kernels.hits import Hits
 from mcengine.methods.backtest.battery import coverage_tests
 from mcengine.methods.monte_carlo import Simulation
 from mcengine.methods.revision.models import FittedModels, RevisionDesign
+from mcengine.threads import simulate
 
 
 def _block(design: RevisionDesign) -> int:

@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from mcengine.arrays import Floats
-from mcengine.engine.execution.threads import simulate
 from mcengine.errors import InputError
 from mcengine.methods.monte_carlo import Simulation
 from mcengine.methods.split.bootstrap import NullModel
@@ -15,6 +14,7 @@ from mcengine.methods.split.factors import factor_errors, principal_components
 from mcengine.methods.split.nested import SplitDesign, nested_errors, regression_eigenvalues
 from mcengine.methods.split.ready_made import StandIns, common_eigenvalues
 from mcengine.methods.split.search import Comparison
+from mcengine.threads import simulate
 
 _MOST_HELD = 200_000_000  # numbers; the components are extracted once, for all samples at a time
 

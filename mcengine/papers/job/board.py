@@ -11,8 +11,8 @@ from pathlib import Path
 import numpy as np
 
 from mcengine.arrays import Floats
-from mcengine.engine.execution.progress import display
 from mcengine.errors import Interrupted
+from mcengine.output.progress import display
 from mcengine.papers.job.costs import Cost
 
 # A part's row: when it began, its first and its latest result with the shares done then, and when it ended.

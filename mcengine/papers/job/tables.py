@@ -10,17 +10,23 @@ import gc
 import io
 import itertools
 import math
+import os
 import shutil
+import signal
+import sys
+import threading
+import time
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import joblib
+from joblib.externals.loky.process_executor import BrokenProcessPool
 
+from mcengine.cores import worker_count
 from mcengine.engine.execution.options import Execution
 from mcengine.engine.execution.signals import interruptible
-from mcengine.engine.execution.workers import local_workers, worker_count
 from mcengine.engine.planning.request import Request, make_request
 from mcengine.engine.planning.shards import Shard
 from mcengine.engine.planning.spec import read_spec
@@ -92,6 +98,19 @@ def _parts(costs: Mapping[str, Cost], workers: int) -> list[_Part]:
     return sorted(parts, key=lambda part: -sum(part.cost))
 
 
+def _start_driver(parent: int, path: tuple[str, ...]) -> None:
+    sys.path[:] = path
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
+
+    def leave_with_parent() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    if os.name == "posix":
+        threading.Thread(target=leave_with_parent, daemon=True).start()
+
+
 def _compute(
     spec: Path, settings: dict[str, int], folder: Path, shard: Shard, board: Path, row: int
 ) -> tuple[int, list[str] | None]:
@@ -118,8 +137,9 @@ def _computed_ahead(works: Mapping[str, Work], parts: list[_Part], board: Board,
         settings = {"replications": work.request.plan.replications, "seed": work.request.plan.seed}
         return joblib.delayed(_compute)(work.spec, settings, work.folder.absolute(), part.shard, board.path, row)
 
-    with local_workers(jobs, len(parts)) as workers:
-        pool = joblib.Parallel(workers.count, return_as="generator_unordered", batch_size=1, pre_dispatch="all")
+    start = {"initializer": _start_driver, "initargs": (os.getpid(), tuple(sys.path))}
+    with joblib.parallel_config("loky", inner_max_num_threads=1, **start):
+        pool = joblib.Parallel(min(jobs, len(parts)), return_as="generator_unordered", batch_size=1, pre_dispatch="all")
         outcomes = pool([call(row, part) for row, part in enumerate(parts)])
 
     def whole() -> Iterator[str]:
@@ -131,7 +151,7 @@ def _computed_ahead(works: Mapping[str, Work], parts: list[_Part], board: Board,
                 left[parts[row].name] -= messages is not None
                 if not left[parts[row].name]:
                     yield parts[row].name
-        except workers.deaths:
+        except BrokenProcessPool:
             warnings.warn("a worker died; its work is being redone", ResultWarning, stacklevel=1)
 
     try:

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from mcengine.engine.execution.threads import in_threads
 from mcengine.kernels.hits import Hits, hit_statistics, observed_berkowitz
 from mcengine.methods.ewma import ewma
 from mcengine.methods.ewma.model import EWMA
 from mcengine.papers.paper import Cell, Entry, Findings, Settings
 from mcengine.papers.sources import DataSet, Inputs
+from mcengine.threads import in_threads
 
 STOCKS = DataSet(
     "stocks_daily.csv", "adjusted closing prices in columns AA, BA, GE, IBM, KO and T, such as Yahoo Finance's"

@@ -3,6 +3,7 @@
 import dataclasses
 import itertools
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,6 +16,14 @@ from mcengine.engine.store.inventory import Inventory
 
 _MOST_VALUES_READ = 2**16  # of a cell, to choose from
 _MOST_OUTPUTS = 4
+
+
+class Stored(NamedTuple):
+    """One call's draws, and those of its cell that it was chosen from."""
+
+    span: Span
+    draws: Draws
+    around: Draws
 
 
 def stored_plan(inventory: Inventory, plans: list[Plan]) -> Plan | None:
@@ -31,7 +40,7 @@ def stored_plan(inventory: Inventory, plans: list[Plan]) -> Plan | None:
     return dataclasses.replace(plans[0], cells=held) if held else None
 
 
-def sample(inventory: Inventory, plan: Plan, block: int) -> Iterator[tuple[Span, Draws]]:
+def sample(inventory: Inventory, plan: Plan, block: int) -> Iterator[Stored]:
     """Single calls with their stored draws, from each cell in turn."""
     rng = np.random.default_rng(0)
     by_cell = (_calls(inventory, plan, cell, block, rng) for cell in rng.permutation(len(plan.cells)).tolist())
@@ -44,9 +53,7 @@ def sample(inventory: Inventory, plan: Plan, block: int) -> Iterator[tuple[Span,
         by_cell = going  # type: ignore[assignment]
 
 
-def _calls(
-    inventory: Inventory, plan: Plan, cell: int, block: int, rng: np.random.Generator
-) -> Iterator[tuple[Span, Draws]]:
+def _calls(inventory: Inventory, plan: Plan, cell: int, block: int, rng: np.random.Generator) -> Iterator[Stored]:
     """A random one first. Then the extremes and a failure, which is where a rare branch shows, and random ones."""
     start, stop = _stretch(inventory.stored(plan.keys[cell]), rng)
     length = max(block, _MOST_VALUES_READ // max(width(inventory.shapes), 1))
@@ -64,7 +71,7 @@ def _calls(
         if not any(text.startswith(MACHINE_FAILURES) for text in errors.values()):
             outputs = {name: values[low:high] for name, values in rows.outputs.items()}
             draws = Draws(plan.keys[cell], start + low, rows.failed[low:high], outputs, errors, rows.labels)
-            yield Span(cell, start + low, start + high), draws
+            yield Stored(Span(cell, start + low, start + high), draws, rows)
 
 
 def _stretch(held: list[tuple[int, int]], rng: np.random.Generator) -> tuple[int, int]:

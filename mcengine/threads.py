@@ -10,8 +10,8 @@ import numpy as np
 
 from mcengine.arrays import Floats
 from mcengine.checks import whole_number
-from mcengine.engine.execution.progress import progress_meter
-from mcengine.engine.execution.workers import worker_count
+from mcengine.cores import worker_count
+from mcengine.output.progress import progress_meter
 
 Item = TypeVar("Item")
 _QUIET_SECONDS = 2.0

@@ -2,15 +2,18 @@
 
 import math
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from mcengine.arrays import ceil_divide
 from mcengine.checks import counted
+from mcengine.engine.execution.driver import driving
 from mcengine.engine.execution.job import Job
-from mcengine.engine.execution.task import Outcome, Task, TaskCell, perform
+from mcengine.engine.execution.options import Execution
+from mcengine.engine.execution.process import Ended
+from mcengine.engine.execution.task import Outcome, Task, replicate
 from mcengine.engine.planning.request import Request
 from mcengine.engine.planning.shards import MOST_SHARDS
 from mcengine.engine.planning.spans import Span, whole_plan
@@ -72,37 +75,35 @@ class Cost:
         )
 
 
-def _perform(job: Job, request: Request, cell: int, first: int, calls: int) -> Outcome:
-    span = Span(cell, first * job.block, (first + calls) * job.block)
-    outcome = perform(job, Task(0, [span], {cell: TaskCell.of(request.plan, cell)}))
-    if outcome.problem:
-        raise StudyError(outcome.problem)
-    return outcome
+def _timed(job: Job, task: Task, position: memoryview) -> Outcome:
+    """In a worker. Finds the seconds a replication, in as many of the task's cells as time allows."""
+    found, began = Outcome(findings=[]), time.monotonic()
+    for cell, _, replications in task.spans:
+        if len(found.findings) >= _FEWEST_CELLS_TIMED and time.monotonic() - began > _PATIENCE:
+            break
+        spent, done = 0.0, 0
+        replicate(job, replace(task, spans=[Span(cell, 0, job.block)]), position)  # it may compile, or load data
+        while not done or (spent < _SECONDS_A_RUN / len(task.spans) / 2 and done < replications):
+            span = Span(cell, job.block + done, job.block + done + max(done, job.block))
+            outcome = replicate(job, replace(task, spans=[span]), position)
+            (draws,) = outcome.parts
+            spent, done = spent + outcome.seconds, done + len(draws)
+            last = outcome.seconds / len(draws)  # the longest stretch, in which a task's own cost counts least
+        found.findings.append(last)
+        found.parts = found.parts if found.parts and found.parts[0].outputs else [draws]
+    return found
 
 
 def _seconds_a_replication(request: Request, cells: list[int]) -> tuple[list[float], int]:
-    """In as many of the cells as time allows; and how many numbers a replication returns."""
-    job, began = Job.of(request), time.monotonic()
-    budget = _SECONDS_A_RUN / len(cells)
-    seconds: list[float] = []
-    numbers, failure = 0, ""
-    for cell in cells:
-        if len(seconds) >= _FEWEST_CELLS_TIMED and time.monotonic() - began > _PATIENCE:
-            break
-        _perform(job, request, cell, 0, 1)  # a first call may compile, or load data
-        spent, done = 0.0, 0
-        while not done or (spent < budget / 2 and done < request.plan.replications):
-            outcome = _perform(job, request, cell, 1 + done // job.block, max(done // job.block, 1))
-            (draws,) = outcome.parts
-            spent, done = spent + outcome.seconds, done + len(draws)
-            numbers = max(numbers, width(draws.shapes))
-            failure = failure or (
-                f"{request.plan.describe(cell)}: {draws.first_failure()}" if not draws.outputs else ""
-            )
-        seconds.append(spent / done)
-    if not numbers:
-        raise StudyError(f"study {request.study.name} failed in every replication timed; first in {failure}")
-    return seconds, numbers
+    """In the first of the cells; and how many numbers a replication returns."""
+    with driving(request, Execution(jobs=1, progress=False)) as driver:
+        answer = driver.alone(request.plan, [Span(cell, 0, request.plan.replications) for cell in cells], _timed)
+    if isinstance(answer, Ended):
+        raise StudyError(f"study {request.study.name} cannot be timed: a replication ended with {answer.how}")
+    (draws,) = answer.parts
+    if not draws.outputs:
+        raise StudyError(f"study {request.study.name} failed in every replication timed: {draws.first_failure()}")
+    return answer.findings, width(draws.shapes)
 
 
 def estimate_cost(runs: dict[Path, Request], cores: int, shards: int | None = None) -> Cost:

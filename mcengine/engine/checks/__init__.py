@@ -1,0 +1,1 @@
+"""Checks on a study: that it repeats, and that it still gives the stored draws."""
