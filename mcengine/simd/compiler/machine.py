@@ -1,6 +1,7 @@
 """Running a program: its words, its memory, and what it asks of Python."""
 
 import ctypes
+import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -73,7 +74,8 @@ class Machine:
                 words[output.field] = array.ctypes.data
             words[layout.OUTPUTS] = len(values)
             self._regions.reset()
-            status = self._entry(words.ctypes.data)
+            with warnings.catch_warnings(action="ignore"):  # one made an error could not pass through the machine code
+                status = self._entry(words.ctypes.data)
             if status == layout.STOPPED:  # a signal's exception may come before `_serve` can catch it
                 raise self._stopped_by or InterruptedError("a signal stopped the compiled study")
             if status == layout.FINISHED:
