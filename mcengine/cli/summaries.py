@@ -83,7 +83,7 @@ def _compared(
 
 
 def _measure(
-    result: "Result", measure: str, outputs: tuple[str, ...], drop: str, options: dict[str, Any]
+    result: "Result", measure: str, outputs: tuple[str, ...], drop: str | None, options: dict[str, Any]
 ) -> "pd.DataFrame":
     import pandas as pd
 
@@ -98,8 +98,7 @@ def _measure(
     chosen = [one_of("output", output, result.outputs) for output in outputs]
     if measure == "mean":
         rows = result.summary(drop)
-        wanted = rows["output"].isin(chosen) | rows["output"].str.startswith(tuple(name + "[" for name in chosen))
-        return rows[wanted] if chosen else rows
+        return rows[rows["output"].isin(result._rows(chosen)["output"])] if chosen else rows
     if measure == "coverage":
         if len(chosen) != 2:
             raise InputError("--measure coverage needs --output twice: the lower end, then the upper")
@@ -126,9 +125,7 @@ def _measure(
 @click.option(
     "--drop",
     type=click.Choice(["replication", "output"]),
-    default="replication",
-    show_default=True,
-    help="What a NaN leaves out.",
+    help="What a NaN leaves out.  [default: output if any has labels, else replication]",
 )
 @click.option("--partial", is_flag=True, help="Summarise an unfinished run as far as it has come.")
 @click.option("--rows", multiple=True, metavar="NAME", help="A parameter down the side; may be repeated.")
@@ -147,7 +144,7 @@ def summary(
     output: tuple[str, ...],
     plot: Path | None,
     along: str | None,
-    drop: str,
+    drop: str | None,
     partial: bool,
     show: tuple[str, ...],
     kind: str | None,

@@ -43,6 +43,7 @@ def completed(
     request: Request, execution: Execution, folder: RunFolder, shard: Shard | None = None
 ) -> Iterator[tuple[Manifest, Inventory]]:
     """Yield once the folder has all of the request's plan, or of one shard of it. The caller holds the folder."""
+    request = request.matched_to(folder.plans())
     with folder.claimed(request.manifest, reference_to(request.study)) as stored:
         completion = _Completion(request, execution, folder, stored, shard)
         yield completion.run(), completion.inventory
@@ -50,6 +51,7 @@ def completed(
 
 def admit(request: Request, execution: Execution, folder: RunFolder) -> None:
     """Only check that the stored draws are those that the request would give, and record any change."""
+    request = request.matched_to(folder.plans())
     with folder.claimed(request.manifest, reference_to(request.study)) as stored:
         _Completion(request, execution, folder, stored, None).run(compute=False)
 

@@ -111,7 +111,8 @@ def estimate_cost(runs: dict[Path, Request], cores: int, shards: int | None = No
     replications = disk = calls = timed = total_cells = 0
     seconds = 0.0
     for path, request in runs.items():
-        plan, folder, block = request.plan, RunFolder(path), request.study.block
+        folder, block = RunFolder(path), request.study.block
+        plan = request.plan.matched_to(folder.plans())
         missing, stored = whole_plan(plan), folder.stored()
         if stored is not None:
             missing = folder.inventory(stored.identity).missing(plan, missing)

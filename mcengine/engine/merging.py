@@ -16,7 +16,7 @@ from mcengine.engine.store.draws import Draws, Warned
 from mcengine.engine.store.folder import RunFolder
 from mcengine.engine.store.inventory import Inventory
 from mcengine.engine.store.reader import DrawsOfCells, explaining_damage
-from mcengine.engine.summaries.estimates import Means
+from mcengine.engine.summaries.estimates import Means, drops_by_output
 from mcengine.engine.summaries.repeats import repeated_draws
 from mcengine.errors import InputError, ResultWarning, StudyError
 from mcengine.output.csv_files import write_csv
@@ -35,19 +35,20 @@ def finish(folder: RunFolder, manifest: Manifest, inventory: Inventory) -> Resul
             f"the replications in {folder.path} have read different versions of {', '.join(edited)}; use another folder"
         )
     plan, means = manifest.plan, Means(len(manifest.plan.cells))
+    by_output = drops_by_output(None, inventory.labels(plan))
     with explaining_damage(), interruptible() as raise_if_interrupted:
 
         def watch(span: SpanOfCells, rows: Draws) -> None:
             raise_if_interrupted()
             if span.cells.stop <= len(plan.cells):  # earlier runs' cells may follow
-                means.add(DrawsOfCells.of(span, rows, rows.outputs))
+                means.add_outputs(DrawsOfCells.of(span, rows, rows.outputs), by_output)
 
         folder.merge(manifest, inventory, watch)
     result = Result(folder.archive_path, plan)
     stored = Archive(folder.archive_path).manifest.plan
-    same = (stored.replications, stored.keys) == (plan.replications, plan.keys)
+    same = (stored.replications, stored.keys, stored.names) == (plan.replications, plan.keys, plan.names)
     if same and means.sums.size:  # which saves reading back what was just written
-        result._means["replication"] = means.estimate()
+        result._means[by_output] = means.estimate()
     write_csv((result if same else Result(folder.archive_path, stored)).summary(), folder.summary_path)
     return result
 
@@ -96,19 +97,22 @@ def warn_of_doubts(result: Result, depth: int = 1) -> None:
 
 
 def _failures(result: Result) -> Iterator[str]:
-    summary, cells = result.summary(), len(result.grid)
-    failures = summary["failures"].to_numpy()[:: len(summary) // cells]
-    if failures.any():
-        message = (
-            f"{failures.sum():,} of {counted(cells * result.replications, 'replication')} failed, in "
-            f"{counted((failures > 0).sum(), 'cell')}, "
-            f"and {'is' if failures.sum() == 1 else 'are'} left out of the summaries; first in {result.first_failure()}"
-        )
-        if (result.summary(drop="output")["failures"] < summary["failures"]).any():
-            message += (
-                '. That can bias their other outputs, which drop="output" (--drop output) keeps, as does performance'
-            )
-        yield message
+    if not result.summary()["failures"].any():
+        return
+    cells = len(result.grid)
+    by_element = result.summary("replication")["failures"].to_numpy().reshape(cells, -1)
+    failures, first = by_element[:, 0], result.first_failure()
+    in_part = (result.summary("output")["failures"] < by_element.ravel()).any()
+    failed = (
+        f"{failures.sum():,} of {counted(cells * result.replications, 'replication')} failed, in "
+        f"{counted((failures > 0).sum(), 'cell')}"
+    )
+    if in_part and result.labels:
+        yield f"{failed}, wholly or in part. Only the numbers that are NaN are left out; first in {first}"
+    else:
+        advice = '. That can bias their other outputs, which drop="output" (--drop output) keeps, as does performance'
+        left_out = f"{failed}, and {'is' if failures.sum() == 1 else 'are'} left out of the summaries; first in {first}"
+        yield left_out + (advice if in_part else "")
 
 
 def _study_warnings(result: Result) -> Iterator[str]:

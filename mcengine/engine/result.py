@@ -1,5 +1,6 @@
 """A run's result, and its summaries. Each is computed from the stored draws when it is asked for."""
 
+import functools
 import html
 import os
 import warnings
@@ -19,8 +20,7 @@ from mcengine.engine.store.folder import RunFolder
 from mcengine.engine.store.pieces import Damaged
 from mcengine.engine.store.reader import ArchiveReader, DrawsOfCells, PartialReader, Reader, explaining_damage
 from mcengine.engine.summaries import frames
-from mcengine.engine.summaries.estimates import Estimate, left_out, mean_of, quantiles_of, rate_of, size_adjusted_rate
-from mcengine.engine.summaries.frames import grid_frame
+from mcengine.engine.summaries.estimates import Estimate, Sample, drops_by_output, quantiles_of, size_adjusted_rate
 from mcengine.engine.summaries.performance import Comparison
 from mcengine.engine.summaries.selection import Beside, Reference, Selection, element_labels, element_names, parts_of
 from mcengine.errors import InputError, ResultWarning
@@ -37,8 +37,9 @@ class Result:
     A truth or critical value may be a number, an array or dict like the output, the name of a parameter or of
     another output, or a function of the cell's parameters.
 
-    A replication with NaN in any output is left out of every summary. With `drop="output"` it is left out only
-    where it has the NaN. If `partial`, the run is unfinished, and `replications` counts those done.
+    With `drop="replication"`, a replication with NaN in any output is left out of every summary. With `drop="output"`
+    it is left out only where it has the NaN. That is the default if any output has labels, so that one method's
+    failure is not another's. If `partial`, the run is unfinished, and `replications` counts those done.
 
     Attributes
     ----------
@@ -64,7 +65,7 @@ class Result:
         self.path = path
         self._plan = plan
         self._reader = reader or ArchiveReader(path, plan)
-        self._means: dict[str, Estimate] = {}
+        self._means: dict[bool, Estimate] = {}
         self.study = self._reader.manifest.study
         self.versions = self._reader.versions
         self.machines = self._reader.machines
@@ -99,7 +100,7 @@ class Result:
     @property
     def grid(self) -> pd.DataFrame:
         """One row a cell."""
-        return grid_frame(self._plan)
+        return frames.grid_frame(self._plan)
 
     def draws(self, output: str, cell: int | None = None) -> Floats:
         """Read one output's draws.
@@ -202,13 +203,13 @@ class Result:
             kinds.setdefault((cell, entry.kind), [cell, entry.category, entry.message, 0, entry.row])[3] += entry.times
         return pd.DataFrame(list(kinds.values()), columns=["cell", "category", "message", "count", "replication"])
 
-    def summary(self, drop: str = "replication") -> pd.DataFrame:
+    def summary(self, drop: str | None = None) -> pd.DataFrame:
         """Give the mean of every output.
 
         Parameters
         ----------
         drop
-            What a NaN leaves out: its whole "replication", or only that "output".
+            What a NaN leaves out: its whole "replication", or only that "output" (the default with labels).
 
         Returns
         -------
@@ -219,13 +220,13 @@ class Result:
         -----
         Over n replications with standard deviation s, the error is s / sqrt(n).
         """
-        by_output = _by_output(drop)
-        if drop not in self._means:
-            self._means[drop] = mean_of(self._reader, self._reader.parts(self.outputs), by_output)
-        return self._frame(self._rows(self.outputs), self._means[drop], "mean")
+        sample = self._sample(drop, self.outputs)
+        if sample.by_output not in self._means:
+            self._means[sample.by_output] = sample.mean()
+        return self._frame(self._rows(self.outputs), self._means[sample.by_output], "mean")
 
     def rejection_rate(
-        self, output: str, *, above: Reference | None = None, below: Reference | None = None, drop: str = "replication"
+        self, output: str, *, above: Reference | None = None, below: Reference | None = None, drop: str | None = None
     ) -> pd.DataFrame:
         """Give how often an output is true, or lies beyond a value.
 
@@ -238,7 +239,7 @@ class Result:
         below
             Count a p-value at or below this; likewise.
         drop
-            What a NaN leaves out: its whole "replication", or only that "output".
+            What a NaN leaves out: its whole "replication", or only that "output" (the default with labels).
 
         Returns
         -------
@@ -252,17 +253,12 @@ class Result:
         if above is not None and below is not None:
             raise InputError("give above or below, not both")
         if above is None and below is None:
-            parts = self._reader.parts([output])
-            return self._table(
-                output, rate_of(self._reader, parts, _by_output(drop), lambda part: _flags(output, part))
-            )
-        compared = self._beside(output, "the critical value", below if above is None else above)
+            return self._table(output, self._sample(drop, [output]).rate(lambda part: _flags(output, part)))
+        sample = self._beside(drop, output, "the critical value", below if above is None else above)
         compare = np.less_equal if above is None else np.greater
-        return self._table(
-            output, rate_of(self._reader, compared, _by_output(drop), lambda part: compare(*part.values))
-        )
+        return self._table(output, sample.rate(lambda part: compare(*part.values)))
 
-    def quantiles(self, output: str, probabilities: float | Sequence[float], drop: str = "replication") -> pd.DataFrame:
+    def quantiles(self, output: str, probabilities: float | Sequence[float], drop: str | None = None) -> pd.DataFrame:
         """Give quantiles of an output.
 
         Parameters
@@ -272,7 +268,7 @@ class Result:
         probabilities
             One or several, between 0 and 1.
         drop
-            What a NaN leaves out: its whole "replication", or only that "output".
+            What a NaN leaves out: its whole "replication", or only that "output" (the default with labels).
 
         Returns
         -------
@@ -291,7 +287,7 @@ class Result:
         levels = np.array([number_between("probability", p, 0, 1) for p in np.ravel(probabilities).tolist()])
         if not len(levels):
             raise InputError("give at least one probability")
-        found = quantiles_of(self._reader, output, _by_output(drop), levels)
+        found = quantiles_of(self._sample(drop, [output]), self._reader.elements(output), levels)
         if self.replications * np.minimum(levels, 1 - levels).min() < 3:
             message = (
                 f"{counted(self.replications, 'replication is', 'replications are')} too few for these quantiles or "
@@ -305,7 +301,7 @@ class Result:
         rows["probability"] = np.tile(levels, found.used.shape[1])
         return self._frame(rows, Estimate(found.value, found.se, np.repeat(found.used, len(levels), axis=1)))
 
-    def bias(self, output: str, truth: Reference, drop: str = "replication") -> pd.DataFrame:
+    def bias(self, output: str, truth: Reference, drop: str | None = None) -> pd.DataFrame:
         """Give the mean of output - truth.
 
         Parameters
@@ -315,19 +311,17 @@ class Result:
         truth
             A number, an array or dict like the output, the name of a parameter or output, or a function of the cell.
         drop
-            What a NaN leaves out: its whole "replication", or only that "output".
+            What a NaN leaves out: its whole "replication", or only that "output" (the default with labels).
 
         Returns
         -------
         pandas.DataFrame
             A row for each cell and element, with the `value` and its Monte Carlo standard error `se`.
         """
-        parts = self._beside(output, "truth", truth)
-        return self._table(
-            output, mean_of(self._reader, parts, _by_output(drop), lambda part: np.subtract(*part.values))
-        )
+        sample = self._beside(drop, output, "truth", truth)
+        return self._table(output, sample.mean(lambda part: np.subtract(*part.values)))
 
-    def rmse(self, output: str, truth: Reference, drop: str = "replication") -> pd.DataFrame:
+    def rmse(self, output: str, truth: Reference, drop: str | None = None) -> pd.DataFrame:
         """Give the root of the mean of (output - truth)^2.
 
         Parameters
@@ -337,7 +331,7 @@ class Result:
         truth
             A number, an array or dict like the output, the name of a parameter or output, or a function of the cell.
         drop
-            What a NaN leaves out: its whole "replication", or only that "output".
+            What a NaN leaves out: its whole "replication", or only that "output" (the default with labels).
 
         Returns
         -------
@@ -348,12 +342,10 @@ class Result:
         -----
         The error is by the delta method.
         """
-        parts = self._beside(output, "truth", truth)
-        mse, se, used = mean_of(self._reader, parts, _by_output(drop), lambda part: np.subtract(*part.values) ** 2)
-        with np.errstate(invalid="ignore", divide="ignore"):
-            return self._table(output, Estimate(np.sqrt(mse), np.where(se == 0, 0, se / (2 * np.sqrt(mse))), used))
+        sample = self._beside(drop, output, "truth", truth)
+        return self._table(output, sample.mean(lambda part: np.subtract(*part.values) ** 2).root())
 
-    def coverage(self, lower: str, upper: str, truth: Reference, drop: str = "replication") -> pd.DataFrame:
+    def coverage(self, lower: str, upper: str, truth: Reference, drop: str | None = None) -> pd.DataFrame:
         """Give how often an interval, ends included, holds the truth.
 
         Parameters
@@ -363,7 +355,7 @@ class Result:
         truth
             A number, an array or dict like the output, the name of a parameter or output, or a function of the cell.
         drop
-            What a NaN leaves out: its whole "replication", or only that "output".
+            What a NaN leaves out: its whole "replication", or only that "output" (the default with labels).
 
         Returns
         -------
@@ -375,19 +367,17 @@ class Result:
         ends = [Selection.of(self._reader, name) for name in (lower, upper)]
         if ends[0].shape == ends[1].shape:
             ends[1] = ends[1].like(ends[0])
-        parts = parts_of(self._reader, [*ends, Beside(self._reader, "truth", truth, ends[0])])
+        sample = self._compared(drop, *ends, Beside(self._reader, "truth", truth, ends[0]))
 
         def covers(part: DrawsOfCells) -> Flags:
             low, high, true = part.values
-            if ((low > high) & ~left_out(part, _by_output(drop))).any():
+            if ((low > high) & ~sample.left_out(part)).any():
                 raise InputError(f"{lower} is above {upper} in some replications; give the lower end first")
             return (low <= true) & (true <= high)
 
         names = (element_names(self._reader, name) for name in (lower, upper))
         labels = [f"{low} to {high}" for low, high in zip(*names, strict=True)]
-        return self._frame(
-            self._rows([lower]) | {"output": labels}, rate_of(self._reader, parts, _by_output(drop), covers)
-        )
+        return self._frame(self._rows([lower]) | {"output": labels}, sample.rate(covers))
 
     def performance(
         self,
@@ -402,6 +392,8 @@ class Result:
     ) -> pd.DataFrame:
         """Compare methods, with a row for each cell, `method` and `measure`. Each method's failures are its own.
 
+        A measure uses the replications that have its own inputs, so a method without a standard error has a bias.
+
         Parameters
         ----------
         estimate
@@ -413,7 +405,8 @@ class Result:
         critical
             Without limits, the interval is the estimate plus and minus this many standard errors.
         reference
-            The method that `relative_precision` compares with; by default the first.
+            The method that `relative_precision` compares with; by default the first. With one method, that measure is
+            left out.
 
         Returns
         -------
@@ -436,15 +429,13 @@ class Result:
             "method": [method for method in comparison.methods for _ in measures],
             "measure": list(measures) * len(comparison.methods),
         }
-        return self._frame(
-            rows,
-            Estimate(
-                *(np.stack(part, axis=2).reshape(len(part[0]), -1) for part in zip(*measures.values(), strict=True))
-            ),
+        fields = (
+            np.stack(field, axis=2).reshape(len(self._plan.cells), -1) for field in zip(*measures.values(), strict=True)
         )
+        return self._frame(rows, Estimate(*fields))
 
     def size_adjusted_power(
-        self, output: str, null: Mapping[str, Any], alpha: float = 0.05, tail: str = "upper", drop: str = "replication"
+        self, output: str, null: Mapping[str, Any], alpha: float = 0.05, tail: str = "upper", drop: str | None = None
     ) -> pd.DataFrame:
         """Give the rejection rate at the critical value that is simulated in each cell's null cell.
 
@@ -459,7 +450,7 @@ class Result:
         tail
             "upper" for a statistic that rejects when large, and "lower" for a p-value.
         drop
-            What a NaN leaves out: its whole "replication", or only that "output".
+            What a NaN leaves out: its whole "replication", or only that "output" (the default with labels).
 
         Returns
         -------
@@ -469,7 +460,8 @@ class Result:
         """
         upper = one_of("tail", tail, ("upper", "lower")) == "upper"
         nulls, alpha = self._plan.counterparts(null), number_between("alpha", alpha, 0, 1)
-        return self._table(output, size_adjusted_rate(self._reader, output, _by_output(drop), nulls, alpha, upper))
+        sample, elements = self._sample(drop, [output]), self._reader.elements(output)
+        return self._table(output, size_adjusted_rate(sample, elements, nulls, alpha, upper))
 
     def _rows(self, outputs: Sequence[str]) -> dict[str, Any]:
         """The columns that name each element of these outputs."""
@@ -478,10 +470,18 @@ class Result:
             rows["label"] = [label for output in outputs for label in element_labels(self._reader, output)]
         return rows
 
-    def _beside(self, output: str, what: str, given: Reference | None) -> Iterator[DrawsOfCells]:
-        """Parts whose values are the output and what it is compared with."""
+    def _sample(self, drop: str | None, outputs: Sequence[str]) -> Sample:
+        return Sample(self._plan, functools.partial(self._reader.parts, outputs), drops_by_output(drop, self.labels))
+
+    def _compared(self, drop: str | None, *sources: Selection | Beside) -> Sample:
+        return Sample(
+            self._plan, functools.partial(parts_of, self._reader, sources), drops_by_output(drop, self.labels)
+        )
+
+    def _beside(self, drop: str | None, output: str, what: str, given: Reference | None) -> Sample:
+        """Its values are the output and what that is compared with."""
         chosen = Selection.of(self._reader, one_of("output", output, self.outputs))
-        return parts_of(self._reader, [chosen, Beside(self._reader, what, given, chosen)])
+        return self._compared(drop, chosen, Beside(self._reader, what, given, chosen))
 
     def _table(self, output: str, estimate: Estimate) -> pd.DataFrame:
         return self._frame(self._rows([output]), estimate)
@@ -497,12 +497,8 @@ class Result:
             "replications": np.repeat(self._reader.done, each),
             "failures": (self._reader.done[:, None] - estimate.used).ravel(),
         }
-        grid = grid_frame(self._plan, columns)
+        grid = frames.grid_frame(self._plan, columns)
         return grid.loc[grid.index.repeat(each)].reset_index(drop=True).assign(**columns)
-
-
-def _by_output(drop: str) -> bool:
-    return one_of("value of drop", drop, ("replication", "output")) == "output"
 
 
 def _flags(output: str, part: DrawsOfCells) -> Floats:

@@ -9,7 +9,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from mcengine.engine.result import Result
-from mcengine.engine.summaries.selection import table_labels
+from mcengine.engine.summaries.selection import element_names, table_labels
 from mcengine.errors import InputError
 from mcengine.output.markup import TextTable, with_error
 from mcengine.report.figures.comparison import MOST_LOLLIPOPS, measure_title, nominal_level, plot_performance, plot_zip
@@ -18,13 +18,6 @@ from mcengine.report.summaries import MOST_LINES, Summary, pivoted, plot_power
 _MOST_ROWS = 2000
 _MOST_PLOTS = 8
 _MOST_ZIPS = 12
-_USUAL_NAMES = {
-    "estimate": ("estimate", "est"),
-    "truth": ("truth", "true", "true_value"),
-    "se": ("se", "std_error", "stderr"),
-    "lower": ("lower", "low"),
-    "upper": ("upper", "high"),
-}
 
 
 def embedded(picture: bytes | Figure) -> str:
@@ -37,7 +30,7 @@ def embedded(picture: bytes | Figure) -> str:
 def run_page(result: Result, compare: dict[str, Any]) -> dict[str, Any]:
     """`compare` has arguments of `Result.performance`."""
     comparison = _comparison(result, compare) if compare else _usual_comparison(result)
-    summary = result.summary("output" if comparison else "replication")  # one method's failure is not another's
+    summary = result.summary()
     shown = summary.head(_MOST_ROWS)
     rows = [
         [*map(str, row[:-4]), with_error(row[-4], row[-3], 4), f"{row[-1]:,}"] for row in shown.itertuples(index=False)
@@ -64,28 +57,28 @@ def _curves(result: Result, summary: pd.DataFrame) -> dict[str, str]:
         return {}
     lines = len(grid.assign(**{along: 0}).drop_duplicates())
     # The elements of a labelled output share a picture.
-    names = summary["output"].map(
-        lambda name: base if len(result.labels.get(base := name.partition("[")[0], ())) == 1 else name
-    )
+    owners = {name: output for output in result.outputs for name in element_names(result._reader, output)}
+    names = summary["output"].map(lambda name: owners[name] if len(result.labels.get(owners[name], ())) == 1 else name)
     pictures = {}
     for name in names.unique()[:_MOST_PLOTS]:
         own = summary[names == name]
         if lines * own["output"].nunique() <= MOST_LINES:
             label = own["label"].iloc[0] if "label" in own and own["output"].nunique() == 1 else ""
-            title = f"{name.partition('[')[0]} ({label})" if label else name
+            title = f"{owners.get(name, name)} ({label})" if label else name
             figure = plot_power(own, summary.columns[list(grid).index(along)], label=f"Mean of {title}")
             pictures[f"Mean of {title} against {along}"] = embedded(figure)
     return pictures
 
 
 def _usual_comparison(result: Result) -> dict[str, Any] | None:
-    """If the outputs have the usual names, and there are several methods."""
+    """Each argument of `performance` defaults to the labelled output of exactly its own name."""
     outputs = {*result.outputs, *table_labels(result._reader)}
-    known = {role: outputs | ({*result.grid, *result.fixed} if role == "truth" else set()) for role in _USUAL_NAMES}
-    found = {role: name for role, names in _USUAL_NAMES.items() for name in reversed(names) if name in known[role]}
+    found = {role: role for role in ("estimate", "truth", "se", "lower", "upper") if role in outputs}
+    if "truth" in (*result.grid, *result.fixed):
+        found["truth"] = "truth"
     if not ("lower" in found and "upper" in found):
         found = {role: name for role, name in found.items() if role not in ("lower", "upper")}
-    with contextlib.suppress(InputError):  # the names were only a guess
+    with contextlib.suppress(InputError):  # their shapes may not fit
         if "estimate" in found and result.labels:
             return _comparison(result, found)
     return None
@@ -117,7 +110,7 @@ def _comparison(result: Result, given: dict[str, Any]) -> dict[str, Any]:
         )
     return {
         "given": {role: getattr(value, "__name__", value) for role, value in given.items() if value is not None},
-        "reference": given.get("reference") or frame["method"].iloc[0],
+        "reference": (given.get("reference") or frame["method"].iloc[0]) if methods > 1 else None,
         "tables": tables,
         "pictures": {title: embedded(figure) for title, figure in pictures.items()},
     }

@@ -40,11 +40,9 @@ class Summary:
         if len(set(names)) < len(names):
             raise InputError("the frame's columns need different names")
         floats = [name for name in names if self.frame[name].dtype.kind == "f"]
-        are_draws = {"cell", "replication"} <= set(names)
+        are_draws = {"cell", "replication"} <= set(names) and not {"se", "replications", "failures"} <= set(names)
         # Each estimate's standard error follows it, under a suffix if frames were merged.
-        errors = {
-            name: se for name, se in itertools.pairwise(names) if name in floats and re.fullmatch(r"se(_\w+)?", se)
-        }
+        errors = {name: se for name, se in itertools.pairwise(names) if name in floats and _is_error(se, name, names)}
         errors = {} if are_draws else errors
         own = [name for name in names if errors.get(name) == "se"] or [
             name for name in ("value", "mean") if name in floats and not are_draws
@@ -86,13 +84,21 @@ class Summary:
 
     def varying(self, besides: list[str]) -> list[str]:
         """The labels that tell rows apart, but for those that an added column among `besides` stands for."""
-        if "label" in besides and "output" in self.labels:  # the label says which element it is
+        after_output = self._names[self._names.index("output") :] if "output" in self.labels else []
+        if "label" in besides and "label" in after_output:  # it says which element it is; a parameter comes before
             labelled = self.frame["label"] != ""
             self.frame.loc[labelled, "output"] = self.frame["output"].str.replace(r"\[[\d,]+\]", "", regex=True)[
                 labelled
             ]
         stand_ins = [name for name in besides if name not in self.labels]
         return [name for name in self.labels if name not in besides and not self.is_settled(name, stand_ins)]
+
+
+def _is_error(name: str, previous: str, names: list[str]) -> bool:
+    """The parameters come before `se`, and may be called anything."""
+    if "se" in names and names.index(name) < names.index("se"):
+        return name.startswith("se_") and previous in ("value" + name[2:], "mean" + name[2:])
+    return bool(re.fullmatch(r"se(_\w+)?", name))
 
 
 def caption(names: Sequence[str], values: Sequence[object]) -> str:
@@ -255,7 +261,11 @@ def plot_power(
             label=style.literal(caption(others, [line[name].iloc[0] for name in others])),
             **style.line_style(index),
         )
-    panel.set(xlabel=style.literal(along.removeprefix(GRID_PREFIX)), ylabel=f"{style.literal(label)}, ± 2 s.e.")
+    renamed = along.removeprefix(GRID_PREFIX) in table.frame  # to make way for a column of the summary
+    panel.set(
+        xlabel=style.literal(along.removeprefix(GRID_PREFIX) if renamed else along),
+        ylabel=f"{style.literal(label)}, ± 2 s.e.",
+    )
     if others:
         figure.legend(loc="outside right upper", frameon=False)
     if path is not None:

@@ -94,7 +94,6 @@ def test_a_batch_study_extends_from_inside_a_block(tmp_path):
         ("walk.toml", "seed = 1", "seed = 2", "seed: 1 stored, 2 now"),
         ("walk.toml", "n = 5", "n = 6", "fixed parameter n: 5 stored, 6 now"),
         ("walk.toml", "seed = 1", "seed = 1\ncommon_random_numbers = true", "common_random_numbers"),
-        ("walk.toml", "n = 5\n[grid]", "[grid]\nn = [5]", "the grid's parameters"),
         ("walk.py", "> 2", "> 3", "code has changed (the study)"),
         ("helper_module.py", "2.0", "2.5", "code has changed (SCALE)"),
         ("helper_module.py", "SCALE * x", "SCALE + x", "code has changed (scaled)"),

@@ -73,7 +73,7 @@ def test_awkward_fixed_parameters_come_back_as_they_were(tmp_path, value):
 def test_grid_values_come_back_from_the_folder_with_their_own_draws(values):
     with tempfile.TemporaryDirectory() as folder:
         draws = run(anything, folder, {"value": values}, replications=2).draws("x")
-        assert_identical(mcengine.load(folder).grid["value"].tolist(), values)
+        assert_identical(mcengine.load(folder)._plan.values("value"), values)
         turned = run(anything, folder, {"value": values[::-1]}, replications=2)
         np.testing.assert_array_equal(turned.draws("x"), draws[::-1])
 

@@ -10,6 +10,13 @@ from tests.release import describe
 
 RELEASES = {path.parent.name: json.loads(path.read_text()) for path in Path(__file__).parent.glob("*/interface.json")}
 POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
+# A corrected wrong result is no break. By this default, one method's NaN biased the others; None is the same without
+# labels.
+CORRECTED_DEFAULTS = {"drop": (["'replication'"], ["None"]), "--drop": ("replication", None)}
+
+
+def keeps_default(name, released, now):
+    return released == now or CORRECTED_DEFAULTS.get(name) == (released, now)
 
 
 def each(section):
@@ -29,7 +36,7 @@ def assert_takes_the_same_calls(released, now, hidden=()):
         place, kind_now, default_now = current[name]
         assert kind_now in (kind, "POSITIONAL_OR_KEYWORD"), f"{name} is now {kind_now}"
         assert kind not in POSITIONAL or place == position, f"{name} has moved"
-        assert not default or default == default_now, f"the default of {name} has changed"
+        assert not default or keeps_default(name, default, default_now), f"the default of {name} has changed"
     for name in current.keys() - {name for name, *_ in released}:
         assert current[name][2] or current[name][1].startswith("VAR"), f"the new {name} has no default"
 
@@ -63,7 +70,7 @@ def test_commands_keep_their_options(name, released):
     now = describe.describe_options(describe.application.commands[name])
     for flag, was in released.items():
         option = now[flag]
-        assert (option["takes"], option["default"]) == (was["takes"], was["default"]), flag
+        assert option["takes"] == was["takes"] and keeps_default(flag, was["default"], option["default"]), flag
         assert option["required"] <= was["required"] and option["several"] >= was["several"], flag
         assert set(was["choices"]) <= set(option["choices"]), flag
     assert [flag for flag in now.keys() - released.keys() if now[flag]["required"]] == []

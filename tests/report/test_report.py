@@ -6,6 +6,7 @@ import subprocess
 from html.parser import HTMLParser
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import mcengine
@@ -118,3 +119,36 @@ def test_a_wide_table_is_cut_between_its_groups_and_loses_nothing():
     panels = Panel(columns, [Row(Label("", "row"), {"estimate": figures})]).cut(40)
     assert [panel.groups() for panel in panels] == [[(group, 4)] for group in "abc"]
     assert [figure for panel in panels for figure in panel.rows[0].lines["estimate"]] == figures
+
+
+def test_the_report_names_the_machines(tmp_path):
+    result = mcengine.run(lambda rng: {"x": rng.random()}, replications=3, jobs=1, out=tmp_path)
+    assert result.machines[0] in mcengine.write_report(tmp_path).read_text()
+
+
+@pytest.mark.parametrize("names", [("mu", "se_ratio"), ("cell", "replication"), ("grid_size", "label")], ids="-".join)
+def test_a_table_does_not_depend_on_the_parameters_names(names):
+    def study(rng, **parameters):
+        return {"x": sum(parameters.values()) + np.arange(2)}
+
+    def shown(first, second):
+        summary = mcengine.run(study, {first: [0.5, 1.5], second: [0.25, 8.0]}, replications=2, jobs=1).summary()
+        assert mcengine.plot_power(summary, first).axes[0].get_xlabel() == first
+        return mcengine.format_table(summary, columns=second, format="csv").splitlines()[1:]
+
+    assert shown(*names) == shown("a", "b")
+
+
+def test_the_report_guesses_no_role_from_a_name(tmp_path):
+    def study(rng):
+        return {name: {"a": rng.random(), "b": rng.random()} for name in ("est", "true")}
+
+    mcengine.run(study, replications=5, jobs=1, out=tmp_path)
+    page = mcengine.write_report(tmp_path).read_text()
+    assert "The methods compared" not in page and "--estimate NAME" in page
+
+
+def test_an_output_called_failed_stays_in_the_frame_by_method():
+    result = mcengine.run(lambda rng: {"b": {"x": 1, "y": 2}, "failed": 7}, replications=2, jobs=1)
+    frame = result.to_frame(by_method=True)
+    assert frame["failed"].tolist() == [7] * 4 and "run_failed" not in frame

@@ -29,7 +29,7 @@ class Stored(NamedTuple):
 def stored_plan(inventory: Inventory, plans: list[Plan]) -> Plan | None:
     """The cells, of these plans or of an archive's, that have stored draws."""
     earlier = [source.manifest.plan for source in inventory.sources if isinstance(source, Archive)]
-    cells = {key: cell for plan in (*earlier, *plans) for key, cell in zip(plan.keys, plan.cells, strict=True)}
+    cells = {key: cell for plan in (*earlier, *plans) for key, cell in plans[0].restate(plan).items()}
     named = {name for plan in (*earlier, *plans) for name in plan.named}
     asked = set(plans[0].keys)
 

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias, Union
 import numpy as np
 
 from mcengine.checks import one_line, one_of
+from mcengine.engine.planning.spelling import as_held
 from mcengine.engine.planning.values import storable, value_digest
 from mcengine.errors import InputError, ResultWarning
 
@@ -130,7 +131,8 @@ def without(cells: list[Cell], exclude: Exclude | None, fixed: Cell) -> list[Cel
 def _matching(cells: list[Cell], pattern: Mapping[str, Any]) -> set[int]:
     found = set(range(len(cells)))
     for name, value in pattern.items():
-        wanted = value_digest(storable(one_of("grid parameter in exclude", name, cells[0]), value))
+        value = storable(one_of("grid parameter in exclude", name, cells[0]), value)
+        wanted = value_digest(as_held(value, [cell[name] for cell in cells]))
         found = {index for index in found if value_digest(cells[index][name]) == wanted}
     if not found:
         warnings.warn(f"exclude has {dict(pattern)}, which matches no cell", ResultWarning, stacklevel=1)

@@ -3,7 +3,6 @@
 import dataclasses
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +16,7 @@ FORMAT_VERSION = 1
 
 @dataclass(frozen=True)
 class Manifest:
-    """`code` and `streams` are those that the run was begun with, and name it for good.
+    """`code` and `streams` are those that the run was begun with, and so is the `identity` that its files carry.
 
     `latest` is the code that last agreed with its draws; the first release kept none. `history` has an entry
     for each time that this changed. `filled` names the values that the study was seen to change as it ran.
@@ -31,13 +30,13 @@ class Manifest:
     latest: Fingerprint | None = None
     history: list[dict[str, Any]] = field(default_factory=list)
     filled: list[str] = field(default_factory=list)
+    identity: str = ""
 
-    @cached_property
-    def identity(self) -> str:
-        """Equal for runs that differ only in their cells and number of replications."""
-        plan = self.plan
-        settings = [plan.seed, plan.common_random_numbers, value_digest(plan.fixed), sorted(plan.names)]
-        return digest([self.block, self.code, self.streams, settings])
+    def __post_init__(self) -> None:
+        if not self.identity:
+            plan = self.plan
+            settings = [plan.seed, plan.common_random_numbers, value_digest(plan.fixed), sorted(plan.names)]
+            object.__setattr__(self, "identity", digest([self.block, self.code, self.streams, settings]))
 
     def accepted_files(self) -> dict[str, str]:
         """The digest of each file whose change was accepted."""
@@ -46,7 +45,7 @@ class Manifest:
     def to_json(self) -> dict[str, Any]:
         latest = self.latest and dataclasses.asdict(self.latest)
         about = {"study": self.study, "block": self.block, "streams": self.streams, "code": self.code}
-        return about | {"latest": latest, "history": self.history} | self.plan.to_json()
+        return about | {"latest": latest, "history": self.history, "identity": self.identity} | self.plan.to_json()
 
     @classmethod
     def from_json(cls, stored: Mapping[str, Any]) -> "Manifest":
@@ -59,6 +58,7 @@ class Manifest:
             latest=Fingerprint.from_json(stored["latest"]) if stored.get("latest") else None,
             history=stored.get("history", []),
             filled=stored.get("filled", []),
+            identity=stored.get("identity", ""),
         )
 
     def different_settings(self, stored: "Manifest") -> list[str]:
@@ -67,17 +67,28 @@ class Manifest:
         settings = {
             "seed": (old.seed, new.seed),
             "common_random_numbers": (old.common_random_numbers, new.common_random_numbers),
-            "the grid's parameters": (sorted(old.names), sorted(new.names)),
+            "the grid's parameters": _unmoved(old, new),
             "the study's block": (stored.block, self.block),
             "the version of the random streams": (stored.streams.partition("-")[0], self.streams.partition("-")[0]),
         }
+        found = {name: (before, now) for name, (before, now) in settings.items() if before != now}
         for name in old.fixed | new.fixed:
-            settings[f"fixed parameter {name}"] = (old.fixed.get(name, "unset"), new.fixed.get(name, "unset"))
+            before, now = ({value_digest(value): str(value) for value in plan.values(name)} for plan in (old, new))
+            # A parameter that joins the grid may take more values. One that is fixed must have a stored value.
+            if not (before and now) or (name in new.fixed and not now.keys() <= before.keys()):
+                found[f"fixed parameter {name}"] = (
+                    ", ".join(before.values()) or "unset",
+                    ", ".join(now.values()) or "unset",
+                )
         return [
-            " ".join(f"{name}: {before!s:.60} stored, {now!s:.60} now".split())
-            for name, (before, now) in settings.items()
-            if value_digest(before) != value_digest(now)
+            " ".join(f"{name}: {before!s:.60} stored, {now!s:.60} now".split()) for name, (before, now) in found.items()
         ]
+
+
+def _unmoved(old: Plan, new: Plan) -> tuple[list[str], list[str]]:
+    """The grids' parameters, but for those that the other plan fixes. A name without its object is another value."""
+    moved = (old.fixed.keys() | new.fixed.keys()) - {*old.named, *new.named}
+    return sorted(set(old.names) - moved), sorted(set(new.names) - moved)
 
 
 def check_format_version(path: Path, version: int) -> None:

@@ -62,6 +62,14 @@ class Request:
     def home(self) -> Path:
         return home_of(self.study.function)
 
+    def matched_to(self, stored: list[Plan]) -> "Request":
+        plan = self.plan.matched_to(stored)
+        if plan is self.plan:
+            return self
+        request = dataclasses.replace(self, plan=plan, programs=Programs(plan) if self.programs else None)
+        request.compile()
+        return request
+
     def with_replications(self, replications: int) -> "Request":
         return dataclasses.replace(self, plan=dataclasses.replace(self.plan, replications=replications))
 

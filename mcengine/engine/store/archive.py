@@ -21,6 +21,7 @@ from mcengine.engine.planning.plan import Plan
 from mcengine.engine.planning.spans import SpanOfCells
 from mcengine.engine.planning.values import digest, shown
 from mcengine.engine.store import lists
+from mcengine.engine.store.dimensions import name_axes
 from mcengine.engine.store.draws import Draws, Labels, Shapes, StoredSpan, Warned, width
 from mcengine.engine.store.pieces import UNRECORDED, Damaged
 from mcengine.errors import InputError
@@ -112,6 +113,14 @@ def write_archive(
         for name in lists.COLUMNS:
             file[name].attrs["checksum"] = lists.checksum(file, name)
         file.create_dataset("checksums", data=checksums, **checked)
+        name_axes(file, labels)
+        file.attrs["names_checksum"] = _names_checksum(file)
+
+
+def _names_checksum(file: h5py.File) -> int:
+    """Of the grid and the labels as other programs read them; mcengine takes its own from the spec."""
+    labels = [item for item in file.values() if isinstance(item, h5py.Dataset) and item.dtype == object]
+    return zlib_ng.crc32(repr([dataset[:].tolist() for dataset in (*file["grid"].values(), *labels)]).encode())
 
 
 def _extend_checksums(checksums: NDArray[np.uint32], span: SpanOfCells, values: NDArray[Any]) -> None:
@@ -135,7 +144,7 @@ def _write_description(file: h5py.File, manifest: Manifest, notes: dict[str, Any
 
 
 def _grid_column(plan: Plan, name: str) -> NDArray[Any]:
-    values = [cell[name] for cell in plan.cells]
+    values = plan.typed(name)
     kinds = set(map(type, values))
     if (kinds == {bool} or kinds <= {int, float}) and np.array(values).dtype != object:
         return np.array(values)
@@ -185,29 +194,16 @@ class Archive:
             found = np.zeros_like(expected)
             for column, dataset in enumerate([file["failed"], *file["draws"].values()]):
                 for span in spans_in_memory(len(plan.cells), plan.replications, self.shapes):
-                    try:
-                        _extend_checksums(found[:, column], span, dataset[span.slices])
-                    except OSError:
-                        sound[span.slices[0]] &= self._check_singly(dataset, span, found[:, column])
+                    sound[list(_unreadable(dataset, span, found[:, column]))] = False
             for name in lists.COLUMNS:  # the first release kept no warnings
                 if (name == "errors" or name in file) and lists.checksum(file, name) != file[name].attrs["checksum"]:
                     raise Damaged(f"{self.path} has altered {name}")
+            if "names_checksum" in file.attrs and file.attrs["names_checksum"] != _names_checksum(file):
+                raise Damaged(f"{self.path} has an altered grid or label")
         sound &= (found == expected).all(axis=1)
         count = plan.replications
         self.spans = [StoredSpan(plan.keys[cell], 0, count, cell * count) for cell in np.flatnonzero(sound).tolist()]
         return list(np.flatnonzero(~sound).tolist())
-
-    @staticmethod
-    def _check_singly(dataset: h5py.Dataset, span: SpanOfCells, checksums: NDArray[np.uint32]) -> list[bool]:
-        readable = []
-        for cell in span.cells:
-            single = SpanOfCells(range(cell, cell + 1), span.replications)
-            try:
-                _extend_checksums(checksums, single, dataset[single.slices])
-                readable.append(True)
-            except OSError:
-                readable.append(False)
-        return readable
 
     def read(self, ranges: Sequence[tuple[int, int]]) -> Iterator[Draws]:
         """The rows of each (offset, count), where a row's offset is cell * replications + replication."""
@@ -221,6 +217,16 @@ class Archive:
                 errors = dict(self.errors.read(file, offset, count))
                 warned = [Warned(*entry) for entry in self.warnings.read(file, offset, count)]
                 yield Draws("", 0, failed[rows].astype(bool), outputs, errors, warnings=warned)
+
+
+def _unreadable(dataset: h5py.Dataset, span: SpanOfCells, checksums: NDArray[np.uint32]) -> Iterator[int]:
+    """The cells that cannot be read. The others' checksums are extended."""
+    try:
+        _extend_checksums(checksums, span, dataset[span.slices])
+    except OSError:
+        for cell in span.cells:
+            single = span._replace(cells=range(cell, cell + 1))
+            yield from [cell] if single == span else _unreadable(dataset, single, checksums)
 
 
 def _open_unlocked(path: Path) -> h5py.File:

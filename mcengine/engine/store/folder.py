@@ -85,6 +85,16 @@ class RunFolder:
             raise InputError(f"{self.path} is not a run folder: it has no run.json or draws.h5")
         return manifest
 
+    def _archived(self) -> Iterator[Manifest]:
+        for path in (self.archive_path, *self.pieces_path.glob(f"{KEPT}*.h5")):
+            with contextlib.suppress(OSError, Damaged, InputError):  # the inventory reports these
+                yield Archive(path).manifest
+
+    def plans(self) -> list[Plan]:
+        """All that describe the stored cells."""
+        stored = self.stored()
+        return [one.plan for one in (stored, *self._archived()) if one.identity == stored.identity] if stored else []
+
     def study_reference(self) -> str | None:
         return (self._record() or {}).get("reference")
 
@@ -94,7 +104,9 @@ class RunFolder:
         if stored is None and self.summary_path.exists():
             raise InputError(f"{self.summary_path} is not part of a run and would be overwritten")
         if stored is not None and (differences := manifest.different_settings(stored)):
-            raise DifferentRun(self.path, "; ".join(differences))
+            earlier = (one for one in self._archived() if one.identity == stored.identity)
+            if all(map(manifest.different_settings, earlier)):  # they may have a value that the last request lacked
+                raise DifferentRun(self.path, "; ".join(differences))
         return stored
 
     @contextlib.contextmanager
@@ -151,9 +163,9 @@ class RunFolder:
         return Inventory(identity, paths, self.archive_path)
 
     def is_merged(self, plan: Plan, inventory: Inventory) -> bool:
-        """Whether a sound draws.h5 holds the whole plan."""
+        """Whether a sound draws.h5 holds the whole plan, with a column for each of its grid's parameters."""
         sound = inventory.archive if self.archive_path not in inventory.damaged else None
-        return sound is not None and _holds(sound.manifest.plan, plan)
+        return sound is not None and _holds(held := sound.manifest.plan, plan) and set(plan.names) <= set(held.names)
 
     def check_space(self, rows: int, shapes: Shapes) -> None:
         needed, free = rows * (8 * max(width(shapes), 1) + 1), shutil.disk_usage(self.path).free
@@ -229,14 +241,14 @@ def _holds(stored: Plan, wanted: Plan) -> bool:
 
 def _with_stored_cells(plan: Plan, inventory: Inventory) -> Plan:
     """The plan's cells, then those of earlier runs in this folder that have as many replications."""
-    cells = dict(zip(plan.keys, plan.cells, strict=True))
+    asked, cells = set(plan.keys), {}
     for source in inventory.sources:
         if isinstance(source, Archive):
             earlier = source.manifest.plan
             for index, key in enumerate(earlier.keys):
-                if key not in cells and not inventory.missing(earlier, [Span(index, 0, plan.replications)]):
-                    cells[key] = {name: earlier.cells[index][name] for name in plan.names}
-    return plan if len(cells) == len(plan.cells) else dataclasses.replace(plan, cells=list(cells.values()))
+                if key not in asked and not inventory.missing(earlier, [Span(index, 0, plan.replications)]):
+                    cells[key] = earlier.parameters(index)
+    return plan.with_cells(list(cells.values())) if cells else plan
 
 
 def _try_lock(file: IO[str], shared: bool) -> bool:

@@ -20,7 +20,7 @@ def grid_frame(plan: Plan, taken: Iterable[str] = ()) -> pd.DataFrame:
     index, reserved = pd.RangeIndex(len(plan.cells), name="cell"), set(taken)
     columns = {}
     for name in plan.names:
-        values = [shown(cell[name]) for cell in plan.cells]
+        values = list(map(shown, plan.typed(name)))
         label = name
         while label in reserved or (label != name and label in plan.names):
             label = GRID_PREFIX + label
@@ -67,10 +67,10 @@ def by_method(frame: pd.DataFrame, reader: Reader, outputs: Sequence[str]) -> pd
             for label in others[0] or ():
                 name = f"{output}[{label}]" if label in frame or label in columns or label in outputs else label
                 columns[name] = [f"{output}[{method}, {label}]" for method in methods]
-    shared = frame.drop(columns=[name for names in columns.values() for name in names])
+    failed = frame.columns[len(reader.plan.names) + 2]  # it is the replication's, and a method's own shows as NaN
+    shared = frame.drop(columns=[failed, *(name for names in columns.values() for name in names)])
     shared = shared.rename(columns={name: GRID_PREFIX + name for name in ["method", *columns]})
     long = shared.loc[shared.index.repeat(len(methods))].reset_index(drop=True)
-    long = long.assign(
+    return long.assign(
         method=methods * len(frame), **{name: frame[names].to_numpy().ravel() for name, names in columns.items()}
     )
-    return long.drop(columns="failed", errors="ignore")  # it is the replication's, and a method's own shows as NaN

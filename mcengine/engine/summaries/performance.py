@@ -1,19 +1,19 @@
 """Methods compared on the same data sets, by the measures of Morris, White and Crowther (2019).
 
-Each is computed from the errors, estimate - truth, in two passes over the draws. A method's replication counts if its
-estimate and standard error are finite and nothing else that it needs is NaN.
+Each is computed from the errors, estimate - truth, in two passes over the draws. It uses the replications that have
+its own inputs: a finite estimate, a finite standard error beside that, or an interval.
 """
 
-from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from mcengine.arrays import Flags, Floats
+from mcengine.arrays import Floats
 from mcengine.checks import one_of
 from mcengine.engine.store.reader import Reader
-from mcengine.engine.summaries.estimates import Estimate, binomial_se
+from mcengine.engine.summaries.estimates import Estimate, Means
 from mcengine.engine.summaries.selection import Beside, Reference, Selection, parts_of
 from mcengine.errors import InputError
 
@@ -32,10 +32,9 @@ _NEED_TRUTH = {"bias", "mse", "coverage"}
 
 
 class Compared(NamedTuple):
-    """Shaped (cells, replications, methods). The limits are measured from the truth; what is not given is None."""
+    """Shaped (cells, replications, methods). Limits count from the truth. NaN is missing, and None is not given."""
 
     cells: slice
-    used: Flags
     errors: Floats
     truth: Floats
     se: Floats | None
@@ -60,127 +59,119 @@ class Comparison:
         if len(chosen.shape) > 1 and not all(chosen.axes):
             raise InputError(f"{chosen.name} must have one number for each method; it has shape {chosen.shape}")
         self.methods = _method_names(chosen, estimate)
+        by_method = replace(chosen, axes=[self.methods]) if len(chosen.columns) > 1 else chosen  # to match a dict
         self._sources: dict[str, Selection | Beside] = {
             "estimate": chosen,
-            "truth": Beside(reader, "truth", 0.0 if truth is None else truth, _with_labels(chosen, self.methods)),
+            "truth": Beside(reader, "truth", 0.0 if truth is None else truth, by_method),
         }
         for name, given in (("se", se), ("lower", lower), ("upper", upper)):
             if given is not None:
                 self._sources[name] = Selection.of(reader, given).like(chosen)
         if se is not None and lower is None:
-            self._sources["critical"] = Beside(
-                reader, "the critical value", critical, _with_labels(chosen, self.methods)
-            )
+            self._sources["critical"] = Beside(reader, "the critical value", critical, by_method)
 
     def parts(self, cells: range | None = None) -> Iterator[Compared]:
         for part in parts_of(self._reader, list(self._sources.values()), cells):
             given = dict(zip(self._sources, part.values, strict=True))
-            errors, se, limits = given["estimate"] - given["truth"], given.get("se"), None
-            used = np.isfinite(errors) & ~np.logical_or.reduce(np.isnan(part.values))
-            if se is not None:
-                used &= np.isfinite(se)
-                if (se[used] < 0).any():
-                    raise InputError("some standard errors are negative; is se the right output?")
             with np.errstate(invalid="ignore"):
+                errors, se, limits = given["estimate"] - given["truth"], given.get("se"), None
+                errors[np.isinf(errors)] = np.nan
+                if se is not None:
+                    se = np.where(np.isfinite(se + errors), se, np.nan)
+                    if (se < 0).any():
+                        raise InputError("some standard errors are negative; is se the right output?")
                 if "lower" in given:
                     limits = given["lower"] - given["truth"], given["upper"] - given["truth"]
                 elif se is not None:
                     limits = errors - given["critical"] * se, errors + given["critical"] * se
-            if limits and (limits[0] > limits[1])[used].any():
+            if limits and (limits[0] > limits[1]).any():
                 raise InputError(
                     "some intervals have their lower end above the upper; check the limits or critical value"
                 )
-            yield Compared(part.cells, used, errors, given["truth"], se, limits)
+            yield Compared(part.cells, errors, given["truth"], se, limits)
 
+    @np.errstate(invalid="ignore", divide="ignore", over="ignore")
     def measures(self, reference: str | None = None) -> dict[str, Estimate]:
         """Each shaped (cells, methods). `reference` is the method that the others' precision is set against."""
         base = 0 if reference is None else self.methods.index(one_of("reference method", str(reference), self.methods))
-        with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
-            first = self._first_pass()
-            n = first["n"]
-            means = {name: total / n for name, total in first.items()}
-            found = _estimates(n, means, self._second_pass(means, base), base)
-        kept = [name for name in MEASURES if name in found and (self._has_truth or name not in _NEED_TRUTH)]
-        return {
-            name: Estimate(found[name][0], np.where(n > 1, found[name][1], np.nan), n.astype(np.int64)) for name in kept
+        found = self._means(_plain_terms)
+        found |= self._means(lambda part: _centred_terms(part, found, base))
+        sd, noise = _spread(found["bias"], found["u2"])
+        found["empirical_se"] = Estimate(sd, sd * np.sqrt(noise) / 2, found["bias"].used)
+        if len(self.methods) > 1:
+            found["relative_precision"] = _relative_precision(found, base)
+        if "variance" in found:
+            found["model_se"], found["se_error"] = found["variance"].root(), _se_error(found)
+        for name in found.keys() & {"coverage", "bias_eliminated_coverage", "power"}:
+            found[name] = found[name].as_rate()
+        kept = {
+            name: found[name] for name in MEASURES if name in found and (self._has_truth or name not in _NEED_TRUTH)
         }
+        return {name: one._replace(se=np.where(one.used > 1, one.se, np.nan)) for name, one in kept.items()}
 
-    def _sums(self) -> dict[str, Floats]:
-        return defaultdict(lambda: np.zeros((len(self._reader.plan.cells), len(self.methods))))
-
-    def _first_pass(self) -> dict[str, Floats]:
-        sums = self._sums()
+    def _means(self, terms_of: Callable[[Compared], dict[str, Floats]]) -> dict[str, Estimate]:
+        means = Means(len(self._reader.plan.cells))
         for part in self.parts():
-            _add(sums, part, n=part.used, error=part.errors, square=part.errors**2)
-            if part.se is not None:
-                _add(sums, part, variance=part.se**2)
-            if part.limits:
-                low, high = part.limits
-                _add(sums, part, coverage=(low <= 0) & (high >= 0), power=(low > -part.truth) | (high < -part.truth))
-        return sums
-
-    def _second_pass(self, means: dict[str, Floats], base: int) -> dict[str, Floats]:
-        """Sums of products of d^2, the squared error about its mean, and v, the reported variance about its mean."""
-        sums = self._sums()
-        for part in self.parts():
-            mean = {name: values[part.cells, None] for name, values in means.items()}
-            d2 = (part.errors - mean["error"]) ** 2
-            _add(sums, part, d2=d2, d4=d2**2, square=(part.errors**2 - mean["square"]) ** 2)
-            theirs = d2[:, :, [base]]
-            both = part._replace(used=part.used & part.used[:, :, [base]])
-            _add(sums, both, pairs=both.used, own=d2, theirs=theirs, products=d2 * theirs)
-            if part.se is not None:
-                v = part.se**2 - mean["variance"]
-                _add(sums, part, v2=v**2, vd2=v * d2)
-            if part.limits:
-                _add(sums, part, centred=(part.limits[0] <= mean["error"]) & (mean["error"] <= part.limits[1]))
-        return sums
+            terms = terms_of(part)
+            means.add(part.cells, list(terms.values()))
+        return dict(zip(terms, means.estimate().split(len(terms)), strict=True))
 
 
-def _add(sums: dict[str, Floats], part: Compared, **terms: Floats | Flags) -> None:
-    for name, term in terms.items():
-        sums[name][part.cells] += np.where(part.used, term, 0).sum(axis=1)
+def _holds(limits: tuple[Floats, Floats], point: Floats | float) -> Floats:
+    low, high = limits
+    return np.where(np.isnan(low) | np.isnan(high) | np.isnan(point), np.nan, (low <= point) & (point <= high))
 
 
-def _estimates(
-    n: Floats, means: dict[str, Floats], sums: dict[str, Floats], base: int
-) -> dict[str, tuple[Floats, Floats]]:
-    """The errors of ratios of variances are by the delta method, with fourth moments, so hold for heavy tails too."""
-    variance, spread = sums["d2"] / (n - 1), sums["d2"] / n
-    sd = np.sqrt(variance)
-    # The variance of the log of `variance`; 2 / (n - 1) for normal estimates.
-    noise = np.nan_to_num(sums["d4"] / n / spread**2 - (n - 3) / (n - 1)) / n
-    found = {
-        "bias": (means["error"], sd / np.sqrt(n)),
-        "empirical_se": (np.where(n > 1, sd, np.nan), sd * np.sqrt(noise) / 2),
-        "mse": (means["square"], np.sqrt(sums["square"] / (n - 1) / n)),
-    }
-    theirs = spread[:, [base]]
-    shared = sums["products"] / (spread * theirs) - sums["own"] / spread - sums["theirs"] / theirs + sums["pairs"]
-    ratio = np.where((n > 1) & (n[:, [base]] > 1), variance[:, [base]] / variance, np.nan)
+def _plain_terms(part: Compared) -> dict[str, Floats]:
+    terms = {"bias": part.errors, "mse": part.errors**2}
+    if part.se is not None:
+        terms |= {"variance": part.se**2, "bias_with_se": np.where(np.isnan(part.se), np.nan, part.errors)}
+    if part.limits:
+        terms |= {"coverage": _holds(part.limits, 0), "power": 1 - _holds(part.limits, -part.truth)}
+    return terms
+
+
+def _centred_terms(part: Compared, means: dict[str, Estimate], base: int) -> dict[str, Floats]:
+    """Products of u and v: how far a squared deviation, and a reported variance, are from their means, as shares."""
+
+    def deviations(bias: Estimate) -> Floats:
+        mean_square = bias.se**2 * (bias.used - 1)
+        return (part.errors - bias.value[part.cells, None]) ** 2 / mean_square[part.cells, None] - 1
+
+    u = deviations(means["bias"])
+    terms = {"u2": u**2, "u_base": u * u[:, :, [base]]}
+    if part.se is not None:
+        u = np.where(np.isnan(part.se), np.nan, deviations(means["bias_with_se"]))
+        terms |= {"u2_with_se": u**2, "uv": u * (part.se**2 / means["variance"].value[part.cells, None] - 1)}
+    if part.limits:
+        terms["bias_eliminated_coverage"] = _holds(part.limits, means["bias"].value[part.cells, None])
+    return terms
+
+
+def _spread(bias: Estimate, u2: Estimate) -> tuple[Floats, Floats]:
+    """The errors' standard deviation, and the variance of the log of its square: 2 / (n - 1) if they are normal.
+
+    That is by the delta method, with fourth moments, so it holds for heavy tails too.
+    """
+    n = bias.used
+    return bias.se * np.sqrt(n), np.nan_to_num(u2.value + 2 / (n - 1)) / n
+
+
+def _relative_precision(means: dict[str, Estimate], base: int) -> Estimate:
+    n, (sd, noise), pairs = means["bias"].used, _spread(means["bias"], means["u2"]), means["u_base"]
+    ratio = (sd[:, [base]] / sd) ** 2
     # What `noise` adds to the fourth moment for a small sample is shared as far as the two move together.
-    excess = noise - 2 / (n * (n - 1))
-    covariance = shared / (n * n[:, [base]]) * np.sqrt(noise * noise[:, [base]] / (excess * excess[:, [base]]))
+    factor = np.sqrt(noise / (means["u2"].value / n)) / n
+    covariance = np.nan_to_num(pairs.value) * pairs.used * factor * factor[:, [base]]
     log_error = np.sqrt(np.maximum(noise + noise[:, [base]] - 2 * covariance, 0))
     log_error[:, base] = 0
-    found["relative_precision"] = 100 * (ratio - 1), 100 * ratio * log_error
-    if "variance" in means:
-        model = np.sqrt(means["variance"])
-        own = sums["v2"] / (n - 1) / n
-        found["model_se"] = model, np.where(own == 0, 0, np.sqrt(own) / (2 * model))
-        log_variance = own / model**4 + noise - 2 * sums["vd2"] / (n**2 * model**2 * spread)
-        found["se_error"] = (
-            100 * (model / found["empirical_se"][0] - 1),
-            50 * model / sd * np.sqrt(np.maximum(log_variance, 0)),
-        )
-    if "coverage" in means:
-        shares = {
-            "coverage": means["coverage"],
-            "bias_eliminated_coverage": sums["centred"] / n,
-            "power": means["power"],
-        }
-        found |= {name: (share, binomial_se(share, n.astype(np.int64))) for name, share in shares.items()}
-    return found
+    return Estimate(100 * (ratio - 1), 100 * ratio * log_error, n)
+
+
+def _se_error(means: dict[str, Estimate]) -> Estimate:
+    (variance, se, n), (sd, noise) = means["variance"], _spread(means["bias_with_se"], means["u2_with_se"])
+    ratio, log_variance = np.sqrt(variance) / sd, (se / variance) ** 2 + noise - 2 * means["uv"].value / n
+    return Estimate(100 * (ratio - 1), 50 * ratio * np.sqrt(np.maximum(log_variance, 0)), n)
 
 
 def _method_names(chosen: Selection, given: str | Sequence[str]) -> list[str]:
@@ -192,8 +183,3 @@ def _method_names(chosen: Selection, given: str | Sequence[str]) -> list[str]:
         ", ".join(axis[at] if axis else f"{given}[{at}]" for axis, at in zip(chosen.axes, index, strict=True))
         for index in np.ndindex(chosen.shape)
     ]
-
-
-def _with_labels(chosen: Selection, methods: list[str]) -> Selection:
-    """So that a dict can give a value for each of a list of outputs."""
-    return Selection(chosen.name, chosen.columns, chosen.shape, [methods]) if len(chosen.columns) > 1 else chosen

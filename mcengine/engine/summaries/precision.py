@@ -48,7 +48,7 @@ class Target:
         if self.output is not None:
             labels = rows["output"]
             one_of("output", self.output, dict.fromkeys([*outputs, *labels.unique()]))
-            rows = rows[(labels == self.output) | labels.str.startswith(self.output + "[")]
+            rows = rows[(labels == self.output) | (labels.str.replace(r"\[[\d,]+\]$", "", regex=True) == self.output)]
         used = (rows["replications"] - rows["failures"]).to_numpy()
         # An event that has not yet been seen is not thereby known exactly.
         unseen = (rows["se"] == 0) & rows["mean"].isin([0, 1])

@@ -247,7 +247,7 @@ def plot_zip(
 def _zip(panel: Axes, part: Compared, method: int, name: str, nominal: float) -> None:
     """A few very long intervals are cut off, or they would hide the rest."""
     assert part.limits is not None
-    used = np.flatnonzero(part.used[0, :, method])[:_MOST_INTERVALS]
+    used = np.flatnonzero(~np.isnan([limit[0, :, method] for limit in part.limits]).any(axis=0))[:_MOST_INTERVALS]
     if not len(used):
         panel.set_title(f"{literal(name)}: always failed", fontsize=10)
         return
