@@ -73,7 +73,7 @@ def _curves(result: Result, summary: pd.DataFrame) -> dict[str, str]:
 def _usual_comparison(result: Result) -> dict[str, Any] | None:
     """Each argument of `performance` defaults to the labelled output of exactly its own name."""
     outputs = {*result.outputs, *table_labels(result._reader)}
-    found = {role: role for role in ("estimate", "truth", "se", "lower", "upper") if role in outputs}
+    found: dict[str, Any] = {role: role for role in ("estimate", "truth", "se", "lower", "upper") if role in outputs}
     if "truth" in (*result.grid, *result.fixed):
         found["truth"] = "truth"
     if not ("lower" in found and "upper" in found):

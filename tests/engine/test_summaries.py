@@ -1,5 +1,7 @@
 import io
 import json
+import runpy
+import tomllib
 
 import numpy as np
 import pandas as pd
@@ -114,6 +116,13 @@ def test_a_new_study_runs_and_is_summarised_from_the_command_line(tmp_path, cli,
     assert [row["value"] for row in json.loads(out)["summary"]][::3] == [0.05, 0.05]
     assert (tmp_path / "power.png").read_bytes().startswith(b"\x89PNG")
     assert "needs --null" in refused(*power)
+
+
+@pytest.mark.parametrize("compiled", [False, True])
+def test_a_new_study_has_its_name_in_both_files(tmp_path, compiled):
+    study, spec = mcengine.new(tmp_path / "my-study", compiled)
+    assert tomllib.loads(spec.read_text())["study"] == "my-study.py:my_study"
+    assert runpy.run_path(str(study))["my_study"].compiled == compiled
 
 
 def test_what_a_study_prints_stays_out_of_the_json(spec, tmp_path):

@@ -26,7 +26,8 @@ def read_spec(path: Path) -> Spec:
         for key in settings:
             one_of("key", key, _KEYS)
         for table in ("fixed", "grid"):
-            _check_misplaced(table, settings)
+            if "study" not in settings and isinstance(settings.get(table), dict) and "study" in settings[table]:
+                raise InputError(f"study stands under [{table}]; move it above the first table")
         if not isinstance(settings.get("study"), str):
             raise InputError('it needs a line such as study = "my_study.py:name"')
         reference = settings.pop("study")
@@ -36,11 +37,6 @@ def read_spec(path: Path) -> Spec:
         return Spec(study, settings)
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
-
-
-def _check_misplaced(table: str, settings: dict[str, Any]) -> None:
-    if "study" not in settings and isinstance(settings.get(table), dict) and "study" in settings[table]:
-        raise InputError(f"study stands under [{table}]; move it above the first table")
 
 
 def _parse(path: Path) -> dict[str, Any]:

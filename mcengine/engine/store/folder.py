@@ -11,7 +11,7 @@ import time
 import uuid
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
-from typing import IO, Any
+from typing import IO
 
 import portalocker
 
@@ -57,23 +57,22 @@ class RunFolder:
                 with contextlib.suppress(portalocker.LockException):  # a fork of this process may have the file open
                     portalocker.unlock(lock)
 
-    def _record(self) -> dict[str, Any] | None:
+    def _recorded(self) -> Manifest | None:
         try:
             record = json.loads(self.manifest_path.read_bytes())
             check_format_version(self.manifest_path, record["format_version"])
-            Manifest.from_json(record)
+            return Manifest.from_json(record)
         except (FileNotFoundError, NotADirectoryError):
             return None
         except InputError:
             raise
         except (ValueError, KeyError, TypeError) as error:
             raise InputError(f"{self.manifest_path} is damaged; delete it and repeat the run's command") from error
-        return dict(record)
 
     def stored(self) -> Manifest | None:
         """The latest request, from run.json or else from draws.h5."""
-        if record := self._record():
-            return Manifest.from_json(record)
+        if manifest := self._recorded():
+            return manifest
         try:
             return Archive(self.archive_path).manifest if self.archive_path.is_file() else None
         except Damaged as damage:
@@ -85,28 +84,27 @@ class RunFolder:
             raise InputError(f"{self.path} is not a run folder: it has no run.json or draws.h5")
         return manifest
 
-    def _archived(self) -> Iterator[Manifest]:
+    def _lineage(self, stored: Manifest) -> Iterator[Manifest]:
+        """The latest request, and then the earlier ones that this run's archives describe."""
+        yield stored
         for path in (self.archive_path, *self.pieces_path.glob(f"{KEPT}*.h5")):
             with contextlib.suppress(OSError, Damaged, InputError):  # the inventory reports these
-                yield Archive(path).manifest
+                if (archive := Archive(path)).identity == stored.identity:
+                    yield archive.manifest
 
     def plans(self) -> list[Plan]:
-        """All that describe the stored cells."""
-        stored = self.stored()
-        return [one.plan for one in (stored, *self._archived()) if one.identity == stored.identity] if stored else []
+        return [manifest.plan for manifest in self._lineage(stored)] if (stored := self.stored()) else []
 
     def study_reference(self) -> str | None:
-        return (self._record() or {}).get("reference")
+        return json.loads(self.manifest_path.read_bytes()).get("reference") if self._recorded() else None
 
     def check(self, manifest: Manifest) -> Manifest | None:
         """Refuse a folder that holds a run with other settings, or someone else's files."""
         stored = self.stored()
         if stored is None and self.summary_path.exists():
             raise InputError(f"{self.summary_path} is not part of a run and would be overwritten")
-        if stored is not None and (differences := manifest.different_settings(stored)):
-            earlier = (one for one in self._archived() if one.identity == stored.identity)
-            if all(map(manifest.different_settings, earlier)):  # they may have a value that the last request lacked
-                raise DifferentRun(self.path, "; ".join(differences))
+        if stored is not None and all(map(manifest.different_settings, self._lineage(stored))):
+            raise DifferentRun(self.path, "; ".join(manifest.different_settings(stored)))
         return stored
 
     @contextlib.contextmanager
@@ -115,7 +113,7 @@ class RunFolder:
 
         A request that is refused before it stores anything leaves the folder as it was.
         """
-        previous = self.manifest_path.read_text() if self._record() else None
+        previous = self.manifest_path.read_text() if self._recorded() else None
         pieces = set(self.pieces())
         if self.check(manifest) is None:
             self._create_manifest(_as_text(manifest, reference))

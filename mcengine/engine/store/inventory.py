@@ -43,7 +43,10 @@ class Inventory:
     def include(self, paths: Iterable[Path]) -> None:
         for path in paths:
             try:
-                source = self._open(path, path == self._archive_path or path.name.startswith(KEPT))
+                is_archive = path == self._archive_path or path.name.startswith(KEPT)
+                source = Archive(path) if is_archive else Piece.verified(path)
+                if isinstance(source, Archive) and (cells := source.verify()):
+                    self.damaged[path] = f"{path} is altered in {counted(len(cells), 'cell')}, from cell {cells[0]}"
             except FileNotFoundError:
                 continue
             except Damaged as damage:
@@ -56,14 +59,6 @@ class Inventory:
             self.add(source)
             if path == self._archive_path and isinstance(source, Archive):
                 self.archive = source
-
-    def _open(self, path: Path, is_archive: bool) -> Source:
-        if not is_archive:
-            return Piece.verified(path)
-        archive = Archive(path)
-        if cells := archive.verify():
-            self.damaged[path] = f"{path} is altered in {counted(len(cells), 'cell')}, from cell {cells[0]}"
-        return archive
 
     def add(self, source: Source) -> None:
         self.sources.append(source)

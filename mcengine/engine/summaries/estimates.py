@@ -5,6 +5,7 @@ Arrays are shaped (cells, elements of the output).
 """
 
 import functools
+import itertools
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeAlias
@@ -22,6 +23,7 @@ _ROWS_AT_ONCE = 2**16  # so that the passes over them stay in the processor's ca
 _Z = 1.959964
 
 Term: TypeAlias = Callable[[DrawsOfCells], Floats | Flags]
+_Select: TypeAlias = Callable[[Integers], Floats]  # from ranks to order statistics
 
 
 class Estimate(NamedTuple):
@@ -141,29 +143,29 @@ def quantiles_of(sample: Sample, elements: int, probabilities: Floats, cells: Se
     read off the order statistics 1.96 standard errors to each side (Woodruff, 1952).
     """
     shape = (len(sample.plan.cells), elements, len(probabilities))
-    points, se, used = np.full((3, *shape), np.nan), np.full(shape, np.nan), np.zeros(shape[:2], np.int64)
-    for cell, columns, count, select in _selectors(sample, elements, cells):
-        used[cell, columns] = count
-        if count:
-            points[:, cell, columns], se[cell, columns] = _interpolate(select, count, probabilities)
-    return Quantiles(points[0], se, points[1], points[2], used)
+    found, used = np.full((4, *shape), np.nan), np.zeros(shape[:2], np.int64)
+    for place, counts, select in _selectors(sample, elements, cells):
+        used[place] = counts
+        if counts.any():
+            found[:, *place] = _interpolate(select, counts, probabilities)
+    value, se, low, high = found
+    return Quantiles(value, se, low, high, used)
 
 
 def sample_quantiles(draws: Floats, probabilities: Floats) -> tuple[Floats, Floats]:
     """The same quantiles and standard errors, of one column in memory."""
-    points, se = _interpolate(np.sort(draws)[:, None].__getitem__, len(draws), probabilities)
-    return points[0, 0], se[0]
+    return _interpolate(np.sort(draws).take, np.array(len(draws)), probabilities)[:2]
 
 
-def _interpolate(select: Callable[[Integers], Floats], count: int, probabilities: Floats) -> tuple[Floats, Floats]:
+@np.errstate(invalid="ignore")
+def _interpolate(select: _Select, counts: Integers, probabilities: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+    count = np.maximum(counts, 1)[..., None]  # a column without any has NaN in its first place
     spread = np.sqrt(probabilities * (1 - probabilities) / count)
-    levels = np.clip(probabilities + _Z * spread * np.array([[0], [-1], [1]]), 0, 1)
+    levels = np.clip(probabilities + np.multiply.outer([0, -1, 1], _Z * spread), 0, 1)
     position = levels * (count - 1)
-    ranks = np.stack([np.floor(position), np.ceil(position)]).astype(np.int64)
-    below, above = np.moveaxis(select(ranks.ravel()).reshape(*ranks.shape, -1), -1, -2)
-    with np.errstate(invalid="ignore"):
-        found = np.where(above > below, below + (above - below) * (position % 1)[:, None], below)
-        return found, (found[2] - found[1]) / (levels[2] - levels[1]) * (spread if count > 1 else np.nan)
+    below, above = select(np.stack([np.floor(position), np.ceil(position)]).astype(np.int64))
+    value, low, high = np.where(above > below, below + (above - below) * (position % 1), below)
+    return value, (high - low) / (levels[2] - levels[1]) * np.where(count > 1, spread, np.nan), low, high
 
 
 def size_adjusted_rate(sample: Sample, elements: int, nulls: list[int], level: float, upper: bool) -> Estimate:
@@ -195,33 +197,26 @@ def size_adjusted_rate(sample: Sample, elements: int, nulls: list[int], level: f
     return Estimate(np.where(known, rate, np.nan), np.where(known, np.sqrt(np.maximum(variance, 0)), np.nan), used)
 
 
-_Selector: TypeAlias = tuple[int, slice, int, Callable[[Integers], Floats]]
-
-
-def _selectors(sample: Sample, elements: int, cells: Sequence[int] | None) -> Iterator[_Selector]:
-    """(cell, elements, count, a function from ranks to order statistics), within a bounded memory."""
+def _selectors(
+    sample: Sample, elements: int, cells: Sequence[int] | None
+) -> Iterator[tuple[tuple[slice, slice], Integers, _Select]]:
+    """Blocks of cells and elements that fit in a bounded memory, with their counts and order statistics."""
     replications, total = sample.plan.replications, len(sample.plan.cells)
     height = max(1, MOST_VALUES_SORTED // (replications * elements))
     across = max(1, MOST_VALUES_SORTED // replications)
     whole = [range(first, min(first + height, total)) for first in range(0, total, height)]
-    for group in whole if cells is None or height >= total else [range(cell, cell + 1) for cell in cells]:
-        for first in range(0, elements, across):
-            columns = slice(first, min(first + across, elements))
-            if replications > MOST_VALUES_SORTED:
-                read = functools.partial(_column, sample, group, first)
-                yield group.start, columns, sum(map(len, read())), functools.partial(_radix_select, read)
-                continue
-            values = np.empty((len(group), replications, columns.stop - first))
-            for part, kept in sample.kept(group):
-                values[part.cells, part.replications] = kept[:, :, columns]
-            values.sort(axis=1)  # NaN goes last
-            for cell, ordered in zip(group, values, strict=True):
-                counts = (~np.isnan(ordered)).sum(axis=0).tolist()
-                if len(set(counts)) == 1:
-                    yield cell, columns, counts[0], ordered.__getitem__
-                    continue
-                for column, count in enumerate(counts):
-                    yield cell, slice(first + column, first + column + 1), count, ordered[:, [column]].__getitem__
+    groups = whole if cells is None or height >= total else [range(cell, cell + 1) for cell in cells]
+    for group, first in itertools.product(groups, range(0, elements, across)):
+        place = np.s_[group.start : group.stop, first : first + across]
+        if replications > MOST_VALUES_SORTED:
+            read = functools.partial(_column, sample, group, first)
+            yield place, np.array([[sum(map(len, read()))]]), functools.partial(_radix_select, read)
+            continue
+        values = np.empty((len(group), min(across, elements - first), replications))
+        for part, kept in sample.kept(group):
+            values[part.cells, :, part.replications] = kept[:, :, place[1]].swapaxes(1, 2)
+        values.sort()  # NaN goes last
+        yield place, (~np.isnan(values)).sum(axis=2), functools.partial(np.take_along_axis, values[None, None], axis=-1)
 
 
 def _column(sample: Sample, cell: range, element: int) -> Iterator[Floats]:
@@ -233,7 +228,7 @@ def _column(sample: Sample, cell: range, element: int) -> Iterator[Floats]:
 def _radix_select(read: Callable[[], Iterator[Floats]], ranks: Integers) -> Floats:
     """Exact order statistics of a column too long to sort: four passes, each fixing 16 more bits."""
     sign = np.uint64(1 << 63)
-    prefixes, ranks = np.zeros(len(ranks), np.uint64), ranks.copy()
+    shape, prefixes, ranks = ranks.shape, np.zeros(ranks.size, np.uint64), ranks.flatten()
     for shift in (48, 32, 16, 0):
         counts = {int(prefix): np.zeros(2**16, np.int64) for prefix in prefixes}
         for values in read():
@@ -247,4 +242,4 @@ def _radix_select(read: Callable[[], Iterator[Floats]], ranks: Integers) -> Floa
             digit = int(np.searchsorted(cumulative, ranks[index], side="right"))
             ranks[index] -= cumulative[digit] - counts[prefix][digit]
             prefixes[index] = prefix << 16 | digit
-    return np.where(prefixes >= sign, prefixes ^ sign, ~prefixes).view(np.float64)[:, None]
+    return np.where(prefixes >= sign, prefixes ^ sign, ~prefixes).view(np.float64).reshape(shape)
