@@ -11,7 +11,7 @@ import time
 import uuid
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
-from typing import IO, Any
+from typing import IO
 
 import portalocker
 
@@ -57,23 +57,22 @@ class RunFolder:
                 with contextlib.suppress(portalocker.LockException):  # a fork of this process may have the file open
                     portalocker.unlock(lock)
 
-    def _record(self) -> dict[str, Any] | None:
+    def _recorded(self) -> Manifest | None:
         try:
             record = json.loads(self.manifest_path.read_bytes())
             check_format_version(self.manifest_path, record["format_version"])
-            Manifest.from_json(record)
+            return Manifest.from_json(record)
         except (FileNotFoundError, NotADirectoryError):
             return None
         except InputError:
             raise
         except (ValueError, KeyError, TypeError) as error:
             raise InputError(f"{self.manifest_path} is damaged; delete it and repeat the run's command") from error
-        return dict(record)
 
     def stored(self) -> Manifest | None:
         """The latest request, from run.json or else from draws.h5."""
-        if record := self._record():
-            return Manifest.from_json(record)
+        if manifest := self._recorded():
+            return manifest
         try:
             return Archive(self.archive_path).manifest if self.archive_path.is_file() else None
         except Damaged as damage:
@@ -85,16 +84,27 @@ class RunFolder:
             raise InputError(f"{self.path} is not a run folder: it has no run.json or draws.h5")
         return manifest
 
+    def _lineage(self, stored: Manifest) -> Iterator[Manifest]:
+        """The latest request, and then the earlier ones that this run's archives describe."""
+        yield stored
+        for path in (self.archive_path, *self.pieces_path.glob(f"{KEPT}*.h5")):
+            with contextlib.suppress(OSError, Damaged, InputError):  # the inventory reports these
+                if (archive := Archive(path)).identity == stored.identity:
+                    yield archive.manifest
+
+    def plans(self) -> list[Plan]:
+        return [manifest.plan for manifest in self._lineage(stored)] if (stored := self.stored()) else []
+
     def study_reference(self) -> str | None:
-        return (self._record() or {}).get("reference")
+        return json.loads(self.manifest_path.read_bytes()).get("reference") if self._recorded() else None
 
     def check(self, manifest: Manifest) -> Manifest | None:
         """Refuse a folder that holds a run with other settings, or someone else's files."""
         stored = self.stored()
         if stored is None and self.summary_path.exists():
             raise InputError(f"{self.summary_path} is not part of a run and would be overwritten")
-        if stored is not None and (differences := manifest.different_settings(stored)):
-            raise DifferentRun(self.path, "; ".join(differences))
+        if stored is not None and all(map(manifest.different_settings, self._lineage(stored))):
+            raise DifferentRun(self.path, "; ".join(manifest.different_settings(stored)))
         return stored
 
     @contextlib.contextmanager
@@ -103,7 +113,7 @@ class RunFolder:
 
         A request that is refused before it stores anything leaves the folder as it was.
         """
-        previous = self.manifest_path.read_text() if self._record() else None
+        previous = self.manifest_path.read_text() if self._recorded() else None
         pieces = set(self.pieces())
         if self.check(manifest) is None:
             self._create_manifest(_as_text(manifest, reference))
@@ -151,9 +161,9 @@ class RunFolder:
         return Inventory(identity, paths, self.archive_path)
 
     def is_merged(self, plan: Plan, inventory: Inventory) -> bool:
-        """Whether a sound draws.h5 holds the whole plan."""
+        """Whether a sound draws.h5 holds the whole plan, with a column for each of its grid's parameters."""
         sound = inventory.archive if self.archive_path not in inventory.damaged else None
-        return sound is not None and _holds(sound.manifest.plan, plan)
+        return sound is not None and _holds(held := sound.manifest.plan, plan) and set(plan.names) <= set(held.names)
 
     def check_space(self, rows: int, shapes: Shapes) -> None:
         needed, free = rows * (8 * max(width(shapes), 1) + 1), shutil.disk_usage(self.path).free
@@ -229,14 +239,14 @@ def _holds(stored: Plan, wanted: Plan) -> bool:
 
 def _with_stored_cells(plan: Plan, inventory: Inventory) -> Plan:
     """The plan's cells, then those of earlier runs in this folder that have as many replications."""
-    cells = dict(zip(plan.keys, plan.cells, strict=True))
+    asked, cells = set(plan.keys), {}
     for source in inventory.sources:
         if isinstance(source, Archive):
             earlier = source.manifest.plan
             for index, key in enumerate(earlier.keys):
-                if key not in cells and not inventory.missing(earlier, [Span(index, 0, plan.replications)]):
-                    cells[key] = {name: earlier.cells[index][name] for name in plan.names}
-    return plan if len(cells) == len(plan.cells) else dataclasses.replace(plan, cells=list(cells.values()))
+                if key not in asked and not inventory.missing(earlier, [Span(index, 0, plan.replications)]):
+                    cells[key] = earlier.parameters(index)
+    return plan.with_cells(list(cells.values())) if cells else plan
 
 
 def _try_lock(file: IO[str], shared: bool) -> bool:
