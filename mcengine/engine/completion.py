@@ -32,6 +32,8 @@ _TOO_FEW_TO_JUDGE = 20  # calls of a shard, which may all fail while the study a
 _OTHER_PIECES = 2  # of other shards, for a shard to compare its own behaviour with
 
 _UNCHANGED, _UPGRADED, _CHANGED = Effort(2, 32, 0.5), Effort(3, 256, 3.0), Effort(8, 1024, 20.0)
+_OF_FINISHED = 4  # calls, to see whether a finished run is still this session's
+_HERE = Execution(jobs=1, progress=False)
 _ACCEPT = (
     "A sample of its draws replays the same. If all are still right, go on with accept_change=True; "
     "or set them aside with restart=True"
@@ -85,13 +87,15 @@ class _Completion:
             warnings.warn(f"{problem}; its work is redone where needed", ResultWarning, stacklevel=1)
         if compute and missing and deadline.work_began and time.time() > deadline.time:
             raise _time_is_up(count(missing), count(self._wanted))
-        if missing or self._changes:
+        if missing or self._changes or not self.execution.own_tables:
             held = stored_plan(self.inventory, [request.plan, self.stored.plan])
             request.compile(held)
             calls = sum(ceil_divide(span.stop, block) - span.start // block for span in missing)
-            with driving(request, self.execution, max(calls, 1)) as driver:
+            finished = not missing and not self._changes
+            with driving(request, _HERE if finished else self.execution, max(calls, 1)) as driver:
                 verifier = Verifier(request, driver, self.inventory)
-                self._check_stored(verifier, held)
+                if not finished or self.execution.restart or (held and verifier.glance(held, driver, _OF_FINISHED)):
+                    self._check_stored(verifier, held, finished)
                 self._record(verifier.filled)
                 if missing and compute:
                     deadline.work_began = True
@@ -108,14 +112,17 @@ class _Completion:
         rows = sum(stop - start for key in keys for start, stop in self.inventory.stored(key))
         return ceil_divide(rows, self.request.study.block)
 
-    def _check_stored(self, verifier: Verifier, plan: Plan | None) -> None:
+    def _check_stored(self, verifier: Verifier, plan: Plan | None, finished: bool) -> None:
         """The replay comes first, so that a refusal can say which way will work."""
         changes = self._changes
         if plan is not None:
             effort = _CHANGED if changes.by_user or changes.unsure else _UPGRADED if changes else _UNCHANGED
+            effort = effort._replace(least=_OF_FINISHED) if finished else effort
             effort = effort._replace(most=min(effort.most, self._calls_stored(plan.keys) // (4 if changes else 20)))
             if found := verifier.replay(plan, effort):
                 cause = str(changes) or "the study reads something that has changed, or is not repeatable"
+                if len(verifier.machines) > 1:
+                    cause += f"; or it magnifies rounding, which differs between {' and '.join(verifier.machines)}"
                 raise DifferentRun(self.folder.path, f"on a replay, {found} ({cause})")
         changes = self._changes = changes.without([*self.stored.filled, *verifier.filled], self.request)
         if changes.by_user and not self.execution.accept_change:
@@ -158,15 +165,18 @@ class _Completion:
         self._include_other_shards()
         if held := stored_plan(self.inventory, [plan]):
             with collector.withdrawing_on_refusal():
-                self._check_new(verifier, held, collector.seconds)
+                self._check_new(verifier, driver, held, collector.seconds)
+                self._check_cluster(verifier, held)
             if request.study.compiled:
                 compare_with_python(driver, self.inventory, held, collector.seconds)
 
-    def _check_new(self, verifier: Verifier, plan: Plan, seconds: float) -> None:
+    def _check_new(self, verifier: Verifier, driver: Driver, plan: Plan, seconds: float) -> None:
         """Compute a few again, after all the others and on any worker, if that is cheap."""
         budget = max(0.02, seconds / 200)
         effort = Effort(0, min(32, 2 + self._calls_stored(plan.keys) // 100), budget)
         found = verifier.replay(plan, effort) if verifier.seconds_a_call < budget else None
+        if not found and verifier.filled:  # a memo with too short a key repeats wherever it is already filled
+            found = verifier.glance(plan, driver)
         if found and len(verifier.machines) == 1:
             verifier.excuse(found)
         elif found:
@@ -176,6 +186,21 @@ class _Completion:
                 "that of rounding. If the study has neither, it is not repeatable, and its draws are in doubt"
             )
             warnings.warn(message, ResultWarning, stacklevel=1)
+
+    def _check_cluster(self, verifier: Verifier, plan: Plan) -> None:
+        """Its workers have only as much of the session as can be sent."""
+        if self.execution.scheduler is None or self.execution.own_tables or self.request.study.compiled:
+            return
+        with driving(self.request, _HERE) as driver:
+            found = verifier.glance(plan, driver)
+        if found and found.found.elements:  # a failure here may only be for lack of the cluster's files
+            message = (
+                f"study {self.request.study.name} is not the same on the cluster as here: {found}. It reads something "
+                "of this session that is not sent to workers; give that as a parameter"
+            )
+            if len(verifier.machines) == 1:
+                raise StudyError(message)
+            warnings.warn(f"{message}. Or it magnifies rounding", ResultWarning, stacklevel=1)
 
 
 def _time_is_up(left: int, total: int) -> Unfinished:

@@ -19,7 +19,7 @@ from mcengine.engine.execution.outputs import as_outputs
 from mcengine.engine.execution.task import TaskCell
 from mcengine.engine.planning.changes import changes_since
 from mcengine.engine.planning.grid import Grid, named_objects
-from mcengine.engine.planning.locate import as_study, find_study
+from mcengine.engine.planning.locate import as_study, find_study, forgetting_own_imports
 from mcengine.engine.planning.request import Request
 from mcengine.engine.planning.spans import Span, SpanOfCells
 from mcengine.engine.planning.spec import read_spec
@@ -66,6 +66,7 @@ class Replay:
         return "\n".join([*lines, *filter(None, [self.traceback]), verdicts[self.matches]])
 
 
+@forgetting_own_imports()
 def replay(
     folder: str | os.PathLike[str],
     cell: int,

@@ -17,7 +17,7 @@ from mcengine.engine.execution.signals import interruptible
 from mcengine.engine.merging import finish, warn_of_doubts
 from mcengine.engine.planning.changes import DifferentRun
 from mcengine.engine.planning.grid import Exclude, Grid
-from mcengine.engine.planning.locate import stop_if_loading
+from mcengine.engine.planning.locate import forgetting_own_imports, stop_if_loading
 from mcengine.engine.planning.manifest import Manifest
 from mcengine.engine.planning.request import Request, StudyOrSpec, make_request
 from mcengine.engine.planning.shards import Shard, parse_shard
@@ -28,6 +28,7 @@ from mcengine.engine.summaries.precision import Target
 from mcengine.errors import InputError
 
 
+@forgetting_own_imports()
 def run(
     study: StudyOrSpec,
     grid: Grid | None = None,
@@ -122,6 +123,7 @@ def run(
     return run_request(request, out, execution, target)
 
 
+@forgetting_own_imports()
 def run_shard(
     study: StudyOrSpec,
     shard: str | tuple[int, int],
@@ -231,6 +233,7 @@ def renew(request: Request, out: str | os.PathLike[str], execution: Execution) -
 
 def run_renewed(request: Request, out: Path, execution: Execution, shard: Shard | None = None) -> Result | None:
     """For our own tables: compute the whole run or, with no result, one shard of it."""
+    execution = replace(execution, own_tables=True)
     renew(request, out, execution)
     try:
         if shard is None:

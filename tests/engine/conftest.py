@@ -20,6 +20,7 @@ def spec(tmp_path, monkeypatch):
 def unchecked(monkeypatch):
     """No replication is computed twice as a check, so that calls can be counted."""
     monkeypatch.setattr(Verifier, "replay", lambda *_: None)
+    monkeypatch.setattr(Verifier, "glance", lambda *_: None)
     monkeypatch.setattr(verification, "rehearse", replicate)
 
 

@@ -72,7 +72,12 @@ def test_all_else_must_still_repeat(tmp_path, monkeypatch):
 
 def rounded(rng):
     x = rng.normal() + float(os.environ["ERROR"])
-    return {"x": x, "positive": x > 0, "flips": rng.random() < float(os.environ["FLIPS"])}
+    return {
+        "x": x,
+        "zero": 1e-14 * (1 + 1e3 * float(os.environ["ERROR"])),
+        "positive": x > 0,
+        "flips": rng.random() < float(os.environ["FLIPS"]),
+    }
 
 
 @pytest.fixture
@@ -175,3 +180,26 @@ def test_a_new_method_is_told_of_restart_at_once(tmp_path, cli, refused, shard):
     result = mcengine.run(spec, out=tmp_path / "run", replications=50, restart=True)
     assert result.labels["b"] == [list("abcd")] and not (tmp_path / "run.older-2").exists()
     assert mcengine.run(spec, out=tmp_path / "run", seed=5, restart=True).seed == 5
+
+
+def test_a_finished_run_is_not_taken_for_what_the_session_would_now_give(tmp_path, monkeypatch):
+    def mean(**options):
+        study = lambda rng: {"x": rng.random() + float(os.environ["LEVEL"])}  # noqa: E731
+        return mcengine.run(study, replications=20, out=tmp_path / "run", **options).summary()["mean"][0]
+
+    monkeypatch.setenv("LEVEL", "0")
+    assert mean() == mean() < 1
+    monkeypatch.setenv("LEVEL", "100")
+    with pytest.raises(InputError, match=r"on a replay.*restart=True"):
+        mean()
+    assert mean(restart=True) > 100
+
+
+def test_a_memo_whose_key_lacks_a_parameter_is_refused():
+    memo = {}
+
+    def study(rng, n, rho):
+        return {"x": memo.setdefault(n, rho) + rng.random()}
+
+    with pytest.raises(StudyError, match="keeps state in memo"):
+        mcengine.run(study, {"n": [5], "rho": [0.1, 0.9]}, replications=50, jobs=1)

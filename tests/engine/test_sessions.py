@@ -71,6 +71,27 @@ def test_edits_between_runs_reach_every_worker(workers, tmp_path, monkeypatch):
         assert levels(study, workers) == {(level,) * 3}
 
 
+def test_a_module_that_only_the_study_imports_is_read_anew(tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+
+    def study(rng):
+        import unseen_helper
+
+        return {"level": [unseen_helper.LEVEL]}
+
+    for level in (1, 222):
+        (tmp_path / "unseen_helper.py").write_text(f"LEVEL = {level}")
+        importlib.invalidate_caches()
+        assert levels(study, {"jobs": 2}) == {(level,)} and "unseen_helper" not in sys.modules
+
+
+def test_what_cannot_be_sent_to_a_cluster_is_found(cluster, monkeypatch):
+    monkeypatch.setattr(np, "own_level", 5, raising=False)
+    with pytest.raises(InputError, match="not the same on the cluster as here"):
+        levels(lambda rng: {"level": [getattr(np, "own_level", 1)]}, {"scheduler": cluster.scheduler_address})
+
+
 def test_no_state_of_one_run_reaches_the_next_or_the_session(workers):
     def leaves_a_mark(rng):
         np.own_mark = 1

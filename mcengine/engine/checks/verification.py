@@ -25,8 +25,10 @@ from mcengine.errors import ResultWarning, StudyError
 # Across kinds of machine, an optimiser makes much of rounding, and now and then a decision flips.
 _SHARE_OF_SPREAD = 0.01
 _RELATIVE = 1e-6
+_ABSOLUTE = 1e-9  # for an output that is zero but for rounding
 _MOST_FLIPS = 0.05  # of the replications, and one more
 _FEWEST_TO_JUDGE = 20
+_CALLS_AT_A_GLANCE, _SECONDS_A_GLANCE = 16, 2.0
 
 
 class Effort(NamedTuple):
@@ -106,6 +108,8 @@ class Verifier:
             f"{disagreement}. Output {named(found.elements, self._labels)} is taken for a measurement, since the study "
             "reads a clock, and cannot be reproduced. If that is right, say so with study(measured=[...])"
         )
+        if self.filled:
+            message += f". But if {', '.join(self.filled)}, which the study changes, is the cause, the draws are wrong"
         warnings.warn(message, ResultWarning, stacklevel=1)
 
     def _cause(self, sources: Sources) -> str:
@@ -127,6 +131,18 @@ class Verifier:
             return next(iter(found), None)
         pairs += self._again(plan, itertools.islice(calls, max(0, _FEWEST_TO_JUDGE - len(pairs))))
         return self._judge_across_machines(plan, pairs)
+
+    def glance(self, plan: Plan, driver: Driver, most: int = _CALLS_AT_A_GLANCE) -> Disagreement | None:
+        """Compute a few again on a new worker, if they are quick. The last cell comes first, as it never did."""
+        calls = itertools.islice(sample(self._inventory, plan, self._request.study.block), most)
+        stored = sorted(calls, key=lambda call: call.span, reverse=True)
+        answer = driver.alone(plan, [call.span for call in stored], timeout=_SECONDS_A_GLANCE)
+        if not isinstance(answer, Outcome):
+            return None
+        self.check_repeat(plan, [], answer)
+        pairs = list(zip(stored, answer.parts, strict=False))
+        found = self._differences(plan, pairs, by_spread=len(self.machines) > 1)
+        return found[0] if len(found) > (len(self.machines) > 1) else None
 
     def _judge_across_machines(self, plan: Plan, pairs: list[tuple[Stored, Draws]]) -> Disagreement | None:
         found = self._differences(plan, pairs, by_spread=True)
@@ -160,7 +176,8 @@ class Verifier:
         found = []
         for (span, before, around), now in pairs:
             if by_spread:
-                room = {name: _SHARE_OF_SPREAD * _spread(rows) for name, rows in self._ordered(around).outputs.items()}
+                spreads = {name: _spread(rows) for name, rows in self._ordered(around).outputs.items()}
+                room = {name: _SHARE_OF_SPREAD * spread + _ABSOLUTE for name, spread in spreads.items()}
                 apart = difference(self._ordered(before), now, self._measured, _RELATIVE, room)
             else:
                 apart = difference(self._ordered(before), now, self._measured)

@@ -34,6 +34,7 @@ class Execution:
     scheduler: Any = None
     accept_change: bool = False
     restart: bool = False
+    own_tables: bool = False  # whose studies read nothing that the fingerprint misses
     watch: Callable[[float], None] | None = None  # is told the share that is done, in place of a display
 
     def __post_init__(self) -> None:

@@ -1,5 +1,6 @@
 """How a job travels to a worker that is no fork of the session: on Dask, and where a fork is not safe."""
 
+import contextlib
 import decimal
 import functools
 import importlib
@@ -11,6 +12,7 @@ import sys
 import types
 import warnings
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import cloudpickle
@@ -36,6 +38,7 @@ class _Session:
     decimals: decimal.Context
     mpmath_bits: int | None
     environment: dict[str, str]
+    folder: Path
     imported: dict[str, types.ModuleType]  # the user's modules that the study imports as it runs
     named_in_texts: list[tuple[types.FunctionType, dict[str, Any]]]
 
@@ -49,6 +52,7 @@ class _Session:
             decimals=decimal.getcontext(),
             mpmath_bits=sys.modules["mpmath"].mp.prec if "mpmath" in reach.libraries & sys.modules.keys() else None,
             environment={name: os.environ[name] for name in (reach.texts | texts) & os.environ.keys()},
+            folder=Path.cwd(),
             imported=reach.imported,
             named_in_texts=reach.named_in_texts(texts),
         )
@@ -60,6 +64,8 @@ class _Session:
         if self.mpmath_bits is not None:
             importlib.import_module("mpmath").mp.prec = self.mpmath_bits
         os.environ.update(self.environment)
+        with contextlib.suppress(OSError):  # a cluster may lack it
+            os.chdir(self.folder)
         sys.modules.update(self.imported)
         for function, names in self.named_in_texts:
             function.__globals__.update(names)

@@ -1,15 +1,18 @@
 """Finding a study from a reference, "file.py:name" or "package.module:name", and the reverse."""
 
+import contextlib
 import contextvars
 import importlib
 import inspect
 import sys
 import traceback
 import types
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from mcengine.checks import one_line, one_of
+from mcengine.engine.planning.libraries import is_library
 from mcengine.engine.study import Study
 from mcengine.errors import InputError
 
@@ -23,6 +26,21 @@ class _ReachedRun(BaseException):
 def stop_if_loading() -> None:
     if _loading.get():
         raise _ReachedRun
+
+
+@contextlib.contextmanager
+def forgetting_own_imports() -> Iterator[None]:
+    """The user's modules that only a run has imported are read anew by the next."""
+    before = set(sys.modules)
+    try:
+        yield
+    finally:
+        files = {name: getattr(sys.modules.get(name), "__file__", None) for name in set(sys.modules) - before}
+        libraries = {name.partition(".")[0] for name, file in files.items() if file and is_library(name, file)}
+        for name in [name for name, file in files.items() if file and name.partition(".")[0] not in libraries]:
+            package, _, own = name.rpartition(".")
+            vars(sys.modules.get(package, types.SimpleNamespace())).pop(own, None)
+            del sys.modules[name]
 
 
 def as_study(function: Any) -> Study:
