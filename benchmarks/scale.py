@@ -1,6 +1,7 @@
 """Large runs, and what the engine itself costs."""
 
 import math
+import mmap
 import tempfile
 import time
 from collections.abc import Iterator
@@ -49,21 +50,22 @@ def _overhead(source: Path, replications: int) -> tuple[float, float]:
     Both come from the same run, because two timings of the whole differ by more than the overhead.
     """
     request = make_request(source, replications=replications)
-    inside, calls = 0.0, 0
+    shared = mmap.mmap(-1, 16)  # the seconds and the calls, which the worker adds to
 
     def timed(*arguments: object, **keywords: object) -> object:
-        nonlocal inside, calls
         began = time.perf_counter()
         outputs = request.study.function(*arguments, **keywords)
-        inside += time.perf_counter() - began
-        calls += 1
+        np.frombuffer(shared)[:] += time.perf_counter() - began, 1
         return outputs
 
     study = mcengine.Study(timed, batch=True, block=request.study.block)
     options = {"fixed": request.plan.fixed, "jobs": 1, "progress": False}
     mcengine.run(study, request.plan.cells, replications=1, **options)
-    inside, calls = 0.0, 0
+    for cell in range(len(request.plan.cells)):  # load the kernels here, so that the worker need not
+        timed(np.random.default_rng(), study.block, **request.plan.parameters(cell))
+    np.frombuffer(shared)[:] = 0
     total = measure.seconds(lambda: mcengine.run(study, request.plan.cells, replications=replications, **options))
+    inside, calls = np.frombuffer(shared).tolist()
     needed = len(request.plan.cells) * math.ceil(replications / study.block)
     useful = inside * needed / calls  # the calls that the engine repeats as checks are its own cost
     return total - useful, useful

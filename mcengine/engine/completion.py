@@ -46,9 +46,14 @@ def completed(
 ) -> Iterator[tuple[Manifest, Inventory]]:
     """Yield once the folder has all of the request's plan, or of one shard of it. The caller holds the folder."""
     request = request.matched_to(folder.plans())
-    with folder.claimed(request.manifest, reference_to(request.study)) as stored:
-        completion = _Completion(request, execution, folder, stored, shard)
-        yield completion.run(), completion.inventory
+    try:
+        with folder.claimed(request.manifest, reference_to(request.study)) as stored:
+            completion = _Completion(request, execution, folder, stored, shard)
+            yield completion.run(), completion.inventory
+    except DifferentRun as different:
+        if execution.own_tables:  # whose commands have no restart
+            raise DifferentRun(folder.path, different.reason, "Use another folder, or delete it") from None
+        raise
 
 
 def admit(request: Request, execution: Execution, folder: RunFolder) -> None:

@@ -235,12 +235,9 @@ def run_renewed(request: Request, out: Path, execution: Execution, shard: Shard 
     """For our own tables: compute the whole run or, with no result, one shard of it."""
     execution = replace(execution, own_tables=True)
     renew(request, out, execution)
-    try:
-        if shard is None:
-            return run_request(request, out, execution)
-        run_request_shard(request, out, execution, shard)
-    except DifferentRun as different:
-        raise DifferentRun(out, different.reason, "Use another folder, or delete it") from None
+    if shard is None:
+        return run_request(request, out, execution)
+    run_request_shard(request, out, execution, shard)
     return None
 
 

@@ -131,7 +131,7 @@ def reproduce(
     """
     folder = Path(out)
     share = None if shard is None else parse_shard(shard)
-    execution = Execution(jobs, progress, deadline=deadline_after(max_time), scheduler=scheduler)
+    execution = Execution(jobs, progress, deadline=deadline_after(max_time), scheduler=scheduler, own_tables=True)
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file, not a folder")
     if data is not None and not Path(data).is_dir():

@@ -74,7 +74,7 @@ def rounded(rng):
     x = rng.normal() + float(os.environ["ERROR"])
     return {
         "x": x,
-        "zero": 1e-14 * (1 + 1e3 * float(os.environ["ERROR"])),
+        "zero": 1e-14 * (1 + 1e3 * (float(os.environ["ERROR"]) % 1)),
         "positive": x > 0,
         "flips": rng.random() < float(os.environ["FLIPS"]),
     }

@@ -86,6 +86,13 @@ def test_a_module_that_only_the_study_imports_is_read_anew(tmp_path, monkeypatch
         assert levels(study, {"jobs": 2}) == {(level,)} and "unseen_helper" not in sys.modules
 
 
+def test_a_spec_runs_its_helpers_as_they_are_now(spec):
+    before = mcengine.run(spec, jobs=1, fixed={"n": 2}).draws("mean")
+    helper = spec.with_name("helper_module.py")
+    helper.write_text(helper.read_text().replace("2.0", "20.0"))
+    np.testing.assert_allclose(mcengine.run(spec, jobs=1, fixed={"n": 2}).draws("mean"), 10 * before)
+
+
 def test_what_cannot_be_sent_to_a_cluster_is_found(cluster, monkeypatch):
     monkeypatch.setattr(np, "own_level", 5, raising=False)
     with pytest.raises(InputError, match="not the same on the cluster as here"):

@@ -7,16 +7,18 @@ import inspect
 import sys
 import traceback
 import types
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
 from mcengine.checks import one_line, one_of
 from mcengine.engine.planning.libraries import is_library
+from mcengine.engine.planning.opened_files import file_digest
 from mcengine.engine.study import Study
 from mcengine.errors import InputError
 
 _loading = contextvars.ContextVar("loading", default=False)
+_helpers: dict[str, tuple[Path, str | None]] = {}  # the modules that studies' files have imported, with their digests
 
 
 class _ReachedRun(BaseException):
@@ -28,6 +30,20 @@ def stop_if_loading() -> None:
         raise _ReachedRun
 
 
+def _own_modules_since(before: set[str]) -> dict[str, Path]:
+    """But for those of a package with compiled parts, which cannot be imported twice."""
+    files = {name: getattr(sys.modules.get(name), "__file__", None) for name in set(sys.modules) - before}
+    libraries = {name.partition(".")[0] for name, file in files.items() if file and is_library(name, file)}
+    return {name: Path(file) for name, file in files.items() if file and name.partition(".")[0] not in libraries}
+
+
+def _forget(names: Iterable[str]) -> None:
+    for name in names:
+        package, _, own = name.rpartition(".")
+        vars(sys.modules.get(package, types.SimpleNamespace())).pop(own, None)
+        sys.modules.pop(name, None)
+
+
 @contextlib.contextmanager
 def forgetting_own_imports() -> Iterator[None]:
     """The user's modules that only a run has imported are read anew by the next."""
@@ -35,18 +51,25 @@ def forgetting_own_imports() -> Iterator[None]:
     try:
         yield
     finally:
-        files = {name: getattr(sys.modules.get(name), "__file__", None) for name in set(sys.modules) - before}
-        libraries = {name.partition(".")[0] for name, file in files.items() if file and is_library(name, file)}
-        for name in [name for name, file in files.items() if file and name.partition(".")[0] not in libraries]:
-            package, _, own = name.rpartition(".")
-            vars(sys.modules.get(package, types.SimpleNamespace())).pop(own, None)
-            del sys.modules[name]
+        _forget(_own_modules_since(before).keys() - _helpers.keys())
+
+
+@contextlib.contextmanager
+def _with_current_helpers() -> Iterator[None]:
+    """What a study's file imports stays imported, until one of those files is edited."""
+    if any(file_digest(file) != digest for file, digest in _helpers.values()):
+        _forget(_helpers)
+        _helpers.clear()
+    before = set(sys.modules)
+    yield
+    _helpers.update({name: (file, file_digest(file)) for name, file in _own_modules_since(before).items()})
 
 
 def as_study(function: Any) -> Study:
     return function if isinstance(function, Study) else Study(function)
 
 
+@_with_current_helpers()
 def find_study(reference: str, folder: Path) -> Study:
     """Load a study; a file is looked for relative to `folder`."""
     place, _, name = reference.rpartition(":")

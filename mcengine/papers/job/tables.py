@@ -122,7 +122,8 @@ def _compute(
         contextlib.redirect_stderr(io.StringIO()),
         Board(board).working(row) as watch,
     ):
-        run_request_shard(make_request(spec, **settings), folder, Execution(1, progress=False, watch=watch), shard)
+        execution = Execution(1, progress=False, own_tables=True, watch=watch)
+        run_request_shard(make_request(spec, **settings), folder, execution, shard)
         return row, [str(warning.message) for warning in caught]
     return row, None
 
