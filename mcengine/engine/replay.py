@@ -124,7 +124,7 @@ def replay(
     request = Request.of(found, plan)
     changes = changes_since(manifest, request, inventory.files).without(manifest.filled, request).by_user
     if differences := [*request.manifest.different_settings(manifest), *filter(None, [changes])]:
-        warnings.warn(f"since the run, {'; '.join(differences)}", ResultWarning, stacklevel=2)
+        warnings.warn(f"since the run, {'; '.join(differences)}", ResultWarning, stacklevel=3)
     labels = inventory.labels(plan)
     outputs, error = _call(request, cell, replication, labels)
     matches = None

@@ -267,5 +267,5 @@ def _run_in(folder: RunFolder, request: Request, execution: Execution, target: T
             if size is None:
                 break
             request = request.with_replications(size)
-        warn_of_doubts(result, depth=3)
+        warn_of_doubts(result, depth=4)
     return result
