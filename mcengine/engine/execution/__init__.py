@@ -1,1 +1,1 @@
-"""Who computes it: tasks, workers, the driver, progress and signals."""
+"""Who computes it: tasks, workers, the driver and signals."""

@@ -1,1 +1,1 @@
-"""The compiler of users' studies: from one replication in scalar Python to machine code on packs."""
+"""The compiler of users' studies: from one replication in NumPy to machine code on packs."""
