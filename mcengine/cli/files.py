@@ -85,8 +85,8 @@ def data_file(required: bool = True) -> common.Decorator:
 
 
 @common.command("example", "mcengine example daily")
-@click.argument("name", type=click.Choice(["daily", "monthly"]))
+@click.argument("name", type=click.Choice(["daily", "monthly", "exchange-rates", "unemployment"]))
 def example(name: str) -> common.Printed:
-    """Write a small file of simulated data, to try the commands on."""
+    """Write a small file of simulated or public data, to try the commands on."""
     path = mcengine.example(name)
     return f"Wrote {path}", {"file": path}

@@ -40,6 +40,11 @@ def p_value_and_se(observed: float, simulated: Floats) -> tuple[float, float]:
     return p_value, float(binomial_se(p_value, max(1, (~np.isnan(simulated)).sum())))
 
 
+def largest_p_value(observed: float, laws: list[Floats]) -> tuple[float, float, int]:
+    """With its standard error and number of samples. It is valid if any one of the laws is right."""
+    return max((*p_value_and_se(observed, draws), int((~np.isnan(draws)).sum())) for draws in laws)
+
+
 @dataclass(frozen=True)
 class JointTest:
     """One p-value for several statistics, and each one's own. `size` is the test's true level at 5%."""

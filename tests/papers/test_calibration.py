@@ -6,28 +6,44 @@ import pytest
 import mcengine
 from mcengine.methods.monte_carlo import Simulation
 from mcengine.papers.calibration import COMMANDS, rejections, table
-from tests.statistical import assert_rate
 
 STORED = Path(__file__).parents[2] / "results" / "calibration"
 
 
+def assert_size(rejected):
+    """With 1,000 samples the limit is 7.1%, which a size of 10% exceeds 999 times in 1,000."""
+    assert len(rejected) >= 1000
+    assert 0.01 < np.mean(rejected) < 0.05 + 3 * np.sqrt(0.05 * 0.95 / len(rejected))
+
+
+def test_a_size_of_ten_per_cent_would_be_found(rng):
+    for _ in range(20):
+        with pytest.raises(AssertionError):
+            assert_size(rng.random(1000) < 0.1)
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("command", "design", "replications"),
+    ("command", "design"),
     [
-        ("backtest", "long", 1500),
-        ("split", "break", 1500),
-        ("split", "endogenous-12", 800),
-        ("split", "ready-12", 600),
-        ("revision", "garch", 300),
-        ("intervals", "short", 600),
-        ("bounds", "rational", 200),
+        ("backtest", "long"),
+        ("backtest", "placebo"),
+        ("split", "break"),
+        ("split", "endogenous-12"),
+        ("split", "drift"),
+        ("split", "placebo-size"),
+        ("split", "placebo-ready"),
+        ("revision", "garch"),
+        ("revision", "given-skewed"),
+        ("revision", "ar-skewed"),
+        ("intervals", "short"),
+        ("bounds", "placebo"),
     ],
 )
-def test_verdicts_hold_their_size(rng, command, design, replications):
-    found = [rejections(rng, command, design, 39) for _ in range(replications)]
-    for verdict in found[0].keys() - {"cautioned"}:
-        assert_rate(np.array([one[verdict] for one in found]), 0.05)
+def test_verdicts_hold_their_size(rng, command, design):
+    found = [rejections(rng, command, design, 39) for _ in range(1000)]
+    for verdict in COMMANDS[command].DESIGNS[design].verdicts or found[0].keys() - {"cautioned"}:
+        assert_size([one[verdict] for one in found])
 
 
 @pytest.mark.filterwarnings("ignore::mcengine.ResultWarning")

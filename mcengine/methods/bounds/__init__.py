@@ -111,11 +111,11 @@ def bounds(
     if volatility_changes(r.to_numpy(), model.rho):
         ratios = {name: bound / variance for name, (variance, bound) in values.items()}
         wild = wild_p_values(r.to_numpy(), dataclasses.replace(model, rho=verdict_rho), ratios)
-    laws, observed = _observe(model, values, high_rho, verdict_rho, wild, _unit_doubts(r, big_r))
     weights = (1 + discount) ** -np.arange(term, dtype=float)
     gamma = 1 - 1 / weights.sum()
     yields = (big_r - gamma * big_r.shift(-1)) / (1 - gamma)
     held = HoldingPeriod.from_moments(float(yields.std()), float(r.iloc[:-1].std()), gamma, model.rho, len(r) - 1)
+    laws, observed = _observe(model, values, high_rho, verdict_rho, wild, _unit_doubts(r, big_r), held)
     rates, noncentral = noncentral_moments(r, big_r, term, discount)
     return VarianceBounds(
         model=model,
@@ -163,6 +163,7 @@ def _observe(
     verdict_rho: float,
     wild: dict[str, float],
     cautions: list[str],
+    held: HoldingPeriod,
 ) -> tuple[dict[str, EstimatorLaw], dict[str, Observed]]:
     """`values` has each estimator's V and V*.
 
@@ -180,7 +181,7 @@ def _observe(
         p_values = {model.rho: law.ratio_cdf(bound / variance)}
         p_values |= {other.rho: EstimatorLaw(name, other).ratio_cdf(bound / variance) for other in others}
         p_verdict = wild[name] if wild else p_values[verdict_rho]
-        text = verdict_text(variance / bound, p_verdict, verdict_rho, high_rho is None, SAMPLES if wild else 0)
+        text = verdict_text(variance / bound, p_verdict, verdict_rho, high_rho is None, SAMPLES if wild else 0, held)
         return Observed(
             variance=variance,
             bound=bound,

@@ -91,18 +91,26 @@ class Observed:
     verdict: str = ""
 
 
-def verdict_text(excess: float, p_verdict: float, rho: float, rho_given: bool, samples: int) -> str:
+def verdict_text(
+    excess: float, p_verdict: float, rho: float, rho_given: bool, samples: int, held: HoldingPeriod
+) -> str:
     """`excess` is V / V*. `samples` is 0 if the p-value is exact."""
     p = p_clause(p_verdict, samples)
     size = f"Its variance is {excess:.3g} times the bound"
     if p_verdict <= SIGNIFICANCE:
-        found = f"The long rate is too volatile to be rational, at 5% ({p}). {size}."
+        found = f"The long rate is too volatile to be rational with a constant term premium, at 5% ({p}). {size}."
         if excess <= 1:
             found += " That is within the bound, but more than so little persistence in the short rate can justify."
     else:
         found = f"There is no evidence at 5% that the long rate is too volatile ({p})."
         if excess > 1:
             found += f" {size}, which a sample of this length can give by chance."
+        if held.lowest_sd > held.bound:
+            corrected = "even after" if held.lowest_sd > held.corrected_bound else "but not clearly after"
+            found += (
+                f" Yet holding-period yields break their own bound (s.d. {held.sd:.3g} against {held.bound:.3g}), "
+                f"{corrected} its correction for bias, which this p-value does not cover."
+            )
     if samples:
         found += " The short rate's volatility changes, so the p-value is from a bootstrap that keeps that."
     if rho_given:

@@ -14,13 +14,13 @@ from mcengine.data.series import align, check_regular, single, warn
 from mcengine.errors import InputError
 from mcengine.methods.backtest import Backtests, backtest_arrays, checked_levels
 from mcengine.methods.backtest.forecasts import RiskForecasts
-from mcengine.methods.monte_carlo import Simulation, p_value_and_se, simulation_count
+from mcengine.methods.monte_carlo import Simulation, largest_p_value, p_value_and_se, simulation_count
 from mcengine.methods.returns import as_returns
 from mcengine.methods.revision.models import FittedModels, RevisionDesign
 from mcengine.methods.revision.own_model import Model, own_model_test
 from mcengine.methods.revision.regression import revision_regression, sign_test
 from mcengine.methods.revision.result import ForecastRevisionTest, RevisionTest
-from mcengine.methods.revision.verdicts import coverage_draws, revision_draws
+from mcengine.methods.revision.verdicts import coverage_draws, revision_laws
 from mcengine.threads import simulate
 
 _SHORT_GARCH_SAMPLE = 500
@@ -129,9 +129,8 @@ def revision(
             p_strict, p_strict_se = p_value_and_se(statistic, null[:, 0])
         p_adjusted, p_adjusted_se = p_value_and_se(statistic, null[:, 1])
         used = int((~np.isnan(null[:, 1])).sum())
-        own = revision_draws(y.to_numpy(), design, Simulation(count, seed, jobs))
-        p_verdict, p_verdict_se = p_value_and_se(statistic, own)
-        verdict_samples = int((~np.isnan(own)).sum())
+        laws = revision_laws(y.to_numpy(), design, Simulation(count, seed, jobs))
+        p_verdict, p_verdict_se, verdict_samples = largest_p_value(statistic, laws)
         if model == "ar" and not resampled and not in_sample:
             p_strict = float(fit.f_distribution_p_value(np.array(statistic)))
             p_strict_se = 0.0
@@ -188,7 +187,7 @@ def revision_forecasts(
     weights
         A positive weight for each row of the regression.
     simulations, seed
-        For the verdict, which gives the last revisions random signs.
+        For the verdict: the larger of the F test's p-value and that from giving the last revisions random signs.
 
     Returns
     -------
@@ -224,7 +223,8 @@ def revision_forecasts(
     labels = ["constant", names[-1], *(f"{a} - {b}" for a, b in itertools.pairwise(names[1:]))]
     p_values = special.fdtrc(horizon, n - horizon, [statistic, wald / horizon]).tolist()
     count = simulation_count(simulations, 4 * n, 10_000)
-    p_verdict, p_verdict_se = sign_test(x, w * last, Simulation(count, seed))
+    # Random signs allow for changing variance, and the F distribution for skewness.
+    p_verdict, p_verdict_se = max(sign_test(x, w * last, Simulation(count, seed)), (p_values[0], 0.0))
     return ForecastRevisionTest(
         observations=n,
         horizon=horizon,

@@ -68,6 +68,8 @@ class RevisionTest:
                 found += " The adjusted p-value is smaller, but is less reliable on such data."
             elif self.p_strict <= SIGNIFICANCE:
                 found += " These exact parameter values would fail, but estimation error can explain that."
+            if self.model in ("arch", "garch"):
+                found += " The test can hardly see leverage, by which losses raise volatility more than gains do."
         if self.model == "own":
             found += (
                 " This takes the errors to be as the model simulates them; with too thin tails it rejects too often."
@@ -75,7 +77,7 @@ class RevisionTest:
         if self.in_sample and self.model in ("arch", "garch"):
             found += " In sample the test is conservative: it rejects about 1% of true models, or fewer."
         if self.model == "garch" and not self.in_sample and self.train + self.observations < 1000:
-            found += " On so few days the test is conservative: it rejects 3 to 4% of true GARCH models."
+            found += " On so few values the test is conservative: it rejects 3 to 4% of true GARCH models."
         return sentences(found, too_close(self.p_verdict, self.p_verdict_se))
 
     def __repr__(self) -> str:
@@ -145,5 +147,6 @@ class ForecastRevisionTest:
             f"{paragraph(self.verdict)}\n\n"
             f"F = {self.statistic:.4g} on {self.observations:,} targets and {self.horizon} horizons\n"
             f"  p-value {p_text(self.p_strict)}; robust to heteroskedasticity {p_text(self.p_robust)}; "
-            f"by random signs {p_text(self.p_verdict, self.verdict_samples)}, which gives the verdict"
+            f"the larger of the first and that by random signs {p_text(self.p_verdict, self.verdict_samples)}, "
+            "which gives the verdict"
         )

@@ -16,8 +16,10 @@ def _block(design: RevisionDesign) -> int:
     return int(np.clip(100_000 // design.length // 8 * 8, 8, 256))
 
 
-def revision_draws(y: Floats, design: RevisionDesign, simulation: Simulation) -> Floats:
-    """F with the series' own errors, whatever their tails. An AR model's also keep their changing variance.
+def revision_laws(y: Floats, design: RevisionDesign, simulation: Simulation) -> list[Floats]:
+    """F with the series' own errors resampled, whatever their shape.
+
+    An AR model has a second law, in which they keep their dates, and so their changing variance, but get random signs.
 
     The series come from a fit to all the data. From the training fit, whose error also drives the observed F, the
     test would reject too seldom for ARCH and too often for GARCH in short samples.
@@ -27,14 +29,14 @@ def revision_draws(y: Floats, design: RevisionDesign, simulation: Simulation) ->
     if not np.isfinite(fit.parameters).all():
         fit = FittedModels(y[None], resampled)
 
-    def draw(rng: np.random.Generator, size: int) -> Floats:
-        if design.model == "ar":
-            return FittedModels(fit.simulate(rng, 0, size, wild=True), design).statistic()
+    def resampling(rng: np.random.Generator, size: int) -> Floats:
         return fit.null_statistics(rng, 0, size)[:, 1]
 
-    return simulate(
-        draw, simulation.count, simulation.seed, _block(design) if design.model == "ar" else 256, simulation.jobs
-    )
+    def signs(rng: np.random.Generator, size: int) -> Floats:
+        return FittedModels(fit.simulate(rng, 0, size, wild=True), design).statistic()
+
+    draws = [(resampling, 256), (signs, _block(design))] if design.model == "ar" else [(resampling, 256)]
+    return [simulate(draw, simulation.count, simulation.seed, block, simulation.jobs) for draw, block in draws]
 
 
 def coverage_draws(fit: FittedModels, levels: list[float], lags: int, simulation: Simulation) -> Floats:

@@ -90,7 +90,7 @@ def split(
         T(u) = (the benchmark's sum of squared errors - the larger model's) / error variance
 
     Each T(u) has a p-value from its limit law. The smallest of those is then compared with its own law, which for the
-    verdict comes from a wild bootstrap.
+    verdict comes from two wild bootstraps: one redraws all the data, and one only the predictors under test.
 
     References
     ----------
@@ -212,7 +212,7 @@ def _reported(result: SplitTest, bootstrap: int) -> SplitTest:
     for caution in result.cautions:
         warn(caution)
     for note in result.warnings:
-        warn(f"{note}; the verdict's bootstrap allows for that")
+        warn(note if result.cautions else f"{note}; the verdict's bootstrap allows for that")
     if bootstrap:
         return dataclasses.replace(result, p_bootstrap=result.p_verdict, p_bootstrap_se=result.p_verdict_se)
     return result

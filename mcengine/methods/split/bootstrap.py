@@ -1,7 +1,11 @@
-"""A wild bootstrap of the split test under the null.
+"""Two wild bootstraps of the split test under the null. The verdict takes the larger of their p-values.
 
-The target follows the benchmark regression, and the predictors a VAR. Each period's innovations to all of them get
-one random sign. That keeps the predictors' persistence, their correlation with the errors, and the volatility.
+In the first, the target follows the benchmark regression, and the predictors a VAR. Each period's innovations to all
+of them get one random sign. That keeps the predictors' persistence, their correlation with the errors, and the
+volatility.
+
+The second holds the target as it is, and redraws only the predictors under test. It allows for any dynamics that
+the benchmark misses, but not for that correlation.
 """
 
 import numpy as np
@@ -48,17 +52,16 @@ class NullModel:
         for column, x in enumerate(standardised.T):
             if found := _own_lag(x, self._target):
                 self._own_lags[column], standardised[:, column] = found
-        self.has_own_lags = bool(self._own_lags)
         self._free = [column for column in range(columns) if column not in self._own_lags]
         self._regressors = standardised
         benchmark = np.c_[np.ones(rows - horizon), standardised[:-horizon, :benchmark_columns]]
         self._coefficients = np.linalg.lstsq(benchmark, self._target[horizon:], rcond=None)[0]
         self._fitted = benchmark @ self._coefficients
         # Where the target's own past is under test, autocorrelation is the alternative.
-        past_is_tested = any(column >= benchmark_columns for column in self._own_lags)
+        self.past_is_tested = any(column >= benchmark_columns for column in self._own_lags)
         free = standardised[:, self._free]
         known = np.hstack([free[np.maximum(np.arange(1, rows) - lag, 0)] for lag in {1, horizon}])
-        self.errors = ErrorModel(self._target[horizon:] - self._fitted, horizon, None if past_is_tested else known)
+        self.errors = ErrorModel(self._target[horizon:] - self._fitted, horizon, None if self.past_is_tested else known)
         self._predictors = Predictors(free, self.errors.innovations)
 
     def draw(self, rng: np.random.Generator, size: int) -> Floats:
@@ -95,6 +98,22 @@ class NullModel:
         for column, lag in self._own_lags.items():
             x[:, :, 1 + column] = path[:, most - lag :][:, : x.shape[1]]
         return path[:, horizon + most :]
+
+
+class HeldTarget:
+    """`x` has a constant first, the benchmark's `small` columns in all, and `target`'s rows."""
+
+    def __init__(self, x: Floats, target: Floats, small: int, design: SplitDesign) -> None:
+        self._x, self._target, self._small, self._design = x, target, small, design
+        extra = x[:, small:]
+        self.predictors = Predictors((extra - extra.mean(axis=0)) / extra.std(axis=0))
+
+    def draw(self, rng: np.random.Generator, size: int) -> Floats:
+        """The pivotal maximum on `size` samples."""
+        horizon = self._design.horizon
+        x = np.tile(self._x[:-horizon], (size, 1, 1))
+        x[:, :, self._small :] = self.predictors.paths(random_signs(rng, size, len(self._x)))[:, :-horizon]
+        return pivotal_maximum(x, np.tile(self._target[horizon:], (size, 1)), self._small, self._design)
 
 
 def _own_lag(x: Floats, target: Floats) -> tuple[int, Floats] | None:

@@ -8,8 +8,9 @@ import pandas as pd
 from mcengine.arrays import Floats
 from mcengine.errors import InputError
 from mcengine.methods.monte_carlo import Simulation
-from mcengine.methods.split.bootstrap import NullModel
-from mcengine.methods.split.doubts import horizon_slip, persistent_and_endogenous
+from mcengine.methods.overlap import autocorrelations
+from mcengine.methods.split.bootstrap import HeldTarget, NullModel
+from mcengine.methods.split.doubts import drift_caution, drifts, horizon_slip, persistent_and_endogenous
 from mcengine.methods.split.factors import factor_errors, principal_components
 from mcengine.methods.split.nested import SplitDesign, nested_errors, regression_eigenvalues
 from mcengine.methods.split.ready_made import StandIns, common_eigenvalues
@@ -24,18 +25,29 @@ def _draws(draw: Callable[[np.random.Generator, int], Floats], numbers_each: int
     return simulate(draw, simulation.count, simulation.seed, block, simulation.jobs)
 
 
-def _cautions(x: Floats, target: Floats, model: NullModel, horizon: int) -> list[str]:
-    future = target[horizon:]
-    if slip := horizon_slip(target, future - x @ np.linalg.lstsq(x, future, rcond=None)[0], horizon):
+def _with_target_held(
+    x: Floats, target: Floats, small: int, model: NullModel, design: SplitDesign, simulation: Simulation
+) -> list[Floats]:
+    """The second bootstrap's draws. It has none if a predictor under test cannot be redrawn."""
+    held = HeldTarget(x, target, small, design)
+    if model.past_is_tested or not held.predictors.all_redrawn:
+        return []
+    return [_draws(held.draw, x.size, simulation)]
+
+
+def _cautions(x: Floats, target: Floats, small: int, horizon: int, held: bool, past_is_tested: bool) -> list[str]:
+    known, future = x[:-horizon], target[horizon:]
+    residuals = future - known @ np.linalg.lstsq(known, future, rcond=None)[0]
+    if slip := horizon_slip(target, residuals, horizon):
         return [slip]
-    if model.has_own_lags and horizon > 1 and model.errors.weights[-1] > 0.5 and model.errors.autocorrelation:
+    if not past_is_tested and drifts(residuals, horizon):
+        if not held:
+            return [drift_caution("a dummy or a trend")]
+        if any(persistent_and_endogenous(column, target, horizon) for column in x[:, small:].T):
+            return [drift_caution("a persistent predictor whose shocks go with the errors")]
+    if horizon == 1 and (autocorrelation := autocorrelations(residuals, 1)[1]) < -0.25:
         return [
-            "lags of a summed target leave its errors autocorrelated, so the p-value is too small: on such data the "
-            "test rejects 7 to 10% of true nulls; a benchmark with the latest one-period values does better"
-        ]
-    if model.errors.autocorrelation < -0.25 and horizon == 1:
-        return [
-            f"the errors have autocorrelation {model.errors.autocorrelation:.2f}, which makes the test conservative, "
+            f"the errors have autocorrelation {autocorrelation:.2f}, which makes the test conservative, "
             "with little power; add --target-lags"
         ]
     return []
@@ -51,14 +63,15 @@ def from_regressors(
     draws = _draws(model.draw, x.size, simulation)
     if np.isnan(draws).mean() > 0.5:
         raise InputError("the regressors are too nearly collinear to bootstrap; leave one out, or raise trim")
+    held = _with_target_held(x, target, small, model, design, simulation)
     return Comparison(
         dates=dates,
         benchmark=benchmark,
         large=large,
         eigenvalues=regression_eigenvalues(known, future, small, design.hac_lags),
         design=design,
-        bootstrap=draws,
-        cautions=_cautions(known, target, model, design.horizon),
+        laws=[draws, *held],
+        cautions=_cautions(x, target, small, design.horizon, bool(held), model.past_is_tested),
     )
 
 
@@ -73,10 +86,10 @@ def from_components(
     design: SplitDesign,
     simulation: Simulation,
 ) -> Comparison:
-    """The same with a panel, which lacks the last `horizon` rows. Its bootstrap holds every regressor as it is.
+    """The same with a panel, which lacks the last `horizon` rows. Its first bootstrap holds every regressor as it is.
 
-    That misses a predictor's endogeneity, so where there is some, the components also go through the VAR
-    bootstrap as if they were observed, and the law with the higher 5% point is used.
+    The components then go through the others as if they were observed: with the target held and, where one is
+    endogenous, with the target redrawn.
     """
     horizon = design.horizon
     if simulation.count * len(x) > _MOST_HELD:
@@ -96,7 +109,8 @@ def from_components(
         benchmarks.append(nested_errors(repeated, targets[rows], small, horizon)[0])
         eigenvalues.append(regression_eigenvalues(whole[:-horizon], targets[rows], small, design.hac_lags))
         maxima.append(design.pivotal_maximum(benchmarks[-1], large[rows], eigenvalues[-1]))
-    laws = [np.concatenate(maxima)[1:]]
+    held = _with_target_held(whole, target, small, model, design, simulation)
+    laws = [np.concatenate(maxima)[1:], *held]
     if any(persistent_and_endogenous(column, target, horizon) for column in whole[:, small:].T):
         laws.append(_draws(model.draw, whole.size, simulation))
     return Comparison(
@@ -105,8 +119,8 @@ def from_components(
         large=large[0],
         eigenvalues=eigenvalues[0][0],
         design=design,
-        bootstrap=max(laws, key=lambda draws: np.nanquantile(draws, 0.95)),
-        cautions=_cautions(whole[:-horizon], target, model, horizon),
+        laws=laws,
+        cautions=_cautions(whole, target, small, horizon, bool(held), model.past_is_tested),
     )
 
 
@@ -121,14 +135,17 @@ def from_forecasts(
 ) -> Comparison:
     """`forecasts` are the benchmark's and the larger model's."""
     benchmark, large = (np.r_[np.full(train, np.nan), target - predicted] for predicted in forecasts)
-    stand_ins = StandIns(benchmark, large, train, q, design)
+    stand_ins = StandIns(target, benchmark, large, train, q, design)
     cautions = [slip] if (slip := horizon_slip(target, large[train:], design.horizon)) else []
+    if not cautions and drifts(large[train:], design.horizon):
+        cautions = [drift_caution("a predictor that is not at hand")]
     return Comparison(
         dates=dates,
         benchmark=benchmark,
         large=large,
         eigenvalues=common_eigenvalues(benchmark, large, train, q, design.hac_lags),
         design=design,
-        bootstrap=_draws(stand_ins.draw, len(large) * (q + 2), simulation),
+        laws=[_draws(draw, len(large) * (q + 2), simulation) for draw in (stand_ins.draw, stand_ins.draw_held)],
         cautions=cautions,
+        undated=train,
     )

@@ -4,11 +4,14 @@ import math
 
 import numpy as np
 import pandas as pd
+from scipy import fft, special
 
 from mcengine.arrays import Floats
-from mcengine.methods.overlap import autocorrelations, summed_periods
+from mcengine.methods.overlap import ErrorModel, autocorrelations, summed_periods
 from mcengine.methods.split.inputs import standardised
 from mcengine.methods.split.predictors import fit_var
+
+_SLOW_WAVES = 12
 
 
 def persistent_and_endogenous(predictor: Floats, target: Floats, horizon: int) -> tuple[float, float] | None:
@@ -35,6 +38,20 @@ def persistence_notes(extra: pd.DataFrame, target: pd.Series, horizon: int) -> l
                 f"{signs[1]:.2f} with the errors), so the asymptotic p-values may be much too small"
             )
     return notes
+
+
+def drifts(residuals: Floats, horizon: int) -> bool:
+    """Whether the errors' slowest waves are larger, at 2.5%, than their overlap explains."""
+    innovations = ErrorModel(residuals, horizon).innovations
+    waves = fft.dct(innovations, norm="ortho")[1 : 1 + _SLOW_WAVES]
+    return bool(waves @ waves > special.chdtri(len(waves), 0.025) * innovations.var())
+
+
+def drift_caution(predictor: str) -> str:
+    return (
+        f"the errors drift over long stretches, and {predictor} can get the credit for that, so the p-value may be too "
+        "small; add --target-lags, or a benchmark that follows the drift"
+    )
 
 
 def horizon_slip(target: Floats, residuals: Floats, horizon: int) -> str:

@@ -11,6 +11,7 @@ from mcengine import kernels
 from mcengine.arrays import Floats
 
 _MOST_LAGS = 4
+_LONGEST = 24  # coefficients in an equation
 
 
 def _lagged(z: Floats, order: int, first: int) -> Floats:
@@ -26,18 +27,24 @@ def fit_var(z: Floats, order: int, first: int, given: Floats | None = None) -> t
     return np.asarray(own[1:].T), z[first:] - lags @ own, z[first:] - regressors @ coefficients
 
 
-def _var_order(z: Floats) -> int:
-    """By the Bayesian information criterion."""
+def _var_order(z: Floats, most: int, penalty: float) -> int:
+    """By an information criterion, with that penalty for each coefficient."""
     n, width = z.shape
-    most = int(np.clip(n // (10 * width), 1, _MOST_LAGS))
+    most = int(np.clip(n // (10 * width), 1, max(most, 1)))
 
     def criterion(order: int) -> float:
         residuals = fit_var(z, order, most)[1]
         # The ridge keeps columns that are lags of each other, and so have no shock, from deciding.
         covariance = residuals.T @ residuals / n + 1e-12 * np.eye(width)
-        return float(np.linalg.slogdet(covariance)[1] + order * width**2 * np.log(n) / n)
+        return float(np.linalg.slogdet(covariance)[1] + order * width**2 * penalty / n)
 
     return min(range(1, most + 1), key=criterion)
+
+
+def _long_order(z: Floats) -> int:
+    """A slow part under much noise shows only over many lags."""
+    n, width = z.shape
+    return int(np.clip(min(n // (25 * width), _LONGEST // width), _var_order(z, _MOST_LAGS, 2.0), _LONGEST))
 
 
 def _corrected(slopes: Floats, residuals: Floats, errors: Floats) -> Floats:
@@ -73,21 +80,26 @@ def _is_scheduled(x: Floats) -> bool:
 class Predictors:
     """`z` (rows, variables) is standardised, and `innovations` are the target's, from row 1 on.
 
+    Without them the VAR stands alone, and is a long one.
     Dummies and trends are held as they are, and so are all the predictors if there are too few rows for a VAR.
     """
 
-    def __init__(self, z: Floats, innovations: Floats) -> None:
+    def __init__(self, z: Floats, innovations: Floats | None = None) -> None:
         self._z = z
         self._random = [column for column, x in enumerate(z.T) if not _is_scheduled(x)]
         if len(z) <= 3 * (len(self._random) + 2):
             self._random = []
         if self._random:
             z = z[:, self._random]
-            order = _var_order(z)
-            slopes = _corrected(*fit_var(z, order, order, innovations[order - 1 :]))
+            order = _long_order(z) if innovations is None else _var_order(z, _MOST_LAGS, np.log(len(z)))
+            slopes = _corrected(*fit_var(z, order, order, None if innovations is None else innovations[order - 1 :]))
             news = z[order:] - _lagged(z, order, order)[:, 1:] @ slopes.T
             self._news = np.vstack([z[:order], news - news.mean(axis=0)])
             self._slopes = np.array(np.split(slopes, order, axis=1))
+
+    @property
+    def all_redrawn(self) -> bool:
+        return len(self._random) == self._z.shape[1]
 
     def paths(self, signs: Floats) -> Floats:
         """(samples, rows, variables), with each row's news multiplied by its sign."""

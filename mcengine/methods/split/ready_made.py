@@ -16,6 +16,7 @@ from mcengine.methods.split.nested import SplitDesign, nested_errors, score_eige
 
 _BLOCK = 20  # forecasts over which an estimated coefficient mostly keeps its sign
 _MOST_PERSISTENT = 0.995
+_MOVES = 0.1  # a forecast's share of the target's variance
 
 
 def _scores(benchmark: Floats, large: Floats, train: int) -> Floats:
@@ -38,11 +39,29 @@ def _unsigned_correlation(news: Floats, innovations: Floats) -> float:
     return math.sqrt(max(squares.mean() * _BLOCK - 1, 0) / (_BLOCK - 1)) if len(squares) else 0.0
 
 
-class StandIns:
-    """`benchmark` and `large` are the errors, NaN in the first `train` rows."""
+def _held_benchmark(target: Floats, errors: Floats, train: int) -> tuple[Floats, Floats]:
+    """Regressors and a target that give about these errors. Their last rows also serve as the training sample.
 
-    def __init__(self, benchmark: Floats, large: Floats, train: int, q: int, design: SplitDesign) -> None:
+    A forecast that moves stands for the benchmark's own regressors. Otherwise the benchmark is taken for a mean.
+    """
+    forecast = target - errors
+    if forecast.var() > _MOVES * target.var():
+        regressors = np.c_[np.ones(len(target)), forecast]
+        return np.pad(regressors, ((train, 0), (0, 0)), "wrap"), np.pad(target, (train, 0), "wrap")
+    errors = np.pad(errors, (train, 0), "wrap")
+    errors[:train] -= errors[:train].mean()
+    steps = np.where(np.arange(len(errors)) < train, 0, errors / np.arange(1, len(errors) + 1))
+    return np.ones((len(errors), 1)), errors + np.cumsum(steps) - steps
+
+
+class StandIns:
+    """`benchmark` and `large` are the errors, NaN in the first `train` rows, which `target` lacks."""
+
+    def __init__(
+        self, target: Floats, benchmark: Floats, large: Floats, train: int, q: int, design: SplitDesign
+    ) -> None:
         self._train, self._q, self._design, self._targets = train, q, design, len(large)
+        self._held = _held_benchmark(target, benchmark[train:], train)
         self._errors = ErrorModel(benchmark[train:], design.horizon)
         scores = _scores(benchmark, large, train)
         slope = float(np.clip(scores[1:] @ scores[:-1], -_MOST_PERSISTENT, _MOST_PERSISTENT))
@@ -55,16 +74,28 @@ class StandIns:
 
     def draw(self, rng: np.random.Generator, size: int) -> Floats:
         """The pivotal maximum on `size` samples."""
-        n, q, design = self._targets, self._q, self._design
-        known = self._errors.innovations
+        n, known = self._targets, self._errors.innovations
         # The training sample's innovations are unknown, and are taken to be like the earliest of the rest.
         earlier = rng.choice(known[: max(len(known) // 4, _BLOCK)], (size, self._train))
         innovations = np.c_[earlier, np.tile(known, (size, 1))] * random_signs(rng, size, self._train + len(known))
-        news = kernels.standard_normal(rng, (size, n, q))
+        news = kernels.standard_normal(rng, (size, n, self._q))
         news[:, 1:, 0] *= math.sqrt(1 - self._correlation**2)
         news[:, 1:, 0] += self._correlation * innovations[:, : n - 1] / known.std()
-        news[:, 0] /= math.sqrt(1 - self._persistence**2)
-        x = np.dstack((np.ones((size, n)), kernels.filter_var(news, self._persistence * np.eye(q)[None])))
-        benchmark, large = nested_errors(x, self._errors.errors(innovations), 1, design.horizon)
+        return self._maxima(news, self._persistence, np.ones((size, n, 1)), self._errors.errors(innovations))
+
+    def draw_held(self, rng: np.random.Generator, size: int) -> Floats:
+        """The same with the target and the benchmark as they are.
+
+        The stand-ins are as persistent as can be, since a benchmark's own lags hide the predictors' persistence.
+        """
+        news = kernels.standard_normal(rng, (size, self._targets, self._q))
+        regressors, target = self._held
+        return self._maxima(news, _MOST_PERSISTENT, np.tile(regressors, (size, 1, 1)), np.tile(target, (size, 1)))
+
+    def _maxima(self, news: Floats, persistence: float, known: Floats, targets: Floats) -> Floats:
+        q, design = self._q, self._design
+        news[:, 0] /= math.sqrt(1 - persistence**2)
+        x = np.dstack((known, kernels.filter_var(news, persistence * np.eye(q)[None])))
+        benchmark, large = nested_errors(x, targets, known.shape[2], design.horizon)
         eigenvalues = common_eigenvalues(benchmark, large, self._train, q, design.hac_lags)
         return design.pivotal_maximum(benchmark, large, eigenvalues)

@@ -11,7 +11,7 @@ from mcengine.arrays import Floats, Integers
 from mcengine.errors import InputError
 from mcengine.methods.critical_values.nested_law import simulate_nested
 from mcengine.methods.critical_values.split_law import null_law, simulate_maxima, standardise
-from mcengine.methods.monte_carlo import p_value_and_se
+from mcengine.methods.monte_carlo import largest_p_value, p_value_and_se
 from mcengine.methods.split.nested import SplitDesign, long_run_covariance, window_variances
 from mcengine.methods.split.result import AtSplit, SplitTest
 from mcengine.methods.wording import SIGNIFICANCE
@@ -24,11 +24,17 @@ def _best_stretch(gains: Floats) -> tuple[int, int]:
     return int(totals[: last + 1].argmin()), last
 
 
+def _critical_value(draws: Floats) -> float:
+    """A statistic is rejected just when it is above this."""
+    exceeded = len(draws) + 1 - math.floor(SIGNIFICANCE * (len(draws) + 1) + 1e-9)
+    return float(np.r_[np.sort(draws), np.inf][exceeded - 1])
+
+
 @dataclass(frozen=True)
 class Comparison:
     """Both models' errors for every target, NaN before the first forecast, and the limit law's eigenvalues.
 
-    `bootstrap` has null draws of the pivotal maximum. Without them the verdict rests on the limit law.
+    `laws` are each bootstrap's draws of the pivotal maximum. Without them the verdict rests on the limit law.
     """
 
     dates: pd.Index
@@ -36,8 +42,9 @@ class Comparison:
     large: Floats
     eigenvalues: Floats
     design: SplitDesign
-    bootstrap: Floats | None = None
+    laws: list[Floats] = field(default_factory=list)
     cautions: list[str] = field(default_factory=list)
+    undated: int = 0  # rows before ready-made forecasts
 
     @property
     def pivotal_maximum(self) -> float:
@@ -59,15 +66,13 @@ class Comparison:
         best = int(standardised.argmax())
         p_adjusted, p_adjusted_se = p_value_and_se(standardised[best], maxima)
         spread = np.linalg.norm(weights)
-        null = maxima / spread if self.bootstrap is None else self.bootstrap[~np.isnan(self.bootstrap)]
-        p_verdict, p_verdict_se = p_value_and_se(self.pivotal_maximum, null)
-        # The verdict rejects just when the largest S is above this many of the draws.
-        exceeded = len(null) + 1 - math.floor(SIGNIFICANCE * (len(null) + 1) + 1e-9)
-        critical = spread * np.r_[np.sort(null), np.inf][exceeded - 1]
+        laws = [draws[~np.isnan(draws)] for draws in self.laws or [maxima / spread]]
+        p_verdict, p_verdict_se, samples = largest_p_value(self.pivotal_maximum, laws)
+        critical = spread * max(map(_critical_value, laws))
         gains = (self.benchmark**2 - self.large**2)[splits[0] :]
         gain_from, gain_to = (self.dates[splits[0] + end] for end in _best_stretch(gains))
         return SplitTest(
-            observations=n,
+            observations=n - self.undated,
             first=self.dates[0],
             last=self.dates[-1],
             weights=weights.tolist(),
@@ -86,7 +91,7 @@ class Comparison:
             at_split=self._single_split(chosen, weights, len(maxima), seed, jobs),
             p_verdict=p_verdict,
             p_verdict_se=p_verdict_se,
-            verdict_samples=len(null),
+            verdict_samples=samples,
             p_threshold=float(null_law(weights).sf(critical)),
             share_better=float(np.mean(statistics > 0)),
             share_significant=float(np.mean(standardised > critical)),

@@ -34,6 +34,18 @@ def _sum_tails(df: float, slope: float, memory: float, horizon: int, level: floa
     return -np.array([tails[:, -1], tails.mean(axis=1)])
 
 
+def _placebo(
+    rng: np.random.Generator, simulation: Simulation, currency: str, days: int, level: float, with_es: bool
+) -> Trial:
+    """A stretch of the real volatility, times resampled residuals, whose VaR and ES are known."""
+    volatility, pool = samples.real_volatility(currency), np.sort(samples.residuals(currency))
+    sd, tail = volatility[rng.integers(len(volatility) - days) :][:days], pool[: round(level * len(pool)) + 1]
+    y, var, es = sd * rng.choice(pool, days), -sd * tail[-2:].mean(), -sd * tail[:-1].mean()
+    forecasts = RiskForecasts(y, var, level, None, es if with_es else None)
+    found = backtest_arrays(forecasts, 4, simulation.count, simulation.seed, simulation.jobs)
+    return Trial({"VaR": found.p_verdict}, bool(look_ahead("VaR", y, var, 1)))
+
+
 def trial(
     rng: np.random.Generator,
     simulation: Simulation,
@@ -45,7 +57,10 @@ def trial(
     with_pit: bool = True,
     with_es: bool = False,
     horizon: int = 1,
+    currency: str = "",
 ) -> Trial:
+    if currency:
+        return _placebo(rng, simulation, currency, days, level, with_es)
     news = samples.shocks(rng, samples.BURN_IN + _TRAIN + days + horizon - 1, df)
     sd = samples.volatility(news, *garch)[samples.BURN_IN :]
     y = sd * news[samples.BURN_IN :]
@@ -92,6 +107,8 @@ DESIGNS = {
     "ten-days": Design("true 1% ten-day VaR, overlapping, t(6) errors, 1,000 days", {"horizon": 10}),
     "ten-days-year": Design("the same, 250 days", {"horizon": 10, "days": 250}),
     "ten-days-es": Design("true 2.5% ten-day VaR and ES, t(4) errors, 1,000 days", _ES | {"horizon": 10, "df": 4}),
+    "placebo": Design("placebo: 1% VaR, the pound's volatility and residuals, 1,000 days", {"currency": "GBP"}),
+    "placebo-es": Design("placebo: 2.5% VaR and ES, the Australian dollar's", _ES | {"currency": "AUD"}),
     "normal": Design("a normal VaR on t(6) errors, 1,000 days", {"forecaster": "normal"}, null_is_true=False),
     "low": Design("volatility 20% too low", {"forecaster": "low"}, null_is_true=False),
     "constant": Design("constant volatility", {"forecaster": "constant"}, null_is_true=False),

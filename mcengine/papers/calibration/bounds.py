@@ -18,7 +18,7 @@ def trial(
     rho: float = 0.97,
     rows: int = 240,
     term: int = 40,
-    df: float = 0,
+    df: float | str = 0,
     garch: tuple[float, float] = (0.0, 0.0),
     excess: float = 1.0,
     momentum: float = 0.0,
@@ -64,5 +64,6 @@ DESIGNS = {
         "an AR(2) short rate, roots 0.95 and 0.4, 100 rows, term 20", _SHORT | {"rho": 0.95, "momentum": 0.4}
     ),
     "noisy": Design("rho = 0.97, plus passing noise, 100 rows, term 20", _SHORT | {"noise": 1.0}),
+    "placebo": Design("placebo: rho = 0.97 with US unemployment's residuals, 100 rows", _SHORT | {"df": "changes"}),
     "doubled": Design("the long rate moves twice as much, rho = 0.97", {"excess": 2.0}, null_is_true=False),
 }

@@ -13,11 +13,16 @@ def trial(
     simulation: Simulation,
     model: str = "garch",
     days: int = 1000,
-    df: float = 0,
+    df: float | str = 0,
     garch: tuple[float, float] = (0.08, 0.9),
     mean: tuple[float, ...] = (0.0,),
     in_sample: bool = False,
 ) -> Trial:
+    if model == "optimal":
+        y = samples.autoregression(samples.shocks(rng, samples.BURN_IN + days, df), *mean)[-days - 2 :]
+        forecasts = np.column_stack([mean[0] ** ahead * y[3 - ahead :][:days] for ahead in (1, 2, 3)])
+        plain = revision_forecasts(forecasts, simulations=simulation.count, seed=simulation.seed)
+        return Trial({"revisions": plain.p_verdict, "5% VaR": 1.0, "1% VaR": 1.0})
     if model == "given":
         revisions = samples.shocks(rng, 3 * days, df).reshape(days, 3) * np.exp(0.5 * rng.standard_normal((days, 1)))
         plain = revision_forecasts(
@@ -43,6 +48,7 @@ def trial(
 
 
 _ARCH = {"model": "arch", "garch": (0.5, 0.0)}
+_PLAIN_AR = {"model": "ar", "garch": (0, 0), "days": 200}
 _REVISIONS = ("revisions",)
 
 REPLICATIONS = 3500
@@ -63,6 +69,18 @@ DESIGNS = {
     "given": Design(
         "40 optimal forecasts, given, of changing variance", {"model": "given", "days": 40}, verdicts=_REVISIONS
     ),
+    "given-skewed": Design(
+        "60 optimal forecasts of an AR(0.8), given, exponential shocks",
+        {"model": "optimal", "days": 60, "mean": (0.8,), "df": "exponential"},
+        verdicts=_REVISIONS,
+    ),
+    "ar-skewed": Design(
+        "AR(0.98), exponential errors, 200 + 200", _PLAIN_AR | {"mean": (0.98,), "df": "exponential"}, True, _REVISIONS
+    ),
+    "placebo-ar": Design(
+        "placebo: AR(0.5) with US unemployment's residuals, 200 + 200", _PLAIN_AR | {"mean": (0.5,), "df": "changes"}
+    ),
+    "placebo-garch": Design("placebo: GARCH(0.08, 0.90) with the Australian dollar's residuals", {"df": "AUD"}),
     "arch-on-garch": Design("ARCH(1) fitted to GARCH(0.15, 0.80)", {"model": "arch", "garch": (0.15, 0.8)}, False),
     "ar-on-ar2": Design(
         "AR(1) fitted to AR(0.5, 0.25), 200 + 200",

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from mcengine.arrays import Floats
-from mcengine.methods.monte_carlo import Simulation, simulated_p_value
+from mcengine.methods.monte_carlo import Simulation, largest_p_value
 from mcengine.methods.split import split_design
 from mcengine.methods.split.comparisons import from_components, from_forecasts, from_regressors
 from mcengine.methods.split.nested import nested_errors
@@ -29,8 +29,18 @@ def predictive_sample(
     late_scale: float = 1.0,
     autocorrelation: float = 0.0,
     slope: float = 0.0,
+    drift: float = 0.0,
+    blur: float = 0.0,
+    real: str = "",
 ) -> tuple[Floats, Floats]:
-    """Predictors of unit variance, and the target: sums of `periods` returns, which follow the first by `slope`."""
+    """Predictors of unit variance, and the target: sums of `periods` returns, which follow the first by `slope`.
+
+    The returns' mean is a random walk with steps of size `drift`. The predictors are seen through noise of size `blur`.
+    A placebo has a `real` series as its returns, or with "size" after a currency's name, their absolute values.
+    """
+    if real:
+        observed = np.abs(samples.real(real.split()[0])) if real.endswith("size") else samples.real(real)
+        rows = min(rows, len(observed) - periods)
     length = rows + samples.BURN_IN + math.ceil(3 / (1 - persistence))
     news = rng.standard_normal((predictors, length))
     errors = correlation * news[0] + math.sqrt(1 - correlation**2) * samples.shocks(rng, length, df)
@@ -39,6 +49,12 @@ def predictive_sample(
     errors[-rows // 3 :] *= late_scale
     x = np.column_stack([samples.autoregression(row, persistence) for row in news]) * math.sqrt(1 - persistence**2)
     returns = samples.autoregression(errors, autocorrelation) + slope * np.r_[0, x[:-1, 0]]
+    if drift:
+        returns += drift * rng.standard_normal(length).cumsum()
+    if blur:
+        x += blur * rng.standard_normal(x.shape)
+    if real:
+        returns = observed[: rng.integers(rows + periods, len(observed) + 1)]
     return x[-rows:], samples.moving_sums(returns, periods)[-rows:]
 
 
@@ -50,7 +66,7 @@ def trial(
     loading: float | None = None,
     train: int = 0,
     scheduled: str = "",
-    **sample: float,
+    **sample: float | str,
 ) -> Trial:
     """With a `loading` the predictors are seen through a noisy panel, and with `train` through their forecasts."""
     x, y = predictive_sample(rng, **({"periods": horizon} | sample))  # type: ignore[arg-type]
@@ -73,14 +89,17 @@ def trial(
         found = from_forecasts(later, forecasts, train, q, dates, design, simulation)
     else:
         found = from_regressors(np.c_[known, x], y, small, dates, design, simulation)
-    assert found.bootstrap is not None
-    return Trial({"predictors": simulated_p_value(found.pivotal_maximum, found.bootstrap)}, bool(found.cautions))
+    return Trial({"predictors": largest_p_value(found.pivotal_maximum, found.laws)[0]}, bool(found.cautions))
 
 
 _ENDOGENOUS = {"persistence": 0.98, "correlation": -0.9}
 _UNIT_ROOT = {"persistence": 0.995, "correlation": -0.95}
 
-REPLICATIONS = 3000
+_DRIFT = {"persistence": 0.98, "drift": 0.03}
+_CHANGES = {"persistence": 0.98, "real": "changes", "rows": 450}
+_SIZE = {"persistence": 0.98, "real": "GBP size"}
+
+REPLICATIONS = 2000
 DESIGNS = {
     "garch": Design("H = 1, GARCH errors", {"garch": True}),
     "break": Design("H = 1, volatility doubles for the last third", {"late_scale": 2}),
@@ -117,6 +136,16 @@ DESIGNS = {
         "ready-made, H = 12, summed, endogenous", _ENDOGENOUS | {"train": 120, "horizon": 12}
     ),
     "ready-unit-root": Design("ready-made, H = 1, AR(0.995), correlated -0.95", _UNIT_ROOT | {"train": 120}),
+    "drift": Design("H = 1, a drifting mean, an AR(0.98) predictor", _DRIFT),
+    "drift-lags": Design("the same, two own lags", _DRIFT | {"target_lags": 2}),
+    "drift-blurred": Design("the same with no lags, the predictor blurred by as much noise", _DRIFT | {"blur": 1.0}),
+    "drift-endogenous": Design("H = 1, a drifting mean, endogenous", _DRIFT | _ENDOGENOUS),
+    "drift-ready": Design("ready-made, H = 1, a drifting mean", _DRIFT | {"train": 120}),
+    "placebo": Design("placebo: changes in US unemployment, two own lags", _CHANGES | {"target_lags": 2}),
+    "placebo-12": Design("placebo: their 12-month sums, H = 12", _CHANGES | {"horizon": 12}),
+    "placebo-size": Design("placebo: the pound's absolute returns, one own lag", _SIZE | {"target_lags": 1}),
+    "placebo-factor": Design("placebo: the same, one component, 160 rows", _SIZE | {"loading": 1.0, "rows": 160}),
+    "placebo-ready": Design("placebo: the same, ready-made", _SIZE | {"train": 120}),
     "power": Design("H = 1, slope 0.15", {"slope": 0.15}, null_is_true=False),
     "power-12": Design("H = 12, summed returns, slope 0.15", {"slope": 0.15, "horizon": 12}, null_is_true=False),
     "ready-power": Design("ready-made, H = 1, slope 0.15", {"slope": 0.15, "train": 120}, null_is_true=False),
