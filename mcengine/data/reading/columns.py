@@ -1,5 +1,6 @@
 """The last stage: a column's cells as numbers."""
 
+import functools
 import itertools
 import re
 import shlex
@@ -8,12 +9,14 @@ import numpy as np
 import pandas as pd
 
 from mcengine.arrays import Floats, Integers
+from mcengine.data.reading.cells import cell_at
 from mcengine.data.reading.findings import Doubt, Findings
+from mcengine.data.reading.marks import decimal_mark, has_dotted_date, has_two_readings, mark_shown
 from mcengine.data.reading.numbers import (
+    CURRENCY,
     EXACT,
     MISSING_MARKS,
     UNCOMPUTED,
-    decimal_shown,
     is_missing,
     is_number,
     parse_number,
@@ -29,6 +32,8 @@ class Columns:
     def __init__(self, table: Table, positions: Integers, date_places: list[int], findings: Findings) -> None:
         self._table, self._positions, self._date_places = table, positions, date_places
         self._findings, self._options = findings, findings.options
+        self._marks = {mark.strip().lower() for mark in self._options.missing}
+        self._distinct = functools.cache(self._distinct_texts)
         self.with_percent: list[str] = []
 
     def is_numeric(self, place: int) -> bool:
@@ -54,26 +59,60 @@ class Columns:
     def _place(self, row: int, place: int) -> str:
         return self._table.place(self._positions[row], place)
 
+    def _distinct_texts(self, place: int) -> list[str]:
+        """Of a column that is known to be plain numbers, the first rows say all."""
+        table = self._table
+        texts = [cell_at(cells, place) for cells in table.head] if place in table.plain else table.texts(place)
+        return [text for text in dict.fromkeys(texts) if text.lower() not in self._marks]
+
     def _decimal(self, place: int) -> str:
         table, texts = self._table, self._table.texts(place)
-        others = (text for cells in table.head for at, text in enumerate(cells) if at not in self._date_places)
-        if mark := self._options.decimal or decimal_shown(texts) or decimal_shown(others):
-            return mark
-        for position, text in enumerate(texts):
-            doubtful = "," in text or ("." in text and table.delimiter == ";")
-            if doubtful and (point := parse_number(text, ".")) != (comma := parse_number(text, ",")):
-                text = f"{table.place(position, place)}: {text!r} may be {point} or {comma}"
-                self._findings.meet(Doubt.UNREADABLE, text, "say which with --decimal")
-        return "."
+        if sign := self._options.decimal or mark_shown(texts):
+            return sign
+        own = self._distinct(place)
+        text = next(filter(has_two_readings, own), None)
+        if text is None:
+            return "."
+        others = [self._distinct(at) for at in range(len(table.header.names)) if at not in (place, *self._date_places)]
+        mark = decimal_mark(own, others, table.delimiter == "," and not has_dotted_date(table.head[0]))
+        where = f"{table.place(texts.tolist().index(text), place)}: {text!r}"
+        if mark is None:
+            readings = f"{parse_number(text, '.')} or {parse_number(text, ',')}"
+            self._findings.meet(Doubt.UNREADABLE, f"{where} may be {readings}", "say which with --decimal")
+            return "."
+        if mark.inferred:
+            self._findings.meet(
+                Doubt.ASSUMED,
+                f"{where} is read as {parse_number(text, mark.sign):g}, since only numbers under 1,000 lack the mark "
+                "between thousands; if that is wrong, give --decimal",
+            )
+        return mark.sign
+
+    def _dash_is_zero(self, name: str, texts: list[str], decimal: str) -> bool:
+        """An accounting format has losses in brackets and a dash for zero, with the currency if the others have it."""
+        if "-" not in texts or "-" in self._marks:
+            return False
+        if not any(cell.startswith("(") and is_number(cell) for cells in self._table.head for cell in cells):
+            return False
+        if any(CURRENCY.search(text) or parse_number(text, decimal) == 0 for text in texts):
+            return False
+        text = f"in column {name}, '-' is read as an accounting format's zero; if it means missing, add --missing=-"
+        self._findings.meet(Doubt.ASSUMED, text)
+        return True
 
     def _parsed(self, name: str, place: int) -> Floats:
         rows, distinct = pd.factorize(self._table.texts(place)[self._positions])
         decimal = self._decimal(place)
-        marks = MISSING_MARKS | {mark.strip().lower() for mark in self._options.missing}
+        if self._dash_is_zero(name, distinct.tolist(), decimal):
+            distinct[distinct == "-"] = "0"
+        marks = MISSING_MARKS | self._marks
         parsed = [np.nan if text.lower() in marks else parse_number(text, decimal) for text in distinct]
         if None in parsed:
             bad = np.array([value is None for value in parsed])
             self._meet_text(place, int(bad[rows].argmax()), distinct[bad].tolist(), float(bad[rows].mean()), decimal)
+        if len(currencies := sorted(set(CURRENCY.findall(" ".join(distinct))))) > 1:
+            text = f"column {name} has amounts in {' and '.join(currencies)}, which are read as one unit"
+            self._findings.meet(Doubt.ASSUMED, text)
         values = np.array(parsed, dtype=float)
         signed = np.array(["%" in text for text in distinct])
         if signed.any():

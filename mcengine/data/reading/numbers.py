@@ -3,7 +3,6 @@
 import math
 import re
 import unicodedata
-from collections.abc import Iterable
 
 _MARKS = "|.|..|...|:|-|--|\u2013|\u2014|?|na|n/a|n.a.|n.a|nd|nan|-nan|<na>|null|none|missing|\\n"
 _SPREADSHEET_MARKS = "#n/a|#n/a n/a|#na|#nv|#n/d|#value!|#div/0!|#num!|#ref!"
@@ -14,7 +13,14 @@ EXACT = re.compile(r"-?\d\.\d{17}e[-+]\d+%?")
 UNCOMPUTED = "#formula without a value"
 _PLAIN = re.compile(r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
 _BODY = re.compile(r"([-+]?)([0-9.,' ]*[0-9][.,]?)(?:[eEdD]([-+]?[0-9]+))?")
-_ORNAMENT = re.compile(r"^(?:US|R|A|C)?[$€£¥₹₩]\s*|\s*(?:[$€£¥₹₩%]|USD|EUR|GBP)$")
+_CODES = (
+    "USD EUR GBP JPY CHF CAD AUD NZD CNY CNH RMB HKD SGD TWD KRW INR IDR MYR THB PHP VND SEK NOK DKK ISK PLN CZK HUF "
+    "RON RUB TRY ILS AED SAR QAR KWD EGP NGN KES ZAR BRL MXN ARS CLP COP PEN"
+)
+_CURRENCY = rf"(?:US|R|AU?|CA?|HK|NZ|S|NT|MX)?[$€£¥₹₩₽₺₪]|{'|'.join(_CODES.split())}|kr\.?|zł|Kč|Fr\."
+_ORNAMENT = re.compile(rf"^(?:{_CURRENCY})\s*|\s*(?:{_CURRENCY}|%)$")
+_ACCOUNTING_ZERO = re.compile(rf"(?:{_CURRENCY})\s*[-\u2014]|[-\u2014]\s*(?:{_CURRENCY})")
+CURRENCY = re.compile(_CURRENCY)
 _GROUPED = r"[1-9][0-9]{{0,2}}(?:{0}[0-9]{{3}})+|[1-9][0-9]?(?:{0}[0-9]{{2}})+{0}[0-9]{{3}}"  # also India's lakhs
 _FORMS = {
     decimal: re.compile(rf"([0-9]*|{_GROUPED.format(separator)})(?:{re.escape(decimal)}([0-9]*))?")
@@ -31,7 +37,7 @@ def parse_number(text: str, decimal: str) -> float | None:
     if (decimal == "." and _PLAIN.fullmatch(text)) or EXACT.fullmatch(text):
         value = float(text.removesuffix("%"))
     else:
-        parts = _BODY.fullmatch(_bare(text))
+        parts = _BODY.fullmatch(bare(text))
         form = _FORMS[decimal].fullmatch(parts[2]) if parts else None
         if parts is None or form is None:
             return None
@@ -39,10 +45,12 @@ def parse_number(text: str, decimal: str) -> float | None:
     return value if math.isfinite(value) else None
 
 
-def _bare(text: str) -> str:
+def bare(text: str) -> str:
     """Without currency, percent sign or a spreadsheet's text guard, and with the sign in front."""
     text = unicodedata.normalize("NFKC", text).replace("\u2212", "-").replace("\u2013", "-").replace("\u2019", "'")
     text = text.removeprefix("'").removeprefix("=").strip('"').strip()
+    if _ACCOUNTING_ZERO.fullmatch(text):
+        return "0"
     sign = ""
     for _ in range(2):  # the sign may stand outside the currency or inside it
         if not sign and text[:1] + text[-1:] == "()":
@@ -60,19 +68,3 @@ def _bare(text: str) -> str:
 
 def is_number(text: str) -> bool:
     return parse_number(text, ".") is not None or parse_number(text, ",") is not None
-
-
-def decimal_shown(texts: Iterable[str]) -> str | None:
-    """The decimal mark that most of the first numbers that can be read only one way use; None if none can."""
-    votes = {".": 0, ",": 0}
-    undecided = set()  # a long column of numbers such as 1.234 repeats itself
-    for text in texts:
-        if ("." in text or "," in text) and text not in undecided:
-            fits = [decimal for decimal in votes if parse_number(text, decimal) is not None]
-            if len(fits) != 1:
-                undecided.add(text)
-                continue
-            votes[fits[0]] += 1
-            if votes[fits[0]] == 50:
-                break
-    return max(votes, key=votes.__getitem__) if any(votes.values()) else None

@@ -15,7 +15,8 @@ from mcengine.data.reading.body import HEAD, body_rows, collect
 from mcengine.data.reading.cells import cell_at, split
 from mcengine.data.reading.findings import Doubt, Findings
 from mcengine.data.reading.layout import Layout
-from mcengine.data.reading.numbers import MISSING_MARKS, decimal_shown, is_missing
+from mcengine.data.reading.marks import mark_shown
+from mcengine.data.reading.numbers import MISSING_MARKS, is_missing
 from mcengine.data.reading.table import Table
 from mcengine.data.reading.words import is_value
 
@@ -49,7 +50,7 @@ def regular_table(layout: Layout, findings: Findings) -> Table | None:
             **options,
         )
 
-    decimal = findings.options.decimal or decimal_shown(
+    decimal = findings.options.decimal or mark_shown(
         cell for cells in head for place, cell in enumerate(cells) if place != layout.key
     )
     numeric = [
@@ -61,16 +62,15 @@ def regular_table(layout: Layout, findings: Findings) -> Table | None:
         return None
     mark = decimal if decimal and decimal != delimiter else "."
     frame = parsed(numeric, decimal=mark, keep_default_na=False, na_values=_MISSING, low_memory=False, **_EXACT)
-    plain: dict[int, Floats] = {}
-    for place, column in frame.items():
-        # Where the first rows do not show the decimal mark, only whole numbers are beyond doubt.
-        sure = column.dtype.kind in "iu" or (
-            column.dtype.kind == "f" and (decimal == mark or (not decimal and delimiter != ";"))
-        )
-        if sure and not np.isinf(values := column.to_numpy(dtype=float)).any():
-            plain[place] = values
-    if len(frame) != len(ends) or not plain:
+    numbers = {place: column.to_numpy(dtype=float) for place, column in frame.items() if column.dtype.kind in "iuf"}
+    if len(frame) != len(ends) or not numbers:
         return None
+    plain: dict[int, Floats] = {}
+    for place, values in numbers.items():
+        # A column that does not show its own decimal mark is left to the rule that weighs the whole file.
+        shown = findings.options.decimal or mark_shown(cell_at(cells, place) for cells in head)
+        if (frame[place].dtype.kind != "f" or shown == mark) and not np.isinf(values).any():
+            plain[place] = values
 
     @functools.cache
     def texts(column: int) -> NDArray[np.object_]:
@@ -85,7 +85,7 @@ def regular_table(layout: Layout, findings: Findings) -> Table | None:
             return None
         return np.ascontiguousarray(sliding_window_view(np.frombuffer(body, np.uint8), length)[starts].T)
 
-    empty = np.flatnonzero(np.logical_and.reduce([np.isnan(values) for values in plain.values()]))
+    empty = np.flatnonzero(np.logical_and.reduce([np.isnan(values) for values in numbers.values()]))
     if len(empty) and (layout.key is None or not all(map(is_value, texts(layout.key)[empty]))):
         return None
     for warning in footer.warnings:
