@@ -3,7 +3,6 @@
 import contextlib
 import faulthandler
 import os
-import re
 import signal
 import sys
 import warnings
@@ -13,6 +12,7 @@ import click
 
 from mcengine._version import __version__
 from mcengine.cli import files, forecasts, papers, risk, runs, series, summaries
+from mcengine.cli.common import with_flags
 from mcengine.cores import THREAD_VARIABLES
 from mcengine.errors import InputError, Interrupted, ResultWarning, Unfinished
 
@@ -58,8 +58,7 @@ def mcengine() -> None:
 
 
 def _fail(message: str, status: int) -> NoReturn:
-    typed = re.sub(r"\b(restart|accept_change)=True", lambda found: "--" + found[1].replace("_", "-"), message)
-    click.echo("mcengine: " + " ".join(typed.split()), err=True)
+    click.echo("mcengine: " + " ".join(with_flags(message).split()), err=True)
     sys.exit(status)
 
 
@@ -67,7 +66,7 @@ def _show_warning(
     message: Warning | str, category: type[Warning], filename: str, lineno: int, *_: object, **__: object
 ) -> None:
     where = "" if issubclass(category, ResultWarning) else f" ({filename}, line {lineno})"
-    click.echo(f"warning: {message}{where}", err=True)
+    click.echo(f"warning: {with_flags(str(message))}{where}", err=True)
 
 
 def main(arguments: list[str] | None = None) -> None:

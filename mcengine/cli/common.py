@@ -1,11 +1,13 @@
 """Options that several commands share, and printing."""
 
 import contextlib
+import copy
 import dataclasses
 import functools
 import json
 import math
 import os
+import re
 import sys
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -40,6 +42,23 @@ plot = click.option("--plot", type=PATH, metavar="FILE", help="Draw a picture: .
 run_folder = click.argument("folder", type=PATH, metavar="DIR")
 
 
+class _OneValueEach(click.Command):
+    """Refuses two values for an option that takes one, of which click would keep the last."""
+
+    def parse_args(self, context: click.Context, arguments: list[str]) -> list[str]:
+        single = [one for one in self.params if isinstance(one, click.Option) and not (one.multiple or one.is_flag)]
+        repeatable = copy.copy(self)
+        repeatable.params = [copy.copy(one) for one in self.params]
+        for option, twin in zip(self.params, repeatable.params, strict=True):
+            twin.multiple = option.multiple or option in single
+        written = repeatable.make_parser(context).parse_args(list(arguments))[0]
+        for option in single:
+            texts = written.get(option.name or "", [])
+            if len(texts) > 1 and len({option.type(text, option, context) for text in texts}) > 1:
+                raise InputError(f"{option.opts[0]} takes one value, but got {' and '.join(map(repr, texts))}")
+        return super().parse_args(context, arguments)
+
+
 def command(name: str, example: str) -> Callable[[Callable[..., tuple[Any, ...]]], click.Command]:
     """A command whose function returns (text, data) and perhaps an exit status; `--json` prints the data."""
 
@@ -51,7 +70,7 @@ def command(name: str, example: str) -> Callable[[Callable[..., tuple[Any, ...]]
             click.echo(json.dumps(_plain(data), allow_nan=False) if as_json else text.rstrip("\n"))
             return status[0] if status else 0
 
-        built = click.command(name, epilog=f"\b\nExample:\n  {example}")(run)
+        built = click.command(name, _OneValueEach, epilog=f"\b\nExample:\n  {example}")(run)
         built.params.append(click.Option(["--json", "as_json"], is_flag=True, help="Print one JSON object."))
         return built
 
@@ -81,10 +100,21 @@ def typed(text: str) -> int | float | str:
 
 
 def assignments(option: str, texts: tuple[str, ...]) -> dict[str, int | float | str]:
+    found: dict[str, int | float | str] = {}
     for text in texts:
-        if "=" not in text:
+        name, equals, value = text.rpartition("=")
+        if not equals:
             raise InputError(f"{option} must read NAME=VALUE, got {text!r}")
-    return {name: typed(value) for name, _, value in (text.rpartition("=") for text in texts)}
+        if name in found and found[name] != typed(value):
+            raise InputError(f"{option} gives {name} two values, {found[name]} and {value}")
+        found[name] = typed(value)
+    return found
+
+
+def with_flags(message: str) -> str:
+    """With Python's arguments as they are typed at the command line."""
+    message = re.sub(r"\b(restart|accept_change)=True", lambda found: "--" + found[1].replace("_", "-"), message)
+    return re.sub(r'\b(returns|missing)_(as|days)="(\w+)"', r"--\1-\2 \3", message)
 
 
 def refuse(options: dict[str, Any], names: tuple[str, ...], when: str) -> None:
