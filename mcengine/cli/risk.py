@@ -1,5 +1,6 @@
 """Commands for Value-at-Risk."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -85,15 +86,28 @@ def _described(found: "EWMAResult") -> dict[str, object]:
 
 @common.command("backtest", "mcengine backtest var.csv --returns return --var var --level 0.01 --pit pit")
 @data_file()
-@click.option("--returns", required=True, metavar="COL", help="The returns, or profit and loss.")
+@click.option(
+    "--returns", multiple=True, required=True, metavar="COL", help="The returns, or P&L: one, or one a --var."
+)
 @click.option("--var", multiple=True, required=True, metavar="COL", help="The VaR for the same row; may be repeated.")
 @click.option(
     "--level", type=float, multiple=True, required=True, metavar="A", help="The tail probability: one, or one a --var."
 )
 @click.option("--pit", multiple=True, metavar="COL", help="Probability transforms, for Berkowitz: one, or one a --var.")
-@click.option("--es", multiple=True, metavar="COL", help="Expected shortfall at the same level: one a --var.")
+@click.option(
+    "--es",
+    multiple=True,
+    metavar="COL",
+    help="Expected shortfall at the same level: one a --var, or none in its place.",
+)
 @click.option("--horizon", type=int, metavar="H", help="The returns are overlapping sums of H days.  [default: 1]")
 @click.option("--var-as", type=click.Choice(["loss", "quantile"]), help="The VaR's sign.  [default: loss, positive]")
+@click.option("--returns-as", type=click.Choice(["return", "loss"]), help="loss: the column is positive for a loss.")
+@click.option(
+    "--missing-days",
+    type=click.Choice(["drop", "hit"]),
+    help="A day without a VaR or a return is left out, or is a hit as Basel has it.  [default: drop]",
+)
 @click.option("--dq-lags", type=int, metavar="L", help="Lagged hits in the DQ test.  [default: 4]")
 @common.simulations
 @common.method_seed
@@ -101,7 +115,7 @@ def _described(found: "EWMAResult") -> dict[str, object]:
 @common.plot
 def backtest(
     file: DataFile,
-    returns: str,
+    returns: tuple[str, ...],
     var: tuple[str, ...],
     pit: tuple[str, ...],
     es: tuple[str, ...],
@@ -109,16 +123,24 @@ def backtest(
     **options: Any,
 ) -> common.Printed:
     """Backtest VaR and expected shortfall from any source, and rank several models."""
-    frame = file.read([returns, *var, *pit, *es], same_unit=[returns, *var, *es])
+    fill = file.options["gaps"] == "fill"
+    if fill and options["missing_days"]:
+        raise InputError("--missing-days does not apply with --gaps fill, which leaves no day missing")
+    amounts = [*returns, *var, *(name for name in es if name != "none")]
+    names = [*amounts, *(name for name in pit if name != "none")]
+    # The backtest must see the missing days to count them.
+    frame = file.read(names, same_unit=amounts, gaps="fill" if fill else "keep")
     found = mcengine.backtest(
-        frame[returns],
+        frame[list(returns)],
         frame[list(var)],
-        pit=frame[list(pit)] if pit else None,
-        es=frame[list(es)] if es else None,
+        pit=[None if name == "none" else frame[name] for name in pit] or None,
+        es=[None if name == "none" else frame[name] for name in es] or None,
         **common.given(options),
     )
     if plot is not None:
         mcengine.plot(found, plot)
+    tests = {name: replace(test, cautions=list(map(common.with_flags, test.cautions))) for name, test in found.items()}
+    found = type(found)(tests)
     return repr(found), _by_column(found)
 
 

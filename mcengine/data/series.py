@@ -11,10 +11,12 @@ import pandas as pd
 from mcengine.checks import counted
 from mcengine.data.dates import instants, label, parse_dates
 from mcengine.data.kinds import TableLike
-from mcengine.data.sample import is_daily, skipped_periods, sort_by_date
+from mcengine.data.sample import days_between, is_daily, skipped_periods, sort_by_date
 from mcengine.data.stamp_columns import BadDate
 from mcengine.data.stamps import looks_like_dates
 from mcengine.errors import InputError, ResultWarning
+
+_PERIOD_DAYS = {"day": (0.9, 4), "week": (6, 8), "month": (28, 31), "quarter": (89, 92), "year": (364, 366)}
 
 
 def warn(message: str) -> None:
@@ -69,6 +71,14 @@ def align(
     pandas objects are matched by their index, and arrays by position. Rows at the ends with a missing value
     are left out; one inside is an error unless `drop_gaps`. Arguments in `ragged` may keep their NaN.
     """
+    frames = on_one_index(given)
+    needed = pd.concat([frame for name, frame in frames.items() if name not in ragged], axis=1)
+    used = complete_rows(needed, " and ".join(frames), drop_gaps)
+    return {name: frame.reindex(used) for name, frame in frames.items()}
+
+
+def on_one_index(given: Mapping[str, "TableLike | None"]) -> dict[str, pd.DataFrame]:
+    """As `align`, but with every row that any argument has."""
     frames = {name: as_frame(name, values) for name, values in given.items() if values is not None}
     labelled = [name for name in frames if isinstance(given[name], pd.Series | pd.DataFrame | dict)]
     model = (labelled or list(frames))[0]
@@ -82,11 +92,16 @@ def align(
         if frames[name].index.hasnans:
             raise InputError(f"{name} has a row without a date or label")
     index = _shared_index(frames, model)
-    needed = pd.concat([frame.reindex(index) for name, frame in frames.items() if name not in ragged], axis=1)
+    return {name: frame.reindex(index) for name, frame in frames.items()}
+
+
+def complete_rows(needed: pd.DataFrame, names: str, drop_gaps: bool = True) -> pd.Index:
+    """Those without a missing value, with a warning if there are others."""
+    index = needed.index
     absent = needed.isna().to_numpy()
     complete = np.flatnonzero(~absent.any(axis=1))
     if not len(complete):
-        raise InputError(f"{' and '.join(frames)} have no row with values in common; check their dates")
+        raise InputError(f"{names} have no row with values in common; check their dates")
     if not drop_gaps and complete[-1] - complete[0] >= len(complete):
         row, column = np.argwhere(absent[complete[0] :])[0]
         raise InputError(f"{needed.columns[column]} is missing at {label(index[complete[0] + row])}, inside the sample")
@@ -96,7 +111,7 @@ def align(
             f"{counted(len(index) - len(used), 'row lacks a value and is', 'rows lack a value and are')} left out; "
             f"{counted(len(used), 'row')} from {label(used[0])} to {label(used[-1])} are used"
         )
-    return {name: frame.reindex(used) for name, frame in frames.items()}
+    return used
 
 
 def _shared_index(frames: dict[str, pd.DataFrame], model: str) -> pd.Index:
@@ -118,6 +133,13 @@ def single(name: str, frame: pd.DataFrame) -> pd.Series:
     if frame.shape[1] != 1:
         raise InputError(f"{name} must be one series, got {counted(frame.shape[1], 'column')}")
     return frame.iloc[:, 0]
+
+
+def period_name(index: pd.Index) -> str:
+    """What a row is, by the usual step between the dates. Rows without dates are called days."""
+    steps = np.abs(days_between(index))
+    usual = np.median(steps) if len(steps) else 1
+    return next((name for name, (low, high) in _PERIOD_DAYS.items() if low <= usual <= high), "period")
 
 
 def check_regular(index: pd.Index) -> None:

@@ -1,3 +1,4 @@
+import dataclasses
 import itertools
 import json
 
@@ -175,7 +176,8 @@ def test_different_dates_are_aligned_and_reported(sample):
     with pytest.warns(ResultWarning, match="151 row.*649 rows from 2020-05-20"):
         found = one(y[:750], var[100:].drop(var.index[300]), 0.05)
     kept = y.index[100:750].drop(var.index[300])
-    assert found == one(y[kept], var[kept], 0.05)
+    assert found.missing_days == 151 and "151 days" in found.verdict
+    assert dataclasses.replace(found, missing_days=0, cautions=[]) == one(y[kept], var[kept], 0.05)
     with pytest.raises(InputError, match="799 rows, but returns has 800"):
         one(y.to_numpy(), var.to_numpy()[1:], 0.05)
 

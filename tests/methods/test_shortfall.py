@@ -96,7 +96,7 @@ def test_a_low_shortfall_is_rejected_and_named_though_the_var_is_right(rng):
         (lambda f: f.assign(es=f["es"].mask(f.index == 7, 1.0)), "at 8 (1 such day)"),
     ],
 )
-def test_a_shortfall_at_or_below_the_var_is_refused(rng, refused, tmp_path, change, words):
+def test_a_shortfall_below_the_var_is_refused(rng, refused, tmp_path, change, words):
     change(pd.DataFrame({"y": rng.normal(size=50), "var": 2.0, "es": 2.5})).to_csv(tmp_path / "d.csv", index=False)
     line = refused("backtest", tmp_path / "d.csv", "--returns", "y", "--var", "var", "--es", "es", "--level", A)
     assert "greater loss than VaR" in line and words in line

@@ -5,51 +5,50 @@ Row t's VaR is the forecast for row t's return.
 """
 
 import dataclasses
-import itertools
 from collections.abc import Sequence
-from typing import TypeVar
 
 import numpy as np
 import pandas as pd
 
-from mcengine.arrays import Floats
-from mcengine.checks import counted, one_of, tail_probability, whole_number
-from mcengine.data.kinds import SeriesLike, TableLike
-from mcengine.data.series import align, single, warn
+from mcengine.checks import one_of, tail_probability, whole_number
+from mcengine.data.kinds import TableLike
+from mcengine.data.series import warn
 from mcengine.errors import InputError
+from mcengine.methods.backtest import cautions, slips
 from mcengine.methods.backtest.battery import backtest_arrays as backtest_arrays
+from mcengine.methods.backtest.desks import Columns, by_desk, desk_days, one_each, pair_columns
 from mcengine.methods.backtest.forecasts import RiskForecasts
 from mcengine.methods.backtest.ranking import ranks
 from mcengine.methods.backtest.result import Backtest as Backtest
 from mcengine.methods.backtest.result import Backtests as Backtests
 from mcengine.methods.backtest.result import Outcome as Outcome
 from mcengine.methods.backtest.result import TrafficLight as TrafficLight
-from mcengine.methods.backtest.slips import check_convention, check_shortfall, look_ahead, overlap
 from mcengine.methods.returns import warn_if_prices
-
-_Value = TypeVar("_Value")
 
 
 def backtest(
-    returns: SeriesLike,
+    returns: TableLike,
     var: TableLike,
     level: float | Sequence[float],
     *,
-    pit: "TableLike | None" = None,
+    pit: "TableLike | Sequence[pd.Series | None] | None" = None,
     var_as: str = "loss",
     dq_lags: int = 4,
     simulations: int | None = None,
     seed: int = 0,
     jobs: int | None = None,
-    es: "TableLike | None" = None,
+    es: "TableLike | Sequence[pd.Series | None] | None" = None,
     horizon: int = 1,
+    returns_as: str = "return",
+    missing_days: str = "drop",
 ) -> Backtests:
-    """Backtest one VaR series or several, on the days that all of them and the returns share.
+    """Backtest one VaR series or several, of one desk or several.
 
     Parameters
     ----------
     returns
-        The returns, oldest first: an array or a Series.
+        The returns, or profit and loss, oldest first: one series, or a column for each VaR. Columns that have the
+        VaRs' names are paired by name, and others in order. Only VaRs of the same returns are ranked together.
     var
         A series, which the result calls by its name or "var"; or a DataFrame or dict of them.
     level
@@ -65,9 +64,15 @@ def backtest(
     jobs
         The number of cores to use; by default all that are allotted. The result does not depend on it.
     es
-        Expected shortfall at the same level, one column for each VaR, with the VaR's sign.
+        Expected shortfall at the same level, with the VaR's sign: a column for each VaR. If only some have one, a dict
+        by their names, or a list of Series with None for the others.
     horizon
         Each return is a sum over this many days, and rows are a day apart, so that the sums overlap.
+    returns_as
+        "return", or "loss" if `returns` is positive for a loss.
+    missing_days
+        "drop" leaves out a day on which any of a desk's columns is missing. "hit" counts a day without a VaR or a
+        return as a hit, which is Basel's rule.
 
     Returns
     -------
@@ -89,54 +94,42 @@ def backtest(
     Kupiec (1995), Christoffersen (1998), Engle and Manganelli (2004), Berkowitz (2001), Acerbi and Szekely (2014),
     and Du and Escanciano (2017).
     """
-    sign = 1 if one_of("var_as", var_as, ("loss", "quantile")) == "loss" else -1
+    one_of("var_as", var_as, ("loss", "quantile"))
+    one_of("returns_as", returns_as, ("return", "loss"))
+    one_of("missing_days", missing_days, ("drop", "hit"))
     horizon = whole_number("horizon", horizon)
-    data = align({"returns": returns, "var": var, "pit": pit, "es": es}, drop_gaps=True)
-    y = single("returns", data["returns"])
-    columns = data["var"]
-    if not columns.columns.is_unique:
-        raise InputError("the VaR columns need different names")
-    for kind in data.keys() & {"pit", "es"}:  # by name if they have the VaR's names, and otherwise in order
-        if sorted(data[kind].columns) == sorted(columns.columns):
-            data[kind] = data[kind][columns.columns]
-    levels = _one_each("level", [tail_probability("level", value) for value in np.ravel(level).tolist()], columns)
-    given: list[Floats | None] = [None]
-    if "pit" in data:
-        given = [_transforms(column) for _, column in data["pit"].items()]
-    transforms = _one_each("pit", given, columns)
-    if "es" in data and data["es"].shape[1] != columns.shape[1]:
-        raise InputError(
-            f"give one es for each of the {counted(columns.shape[1], 'VaR column')}; got {data['es'].shape[1]}"
-        )
-    if horizon > 1 and np.ptp(y.to_numpy()) == 0:
-        raise InputError(f"{y.name} does not vary")
-    warn_if_prices(y, "the backtest needs returns")
-    models, cautions = {}, {}
-    for index, (name, column) in enumerate(columns.items()):
-        losses, shortfall = sign * column.to_numpy(), None
-        cautions[name] = check_convention(name, y.to_numpy(), losses, levels[index], var_as, transforms[index])
-        if "es" in data:
-            check_shortfall(data["es"].iloc[:, index], column, sign)
-            shortfall = sign * data["es"].iloc[:, index].to_numpy()
-        models[name] = RiskForecasts(
-            y.to_numpy(), losses, levels[index], transforms[index], shortfall, horizon, y.index
-        )
-    found = {name: backtest_arrays(model, dq_lags, simulations, seed, jobs) for name, model in models.items()}
-    overlapping = overlap(y, horizon)
-    fair = {}
-    for name, model in models.items():
-        leaks = [] if overlapping and horizon > 1 else look_ahead(name, model.y, model.var, horizon)
-        cautions[name] += overlapping + leaks
-        if not leaks:  # it would win the ranking
-            fair[name] = model
-    for caution in dict.fromkeys(itertools.chain(*cautions.values())):
-        warn(caution)
-    ranked = ranks(fair, seed)
-    for name, test in found.items():
-        found[name] = dataclasses.replace(
-            test, first=y.index[0], last=y.index[-1], cautions=cautions[name], ranking=ranked.get(name)
-        )
-    return Backtests(found, models)
+    paired = pair_columns({"returns": returns, "var": var, "pit": pit, "es": es})
+    names = [one.name for one in paired]
+    given_levels = [tail_probability("level", value) for value in np.ravel(level).tolist()]
+    levels = dict(zip(names, one_each("level", given_levels, len(names)), strict=True))
+    found, models, warned = {}, {}, []
+    for desk in by_desk([_in_our_signs(one, returns_as, var_as) for one in paired]):
+        days, tested = desk_days(desk, missing_days)
+        warn_if_prices(desk[0].series["returns"].loc[tested].dropna(), "the backtest needs returns")
+        fair = {}
+        for one in desk:
+            model = models[one.name] = _forecasts(one.on(tested), levels[one.name], horizon)
+            columns = {role: str(values.name) for role, values in one.series.items()}
+            doubts, leaks = slips.review(model, columns, returns_as, var_as)
+            doubts += leaks + cautions.counted_as_hits(model) + cautions.skipped_dates(days)
+            test = backtest_arrays(model, dq_lags, simulations, seed, jobs)
+            warned += doubts
+            limits = cautions.left_out(one.on(days), tested) + cautions.no_position(model)
+            found[one.name] = dataclasses.replace(
+                test,
+                first=tested[0],
+                last=tested[-1],
+                columns=columns,
+                missing_days=len(days) - int(model.known.sum()),
+                cautions=doubts + limits + cautions.shortfall_limits(model) + test.cautions,
+            )
+            if not leaks:  # it would win the ranking
+                fair[one.name] = model
+        for name, rank in ranks(fair, seed).items():
+            found[name] = dataclasses.replace(found[name], ranking=rank)
+    for doubt in dict.fromkeys(warned):
+        warn(doubt)
+    return Backtests({name: found[name] for name in names}, {name: models[name] for name in names})
 
 
 def checked_levels(level: float | Sequence[float]) -> list[float]:
@@ -146,19 +139,14 @@ def checked_levels(level: float | Sequence[float]) -> list[float]:
     return levels
 
 
-def _one_each(name: str, values: list[_Value], columns: pd.DataFrame) -> list[_Value]:
-    if len(values) not in (1, columns.shape[1]):
-        raise InputError(
-            f"give one {name}, or one for each of the {counted(columns.shape[1], 'VaR column')}; got {len(values)}"
-        )
-    return values * (columns.shape[1] // len(values))
+def _in_our_signs(given: Columns, returns_as: str, var_as: str) -> Columns:
+    flipped = {"returns": returns_as == "loss", "var": var_as == "quantile", "es": var_as == "quantile", "pit": False}
+    return Columns(given.name, {role: -values if flipped[role] else values for role, values in given.series.items()})
 
 
-def _transforms(column: pd.Series) -> Floats:
-    if not column.between(0, 1).all():
-        raise InputError(f"{column.name} must lie from 0 to 1 to be a probability transform")
-    if zeros := (column == 0).sum():
-        warn(
-            f"{column.name} is exactly 0 on {counted(zeros, 'day')}, which decides the Berkowitz test; was it rounded?"
-        )
-    return np.asarray(column.to_numpy())
+def _forecasts(given: Columns, level: float, horizon: int) -> RiskForecasts:
+    y, var, missing = given.series["returns"], given.series["var"], given.lacking.to_numpy()
+    pit, es = (given.series[role].to_numpy() if role in given.series else None for role in ("pit", "es"))
+    return RiskForecasts(
+        y.to_numpy(), var.to_numpy(), level, pit, es, horizon, y.index, missing if missing.any() else None
+    )

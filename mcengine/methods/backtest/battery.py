@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from mcengine.arrays import Floats
-from mcengine.checks import counted, whole_number
+from mcengine.checks import whole_number
 from mcengine.errors import InputError
 from mcengine.kernels.coverage import coverage_tails
 from mcengine.kernels.hits import Hits, berkowitz, hit_statistics
@@ -33,17 +33,31 @@ def coverage_tests(hits: Hits, var: Floats, level: float, lags: int) -> Floats:
     return np.column_stack([uc, ind, uc + ind, dq])
 
 
-def _statistics(given: RiskForecasts, lags: int, hits: Hits, excesses: Floats, tail: Tail) -> dict[str, Floats]:
-    """Those of the tests that the given columns allow. Large values reject."""
-    found = dict(zip(_COVERAGE, coverage_tests(hits, given.var, given.level, lags).T, strict=True))
-    if given.pit is not None:
+def _statistics(
+    given: RiskForecasts, lags: int, hits: Hits, es_hits: Hits, excesses: Floats, tail: Tail
+) -> dict[str, Floats]:
+    """Those of the tests that the given columns and days allow. Large values reject."""
+    has_dq = _has_dq(given, lags)
+    coverage = coverage_tests(hits, _filled(given.var), given.level, lags if has_dq else 0)
+    found = dict(zip(_COVERAGE if has_dq else _COVERAGE[:3], coverage.T, strict=False))
+    if tail.hits.n:
         found["berkowitz"] = berkowitz(*tail, given.level)
-    if given.es is not None:
-        found["e"] = shortfall.e_process(hits, excesses, given.level, given.horizon)[1]
-    if given.pit is not None and given.es is not None:
+    if es_hits.n:
+        found["e"] = shortfall.e_process(es_hits, excesses, given.level, given.horizon)[1]
+    if tail.hits.n and given.es is not None:
         mean, found["de_conditional"] = shortfall.du_escanciano(*tail, given.level)
         found["de"] = np.abs(mean)
     return found
+
+
+def _has_dq(given: RiskForecasts, lags: int) -> bool:
+    return len(given.y) >= 2 * lags + 2
+
+
+def _filled(values: Floats) -> Floats:
+    """DQ's regressor and the overlapping null need a value on every day."""
+    known = np.isfinite(values)
+    return values if known.all() else np.interp(np.arange(len(values)), np.flatnonzero(known), values[known])
 
 
 def _shares(names: list[str]) -> Floats:
@@ -63,7 +77,14 @@ def _outcome(statistic: float, df: int, null: Floats, horizon: int) -> Outcome:
 def _shortfall_tests(given: RiskForecasts, outcomes: dict[str, Outcome]) -> ShortfallTests | None:
     if given.es is None:
         return None
-    final, evidence = shortfall.e_process(Hits.from_flags(given.hits), given.excesses, given.level, given.horizon)
+    e_value, p_e, peak = math.nan, math.nan, None
+    if given.es_days.any():
+        hits = Hits.from_flags(given.hits[given.es_days])
+        final, evidence = shortfall.e_process(hits, given.excesses, given.level, given.horizon)
+        e_value, p_e = math.exp(min(final[0], 700)), math.exp(-evidence[0])
+        if given.horizon == 1 and evidence[0] > 0:
+            dates = given.labels[given.hits & given.es_days].tolist()
+            peak = dates[shortfall.evidence(hits, given.excesses, given.level).argmax()]
     unconditional = outcomes.get("de")
     if unconditional is not None:
         signed = float(shortfall.du_escanciano(*given.tail, given.level)[0][0])
@@ -71,8 +92,9 @@ def _shortfall_tests(given: RiskForecasts, outcomes: dict[str, Outcome]) -> Shor
         unconditional = dataclasses.replace(unconditional, statistic=signed, p_value=p_value)
     return ShortfallTests(
         z2=shortfall.z2(given.y, given.var, given.es, given.level),
-        e_value=math.exp(min(final[0], 700)),
-        p_value=math.exp(-evidence[0]),
+        e_value=e_value,
+        p_value=p_e,
+        peak=peak,
         du_escanciano=unconditional,
         du_escanciano_conditional=outcomes.get("de_conditional"),
     )
@@ -89,27 +111,36 @@ def backtest_arrays(
     """`refitted` has `coverage_tests` of the model's own simulated and refitted samples, for the verdict."""
     n, level, horizon = len(forecasts.y), forecasts.level, forecasts.horizon
     lags = whole_number("dq_lags", dq_lags, 0, 100)
+    period = forecasts.period
     if horizon > 1 and n < 3 * horizon:
-        raise InputError(f"a horizon of {horizon:,} days needs at least {3 * horizon:,} rows, got {n:,}")
-    if n < 2 * lags + 2:
-        raise InputError(f"a backtest with {lags} DQ lags needs {2 * lags + 2} days, got {counted(n, 'day')}")
+        raise InputError(f"a horizon of {horizon:,} {period}s needs at least {3 * horizon:,} rows, got {n:,}")
+    if n < 2:
+        raise InputError(f"a backtest needs at least 2 {period}s, got {n}")
     cost = 300 * n * level * (1 if forecasts.es is None else 3) + 100 * lags**2 + (0 if horizon == 1 else 60 * n)
     simulation = Simulation(simulation_count(simulations, cost, 20_000), whole_number("seed", seed, 0), jobs)
     null: Null = Independent(n, level)
     if horizon > 1:
-        null = Overlapping(forecasts.y, forecasts.var, level, horizon, simulation)
-    given = forecasts.reordered(subsample_order(n, horizon))
+        null = Overlapping(_filled(forecasts.y), _filled(forecasts.var), level, horizon, simulation)
+    given = forecasts.take(subsample_order(n, horizon))
+    es_days, pit_days = given.es_days, given.pit_days
 
     def draw(rng: np.random.Generator, size: int) -> Floats:
         tail = null.draw(rng, size)
         # The e-test is valid for any tail. An exponential one serves to show how it moves with the other tests.
-        excesses = -np.log(np.maximum(tail.transforms / level, 1e-300))
-        return np.column_stack(list(_statistics(given, lags, tail.hits, excesses, tail).values()))
+        beyond = tail.on(es_days)
+        excesses = -np.log(np.maximum(beyond.transforms / level, 1e-300))
+        found = _statistics(given, lags, tail.hits, beyond.hits, excesses, tail.on(pit_days))
+        return np.column_stack(list(found.values()))
 
     draws = simulate(draw, simulation.count, seed, null.block, jobs)
     hits = Hits.from_flags(given.hits)
-    observed = {name: float(one[0]) for name, one in _statistics(given, lags, hits, given.excesses, given.tail).items()}
-    rank = int(hit_statistics(hits, given.var, level, lags)[0, 3])
+    statistics = _statistics(given, lags, hits, Hits.from_flags(given.hits[es_days]), given.excesses, given.tail)
+    observed = {name: float(one[0]) for name, one in statistics.items()}
+    rank, cautions = 0, []
+    if _has_dq(given, lags):
+        rank = int(hit_statistics(hits, _filled(given.var), level, lags)[0, 3])
+    else:
+        cautions = [f"the dynamic quantile test is left out, since with {lags} lags it needs {2 * lags + 2} {period}s"]
     freedom = {"cc": 2, "dq": rank, "berkowitz": 2, "de_conditional": shortfall.DU_ESCANCIANO_LAGS}
     names = list(observed)
     outcomes = {
@@ -132,10 +163,10 @@ def backtest_arrays(
         uc=outcomes["uc"],
         ind=outcomes["ind"],
         cc=outcomes["cc"],
-        dq=outcomes["dq"],
+        dq=outcomes.get("dq", Outcome(math.nan, 0, math.nan, math.nan, math.nan)),
         berkowitz=outcomes.get("berkowitz"),
         traffic_light=latest,
-        tick_loss=tick_loss(forecasts.y + forecasts.var, level),
+        tick_loss=tick_loss((forecasts.y + forecasts.var)[forecasts.known], level),
         p_verdict=joint.p_value,
         p_verdict_se=joint.se,
         verdict_samples=joint.simulations,
@@ -147,4 +178,7 @@ def backtest_arrays(
         horizon=horizon,
         es=_shortfall_tests(given, outcomes),
         worst_window=worst,
+        hit_dates=forecasts.labels[forecasts.hits].tolist(),
+        period=period,
+        cautions=cautions,
     )

@@ -1,18 +1,22 @@
 """What is wrong with a rejected VaR. Dependence and depth are judged given the number of hits, so as not to get
 the blame for a wrong hit rate."""
 
+import math
+
 import numpy as np
 from scipy import special
 
 from mcengine.arrays import Flags, Floats
+from mcengine.data.dates import label
 from mcengine.kernels.hits import Hits, hit_statistics, independent_hits
 from mcengine.methods.backtest.forecasts import RiskForecasts
-from mcengine.methods.backtest.shortfall import excess_p_value
+from mcengine.methods.backtest.shortfall import evidence, excess_evidence
 from mcengine.methods.critical_values.coverage_law import null_block
 from mcengine.methods.monte_carlo import TIE, Simulation, simulated_p_value
 from mcengine.methods.wording import SIGNIFICANCE
 from mcengine.threads import simulate
 
+_LEAST_OVERRUN = 0.01
 _PREDICTABLE = "its hits can be predicted from recent hits or from the VaR itself, so it tracks risk badly"
 
 
@@ -35,7 +39,7 @@ def clustering_p_value(hits: Flags) -> float:
 def _predictability_p_value(hits: Flags, var: Floats, lags: int, simulation: Simulation) -> float:
     """DQ about the observed hit rate."""
     n, rate = len(hits), float(hits.mean())
-    if not 0 < rate < 1:
+    if not 0 < rate < 1 or n < 2 * lags + 2:
         return 1.0
 
     def dq(sequences: Hits) -> Floats:
@@ -52,15 +56,19 @@ def _predictability_p_value(hits: Flags, var: Floats, lags: int, simulation: Sim
     return float(simulated_p_value(dq(Hits.from_flags(hits))[0] - TIE, null))
 
 
-def _one_day_faults(given: RiskForecasts, threshold: float, lags: int, simulation: Simulation) -> list[str]:
+def _one_day_faults(
+    given: RiskForecasts, p_values: dict[str, float], threshold: float, lags: int, simulation: Simulation
+) -> list[str]:
     hits, found = given.hits, []
     if clustering_p_value(hits) <= threshold:
-        found.append(f"its hits cluster ({np.sum(hits[1:] & hits[:-1]):,} came the day after another)")
-    elif _predictability_p_value(hits, given.var, lags, simulation) <= threshold:
-        found.append(_PREDICTABLE)
+        found.append(f"its hits cluster ({np.sum(hits[1:] & hits[:-1]):,} came the {given.period} after another)")
+    elif p_values.get("dq", 1) <= SIGNIFICANCE:
+        known = given.known
+        if _predictability_p_value(hits[known], given.var[known], lags, simulation) <= threshold:
+            found.append(_PREDICTABLE)
     tail = given.tail.transforms
     depth = -np.log(np.maximum(tail, 1e-300) / given.level).sum()  # a sum of standard exponentials
-    if len(given.excesses) and excess_p_value(given.excesses) <= 2 * threshold:  # this p-value is conservative
+    if excess_evidence(given.excesses).max(initial=0) >= -math.log(2 * threshold):  # this test is conservative
         found.append(_low_shortfall(given))
     elif len(tail) and special.gammaincc(len(tail), depth) <= threshold / 2:
         found.append("the losses beyond it are larger than the model says")
@@ -70,11 +78,24 @@ def _one_day_faults(given: RiskForecasts, threshold: float, lags: int, simulatio
 
 
 def _low_shortfall(given: RiskForecasts) -> str:
+    """The tests remember their highest evidence, so the fault may lie in an early part of the sample alone."""
     assert given.es is not None
-    loss, expected = -given.y[given.hits].mean(), given.es[given.hits].mean()
-    if loss > expected:
-        return f"its expected shortfall is too low: the hits lost {loss / expected - 1:.0%} more than it said"
-    return "its expected shortfall is too low on some days, whose losses went far beyond it"
+    days = np.flatnonzero(given.hits & given.es_days)
+    overruns = np.cumsum(-given.y[days]) / np.cumsum(given.es[days]) - 1  # of the hits so far
+    peak = len(days) - 1
+    if given.horizon == 1:
+        path = evidence(Hits.from_flags(given.hits[given.es_days]), given.excesses, given.level)
+        if path.max() < -math.log(SIGNIFICANCE):
+            path = excess_evidence(given.excesses)
+        if path[-1] < -math.log(SIGNIFICANCE) or overruns[-1] < _LEAST_OVERRUN:
+            peak = int(path.argmax())
+    text = "its expected shortfall is too low"
+    if peak < len(days) - 1:
+        text = f"its expected shortfall was too low up to {label(given.labels[days[peak]])}, when the evidence peaked"
+    if overruns[peak] >= _LEAST_OVERRUN:
+        hits = "the hits" if peak == len(days) - 1 else "the hits until then"
+        return f"{text}: {hits} lost {overruns[peak]:.0%} more than it said"
+    return f"{text}, on some {given.period}s whose losses went far beyond it"
 
 
 def faults(given: RiskForecasts, p_values: dict[str, float], lags: int, simulation: Simulation) -> list[str]:
@@ -83,12 +104,15 @@ def faults(given: RiskForecasts, p_values: dict[str, float], lags: int, simulati
     found = []
     if p_values["uc"] <= SIGNIFICANCE:
         amount, risk = ("many", "understates") if count > expected else ("few", "overstates")
-        found.append(f"it has too {amount} hits ({count:,} for {expected:,.1f} expected), so it {risk} risk")
+        text = f"it has too {amount} hits ({count:,} for {expected:,.1f} expected)"
+        # Days that are missing or have no position move the count, and say nothing of the VaR's size.
+        traded = given.known & ((given.y != 0) | (given.var != 0))
+        found.append(f"{text}, so it {risk} risk" if traded.all() else text)
     if given.horizon == 1:
         # Once one fault explains the rejection, another needs stronger evidence.
-        found += _one_day_faults(given, SIGNIFICANCE / 5 if found else SIGNIFICANCE, lags, simulation)
+        found += _one_day_faults(given, p_values, SIGNIFICANCE / 5 if found else SIGNIFICANCE, lags, simulation)
     elif not found:  # overlapping hits have no law given their number
-        if min(p_values["ind"], p_values["dq"]) <= SIGNIFICANCE / 2:
+        if min(p_values["ind"], p_values.get("dq", 1)) <= SIGNIFICANCE / 2:
             found.append(_PREDICTABLE)
         if p_values.get("berkowitz", 1) <= SIGNIFICANCE:
             found.append("the losses beyond it are not of the size that the model says")

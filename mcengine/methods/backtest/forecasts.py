@@ -7,13 +7,19 @@ import numpy as np
 import pandas as pd
 
 from mcengine.arrays import Flags, Floats, Integers
+from mcengine.data.series import period_name
 from mcengine.kernels.hits import Hits
 from mcengine.methods.backtest.null import Tail
+
+ROUNDING = 1e-12  # of a VaR: an ES that is so near ties with it
 
 
 @dataclass(frozen=True)
 class RiskForecasts:
-    """`var` and `es` are positive losses, and `es` is the greater. Each of `y` is a sum over `horizon` days."""
+    """`var` and `es` are positive losses, and `es` is no smaller. Each of `y` is a sum over `horizon` days.
+
+    The days marked `missing` lack a return or a VaR, and count as hits of unknown size.
+    """
 
     y: Floats
     var: Floats
@@ -22,22 +28,51 @@ class RiskForecasts:
     es: Floats | None = None
     horizon: int = 1
     dates: pd.Index | None = None
+    missing: Flags | None = None
+
+    @property
+    def labels(self) -> pd.Index:
+        return pd.RangeIndex(len(self.y)) if self.dates is None else self.dates
+
+    @property
+    def period(self) -> str:
+        return period_name(self.labels)
+
+    @property
+    def known(self) -> Flags:
+        return np.ones(len(self.y), bool) if self.missing is None else ~self.missing
 
     @property
     def hits(self) -> Flags:
-        return self.y < -self.var
+        return (self.y < -self.var) | ~self.known
+
+    @property
+    def es_days(self) -> Flags:
+        """Those on which the ES is beyond the VaR, so that a hit's excess has a scale."""
+        if self.es is None:
+            return np.zeros(len(self.y), bool)
+        return self.known & (self.es - self.var > ROUNDING * np.abs(self.var))
+
+    @property
+    def pit_days(self) -> Flags:
+        return np.zeros(len(self.y), bool) if self.pit is None else self.known & np.isfinite(self.pit)
 
     @property
     def excesses(self) -> Floats:
-        """Each hit's loss beyond the VaR, over what the ES says it is on average; none without an ES."""
-        return np.empty(0) if self.es is None else ((-self.y - self.var) / (self.es - self.var))[self.hits]
+        """The loss beyond the VaR, over what the ES says it is on average, for each hit of the `es_days`."""
+        if self.es is None:
+            return np.empty(0)
+        days = self.hits & self.es_days
+        return (-self.y - self.var)[days] / (self.es - self.var)[days]
 
     @property
     def tail(self) -> Tail:
-        """The days whose probability transform is under the level; none without transforms."""
-        pit = np.ones(len(self.y)) if self.pit is None else self.pit
+        """Of the `pit_days`, those whose probability transform is under the level."""
+        pit = np.empty(0) if self.pit is None else self.pit[self.pit_days]
         return Tail(Hits.from_flags(pit < self.level), pit[pit < self.level])
 
-    def reordered(self, order: Integers) -> "RiskForecasts":
-        pit, es = (None if values is None else values[order] for values in (self.pit, self.es))
-        return dataclasses.replace(self, y=self.y[order], var=self.var[order], pit=pit, es=es, dates=None)
+    def take(self, days: Integers | Flags) -> "RiskForecasts":
+        """Those days alone, in that order."""
+        series = {name: getattr(self, name) for name in ("y", "var", "pit", "es", "missing")}
+        taken = {name: values[days] for name, values in series.items() if values is not None}
+        return dataclasses.replace(self, dates=self.labels[days], **taken)

@@ -6,7 +6,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from mcengine import kernels
-from mcengine.arrays import Floats, Integers
+from mcengine.arrays import Flags, Floats, Integers
 from mcengine.kernels.hits import Hits, independent_hits
 from mcengine.methods.critical_values.coverage_law import null_block
 from mcengine.methods.monte_carlo import Simulation
@@ -20,6 +20,14 @@ class Tail(NamedTuple):
 
     hits: Hits
     transforms: Floats
+
+    def on(self, days: Flags) -> "Tail":
+        """As if there were only those days."""
+        if days.all():
+            return self
+        kept = days[self.hits.days]
+        places = np.cumsum(days)[self.hits.days[kept]] - 1
+        return Tail(Hits(self.hits.rows[kept], places, self.hits.size, int(days.sum())), self.transforms[kept])
 
 
 class Null(Protocol):

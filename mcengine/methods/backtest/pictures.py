@@ -9,7 +9,7 @@ from mcengine.data.dates import label
 from mcengine.errors import InputError
 from mcengine.methods.backtest.forecasts import RiskForecasts
 from mcengine.methods.backtest.result import Backtests
-from mcengine.methods.backtest.traffic_light import window_hits, zone_starts
+from mcengine.methods.backtest.traffic_light import separate_hits, window_hits, zone_starts
 from mcengine.methods.time_axis import axis_values
 from mcengine.output.style import BLACK, GREY, line_style, literal, marker, panels
 
@@ -29,6 +29,7 @@ def draw_forecasts(panel: Axes, levels: list[RiskForecasts], title: str) -> None
         panel.plot(x, -one.var, color=colour, linewidth=0.9, label=f"Minus the VaR at {one.level:g}")
         if one.es is not None:
             panel.plot(x, -one.es, color=colour, linewidth=0.8, linestyle=":", label="Minus its ES")
+        expected = one.level * np.sum(np.isfinite(y + one.var) | ~one.known)
         # The rarer hits are also the commoner ones, so are drawn above them.
         panel.plot(
             x[one.hits],
@@ -39,9 +40,9 @@ def draw_forecasts(panel: Axes, levels: list[RiskForecasts], title: str) -> None
             markeredgecolor=BLACK,
             markeredgewidth=0.4,
             zorder=4 - one.level,
-            label=f"{counted(one.hits.sum(), 'hit')}, {one.level * np.isfinite(y + one.var).sum():.1f} expected",
+            label=f"{counted(one.hits.sum(), 'hit')}, {expected:.1f} expected",
         )
-    panel.set(ylabel="Return" if levels[0].horizon == 1 else f"{levels[0].horizon}-day return")
+    panel.set(ylabel="Return" if levels[0].horizon == 1 else f"{levels[0].horizon}-{levels[0].period} return")
     panel.set_title(literal(title), loc="left")
     columns = len(levels) if len(levels) > 1 else 3
     panel.legend(frameon=False, fontsize=8, ncols=columns, loc="lower right", bbox_to_anchor=(1, 0.97))
@@ -55,7 +56,8 @@ def backtest_history(tests: Backtests) -> Figure:
     for (top, bottom), (name, forecasts) in zip(axes.reshape(-1, 2), tests.forecasts.items(), strict=True):
         draw_forecasts(top, [forecasts], name)
         x = _days(forecasts)
-        size, counts = window_hits(forecasts)
+        size, overlapping = window_hits(forecasts)
+        counts = separate_hits(overlapping, forecasts.horizon)
         yellow, red = zone_starts(size, forecasts.level)
         edges = [-0.5, yellow - 0.5, red - 0.5, 1.15 * max(counts.max(), red) + 1]
         for low, high, (zone, shade) in zip(edges, edges[1:], _ZONES.items(), strict=False):
@@ -69,12 +71,12 @@ def backtest_history(tests: Backtests) -> Figure:
         bottom.set(ylabel=f"Hits in the last {size}", ylim=(edges[0], edges[-1]))
         bottom.yaxis.get_major_locator().set_params(integer=True, nbins=5)
         if worst := tests[name].worst_window:
-            start = int(counts.argmax())
+            start = int(overlapping.argmax())
             top.axvspan(x[start], ends[start], color=GREY, alpha=0.15, linewidth=0)
             caption = (
-                f"Worst window, shaded: {label(worst.first)} to {label(worst.last)}, {counted(worst.hits, 'hit')}, "
-                f"{worst.zone}"
+                f"Worst window, shaded: {label(worst.first)} to {label(worst.last)}, "
+                f"{counted(worst.overlapping_hits, 'hit')}, {worst.zone}"
             )
             bottom.set_title(caption, loc="left", fontsize=9)
-    axes[-1].set(xlabel="Day")
+    axes[-1].set(xlabel=forecasts.period.capitalize())
     return figure

@@ -50,6 +50,10 @@ def ranks(models: Mapping[str, RiskForecasts], seed: int) -> dict[str, Rank]:
         rivals = {name: model for name, model in models.items() if model.level == level}
         if len(rivals) < 2:
             continue
+        shared = np.logical_and.reduce([model.known for model in rivals.values()])
+        if shared.sum() < 2:
+            continue
+        rivals = {name: model.take(shared) for name, model in rivals.items()}
         joint = [fz0_losses(m.y, m.var, m.es, level) for m in rivals.values() if m.es is not None and m.es.min() > 0]
         kind = "FZ0" if len(joint) == len(rivals) else "tick"
         losses = np.column_stack(joint if kind == "FZ0" else [tick_losses(m.y + m.var, level) for m in rivals.values()])
@@ -64,5 +68,6 @@ def ranks(models: Mapping[str, RiskForecasts], seed: int) -> dict[str, Rank]:
                 loss_name=kind,
                 p_mcs=p,
                 in_confidence_set=None if math.isnan(p) else p > SIGNIFICANCE,
+                among=list(rivals),
             )
     return found

@@ -1,6 +1,7 @@
 """The backtests' results, and how they print."""
 
 import math
+import textwrap
 from collections.abc import Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 
@@ -23,6 +24,8 @@ from mcengine.methods.wording import (
 )
 from mcengine.output.markup import TextTable
 
+_MOST_DATES = 20
+_ROLES = {"returns": "returns", "var": "VaR", "es": "ES", "pit": "transforms"}
 _TITLES = {
     "uc": "coverage",
     "ind": "independence",
@@ -67,6 +70,8 @@ class TrafficLight:
         Of so many hits or fewer, for a correct VaR.
     first, last
         The window's dates.
+    overlapping_hits
+        All its hits. At a horizon of H days, `hits` is this over H, rounded.
     """
 
     zone: str
@@ -75,6 +80,7 @@ class TrafficLight:
     probability: float
     first: Hashable = None
     last: Hashable = None
+    overlapping_hits: int = 0
 
 
 @dataclass(frozen=True)
@@ -91,6 +97,8 @@ class ShortfallTests:
         One over the most evidence that there ever was. It assumes no distribution.
     du_escanciano, du_escanciano_conditional
         An `Outcome` for the mean depth of the tail, and for its lags. They need probability transforms.
+    peak
+        The date of the most evidence, if there ever was any.
     """
 
     z2: float
@@ -98,6 +106,7 @@ class ShortfallTests:
     p_value: float
     du_escanciano: Outcome | None
     du_escanciano_conditional: Outcome | None
+    peak: Hashable = None
 
 
 @dataclass(frozen=True)
@@ -112,6 +121,8 @@ class Rank:
         Its mean loss, and which loss that is.
     p_mcs, in_confidence_set
         Its p-value in the model confidence set. Those in the 95% set cannot be told from the best.
+    among
+        The models that were ranked together: those of one level and one series of returns.
     """
 
     rank: int
@@ -119,6 +130,7 @@ class Rank:
     loss_name: str
     p_mcs: float
     in_confidence_set: bool | None
+    among: list[str] = field(default_factory=list, hash=False)
 
 
 @dataclass(frozen=True)
@@ -157,7 +169,15 @@ class Backtest:
     refitted
         Whether the verdict allows for the error in a model's parameters.
     ranking
-        Its `Rank` among the columns of its level, if there are several.
+        Its `Rank` among the columns of its level and desk, if there are several.
+    hit_dates
+        The date of each hit, or its row's label.
+    columns
+        The names of the columns that were used, under "returns", "var", "es" and "pit".
+    missing_days
+        How many days were left out, or counted as hits, for a missing value.
+    period
+        What a row is, such as "day" or "month".
     """
 
     level: float
@@ -186,6 +206,10 @@ class Backtest:
     es: ShortfallTests | None = None
     worst_window: TrafficLight | None = None
     ranking: Rank | None = None
+    hit_dates: list[Hashable] = field(default_factory=list)
+    columns: dict[str, str] = field(default_factory=dict)
+    missing_days: int = 0
+    period: str = "day"
 
     @property
     def tests(self) -> dict[str, Outcome]:
@@ -216,7 +240,9 @@ class Backtest:
             found = f"{subject} rejected at 5% ({p}): {listed(self.faults or [unclear])}."
         else:
             found = f"{subject} not rejected at 5% ({p})."
-            if self.rejected_by or any(test.p_exact <= SIGNIFICANCE for test in self._shortfall_tests.values()):
+            singles = [test.p_exact for test in (self.tests | self._shortfall_tests).values()]
+            singles += [self.p_clustering, 1.0 if self.es is None else self.es.p_value]
+            if any(p <= SIGNIFICANCE for p in singles):
                 cause = "chance and estimation error" if self.refitted else "chance among so many tests"
                 found += f" Some single p-values are under 5%, which {cause} can explain."
             if self.expected_hits < 5 * math.sqrt(self.horizon):
@@ -227,57 +253,101 @@ class Backtest:
         if self.refitted:
             scope = "This allows for the estimation error in the model's parameters."
         return sentences(
-            cautioned(self.cautions), found, weak.strip(), too_close(self.p_verdict, self.p_verdict_se), scope
+            cautioned(self.cautions),
+            found,
+            self._light_against_verdict,
+            weak.strip(),
+            too_close(self.p_verdict, self.p_verdict_se),
+            scope,
+        )
+
+    @property
+    def _light_against_verdict(self) -> str:
+        """A good record over the whole sample can hide a bad year."""
+        too_many = self.p_verdict <= SIGNIFICANCE and self.hits > self.expected_hits
+        light = self.traffic_light
+        if too_many:
+            return ""
+        if light.zone != "red" and self.worst_window is not None and self.worst_window.zone == "red":
+            light = self.worst_window
+        elif light.zone == "green" or (light.zone == "yellow" and self.horizon > 1):
+            return ""
+        return (
+            f"Yet the traffic light is {light.zone} from {label(light.first)} to {label(light.last)}, with "
+            f"{counted(light.overlapping_hits, 'hit')}."
         )
 
     def __repr__(self) -> str:
         span = "" if self.first is None else f", {label(self.first)} to {label(self.last)}"
-        rows = "days" if self.horizon == 1 else f"overlapping {self.horizon}-day returns"
+        rows = f"{self.period}s" if self.horizon == 1 else f"overlapping {self.horizon}-{self.period} returns"
         lines = [
             paragraph(self.verdict),
             f"  {self.observations:,} {rows}{span}: {counted(self.hits, 'hit')} at level {self.level:g}, "
             f"{self.expected_hits:,.1f} expected",
+            *self._source_lines(),
             f"  {'':<21}{'statistic':>10}{'df':>4}{'asymptotic p':>14}  finite-sample p",
         ]
         for title, test in ({_TITLES[name]: test for name, test in self.tests.items()} | self._shortfall_tests).items():
+            if math.isnan(test.statistic):
+                continue
             exact = p_with_error(test.p_exact, test.p_exact_se, self.simulations)
             lines.append(f"  {title:<21}{test.statistic:>10.3f}{test.df:>4}{p_text(test.p_value):>14}  {exact}")
         if self.horizon == 1:
             lines.append(f"  clustering, given the number of hits: p = {p_text(self.p_clustering)}")
         if self.es is not None:
-            lines.append(
-                f"  expected shortfall: Z2 {self.es.z2:.3f}, e-value {self.es.e_value:.3g}, "
-                f"{p_clause(self.es.p_value)} "
-                "for any distribution"
-            )
+            lines.append(_shortfall_line(self.es))
         light, worst = self.traffic_light, self.worst_window
-        unit = "days" if self.horizon == 1 else f"separate {self.horizon}-day periods, on average"
+        unit = f"{self.period}s" if self.horizon == 1 else f"separate {self.horizon}-{self.period} periods, on average"
         lines.append(
             f"  traffic light {light.zone} ({counted(light.hits, 'hit')} in the last {light.observations} {unit}); "
             f"tick loss {self.tick_loss:.4g}"
         )
-        if worst is not None and worst.hits > light.hits:
-            lines.append(
-                f"  worst window {worst.zone} ({counted(worst.hits, 'hit')} from {label(worst.first)} to "
-                f"{label(worst.last)})"
-            )
+        if worst is not None and worst.overlapping_hits > light.overlapping_hits:
+            hits = counted(worst.overlapping_hits, "hit" if self.horizon == 1 else "overlapping hit")
+            lines.append(f"  worst window {worst.zone} ({hits} from {label(worst.first)} to {label(worst.last)})")
         return "\n".join(lines)
+
+    def _source_lines(self) -> list[str]:
+        """What lets a user find the hits in their own file."""
+        if not self.columns:
+            return []
+        lines = ["columns: " + ", ".join(f"{_ROLES[role]} {name!r}" for role, name in self.columns.items())]
+        if self.hit_dates:
+            which = "hits" if self.hits <= _MOST_DATES else f"the last {_MOST_DATES} hits (hit_dates has all)"
+            lines.append(f"{which}: {', '.join(map(label, self.hit_dates[-_MOST_DATES:]))}")
+        return [
+            textwrap.fill(line, 110, initial_indent="  ", subsequent_indent="    ", break_on_hyphens=False)
+            for line in lines
+        ]
+
+
+def _shortfall_line(es: ShortfallTests) -> str:
+    line = "  expected shortfall: Z2 " + ("n/a" if math.isnan(es.z2) else f"{es.z2:.3f}")
+    if math.isnan(es.p_value):
+        return f"{line}, and no e-test"
+    line += f", e-value {es.e_value:.3g}, {p_clause(es.p_value)} for any distribution"
+    if es.p_value <= SIGNIFICANCE and es.peak is not None:
+        line += f", from its peak on {label(es.peak)}"
+    return line
 
 
 def ranking_table(tests: Iterable[tuple[str, Backtest]]) -> pd.DataFrame:
-    """A row for each model that has a rank, by level and then from the best."""
-    columns = ["model", "level", *Rank.__dataclass_fields__, "hits", "expected_hits", "p_verdict"]
-    rows = [
-        [name, test.level, *vars(test.ranking).values(), test.hits, test.expected_hits, test.p_verdict]
-        for name, test in tests
-        if test.ranking is not None
-    ]
-    return pd.DataFrame(rows, columns=columns).sort_values(["level", "rank"], kind="stable", ignore_index=True)
+    """A row for each model that has a rank: by level, by `group` of those ranked together, and from the best."""
+    ranked = ["rank", "loss", "loss_name", "p_mcs", "in_confidence_set"]
+    groups: dict[tuple[object, ...], int] = {}
+    rows = []
+    for name, test in tests:
+        if (rank := test.ranking) is not None:
+            group = groups.setdefault((test.level, *rank.among), len(groups) + 1)
+            place = [getattr(rank, key) for key in ranked]
+            rows.append([name, test.level, *place, test.hits, test.expected_hits, test.p_verdict, group])
+    table = pd.DataFrame(rows, columns=["model", "level", *ranked, "hits", "expected_hits", "p_verdict", "group"])
+    return table.sort_values(["level", "group", "rank"], kind="stable", ignore_index=True)
 
 
 def ranking_text(table: pd.DataFrame, simulations: int) -> str:
     parts = []
-    for level, rows in table.groupby("level"):
+    for (level, _), rows in table.groupby(["level", "group"]):
         body = [
             [
                 str(row.rank),
@@ -325,7 +395,7 @@ class Backtests(Mapping[str, Backtest]):
 
     @property
     def ranking(self) -> pd.DataFrame:
-        """A table of the columns that share a level, from the lowest loss."""
+        """A table of the columns that share a level and their returns, from the lowest loss."""
         return ranking_table(self.items())
 
     def __repr__(self) -> str:

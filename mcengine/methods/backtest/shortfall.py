@@ -6,7 +6,6 @@ They work on the hits alone, so that a simulated sample costs in proportion to i
 import math
 
 import numpy as np
-from scipy import special
 
 from mcengine.arrays import Floats
 from mcengine.kernels.hits import Hits
@@ -17,8 +16,11 @@ _STAKES = np.array([0.2, 0.4, 0.8, 2.0])  # times the level
 
 def z2(y: Floats, var: Floats, es: Floats, level: float) -> float:
     """Acerbi and Szekely's (2014) statistic: 0 on average, and negative if risk is understated."""
-    hits = y < -var
-    return float(1 + np.sum(y[hits] / es[hits]) / (level * len(y))) if es.min() > 0 else math.nan
+    hits, n = y < -var, np.isfinite(y + var + es).sum()
+    hits &= np.isfinite(es)
+    if not n or (es < 0).any() or (es[hits] == 0).any():
+        return math.nan
+    return float(1 + np.sum(y[hits] / es[hits]) / (level * n))
 
 
 def _within_rows(values: Floats, hits: Hits) -> Floats:
@@ -36,25 +38,41 @@ def e_process(hits: Hits, excesses: Floats, level: float, horizon: int) -> tuple
     """
     lengths = (hits.n - np.arange(horizon) + horizon - 1) // horizon
     subsample = np.searchsorted(np.cumsum(lengths), hits.days, "right")
-    finals, running = [], []
-    for stake in np.minimum(_STAKES * level, 0.5):
-        gains = np.log1p(stake / (1 - stake) * excesses / level)  # beyond the loss that every day brings
+    bets = _bets(excesses, level)
+    finals = []
+    for gains, cost in bets:
         won = np.bincount(hits.rows * horizon + subsample, gains, hits.size * horizon).reshape(hits.size, horizon)
-        finals.append(won + lengths * math.log1p(-stake))
-        running.append(_within_rows(gains, hits) + (hits.days + 1) * math.log1p(-stake))
+        finals.append(won + lengths * cost)
     final = np.logaddexp.reduce(np.hstack(finals), axis=1) - math.log(len(_STAKES) * horizon)
     if horizon > 1:
         return final, np.maximum(final, 0)
     highest = np.zeros(hits.size)
-    np.maximum.at(highest, hits.rows, np.logaddexp.reduce(running, axis=0) - math.log(len(_STAKES)))
+    np.maximum.at(highest, hits.rows, _wealth(hits, bets))
     return final, highest
 
 
-def excess_p_value(excesses: Floats) -> float:
-    """The same idea on the hits alone, so whatever their number: is the mean excess above 1?"""
+def _bets(excesses: Floats, level: float) -> list[tuple[Floats, float]]:
+    """For each stake, in logs: what each hit wins, and what every day costs."""
+    stakes = np.minimum(_STAKES * level, 0.5)
+    return [(np.log1p(stake / (1 - stake) * excesses / level), math.log1p(-stake)) for stake in stakes]
+
+
+def _wealth(hits: Hits, bets: list[tuple[Floats, float]]) -> Floats:
+    """Its log after each hit, since it only falls between them."""
+    running = [_within_rows(gains, hits) + (hits.days + 1) * cost for gains, cost in bets]
+    return np.asarray(np.logaddexp.reduce(running, axis=0) - math.log(len(_STAKES)))
+
+
+def evidence(hits: Hits, excesses: Floats, level: float) -> Floats:
+    """The log of the e-value after each hit, at a horizon of one day."""
+    return _wealth(hits, _bets(excesses, level))
+
+
+def excess_evidence(excesses: Floats) -> Floats:
+    """The same on the hits alone, so whatever their number: is the mean excess above 1?"""
     stakes = np.array([[0.1], [0.25], [0.5], [0.9]])
-    wealth = special.logsumexp(np.cumsum(np.log1p(stakes * (excesses - 1)), axis=1), axis=0, b=1 / len(stakes))
-    return math.exp(-wealth.max(initial=0.0))
+    paths = np.cumsum(np.log1p(stakes * (excesses - 1)), axis=1)
+    return np.asarray(np.logaddexp.reduce(paths, axis=0) - math.log(len(stakes)))
 
 
 def du_escanciano(hits: Hits, transforms: Floats, level: float) -> tuple[Floats, Floats]:
@@ -63,16 +81,21 @@ def du_escanciano(hits: Hits, transforms: Floats, level: float) -> tuple[Floats,
     depths = 1 - transforms / level
     totals = hits.sums(depths)
     unconditional = (totals - n * mean) / math.sqrt(n * level * (1 / 3 - level / 4))
+    # Products of the depths of hits that are 0 to `lags` days apart. The gap keeps the sequences from meeting.
     places = hits.rows * (n + lags) + hits.days
     products = np.zeros((hits.size, lags + 1))
     for step in range(1, lags + 1):
         near = np.flatnonzero(places[step:] - places[:-step] <= lags)
         np.add.at(products, (hits.rows[near], places[near + step] - places[near]), depths[near] * depths[near + step])
     variance = (hits.sums(depths**2) - 2 * mean * totals) / n + mean**2
+    # A covariance is the mean of (H[t] - mean) (H[t - lag] - mean). Multiplied out, it has each depth twice,
+    # except those of the first and last `lag` days, which lack a partner on one side.
     at_ends = np.flatnonzero((hits.days < lags) | (hits.days >= n - lags))
     rows, days = hits.rows[at_ends], hits.days[at_ends]
     squares = np.zeros(hits.size)
     for lag in range(1, lags + 1):
-        unpaired = np.bincount(rows, depths[at_ends] * (1.0 * (days < lag) + (days >= n - lag)), hits.size)
-        squares += ((products[:, lag] - mean * (2 * totals - unpaired)) / (n - lag) + mean**2) ** 2
+        partners_lacking = (days < lag).astype(float) + (days >= n - lag)
+        paired = 2 * totals - np.bincount(rows, depths[at_ends] * partners_lacking, hits.size)
+        covariance = (products[:, lag] - mean * paired) / (n - lag) + mean**2
+        squares += covariance**2
     return unconditional, n * squares / variance**2

@@ -10,27 +10,82 @@ from mcengine.arrays import Floats
 from mcengine.checks import counted
 from mcengine.data.dates import label
 from mcengine.errors import InputError
+from mcengine.methods.backtest.forecasts import ROUNDING, RiskForecasts
 from mcengine.methods.overlap import ErrorModel, autocorrelations, summed_periods
 
 
-def check_convention(name: str, y: Floats, losses: Floats, level: float, var_as: str, pit: Floats | None) -> list[str]:
-    """Raises on the wrong sign, and returns doubts of the unit and the transforms."""
-    doubts = []
+def review(given: RiskForecasts, names: dict[str, str], returns_as: str, var_as: str) -> tuple[list[str], list[str]]:
+    """Raises on a sure slip. Returns the doubts, and apart from them any that the VaR has seen its own day."""
+    model = given.take(given.known)
+    if model.horizon > 1 and np.ptp(model.y) == 0:
+        raise InputError(f"{names['returns']} does not vary")
+    doubts = _sign_and_unit(names["var"], model, var_as)
+    if model.es is not None:
+        _check_shortfall(model, names, var_as)
+    if model.pit is not None:
+        doubts += _transforms(model.take(model.pit_days), names)
+    if has_the_other_sign(model.y, model.var, model.level):
+        meaning, other = ("a loss", "loss") if returns_as == "return" else ("a gain", "return")
+        doubts.append(
+            f"{names['returns']} seems to be positive for {meaning}, so that the gains are being tested: "
+            f"{names['var']} is exceeded by {counted(np.sum(model.y > model.var), 'gain')} and "
+            f'{counted(model.hits.sum(), "loss", "losses")}; if so, use returns_as="{other}"'
+        )
+    overlapping = _overlap(names["returns"], model.y, model.horizon, model.period)
+    if overlapping and model.horizon > 1:
+        return doubts + overlapping, []
+    return doubts + overlapping, look_ahead(names["var"], model.y, model.var, model.horizon, model.period)
+
+
+def has_the_other_sign(y: Floats, var: Floats, level: float) -> bool:
+    """Whether the VaR has too few hits, and the tail that it describes seems to be the upper one.
+
+    Nothing can show the sign of symmetric returns.
+    """
+    lower, upper, expected = int(np.sum(y < -var)), int(np.sum(y > var)), level * len(y)
+    if lower > expected / 2 or not lower < upper <= 5 * expected + 5:
+        return False
+    if y.min() >= 0 or special.bdtr(lower, lower + upper, 0.5) < 0.02:
+        return True
+    z = (y - y.mean()) / y.std()
+    skews = z**3 - 3 * z  # their spread gives the skewness an error that allows for heavy tails
+    return bool(skews.mean() > 2 * skews.std() / math.sqrt(len(y)))
+
+
+def _sign_and_unit(name: str, model: RiskForecasts, var_as: str) -> list[str]:
+    """Raises on the wrong sign, and returns a doubt of the unit."""
+    active = (model.y != 0) | (model.var != 0)
+    if not active.any():
+        return []
+    y, losses, level = model.y[active], model.var[active], model.level
     rate = np.mean(y < -losses)
     flipped = np.mean(y < losses)
     if rate > 0.5 + level / 2 and flipped < rate / 2:
         other = "quantile" if var_as == "loss" else "loss"
         raise InputError(
-            f"{rate:.0%} of days are hits of {name}, so it seems to have the other sign. VaR is a positive loss, and a "
-            f"quantile is minus that; use --var-as {other}"
+            f"{rate:.0%} of {model.period}s are hits of {name}, so it seems to have the other sign. VaR is a positive "
+            f"loss, and a quantile is minus that; use --var-as {other}"
         )
     size = np.median(np.abs(losses)) / (np.sqrt(np.mean(y**2)) or np.inf)
     if level <= 0.1 and (size > 40 or 0 < size < 0.08):
-        doubts.append(f"{name} is {size:.2g} times the typical return; are both in the same unit?")
-    if pit is not None and np.sum((pit < level) != (y < -losses)) > 2 + 0.2 * np.sum(y < -losses):
+        return [f"{name} is {size:.2g} times the typical return; are both in the same unit?"]
+    return []
+
+
+def _transforms(model: RiskForecasts, names: dict[str, str]) -> list[str]:
+    pit, hits, doubts = model.pit, model.hits, []
+    assert pit is not None
+    if ((pit < 0) | (pit > 1)).any():
+        raise InputError(f"{names['pit']} must lie from 0 to 1 to be a probability transform")
+    if zeros := int(np.sum(pit == 0)):
         doubts.append(
-            f"the probability transforms fall below {level:g} on other days than the hits of {name}; are "
-            f"they from one model?"
+            f"{names['pit']} is exactly 0 on {counted(zeros, model.period)}, which decides the Berkowitz test; was it "
+            "rounded?"
+        )
+    if np.sum((pit < model.level) != hits) > 2 + 0.2 * hits.sum():
+        doubts.append(
+            f"the probability transforms fall below {model.level:g} on other {model.period}s than the hits of "
+            f"{names['var']}; are they from one model?"
         )
     return doubts
 
@@ -58,54 +113,51 @@ def has_seen_its_day(y: Floats, var: Floats) -> bool:
     return bool(together > 0.75 * rose.sum() and special.bdtrc(together - 1, int(rose.sum()), great.mean()) < 1e-5)
 
 
-def look_ahead(name: str, y: Floats, var: Floats, horizon: int) -> list[str]:
+def look_ahead(name: str, y: Floats, var: Floats, horizon: int, period: str = "day") -> list[str]:
     if horizon == 1:
         if not has_seen_its_day(y, var):
             return []
         return [
-            f"{name} moves with the same day's return, so it seems to have seen its own day, and its backtest means "
-            'nothing; shift it down one row (with arch, forecast with align="target")'
+            f"{name} moves with the same {period}'s return, so it seems to have seen its own {period}, and its "
+            'backtest means nothing; shift it down one row (with arch, forecast with align="target")'
         ]
     daily = ErrorModel(y, horizon).innovations
     seen = next((days for days in range(horizon, 0, -1) if has_seen_its_day(daily[days - 1 :][: len(y)], var)), 0)
     if not seen:
         return []
     return [
-        f"{name} seems to have seen {seen} of the {horizon} days in its return, so its backtest means nothing; "
-        "shift it "
-        f"down {counted(seen, 'row')}"
+        f"{name} seems to have seen {seen} of the {horizon} {period}s in its return, so its backtest means nothing; "
+        f"shift it down {counted(seen, 'row')}"
     ]
 
 
-def overlap(y: pd.Series, horizon: int) -> list[str]:
-    values = y.to_numpy()
-    if (periods := summed_periods(values)) > horizon:
+def _overlap(name: str, y: Floats, horizon: int, period: str) -> list[str]:
+    if (periods := summed_periods(y)) > horizon:
         return [
-            f"{y.name} looks like overlapping sums of {periods} days, on which even a correct VaR is nearly always "
+            f"{name} looks like overlapping sums of {periods} {period}s, on which even a correct VaR is nearly always "
             f"rejected; use --horizon {periods}"
         ]
-    if (
-        horizon > 1
-        and len(y) >= 50
-        and autocorrelations(values, 1)[1] < 0.5 * (horizon - 1) / horizon - 2 / math.sqrt(len(y))
-    ):
+    least = 0.5 * (horizon - 1) / horizon - 2 / math.sqrt(len(y))
+    if horizon > 1 and len(y) >= 50 and autocorrelations(y, 1)[1] < least:
         return [
-            f"{y.name} does not look like overlapping sums of {horizon} days; sum daily returns first, and for "
+            f"{name} does not look like overlapping sums of {horizon} {period}s; sum the returns first, and for "
             "periods that do not overlap leave out --horizon"
         ]
     return []
 
 
-def check_shortfall(es: pd.Series, var: pd.Series, sign: int) -> None:
-    if (low := sign * es <= sign * var).any():
-        day = es.index[low.argmax()]
-        advice = "are the columns swapped?" if low.all() else "are they from one model and level?"
-        if (es == var).all():
-            advice = "from too short a history both are just the worst loss"
-        if (es * var < 0).all():
-            advice = "give both the same sign"
-        raise InputError(
-            f"expected shortfall must be a greater loss than VaR, but {es.name} is {es[day]:g} and {var.name} "
-            f"{var[day]:g} "
-            f"at {label(day)} ({counted(int(low.sum()), 'such day')}); {advice}"
-        )
+def _check_shortfall(model: RiskForecasts, names: dict[str, str], var_as: str) -> None:
+    es, var = model.es, model.var
+    assert es is not None
+    low = es < var - ROUNDING * np.abs(var)
+    if not low.any():
+        return
+    advice = "are they from one model and level?" if model.es_days.any() else "are the columns swapped?"
+    if (es * var < 0)[low].all():
+        advice = "give both the same sign"
+    day, sign = int(low.argmax()), 1 if var_as == "loss" else -1
+    raise InputError(
+        f"expected shortfall must be a greater loss than VaR, or equal, but {names['es']} is {sign * es[day]:g} and "
+        f"{names['var']} {sign * var[day]:g} at {label(model.labels[day])} "
+        f"({counted(int(low.sum()), f'such {model.period}')}); {advice}"
+    )

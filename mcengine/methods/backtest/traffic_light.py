@@ -15,10 +15,14 @@ _BASEL_DAYS = 250
 
 
 def window_hits(forecasts: RiskForecasts) -> tuple[int, Integers]:
-    """The observations in a window, and the hits in each window; the last ends on the last day."""
+    """The separate periods in a window, and all the hits in each window; the last ends on the last day."""
     hits, step = forecasts.hits, forecasts.horizon
     size = max(min(_BASEL_DAYS, len(hits)) // step, 1)
-    return size, (np.convolve(hits, np.ones(size * step, np.int64), "valid") + step // 2) // step
+    return size, np.convolve(hits, np.ones(size * step, np.int64), "valid")
+
+
+def separate_hits(counts: Integers, horizon: int) -> Integers:
+    return (counts + horizon // 2) // horizon
 
 
 def zone_starts(size: int, level: float) -> tuple[int, int]:
@@ -33,10 +37,10 @@ def traffic_lights(forecasts: RiskForecasts) -> tuple[TrafficLight, TrafficLight
     """Of the last window, and of the first that has the most hits."""
     size, counts = window_hits(forecasts)
     starts = zone_starts(size, forecasts.level)
-    dates = range(len(forecasts.y)) if forecasts.dates is None else forecasts.dates
+    dates, separate = forecasts.labels, separate_hits(counts, forecasts.horizon)
 
     def light(window: int) -> TrafficLight:
-        count = int(counts[window])
+        count = int(separate[window])
         return TrafficLight(
             zone=("green", "yellow", "red")[sum(count >= start for start in starts)],
             observations=size,
@@ -44,6 +48,7 @@ def traffic_lights(forecasts: RiskForecasts) -> tuple[TrafficLight, TrafficLight
             probability=float(special.bdtr(count, size, forecasts.level)),
             first=dates[window],
             last=dates[window + size * forecasts.horizon - 1],
+            overlapping_hits=int(counts[window]),
         )
 
     return light(len(counts) - 1), light(int(counts.argmax()))

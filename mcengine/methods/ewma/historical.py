@@ -23,7 +23,8 @@ def _tail(ordered: Floats, level: float) -> Floats:
     low = math.floor(rank)
     quantile = ordered[:, low - 1] + (rank - low) * (ordered[:, low] - ordered[:, low - 1])
     weights = np.clip(level * size - np.arange(size), 0, 1)
-    return -np.column_stack([quantile, ordered @ weights / weights.sum()])
+    mean = np.minimum(ordered @ weights / weights.sum(), quantile)  # rounding must not put it above equal losses
+    return 0.0 - np.column_stack([quantile, mean])  # a plain minus would give -0
 
 
 def past_risk(shocks: Floats, window: int, levels: list[float]) -> tuple[Floats, Floats]:

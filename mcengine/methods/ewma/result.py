@@ -8,10 +8,13 @@ import pandas as pd
 
 from mcengine.checks import counted
 from mcengine.data.dates import label
+from mcengine.data.series import period_name
 from mcengine.methods.backtest.forecasts import RiskForecasts
 from mcengine.methods.backtest.result import ranking_text
 from mcengine.methods.ewma.model import EWMAFit
 from mcengine.methods.wording import p_text
+
+_FEW_LOSSES = 20
 
 
 def column_name(name: str, level: float, levels: list[float]) -> str:
@@ -121,7 +124,8 @@ class EWMAResult(EWMAFit):
                 f"  {level:g}: {counted(self.hits(level).sum(), 'hit')}, {level * days:.1f} expected"
                 for level in self.levels
             ]
-        ahead = "day" if self.horizon == 1 else counted(self.horizon, "day")
+        period = period_name(dates)
+        ahead = period if self.horizon == 1 else counted(self.horizon, period)
         lines.append(f"Next {ahead}: volatility {self.tomorrow['volatility']:.4g}")
         for level in self.levels:
             var, es = (self.tomorrow[self.column(name, level)] for name in ("var", "es"))
@@ -135,6 +139,13 @@ class EWMAResult(EWMAFit):
                 f"  {level:g}: VaR {var:.4g} (s.e. {var_se:.1g}), expected shortfall {es:.4g} (s.e. {es_se:.1g}); "
                 f"by the square-root rule {var_rule:.4g} and {es_rule:.4g}"
             )
+        if kind == "simulation" and self.horizon == 1:
+            window = min(int(self.parameters["window"]), len(dates) + days)
+            if (worst := min(self.levels) * window) < _FEW_LOSSES:
+                lines.append(
+                    f"An expected shortfall from the worst {max(worst, 1):g} of {counted(window, period)} is noisy, "
+                    "and often fails its backtest."
+                )
         return "\n".join(lines)
 
 
