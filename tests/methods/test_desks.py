@@ -9,6 +9,8 @@ from scipy import stats
 
 import mcengine
 from mcengine import InputError, ResultWarning
+from mcengine.methods.backtest.faults import _low_shortfall
+from mcengine.methods.backtest.forecasts import RiskForecasts
 
 QUICK = {"simulations": 499, "jobs": 1}
 DAYS = pd.bdate_range("2023-01-02", periods=250, name="date")
@@ -181,3 +183,18 @@ def test_a_verdict_that_does_not_reject_mentions_a_red_window():
     y[np.r_[1000:1250:25, 1400:5000:95]] = -3
     found = mcengine.backtest(y, np.full(5000, 2.0), 0.01, **QUICK)["var"]
     assert found.p_verdict > 0.05 and found.worst_window.zone == "red" and "red" in found.verdict.split()
+
+
+def test_a_rejection_for_an_unlikely_count_names_it():
+    """At this length the two-sided test is over 5%, since no hit at all is as extreme."""
+    y = np.full(120, 0.1)
+    y[[5, 25, 45, 47, 56, 79, 99, 109]] = -3
+    found = mcengine.backtest(y, np.full(120, 2.0), 0.025, simulations=4999)["var"]
+    assert stats.binom.sf(7, 120, 0.025) < 0.025 < 0.05 < found.uc.p_exact and "too many hits" in found.verdict
+
+
+def test_evidence_from_frequent_hits_is_not_called_depth():
+    frame = pd.DataFrame({"pnl": 0.1, "var": 2.0, "es": 2.5}, pd.bdate_range("2001-01-01", periods=4000))
+    frame.iloc[np.r_[11:480:12, 500:4000:58], 0] = -2.5
+    pnl, var, es = frame.to_numpy().T
+    assert f"were {40 / (480 * 0.025):.2f} times" in _low_shortfall(RiskForecasts(pnl, var, 0.025, es=es))

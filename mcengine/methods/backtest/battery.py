@@ -121,7 +121,7 @@ def backtest_arrays(
     null: Null = Independent(n, level)
     if horizon > 1:
         null = Overlapping(_filled(forecasts.y), _filled(forecasts.var), level, horizon, simulation)
-    given = forecasts.take(subsample_order(n, horizon))
+    given = forecasts.reordered(subsample_order(n, horizon))
     es_days, pit_days = given.es_days, given.pit_days
 
     def draw(rng: np.random.Generator, size: int) -> Floats:

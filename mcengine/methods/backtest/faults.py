@@ -80,34 +80,38 @@ def _one_day_faults(
 def _low_shortfall(given: RiskForecasts) -> str:
     """The tests remember their highest evidence, so the fault may lie in an early part of the sample alone."""
     assert given.es is not None
-    days = np.flatnonzero(given.hits & given.es_days)
+    hits, days = Hits.from_flags(given.hits[given.es_days]), np.flatnonzero(given.hits & given.es_days)
     overruns = np.cumsum(-given.y[days]) / np.cumsum(given.es[days]) - 1  # of the hits so far
-    peak = len(days) - 1
+    peak, expected, remark = len(days) - 1, np.full(len(days), given.level * hits.n), ""
     if given.horizon == 1:
-        path = evidence(Hits.from_flags(given.hits[given.es_days]), given.excesses, given.level)
+        path, expected = evidence(hits, given.excesses, given.level), given.level * (hits.days + 1.0)
         if path.max() < -math.log(SIGNIFICANCE):
-            path = excess_evidence(given.excesses)
+            path, expected = excess_evidence(given.excesses), np.arange(1.0, len(days) + 1)
+            remark = " (judged given their number, unlike the e-value)"
         if path[-1] < -math.log(SIGNIFICANCE) or overruns[-1] < _LEAST_OVERRUN:
             peak = int(path.argmax())
-    text = "its expected shortfall is too low"
+    text, which = "its expected shortfall is too low", "the hits"
     if peak < len(days) - 1:
         text = f"its expected shortfall was too low up to {label(given.labels[days[peak]])}, when the evidence peaked"
+        which = "the hits until then"
     if overruns[peak] >= _LEAST_OVERRUN:
-        hits = "the hits" if peak == len(days) - 1 else "the hits until then"
-        return f"{text}: {hits} lost {overruns[peak]:.0%} more than it said"
-    return f"{text}, on some {given.period}s whose losses went far beyond it"
+        return f"{text}: {which} lost {overruns[peak]:.0%} more than it said{remark}"
+    times = given.excesses[: peak + 1].sum() / expected[peak]
+    return f"{text}: the losses of {which} beyond the VaR were {times:.2f} times what it allowed for{remark}"
+
+
+def _wrong_count(given: RiskForecasts) -> str:
+    count, expected = int(given.hits.sum()), len(given.y) * given.level
+    amount, risk = ("many", "understates") if count > expected else ("few", "overstates")
+    text = f"it has too {amount} hits ({count:,} for {expected:,.1f} expected)"
+    # Missing days add hits, and days with no position have none, whatever the VaR's size.
+    misleading = ~given.known if count > expected else (given.y == 0) & (given.var == 0)
+    return text if misleading.any() else f"{text}, so it {risk} risk"
 
 
 def faults(given: RiskForecasts, p_values: dict[str, float], lags: int, simulation: Simulation) -> list[str]:
     """`p_values` are the single tests'."""
-    count, expected = int(given.hits.sum()), len(given.y) * given.level
-    found = []
-    if p_values["uc"] <= SIGNIFICANCE:
-        amount, risk = ("many", "understates") if count > expected else ("few", "overstates")
-        text = f"it has too {amount} hits ({count:,} for {expected:,.1f} expected)"
-        # Days that are missing or have no position move the count, and say nothing of the VaR's size.
-        traded = given.known & ((given.y != 0) | (given.var != 0))
-        found.append(f"{text}, so it {risk} risk" if traded.all() else text)
+    found = [_wrong_count(given)] if p_values["uc"] <= SIGNIFICANCE else []
     if given.horizon == 1:
         # Once one fault explains the rejection, another needs stronger evidence.
         found += _one_day_faults(given, p_values, SIGNIFICANCE / 5 if found else SIGNIFICANCE, lags, simulation)
@@ -118,6 +122,10 @@ def faults(given: RiskForecasts, p_values: dict[str, float], lags: int, simulati
             found.append("the losses beyond it are not of the size that the model says")
     if not found and p_values.get("de_conditional", 1) <= SIGNIFICANCE / 2:
         found.append("its deepest losses come close together")
-    if not found and p_values.get("e", 1) <= SIGNIFICANCE and given.excesses.mean() > 1:
+    if not found and p_values.get("e", 1) <= SIGNIFICANCE:
         found.append(_low_shortfall(given))
+    # In a short sample no hit at all is as extreme as many, which keeps the two-sided test from rejecting.
+    so_many = special.bdtrc(int(given.hits.sum()) - 1, len(given.y), given.level)
+    if not found and given.horizon == 1 and so_many <= SIGNIFICANCE / 2:
+        found.append(_wrong_count(given) + f" (one-sided p = {so_many:.2g})")
     return found

@@ -71,6 +71,9 @@ class RiskForecasts:
         pit = np.empty(0) if self.pit is None else self.pit[self.pit_days]
         return Tail(Hits.from_flags(pit < self.level), pit[pit < self.level])
 
+    def reordered(self, order: Integers) -> "RiskForecasts":
+        return self.take(order)
+
     def take(self, days: Integers | Flags) -> "RiskForecasts":
         """Those days alone, in that order."""
         series = {name: getattr(self, name) for name in ("y", "var", "pit", "es", "missing")}

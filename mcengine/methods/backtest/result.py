@@ -237,6 +237,8 @@ class Backtest:
             unclear = (
                 f"no one fault stands out, with {counted(self.hits, 'hit')} for {self.expected_hits:,.1f} expected"
             )
+            if self.rejected_by:
+                unclear += f"; under 5% is {' and '.join(_TITLES[name] for name in self.rejected_by)}"
             found = f"{subject} rejected at 5% ({p}): {listed(self.faults or [unclear])}."
         else:
             found = f"{subject} not rejected at 5% ({p})."

@@ -28,7 +28,7 @@ def review(given: RiskForecasts, names: dict[str, str], returns_as: str, var_as:
         meaning, other = ("a loss", "loss") if returns_as == "return" else ("a gain", "return")
         doubts.append(
             f"{names['returns']} seems to be positive for {meaning}, so that the gains are being tested: "
-            f"{names['var']} is exceeded by {counted(np.sum(model.y > model.var), 'gain')} and "
+            f"{names['var']} is exceeded by {counted(int(np.sum(model.y > model.var)), 'gain')} and "
             f'{counted(model.hits.sum(), "loss", "losses")}; if so, use returns_as="{other}"'
         )
     overlapping = _overlap(names["returns"], model.y, model.horizon, model.period)

@@ -18,7 +18,7 @@ def window_hits(forecasts: RiskForecasts) -> tuple[int, Integers]:
     """The separate periods in a window, and all the hits in each window; the last ends on the last day."""
     hits, step = forecasts.hits, forecasts.horizon
     size = max(min(_BASEL_DAYS, len(hits)) // step, 1)
-    return size, np.convolve(hits, np.ones(size * step, np.int64), "valid")
+    return size, np.convolve(hits.astype(np.int64), np.ones(size * step, np.int64), "valid")
 
 
 def separate_hits(counts: Integers, horizon: int) -> Integers:
