@@ -197,4 +197,6 @@ def test_evidence_from_frequent_hits_is_not_called_depth():
     frame = pd.DataFrame({"pnl": 0.1, "var": 2.0, "es": 2.5}, pd.bdate_range("2001-01-01", periods=4000))
     frame.iloc[np.r_[11:480:12, 500:4000:58], 0] = -2.5
     pnl, var, es = frame.to_numpy().T
-    assert f"were {40 / (480 * 0.025):.2f} times" in _low_shortfall(RiskForecasts(pnl, var, 0.025, es=es))
+    days = wealth(frame, 0.025).argmax() + 1
+    times = np.mean(pnl[:days] < -2) / 0.025
+    assert f"were {times:.2f} times" in _low_shortfall(RiskForecasts(pnl, var, 0.025, es=es))
