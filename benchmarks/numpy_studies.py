@@ -11,6 +11,7 @@ import time
 import types
 import warnings
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import numba
@@ -128,14 +129,20 @@ _LARGE = [(gram, 500), (product, 100), (product, 500), (tall_product, 20_000), (
 _LARGE += [(median, 2000), (median, 100_000)]
 
 
+def _added_microseconds(work: Work, more: int) -> float:
+    """Of one operation in `more` replications. So few would otherwise show little but a run's checks."""
+    short, long = (min(processor_seconds(partial(work, size)) for _ in range(ROUNDS)) for size in (16, 16 + more))
+    return 1e6 * (long - short) / more / _REPEATS
+
+
 def _large_arrays() -> TextTable:
     rows = []
     for function, n in _LARGE:
-        compiled = _through_the_engine(mcengine.Study(function, compiled=True), n)
-        compiled(8)
-        times = _microseconds({"compiled": compiled, "NumPy": _through_the_engine(function, n)})
-        each = [f"{times[title] / _REPEATS:.3g}" for title in times]
-        rows.append([function.__name__, f"{n:,}", *each, f"{times['compiled'] / times['NumPy']:.2f}"])
+        works = [_through_the_engine(study, n) for study in (mcengine.Study(function, compiled=True), function)]
+        works[0](8)
+        more = _size_for(works[1]) // 8 * 8
+        compiled, plain = (_added_microseconds(work, more) for work in works)
+        rows.append([function.__name__, f"{n:,}", f"{compiled:.3g}", f"{plain:.3g}", f"{compiled / plain:.2f}"])
     return TextTable(["operation", "n", "compiled, µs", "NumPy", "compiled / NumPy"], rows, title="Large arrays")
 
 

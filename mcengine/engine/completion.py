@@ -27,6 +27,7 @@ from mcengine.engine.store.folder import WHOLE_RUN, RunFolder
 from mcengine.engine.store.inventory import Inventory
 from mcengine.errors import ResultWarning, StudyError, Unfinished
 from mcengine.output.progress import progress_meter
+from mcengine.simd.compiler.layout import WIDTH
 
 _TOO_FEW_TO_JUDGE = 20  # calls of a shard, which may all fail while the study as a whole works
 _OTHER_PIECES = 2  # of other shards, for a shard to compare its own behaviour with
@@ -139,7 +140,7 @@ class _Completion:
         request, plan, block = self.request, self.request.plan, self.request.study.block
         total, size = count(self._wanted), len(plan.cells) * plan.replications
         collector = Collector(self.folder, plan, self.inventory, self._label, count(missing) + size, driver.count)
-        schedule = Schedule(missing, block, driver.count, collector.proven)
+        schedule = Schedule(missing, block, driver.count, collector.proven, WIDTH if request.study.compiled else 1)
         title = self.execution.title or request.study.name
         with progress_meter(
             title, total - count(missing), total, self.execution.progress, self.execution.watch

@@ -14,8 +14,10 @@ from statsmodels.tsa.adfvalues import mackinnoncrit
 
 import mcengine
 from mcengine import InputError, StudyError, kernels
+from mcengine.engine.execution.schedule import Schedule
 from mcengine.engine.execution.signals import interruptible
 from mcengine.engine.planning.request import make_request
+from mcengine.engine.planning.spans import Span, count
 from mcengine.engine.planning.streams import stream_key
 from mcengine.simd.compiler import machine, native
 from mcengine.simd.library import vocabulary
@@ -260,3 +262,11 @@ def study(rng):
             expected = np.nan
         np.testing.assert_allclose(root, expected, rtol=1e-12)
     assert (result.draws("u") < 0.3).any() and 20 < len(result.failures()) < 60
+
+
+def test_a_slow_compiled_study_still_gets_whole_packs():
+    schedule, sizes = Schedule([Span(0, 0, 64)], 1, 1, True, together=8), []
+    while taken := schedule.take():
+        sizes.append(count(taken[1]))
+        schedule.settle(taken[0], sizes[-1:], 5.0)
+    assert sizes == [8] * 8

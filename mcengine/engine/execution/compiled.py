@@ -28,8 +28,10 @@ def replicate(
     from mcengine.simd.compiler.machine import Machine, ShapesDiffer
 
     assert job.programs is not None
-    program, parameters = job.programs.for_cell(cell)
-    machine = Machine(program, parameters, np.frombuffer(position, np.int64)[REPLICATION:].ctypes.data)
+    if job.machine is None or job.machine[0] != key:  # it is kept, since the first touch of its memory is dear
+        shown_at = np.frombuffer(position, np.int64)[REPLICATION:].ctypes.data
+        job.machine = key, Machine(*job.programs.for_cell(cell), shown_at)
+    machine = job.machine[1]
     rows, done, size = Rows(1, span.stop - span.start, room), 0, WIDTH
     while done < rows.capacity:
         began, count = time.perf_counter(), min(size, rows.capacity - done)

@@ -17,9 +17,12 @@ _TRIAL_BLOCKS = 10
 
 
 class Schedule:
-    """Safe for threads: joblib takes tasks in one thread while results are settled in another."""
+    """Safe for threads: joblib takes tasks in one thread while results are settled in another.
 
-    def __init__(self, spans: Iterable[Span], block: int, workers: int, proven: bool) -> None:
+    A task has a multiple of `together` rows, since fewer take as long.
+    """
+
+    def __init__(self, spans: Iterable[Span], block: int, workers: int, proven: bool, together: int = 1) -> None:
         self._waiting = deque(spans)
         self._held_back: list[Span] = []
         self._issued: dict[int, list[Span]] = {}
@@ -28,7 +31,7 @@ class Schedule:
         self._trial = _TRIAL_REPLICATIONS if block == 1 else _TRIAL_BLOCKS * block
         self._tried: dict[int, int] = {}
         self._rows_a_second = 0.0
-        self._ceiling = block
+        self._ceiling, self._together = block, together
         self._tasks = 0
         self._lock = threading.Lock()
 
@@ -54,7 +57,7 @@ class Schedule:
         # Tasks shrink towards the end, so that the workers finish together.
         share = self._rows_waiting / (2 * self.workers) if self.workers > 1 else self._rows_waiting
         rows = min(self._rows_a_second * _TASK_SECONDS, max(share, self._rows_a_second * _SHORTEST_TASK_SECONDS))
-        return max(1, int(min(rows, self._ceiling, _MOST_ROWS)))
+        return self._together * max(1, int(min(rows, self._ceiling, _MOST_ROWS)) // self._together)
 
     def _cut(self, rows: int) -> Span:
         cell, start, stop = self._waiting.popleft()
