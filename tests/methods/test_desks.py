@@ -200,3 +200,19 @@ def test_evidence_from_frequent_hits_is_not_called_depth():
     days = wealth(frame, 0.025).argmax() + 1
     times = np.mean(pnl[:days] < -2) / 0.025
     assert f"were {times:.2f} times" in _low_shortfall(RiskForecasts(pnl, var, 0.025, es=es))
+
+
+def test_zeros_that_stand_for_no_value_are_named(rng):
+    frame = desk(rng, [10, 100])
+    assert not one(frame).cautions
+    calendar = frame.asfreq("D").fillna({"pnl": 0}).ffill()
+    assert "is 0 on all 98 weekend days" in one(calendar).verdict
+    frame.iloc[[20, 21], :2] = [[-5, 0], [5, 0]]
+    assert "var is 0 on 2 days with a return, which gives 1 hit" in one(frame).verdict
+
+
+@pytest.mark.parametrize(("name", "warned"), [("Daily Loss", True), ("profit_and_loss", False)])
+def test_symmetric_returns_that_are_called_losses(rng, name, warned):
+    frame = desk(rng, [10, 100])
+    found = mcengine.backtest(frame["pnl"].rename(name), frame["var"], 0.01, **QUICK)["var"]
+    assert ('returns_as="loss"' in found.verdict) == warned

@@ -67,3 +67,10 @@ def test_the_real_examples_are_whole(tmp_path):
     rates, jobless = (pd.read_csv(mcengine.example(name, tmp_path)) for name in ("exchange-rates", "unemployment"))
     assert list(rates)[1:] == ["GBP", "AUD", "JPY", "CAD", "SEK", "EUR"] and rates["date"].iloc[-1].startswith("2013")
     assert len(jobless) == 38 * 12 + 1
+
+
+def test_the_future_hidden_in_a_panel_is_named(rng):
+    y = pd.Series(rng.normal(size=150))
+    panel = pd.DataFrame(rng.normal(size=(150, 6)), columns=list("abcdef")).assign(next=100 * y.shift(-1))
+    with pytest.warns(ResultWarning, match="column next is the target's future"):
+        assert mcengine.split(y, panel=panel, factors=1, **QUICK).verdict.startswith("Caution")

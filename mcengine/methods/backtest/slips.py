@@ -1,6 +1,7 @@
 """Users' slips that would give a backtest of the wrong thing."""
 
 import math
+import re
 
 import numpy as np
 import pandas as pd
@@ -8,7 +9,7 @@ from scipy import special
 
 from mcengine.arrays import Floats
 from mcengine.checks import counted
-from mcengine.data.dates import label
+from mcengine.data.dates import instants, label
 from mcengine.errors import InputError
 from mcengine.methods.backtest.forecasts import ROUNDING, RiskForecasts
 from mcengine.methods.overlap import ErrorModel, autocorrelations, summed_periods
@@ -31,10 +32,38 @@ def review(given: RiskForecasts, names: dict[str, str], returns_as: str, var_as:
             f"{names['var']} is exceeded by {counted(int(np.sum(model.y > model.var)), 'gain')} and "
             f'{counted(model.hits.sum(), "loss", "losses")}; if so, use returns_as="{other}"'
         )
+    elif returns_as == "return" and _is_called_a_loss(names["returns"]):
+        doubts.append(f'{names["returns"]} is taken as negative for a loss; if it is positive, use returns_as="loss"')
+    doubts += _filled_with_zeros(model, names)
     overlapping = _overlap(names["returns"], model.y, model.horizon, model.period)
     if overlapping and model.horizon > 1:
         return doubts + overlapping, []
     return doubts + overlapping, look_ahead(names["var"], model.y, model.var, model.horizon, model.period)
+
+
+def _is_called_a_loss(name: str) -> bool:
+    """Symmetric returns have no other sign of it. It only prompts a warning."""
+    words = set(re.findall("[a-z]+", name.lower()))
+    return bool(words & {"loss", "losses"}) and not words & {"profit", "profits", "gain", "gains"}
+
+
+def _filled_with_zeros(model: RiskForecasts, names: dict[str, str]) -> list[str]:
+    """A 0 that stands for no value is a hit for certain in a VaR, and never one in a return."""
+    found, times = [], instants(model.labels)
+    if times is not None and model.period == "day":
+        weekend = times.dayofweek >= 5
+        if weekend.sum() >= 4 and not model.y[weekend].any():
+            found.append(
+                f"{names['returns']} is 0 on all {weekend.sum():,} weekend days, which count as days without a hit and "
+                "make the tests and the traffic light too lenient; leave out the days without trading"
+            )
+    blank = (model.var == 0) & (model.y != 0)
+    if blank.any():
+        found.append(
+            f"{names['var']} is 0 on {counted(blank.sum(), model.period)} with a return, which gives "
+            f"{counted(np.sum(blank & model.hits), 'hit')}; if it is missing there, leave it blank"
+        )
+    return found
 
 
 def has_the_other_sign(y: Floats, var: Floats, level: float) -> bool:

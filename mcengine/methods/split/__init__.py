@@ -15,7 +15,7 @@ from mcengine.data.series import align, check_regular, single, warn
 from mcengine.errors import InputError
 from mcengine.methods.monte_carlo import Simulation
 from mcengine.methods.split.comparisons import from_components, from_forecasts, from_regressors
-from mcengine.methods.split.doubts import persistence_notes
+from mcengine.methods.split.doubts import leaks, persistence_notes
 from mcengine.methods.split.inputs import bootstrap_count, chosen_split, complete_columns, design_matrix, standardised
 from mcengine.methods.split.inputs import split_design as split_design
 from mcengine.methods.split.result import SplitTest
@@ -129,6 +129,8 @@ def split(
     if factors:
         columns = complete_columns(data["panel"].loc[y.index[:-horizon]], factors)
         comparison = from_components(x, values, small, columns, factors, scale, dates, shared, simulation)
+        leaked = leaks(data["panel"].loc[y.index], y, horizon)
+        comparison = dataclasses.replace(comparison, cautions=leaked + comparison.cautions)
     else:
         comparison = from_regressors(x, values, small, dates, shared, simulation)
     result = comparison.test(chosen, simulations, seed, jobs)

@@ -40,6 +40,16 @@ def persistence_notes(extra: pd.DataFrame, target: pd.Series, horizon: int) -> l
     return notes
 
 
+def leaks(panel: pd.DataFrame, target: pd.Series, horizon: int) -> list[str]:
+    """Among many columns, one that holds the future makes no exact fit, and so would pass unseen."""
+    with np.errstate(all="ignore"):
+        alike = panel.corrwith(target.shift(-horizon)).abs()
+    return [
+        f"the panel's column {name} is the target's future, so the test means nothing; leave it out"
+        for name in alike.index[alike > 1 - 1e-6]
+    ]
+
+
 def drifts(residuals: Floats, horizon: int) -> bool:
     """Whether the errors' slowest waves are larger, at 2.5%, than their overlap explains."""
     innovations = ErrorModel(residuals, horizon).innovations
@@ -50,7 +60,7 @@ def drifts(residuals: Floats, horizon: int) -> bool:
 def drift_caution(predictor: str) -> str:
     return (
         f"the errors drift over long stretches, and {predictor} can get the credit for that, so the p-value may be too "
-        "small; add --target-lags, or a benchmark that follows the drift"
+        "small; give both models more of the target's lags, or something else that follows the drift"
     )
 
 
