@@ -123,6 +123,8 @@ def backtest(
     **options: Any,
 ) -> common.Printed:
     """Backtest VaR and expected shortfall from any source, and rank several models."""
+    from mcengine.data.sample import skipped_periods
+
     fill = file.options["gaps"] == "fill"
     if fill and options["missing_days"]:
         raise InputError("--missing-days does not apply with --gaps fill, which leaves no day missing")
@@ -130,6 +132,8 @@ def backtest(
     names = [*amounts, *(name for name in pit if name != "none")]
     # The backtest must see the missing days to count them.
     frame = file.read(names, same_unit=amounts, gaps="fill" if fill else "keep")
+    if skipped_periods(frame.index).any() and not (file.options["gaps"] or options["missing_days"]):
+        frame = file.read(names, same_unit=amounts)  # which asks what to do about dates that have no row
     found = mcengine.backtest(
         frame[list(returns)],
         frame[list(var)],

@@ -260,7 +260,7 @@ def test_following_the_advice_gives_the_right_table(cli, path, monkeypatch, line
     seen = []
 
     def record(returns, var, **options):
-        seen.append(pd.concat([returns, var], axis=1))
+        seen.append(pd.concat([returns, var], axis=1).dropna())
         return {}
 
     monkeypatch.setattr(mcengine, "backtest", record)
