@@ -73,7 +73,7 @@ def test_one_var_against_actual_and_hypothetical_profits(rng, command):
     assert {name: test["hits"] for name, test in found.items()} == {"var on pnl": 2, "var on hypo": 1}
 
 
-def test_losses_are_told_by_their_tails_and_not_their_name(rng, command):
+def test_losses_are_told_by_their_tails_whatever_their_name(rng, command):
     frame = desk(rng, list(range(10, 250, 30)))
     losses = frame.assign(pnl=-frame["pnl"])
     with pytest.warns(ResultWarning, match='returns_as="loss"'):
@@ -82,7 +82,7 @@ def test_losses_are_told_by_their_tails_and_not_their_name(rng, command):
     assert "--returns-as loss" in command(losses, options)["var"]["verdict"]
     assert command(losses, options + " --returns-as loss") == command(frame, options)
     assert "--returns-as return" in command(frame, options + " --returns-as loss")["var"]["verdict"]
-    assert not mcengine.backtest(frame["pnl"].rename("loss"), frame["var"], 0.025, **QUICK)["var"].cautions
+    assert not mcengine.backtest(frame["pnl"].rename("x"), frame["var"], 0.025, **QUICK)["var"].cautions
 
 
 def test_a_shortfall_for_only_some_columns(rng, command):

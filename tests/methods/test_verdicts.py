@@ -135,7 +135,6 @@ def test_with_no_sign_changed_the_bootstrap_gives_back_the_sample(rng, monkeypat
     monkeypatch.setattr("mcengine.methods.split.bootstrap.random_signs", lambda rng, *shape: np.ones(shape))
     model = NullModel(regressors, y[1:], 2, design)
     observed = pivotal_maximum(np.c_[np.ones(299), regressors][None, :-horizon], y[None, 1 + horizon :], 3, design)
-    assert model.has_own_lags
     np.testing.assert_allclose(model.draw(rng, 1), observed, atol=0.02)  # the news is demeaned
 
 

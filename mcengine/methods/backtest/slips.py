@@ -51,7 +51,7 @@ def _filled_with_zeros(model: RiskForecasts, names: dict[str, str]) -> list[str]
     """A 0 that stands for no value is a hit for certain in a VaR, and never one in a return."""
     found, times = [], instants(model.labels)
     if times is not None and model.period == "day":
-        weekend = times.dayofweek >= 5
+        weekend = times.day_of_week >= 5
         if weekend.sum() >= 4 and not model.y[weekend].any():
             found.append(
                 f"{names['returns']} is 0 on all {weekend.sum():,} weekend days, which count as days without a hit and "
