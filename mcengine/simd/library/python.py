@@ -38,12 +38,15 @@ def total(items: Any, /, start: Any = 0) -> Any:
 @built_in("math.fsum")
 def _exact_total(items: Any, /) -> float:
     """Neumaier's sum, which is exact but for a last digit."""
-    total, lost = 0.0, 0.0
+    total, lost, infinite = 0.0, 0.0, 0.0
     for item in items:
         term = float(item)
         more = total + term
         lost += (total - more) + term if abs(total) >= abs(term) else (term - more) + total
         total = more
+        infinite += term if abs(term) == np.inf else 0.0
+    if infinite != infinite:
+        raise ValueError("-inf + inf in fsum")
     return total + lost if abs(total) < np.inf else total
 
 
