@@ -13,7 +13,7 @@ from mcengine.engine.checks.sampling import stored_plan
 from mcengine.engine.checks.verification import Effort, Verifier
 from mcengine.engine.execution.collector import Collector
 from mcengine.engine.execution.driver import Driver, driving
-from mcengine.engine.execution.options import Execution
+from mcengine.engine.execution.options import ONE_LOCAL_WORKER, Execution
 from mcengine.engine.execution.schedule import Schedule
 from mcengine.engine.execution.task import Outcome
 from mcengine.engine.planning.changes import DifferentRun, changes_since, continued
@@ -33,8 +33,7 @@ _TOO_FEW_TO_JUDGE = 20  # calls of a shard, which may all fail while the study a
 _OTHER_PIECES = 2  # of other shards, for a shard to compare its own behaviour with
 
 _UNCHANGED, _UPGRADED, _CHANGED = Effort(2, 32, 0.5), Effort(3, 256, 3.0), Effort(8, 1024, 20.0)
-_OF_FINISHED = 4  # calls, to see whether a finished run is still this session's
-_HERE = Execution(jobs=1, progress=False)
+_OF_FINISHED = 4  # calls, to see whether a finished run is what the study gives now
 _ACCEPT = (
     "A sample of its draws replays the same. If all are still right, go on with accept_change=True; "
     "or set them aside with restart=True"
@@ -98,7 +97,7 @@ class _Completion:
             request.compile(held)
             calls = sum(ceil_divide(span.stop, block) - span.start // block for span in missing)
             finished = not missing and not self._changes
-            with driving(request, _HERE if finished else self.execution, max(calls, 1)) as driver:
+            with driving(request, ONE_LOCAL_WORKER if finished else self.execution, max(calls, 1)) as driver:
                 verifier = Verifier(request, driver, self.inventory)
                 if not finished or self.execution.restart or (held and verifier.glance(held, driver, _OF_FINISHED)):
                     self._check_stored(verifier, held, finished)
@@ -194,15 +193,15 @@ class _Completion:
             warnings.warn(message, ResultWarning, stacklevel=1)
 
     def _check_cluster(self, verifier: Verifier, plan: Plan) -> None:
-        """Its workers have only as much of the session as can be sent."""
+        """Its workers have only as much of the user's process as can be sent."""
         if self.execution.scheduler is None or self.execution.own_tables or self.request.study.compiled:
             return
-        with driving(self.request, _HERE) as driver:
+        with driving(self.request, ONE_LOCAL_WORKER) as driver:
             found = verifier.glance(plan, driver)
         if found and found.found.elements:  # a failure here may only be for lack of the cluster's files
             message = (
                 f"study {self.request.study.name} is not the same on the cluster as here: {found}. It reads something "
-                "of this session that is not sent to workers; give that as a parameter"
+                "in your Python process that is not sent to workers; give that as a parameter"
             )
             if len(verifier.machines) == 1:
                 raise StudyError(message)

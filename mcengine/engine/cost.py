@@ -11,7 +11,7 @@ from mcengine.arrays import ceil_divide
 from mcengine.checks import counted
 from mcengine.engine.execution.driver import driving
 from mcengine.engine.execution.job import Job
-from mcengine.engine.execution.options import Execution
+from mcengine.engine.execution.options import ONE_LOCAL_WORKER
 from mcengine.engine.execution.process import Ended
 from mcengine.engine.execution.task import Outcome, Task, replicate
 from mcengine.engine.planning.request import Request
@@ -96,7 +96,7 @@ def _timed(job: Job, task: Task, position: memoryview) -> Outcome:
 
 def _seconds_a_replication(request: Request, cells: list[int]) -> tuple[list[float], int]:
     """In the first of the cells; and how many numbers a replication returns."""
-    with driving(request, Execution(jobs=1, progress=False)) as driver:
+    with driving(request, ONE_LOCAL_WORKER) as driver:
         answer = driver.alone(request.plan, [Span(cell, 0, request.plan.replications) for cell in cells], _timed)
     if isinstance(answer, Ended):
         raise StudyError(f"study {request.study.name} cannot be timed: a replication ended with {answer.how}")

@@ -41,3 +41,6 @@ class Execution:
         worker_count(self.jobs)
         if self.jobs is not None and self.scheduler is not None:
             raise InputError("with a scheduler, its workers do the work: leave out jobs")
+
+
+ONE_LOCAL_WORKER = Execution(jobs=1, progress=False)  # for a check or a timing

@@ -29,10 +29,10 @@ def _with_target_held(
     x: Floats, target: Floats, small: int, model: NullModel, design: SplitDesign, simulation: Simulation
 ) -> list[Floats]:
     """The second bootstrap's draws. It has none if a predictor under test cannot be redrawn."""
-    held = HeldTarget(x, target, small, design)
-    if model.past_is_tested or not held.predictors.all_redrawn:
+    if model.past_is_tested:
         return []
-    return [_draws(held.draw, x.size, simulation)]
+    held = HeldTarget(x, target, small, design)
+    return [_draws(held.draw, x.size, simulation)] if held.predictors.all_redrawn else []
 
 
 def _cautions(x: Floats, target: Floats, small: int, horizon: int, held: bool, past_is_tested: bool) -> list[str]:

@@ -2,10 +2,23 @@
 
 import numpy as np
 
+from mcengine.arrays import Floats
 from mcengine.methods.monte_carlo import Simulation
 from mcengine.methods.revision import revision, revision_forecasts
 from mcengine.papers.calibration import samples
 from mcengine.papers.calibration.design import Design, Trial
+
+
+def _of_an_ar(rng: np.random.Generator, days: int, df: float | str, slope: float) -> Floats:
+    """Optimal forecasts at three horizons."""
+    y = samples.autoregression(samples.shocks(rng, samples.BURN_IN + days, df), slope)[-days - 2 :]
+    return np.column_stack([slope**ahead * y[3 - ahead :][:days] for ahead in (1, 2, 3)])
+
+
+def _of_changing_variance(rng: np.random.Generator, days: int, df: float | str) -> Floats:
+    """Likewise."""
+    revisions = samples.shocks(rng, 3 * days, df).reshape(days, 3) * np.exp(0.5 * rng.standard_normal((days, 1)))
+    return revisions.cumsum(axis=1)[:, ::-1]
 
 
 def trial(
@@ -18,16 +31,9 @@ def trial(
     mean: tuple[float, ...] = (0.0,),
     in_sample: bool = False,
 ) -> Trial:
-    if model == "optimal":
-        y = samples.autoregression(samples.shocks(rng, samples.BURN_IN + days, df), *mean)[-days - 2 :]
-        forecasts = np.column_stack([mean[0] ** ahead * y[3 - ahead :][:days] for ahead in (1, 2, 3)])
+    if model in ("optimal", "given"):
+        forecasts = _of_an_ar(rng, days, df, mean[0]) if model == "optimal" else _of_changing_variance(rng, days, df)
         plain = revision_forecasts(forecasts, simulations=simulation.count, seed=simulation.seed)
-        return Trial({"revisions": plain.p_verdict, "5% VaR": 1.0, "1% VaR": 1.0})
-    if model == "given":
-        revisions = samples.shocks(rng, 3 * days, df).reshape(days, 3) * np.exp(0.5 * rng.standard_normal((days, 1)))
-        plain = revision_forecasts(
-            revisions.cumsum(axis=1)[:, ::-1], simulations=simulation.count, seed=simulation.seed
-        )
         return Trial({"revisions": plain.p_verdict, "5% VaR": 1.0, "1% VaR": 1.0})
     news = samples.shocks(rng, samples.BURN_IN + 2 * days, df)
     y = samples.autoregression(news * samples.volatility(news, *garch), *mean)[samples.BURN_IN :]

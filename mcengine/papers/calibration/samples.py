@@ -16,10 +16,9 @@ BURN_IN = 300
 
 @functools.cache
 def real(name: str) -> Floats:
-    """The monthly "unemployment" rate or its "changes"; or a currency's daily returns in per cent, such as "GBP"."""
-    if name in ("unemployment", "changes"):
-        rate = pd.read_csv(shipped("unemployment"))["rate"].to_numpy()
-        return np.asarray(rate if name == "unemployment" else np.diff(rate))
+    """The monthly "changes" in unemployment; or a currency's daily returns in per cent, such as "GBP"."""
+    if name == "changes":
+        return np.asarray(np.diff(pd.read_csv(shipped("unemployment"))["rate"].to_numpy()))
     return np.asarray(100 * np.diff(np.log(pd.read_csv(shipped("exchange-rates"))[name].to_numpy())))
 
 
