@@ -113,23 +113,20 @@ def estimate_cost(runs: dict[Path, Request], cores: int, shards: int | None = No
     for path, request in runs.items():
         folder, block = RunFolder(path), request.study.block
         plan = request.plan.matched_to(folder.plans())
-        missing, stored = whole_plan(plan), folder.stored()
-        if stored is not None:
-            missing = folder.inventory(stored.identity).missing(plan, missing)
+        inventory = folder.inventory((folder.stored() or request.manifest).identity)
+        missing, numbers = inventory.missing(plan, whole_plan(plan)), width(inventory.shapes)
         left = np.zeros(len(plan.cells), np.int64)  # in calls
         for cell, start, stop in missing:
             left[cell] += ceil_divide(stop, block) - start // block
             replications += stop - start
         cells = np.random.default_rng(0).permutation(np.flatnonzero(left))[:_MOST_CELLS_TIMED].tolist()
-        each, numbers = (
-            _seconds_a_replication(request, cells)
-            if cells
-            else ([], width(folder.inventory(stored.identity).shapes) if stored else 0)
-        )
-        if each:
+        if cells:
+            each, numbers = _seconds_a_replication(request, cells)
             seconds += np.average(each, weights=left[cells[: len(each)]]) * left.sum() * block
+            timed += len(each)
         disk += len(plan.cells) * plan.replications * (8 * numbers + 1)
-        calls, timed, total_cells = calls + int(left.sum()), timed + len(each), total_cells + len(plan.cells)
+        calls += int(left.sum())
+        total_cells += len(plan.cells)
     count = shards or max(min(math.ceil(seconds / cores / _SHARD_SECONDS), calls // cores, MOST_SHARDS), 1)
     return Cost(
         replications=replications,

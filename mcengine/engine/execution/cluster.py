@@ -26,6 +26,8 @@ _CONNECT_SECONDS = 10
 _LOOK_SECONDS = 1.0
 _LONGEST_WITHOUT_WORKERS = 30.0
 _LONGEST_IDLE = 60.0  # after which a worker ends by itself, since a driver that is killed cannot tell it to
+# Their tracebacks say no more than our one line. Dask gives the client's a level of its own.
+_LOGS = ("distributed", "distributed.client")
 _RESUMES = "finished work is stored, and the same command resumes"
 
 
@@ -37,9 +39,9 @@ class Cluster:
         self._threads, self._counted, self._last_seen = 0, -_LOOK_SECONDS, time.monotonic()
         self._lock, self._closed = threading.Lock(), False
         with contextlib.ExitStack() as stack:
-            log = logging.getLogger("distributed")  # its tracebacks say no more than our one line
-            stack.callback(log.setLevel, log.level)
-            log.setLevel(logging.CRITICAL)
+            for log in map(logging.getLogger, _LOGS):
+                stack.callback(log.setLevel, log.level)
+                log.setLevel(logging.CRITICAL)
             if not isinstance(scheduler, distributed.Client):
                 self._client = stack.enter_context(_connected(scheduler))
             if not self._count():  # on a cluster they may wait in a queue for hours
