@@ -18,6 +18,7 @@ root_doc = "README"
 include_patterns = ["*.md", "docs/*.md", "docs/*.rst", "results/calibration/*.md", "results/hoogerheide/garch.md"]
 include_patterns += ["results/*/backtest_size.md", "results/*/test_size.md", "results/*/coverage.md"]
 html_theme = "furo"
+myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
 default_role = "literal"
 autodoc_default_options = {"members": True, "member-order": "bysource"}

@@ -41,5 +41,7 @@ from .report.figures.comparison import plot_performance as plot_performance
 from .report.figures.comparison import plot_zip as plot_zip
 from .report.figures.methods import plot as plot
 from .report.html import write_report as write_report
+from .report.solving import solve_for as solve_for
 from .report.summaries import format_table as format_table
 from .report.summaries import plot_power as plot_power
+from .surfaces.surface import ResponseSurface as ResponseSurface

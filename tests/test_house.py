@@ -20,6 +20,7 @@ LAYERS = [
     "papers",
     "methods",
     "engine",
+    "surfaces",
     "threads",
     "cores",
     "data",
@@ -88,6 +89,8 @@ def test_starting_loads_no_heavy_library(code):
 def test_every_command_has_an_example_json_and_a_python_function(cli, name):
     status, out, _ = cli(name, "--help")
     assert status == 0 and f"Example:\n    mcengine {name}" in out and "--json" in out
+    if name == "surface":
+        name = "ResponseSurface"
     function = {"list": "list_tables", "report": "write_report", "summary": "format_table"}.get(
         name, name.replace("-", "_")
     )

@@ -11,7 +11,7 @@ from typing import NoReturn
 import click
 
 from mcengine._version import __version__
-from mcengine.cli import files, forecasts, papers, risk, runs, series, summaries
+from mcengine.cli import files, forecasts, papers, risk, runs, series, summaries, surfaces
 from mcengine.cli.common import with_flags
 from mcengine.cores import THREAD_VARIABLES
 from mcengine.errors import InputError, Interrupted, ResultWarning, Unfinished
@@ -22,7 +22,7 @@ UNFINISHED = 3
 
 _TASKS = {
     "Forecast and test on your own data": "ewma backtest revision split intervals bounds critical-values example",
-    "Run your own simulation study": "new run status summary report replay",
+    "Run your own simulation study": "new run status summary surface report replay",
     "Spread a run over a cluster": "slurm merge",
     "Reproduce the papers and our tables": "list reproduce critical-value-tables calibration",
 }
@@ -44,6 +44,7 @@ class _GroupedByTask(click.Group):
         *papers.COMMANDS,
         *runs.COMMANDS,
         summaries.summary,
+        surfaces.surface,
         *forecasts.COMMANDS,
         *risk.COMMANDS,
         *series.COMMANDS,

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 # For each measure: the result's method, the options that it needs, and those that it may have.
 _MEASURES = {
     "mean": ("summary", (), ()),
-    "rejection-rate": ("rejection_rate", (), ("above", "below")),
+    "rejection-rate": ("rejection_rate", (), ("above", "below", "surface", "alpha", "null")),
     "quantile": ("quantiles", ("probability",), ()),
     "bias": ("bias", ("truth",), ()),
     "rmse": ("rmse", ("truth",), ()),
@@ -32,6 +32,28 @@ _COMPARISON = {
     "--lower": "Their intervals' lower limits.",
     "--upper": "The upper limits.",
 }
+
+LOOK = ("format", "decimals", "standard_errors", "booktabs")
+
+drop = click.option(
+    "--drop",
+    type=click.Choice(["replication", "output"]),
+    help="What a NaN leaves out.  [default: output if any has labels, else replication]",
+)
+
+
+def look_options(function: Callable[..., Any]) -> Callable[..., Any]:
+    """The arguments of `format_table` that are named in LOOK."""
+    formats, places = click.Choice(["plain", "csv", "markdown", "latex"]), click.Choice(["beside", "beneath", "none"])
+    options = [
+        click.option("--format", type=formats, default="plain", show_default=True, help="The table's format."),
+        click.option("--decimals", type=int, default=4, show_default=True, metavar="N", help="Decimals to show."),
+        click.option("--standard-errors", type=places, default="beside", show_default=True, help="Where they stand."),
+        click.option("--booktabs", is_flag=True, help="Use the rules of LaTeX's booktabs package."),
+    ]
+    for option in reversed(options):
+        function = option(function)
+    return function
 
 
 def comparison_options(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -93,6 +115,10 @@ def _measure(
     given |= {name: common.typed(given[name]) for name in ("truth", "above", "below") if name in given}
     if "null" in given:
         given["null"] = common.assignments("--null", given["null"])
+    if "surface" in given:
+        common.refuse(given, ("above", "below"), "with --surface")
+        surface = mcengine.ResponseSurface.load(given.pop("surface"))
+        given["above" if surface.tail == "upper" else "below"] = surface
     if "probability" in given:
         given["probabilities"] = given.pop("probability")
     chosen = [one_of("output", output, result.outputs) for output in outputs]
@@ -116,24 +142,24 @@ def _measure(
 @click.option("--output", multiple=True, metavar="NAME", help="The study's output; may be repeated.")
 @click.option("--above", metavar="X", help="rejection-rate: reject above this number, parameter or output.")
 @click.option("--below", metavar="X", help="rejection-rate: reject at or below it.")
+@click.option("--surface", type=common.PATH, metavar="FILE", help="rejection-rate: reject by this response surface.")
 @click.option("--probability", type=float, multiple=True, metavar="P", help="quantile: may be repeated.")
 @comparison_options
 @click.option("--show", multiple=True, metavar="MEASURE", help="performance: only this one, such as bias.")
-@click.option("--null", multiple=True, metavar="NAME=VALUE", help="size-adjusted-power: the null's parameters.")
-@click.option("--alpha", type=float, metavar="P", help="size-adjusted-power: the size.  [default: 0.05]")
-@click.option("--tail", type=click.Choice(["upper", "lower"]), help="size-adjusted-power: lower for a p-value.")
 @click.option(
-    "--drop",
-    type=click.Choice(["replication", "output"]),
-    help="What a NaN leaves out.  [default: output if any has labels, else replication]",
+    "--null", multiple=True, metavar="NAME=VALUE", help="The null's parameters, for a simulated critical value."
 )
+@click.option("--alpha", type=float, metavar="P", help="The level, for a simulated critical value.  [default: 0.05]")
+@click.option("--tail", type=click.Choice(["upper", "lower"]), help="size-adjusted-power: lower for a p-value.")
+@drop
 @click.option("--partial", is_flag=True, help="Summarise an unfinished run as far as it has come.")
 @click.option("--rows", multiple=True, metavar="NAME", help="A parameter down the side; may be repeated.")
 @click.option("--columns", multiple=True, metavar="NAME", help="A parameter across the top; may be repeated.")
-@click.option("--format", type=click.Choice(["plain", "csv", "markdown", "latex"]), default="plain", show_default=True)
-@click.option("--decimals", type=int, default=4, show_default=True, metavar="N")
+@look_options
 @click.option("--plot", type=common.PATH, metavar="FILE", help="Draw the curves to a .png, .pdf or .svg file.")
-@click.option("--along", metavar="NAME", help="The parameter on the plot's horizontal axis.")
+@click.option("--along", metavar="NAME", help="The parameter on the plot's horizontal axis, or to solve for.")
+@click.option("--panel", multiple=True, metavar="NAME", help="Draw a panel for each of its values; may be repeated.")
+@click.option("--target", type=float, metavar="P", help="Give where along that parameter the rate reaches this.")
 @click.option(
     "--kind", type=click.Choice(["lollipop", "nested-loop", "zip"]), help="performance: the plot.  [default: lollipop]"
 )
@@ -144,6 +170,8 @@ def summary(
     output: tuple[str, ...],
     plot: Path | None,
     along: str | None,
+    panel: tuple[str, ...],
+    target: float | None,
     drop: str | None,
     partial: bool,
     show: tuple[str, ...],
@@ -152,7 +180,7 @@ def summary(
     **options: Any,
 ) -> common.Printed:
     """Summarise a run, with standard errors, as a table or a plot."""
-    layout = {name: options.pop(name) for name in ("rows", "columns", "format", "decimals")}
+    layout = {name: options.pop(name) for name in ("rows", "columns", *LOOK)}
     if options["estimate"] and measure == "mean":
         measure = "performance"
     _, needed, allowed = _MEASURES[measure]
@@ -161,8 +189,10 @@ def summary(
         raise InputError(f"--measure {measure} {'needs' if name in needed else 'does not take'} --{name}")
     if measure != "performance" and (show or kind or cell):
         raise InputError("--show, --kind and --cell apply to --measure performance only")
-    if (plot is None and (along or kind or cell)) or (plot and not along and measure != "performance"):
-        raise InputError("--plot and --along go together, as do --plot and --kind")
+    if plot is None and (kind or cell or panel or (along and target is None)):
+        raise InputError("--plot and --along go together; --kind, --cell and --panel need --plot too")
+    if not along and (target is not None or panel or (plot and measure != "performance")):
+        raise InputError("--plot and --along go together; --target and --panel need --along too")
     result = mcengine.load(folder, partial)
     if measure == "performance":
         arguments = comparison_arguments(options | {"estimate": options["estimate"] or output})
@@ -171,11 +201,11 @@ def summary(
             layout["columns"] = ["method"]
     else:
         frame = _measure(result, measure, output, drop, options)
-    text = mcengine.format_table(frame, **layout)
+    shown = frame if along is None or target is None else mcengine.solve_for(frame, along, target)
+    text = mcengine.format_table(shown, **layout)
     if result.partial and layout["format"] != "csv":
         text += f"\n{'% ' if layout['format'] == 'latex' else ''}{result.unfinished()}."
-    if along is not None:
-        mcengine.plot_power(
-            frame, along, plot, measure.replace("-", " ").capitalize() + (" (partial run)" if result.partial else "")
-        )
-    return text, {"measure": measure, "summary": frame, "partial": result.partial, "warnings": result.warnings()}
+    if along is not None and plot is not None:
+        title = measure.replace("-", " ").capitalize() + (" (partial run)" if result.partial else "")
+        mcengine.plot_power(frame, along, plot, title, panels=panel or None)
+    return text, {"measure": measure, "summary": shown, "partial": result.partial, "warnings": result.warnings()}

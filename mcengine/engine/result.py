@@ -19,11 +19,13 @@ from mcengine.engine.store.draws import nan_text
 from mcengine.engine.store.folder import RunFolder
 from mcengine.engine.store.pieces import Damaged
 from mcengine.engine.store.reader import ArchiveReader, DrawsOfCells, PartialReader, Reader, explaining_damage
-from mcengine.engine.summaries import frames
+from mcengine.engine.summaries import frames, rejections
 from mcengine.engine.summaries.estimates import Estimate, Sample, drops_by_output, quantiles_of, size_adjusted_rate
 from mcengine.engine.summaries.performance import Comparison
 from mcengine.engine.summaries.selection import Beside, Reference, Selection, element_labels, element_names, parts_of
+from mcengine.engine.summaries.surfaces import response_surface
 from mcengine.errors import InputError, ResultWarning
+from mcengine.surfaces.surface import ResponseSurface
 
 
 class Result:
@@ -226,7 +228,14 @@ class Result:
         return self._frame(self._rows(self.outputs), self._means[sample.by_output], "mean")
 
     def rejection_rate(
-        self, output: str, *, above: Reference | None = None, below: Reference | None = None, drop: str | None = None
+        self,
+        output: str,
+        *,
+        above: Reference | ResponseSurface | pd.DataFrame | None = None,
+        below: Reference | ResponseSurface | pd.DataFrame | None = None,
+        drop: str | None = None,
+        alpha: float | None = None,
+        null: Mapping[str, Any] | None = None,
     ) -> pd.DataFrame:
         """Give how often an output is true, or lies beyond a value.
 
@@ -235,11 +244,16 @@ class Result:
         output
             The name of one of the study's outputs.
         above
-            Count a statistic strictly above this. It may be anything that a truth may.
+            Count a statistic strictly above this. It may be anything that a truth may; or a response surface or a
+            frame from `quantiles`, whose rows are matched to the cells by their parameters.
         below
-            Count a p-value at or below this; likewise.
+            Count a p-value or statistic at or below this; likewise.
         drop
             What a NaN leaves out: its whole "replication", or only that "output" (the default with labels).
+        alpha
+            The significance level, for a surface (0.05 by default) or a frame of several.
+        null
+            Take the critical values that have these parameters, such as {"effect": 0}, whatever the cell's own are.
 
         Returns
         -------
@@ -248,13 +262,21 @@ class Result:
 
         Notes
         -----
-        The error of a rate p is sqrt(p (1 - p) / n), and 1 / n at 0 or 1.
+        The error of a rate p is sqrt(p (1 - p) / n), and 1 / n at 0 or 1. That of a simulated critical value is added
+        to it, as if it came from an independent run.
         """
         if above is not None and below is not None:
             raise InputError("give above or below, not both")
-        if above is None and below is None:
+        given: Any = below if above is None else above
+        if rejections.is_simulated(given):
+            sample, upper = self._sample(drop, [one_of("output", output, self.outputs)]), above is not None
+            values, errors = rejections.critical_values(self._reader, output, given, upper, alpha, null)
+            return self._table(output, rejections.rate_beyond(sample, values, errors, upper), independent=False)
+        if alpha is not None or null is not None:
+            raise InputError("alpha and null apply when above or below is a response surface or a frame of quantiles")
+        if given is None:
             return self._table(output, self._sample(drop, [output]).rate(lambda part: _flags(output, part)))
-        sample = self._beside(drop, output, "the critical value", below if above is None else above)
+        sample = self._beside(drop, output, "the critical value", given)
         compare = np.less_equal if above is None else np.greater
         return self._table(output, sample.rate(lambda part: compare(*part.values)))
 
@@ -300,6 +322,46 @@ class Result:
         }
         rows["probability"] = np.tile(levels, found.used.shape[1])
         return self._frame(rows, Estimate(found.value, found.se, np.repeat(found.used, len(levels), axis=1)))
+
+    def response_surface(
+        self,
+        output: str,
+        along: str = "n",
+        tail: str = "upper",
+        rate: float | None = None,
+        degree: int | None = None,
+        drop: str | None = None,
+    ) -> ResponseSurface:
+        """Turn a run over sample sizes into a statistic's law at any size, and in the limit.
+
+        Parameters
+        ----------
+        output
+            The statistic, simulated under the null hypothesis.
+        along
+            The grid parameter that is the sample size. Each combination of the others gets its own law.
+        tail
+            Where the test rejects: "upper" or "lower". For both sides, simulate the absolute value.
+        rate, degree
+            The form of the curves. By default the rate is 1 or 1/2, and both are chosen from the fit.
+        drop
+            What a NaN leaves out: its whole "replication", or only that "output" (the default with labels).
+
+        Returns
+        -------
+        ResponseSurface
+            It gives critical values and p-values, and saves them as a file or a module.
+
+        Notes
+        -----
+        Each quantile is fitted by weighted least squares as b0 + b1 n^-rate + ... + b_degree n^(-degree rate).
+
+        References
+        ----------
+        MacKinnon (1996, 2010).
+        """
+        chosen = Selection.of(self._reader, output)
+        return response_surface(self._reader, self._compared(drop, chosen), chosen, along, tail, rate, degree)
 
     def bias(self, output: str, truth: Reference, drop: str | None = None) -> pd.DataFrame:
         """Give the mean of output - truth.
@@ -461,7 +523,7 @@ class Result:
         upper = one_of("tail", tail, ("upper", "lower")) == "upper"
         nulls, alpha = self._plan.counterparts(null), number_between("alpha", alpha, 0, 1)
         sample, elements = self._sample(drop, [output]), self._reader.elements(output)
-        return self._table(output, size_adjusted_rate(sample, elements, nulls, alpha, upper))
+        return self._table(output, size_adjusted_rate(sample, elements, nulls, alpha, upper), independent=False)
 
     def _rows(self, outputs: Sequence[str]) -> dict[str, Any]:
         """The columns that name each element of these outputs."""
@@ -483,10 +545,13 @@ class Result:
         chosen = Selection.of(self._reader, one_of("output", output, self.outputs))
         return self._compared(drop, chosen, Beside(self._reader, what, given, chosen))
 
-    def _table(self, output: str, estimate: Estimate) -> pd.DataFrame:
-        return self._frame(self._rows([output]), estimate)
+    def _table(self, output: str, estimate: Estimate, independent: bool = True) -> pd.DataFrame:
+        return self._frame(self._rows([output]), estimate, independent=independent)
 
-    def _frame(self, rows: dict[str, Any], estimate: Estimate, name: str = "value") -> pd.DataFrame:
+    def _frame(
+        self, rows: dict[str, Any], estimate: Estimate, name: str = "value", independent: bool = True
+    ) -> pd.DataFrame:
+        """`independent` is false if cells share a simulated critical value."""
         cells, each = len(self._plan.cells), len(next(iter(rows.values())))
         columns = {
             key: np.tile(np.array(values, dtype=None if key == "probability" else object), cells)
@@ -498,7 +563,9 @@ class Result:
             "failures": (self._reader.done[:, None] - estimate.used).ravel(),
         }
         grid = frames.grid_frame(self._plan, columns)
-        return grid.loc[grid.index.repeat(each)].reset_index(drop=True).assign(**columns)
+        frame = grid.loc[grid.index.repeat(each)].reset_index(drop=True).assign(**columns)
+        frame.attrs[frames.INDEPENDENT_CELLS] = independent and not self._plan.common_random_numbers
+        return frame
 
 
 def _flags(output: str, part: DrawsOfCells) -> Floats:

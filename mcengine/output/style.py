@@ -1,5 +1,6 @@
 """One look for every figure: series differ in dash and marker as well as in colour."""
 
+import io
 import os
 from pathlib import Path
 from typing import Any
@@ -21,6 +22,14 @@ _DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
 _MARKERS = "os^Dv<>PX"
 
 
+class _Shown(Figure):
+    """A notebook shows a plain figure only once pyplot has been used."""
+
+    def _repr_png_(self) -> bytes:
+        self.savefig(image := io.BytesIO(), format="png")
+        return image.getvalue()
+
+
 def line_style(index: int) -> dict[str, Any]:
     return {"color": _COLOURS[index % len(_COLOURS)], "linestyle": _DASHES[index % len(_DASHES)]}
 
@@ -37,7 +46,7 @@ def literal(text: object) -> str:
 
 def panels(rows: int, columns: int, height: float, width: float = 8.0, **sharing: Any) -> tuple[Figure, Any]:
     """A figure and its axes, in a flat array."""
-    figure = Figure(figsize=(width, height), layout="constrained")
+    figure = _Shown(figsize=(width, height), layout="constrained")
     axes = np.ravel(figure.subplots(rows, columns, squeeze=False, **sharing))
     for panel in axes:
         panel.spines[["top", "right"]].set_visible(False)

@@ -11,9 +11,12 @@ from matplotlib.figure import Figure
 from mcengine.engine.result import Result
 from mcengine.engine.summaries.selection import element_names, table_labels
 from mcengine.errors import InputError
-from mcengine.output.markup import TextTable, with_error
+from mcengine.output.markup import TextTable, number_text, with_error
 from mcengine.report.figures.comparison import MOST_LOLLIPOPS, measure_title, nominal_level, plot_performance, plot_zip
-from mcengine.report.summaries import MOST_LINES, Summary, pivoted, plot_power
+from mcengine.report.figures.power import MOST_LINES
+from mcengine.report.pivoting import Look, pivoted
+from mcengine.report.roles import Summary
+from mcengine.report.summaries import plot_power
 
 _MOST_ROWS = 2000
 _MOST_PLOTS = 8
@@ -93,7 +96,9 @@ def _comparison(result: Result, given: dict[str, Any]) -> dict[str, Any]:
     tables = {}
     for measure in measures:
         table = Summary(frame[frame["measure"] == measure].head(_MOST_ROWS // methods * methods or methods))
-        tables[measure_title(measure)] = pivoted(table, "value", table.varying(["method"]), ["method"], 4)
+        tables[measure_title(measure)] = pivoted(
+            table, table.varying(["method"]), ["method"], Look(4, number_text=number_text)
+        )
     main = [name for name in ("bias", "empirical_se", "coverage") if name in measures]
     pictures = {}
     cells, nominal = len(result.grid), nominal_level(given.get("critical"))

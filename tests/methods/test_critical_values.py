@@ -99,6 +99,7 @@ def test_tables_are_written_from_stored_draws(tmp_path):
     mcengine.critical_value_tables(tmp_path, replications=500, jobs=1)
     nested = pd.read_csv(tmp_path / "nested.csv").set_index(["test", "scheme", "q", "pi", "alpha"])
     assert len(nested) == 4 * 3 * 10 * 13 * 3 and (tmp_path / "enc-t-rolling.tex").exists()
+    assert pd.read_csv(tmp_path / "unit-roots.csv")["z"].abs().max() < 5
     run = mcengine.load(tmp_path / "nested")
     cell = run.grid.query("scheme == 'rolling' and ratio == 1").index[0]
     assert nested.loc[("enc-new", "rolling", 3, 1.0, 0.05), "value"] == pytest.approx(

@@ -6,6 +6,7 @@ Arrays are shaped (cells, elements of the output).
 
 import functools
 import itertools
+import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeAlias
@@ -210,7 +211,8 @@ def _selectors(
         place = np.s_[group.start : group.stop, first : first + across]
         if replications > MOST_VALUES_SORTED:
             read = functools.partial(_column, sample, group, first)
-            yield place, np.array([[sum(map(len, read()))]]), functools.partial(_radix_select, read)
+            count = sum(map(len, read()))
+            yield place, np.array([[count]]), functools.partial(_select_from_parts, read, count)
             continue
         values = np.empty((len(group), min(across, elements - first), replications))
         for part, kept in sample.kept(group):
@@ -225,21 +227,24 @@ def _column(sample: Sample, cell: range, element: int) -> Iterator[Floats]:
         yield part.values[0][:, :, element][~left_out[:, :, element]]
 
 
-def _radix_select(read: Callable[[], Iterator[Floats]], ranks: Integers) -> Floats:
-    """Exact order statistics of a column too long to sort: four passes, each fixing 16 more bits."""
-    sign = np.uint64(1 << 63)
-    shape, prefixes, ranks = ranks.shape, np.zeros(ranks.size, np.uint64), ranks.flatten()
-    for shift in (48, 32, 16, 0):
-        counts = {int(prefix): np.zeros(2**16, np.int64) for prefix in prefixes}
-        for values in read():
-            bits = values.view(np.uint64)
-            keys = np.where(bits >= sign, ~bits, bits | sign) >> shift  # ordered as the numbers are
-            leading = keys >> 16
-            for prefix, histogram in counts.items():
-                histogram += np.bincount((keys[leading == prefix] & 0xFFFF).astype(np.int64), minlength=2**16)
-        for index, prefix in enumerate(prefixes.tolist()):
-            cumulative = np.cumsum(counts[prefix])
-            digit = int(np.searchsorted(cumulative, ranks[index], side="right"))
-            ranks[index] -= cumulative[digit] - counts[prefix][digit]
-            prefixes[index] = prefix << 16 | digit
-    return np.where(prefixes >= sign, prefixes ^ sign, ~prefixes).view(np.float64).reshape(shape)
+def _select_from_parts(read: Callable[[], Iterator[Floats]], count: int, ranks: Integers) -> Floats:
+    """Exact order statistics of a column too long to sort.
+
+    One pass picks some of its values as edges, one counts the values up to each, and one keeps those in the few
+    gaps between edges where the ranks fall.
+    """
+    step = math.isqrt(count)
+    edges = np.unique(np.concatenate([np.sort(values)[::-step].copy() for values in read()]))
+    up_to = sum((np.searchsorted(np.sort(values), edges, "right") for values in read()), np.zeros(len(edges), int))
+    gaps = np.searchsorted(up_to, ranks, "right")
+    inside: dict[int, list[Floats]] = {gap: [] for gap in gaps.ravel().tolist()}
+    for values in map(np.sort, read()):
+        starts, stops = np.r_[0, np.searchsorted(values, edges, "right")], np.searchsorted(values, edges, "left")
+        for gap, kept in inside.items():
+            kept.append(values[starts[gap] : stops[gap]].copy())
+    found = np.empty(ranks.shape)
+    for gap, kept in inside.items():
+        ordered = np.append(np.sort(np.concatenate(kept)), edges[gap])  # which stands for all that equal it
+        places = ranks[gaps == gap] - (up_to[gap - 1] if gap else 0)
+        found[gaps == gap] = ordered[np.minimum(places, len(ordered) - 1)]
+    return found

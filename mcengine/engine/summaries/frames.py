@@ -12,6 +12,7 @@ from mcengine.engine.summaries.selection import element_labels, element_names
 from mcengine.errors import InputError
 
 GRID_PREFIX = "grid_"
+INDEPENDENT_CELLS = "independent_cells"  # in a summary's `attrs`: whether the cells' errors are
 _MOST_VALUES = 250_000_000
 
 

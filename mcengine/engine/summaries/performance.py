@@ -177,9 +177,4 @@ def _se_error(means: dict[str, Estimate]) -> Estimate:
 def _method_names(chosen: Selection, given: str | Sequence[str]) -> list[str]:
     if not isinstance(given, str):
         return list(given)
-    if not chosen.shape:
-        return [given]
-    return [
-        ", ".join(axis[at] if axis else f"{given}[{at}]" for axis, at in zip(chosen.axes, index, strict=True))
-        for index in np.ndindex(chosen.shape)
-    ]
+    return chosen.element_labels() if chosen.shape else [given]

@@ -64,6 +64,13 @@ class Selection:
     def outputs(self) -> list[str]:
         return [output for output, _ in self.columns]
 
+    def element_labels(self) -> list[str]:
+        """An axis without labels gives its places, as in x[0]."""
+        return [
+            ", ".join(axis[at] if axis else f"{self.name}[{at}]" for axis, at in zip(self.axes, index, strict=True))
+            for index in np.ndindex(self.shape)
+        ]
+
     def take(self, values: Mapping[str, Floats]) -> Floats:
         return np.concatenate([values[output][:, :, elements] for output, elements in self.columns], axis=2)
 

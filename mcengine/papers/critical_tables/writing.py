@@ -13,17 +13,20 @@ from mcengine.engine.planning.shards import parse_shard
 from mcengine.engine.runner import run_renewed
 from mcengine.output.files import write_file
 from mcengine.output.markup import TextTable
-from mcengine.papers.critical_tables import coverage_rows, nested_rows, smallest_p_rows
+from mcengine.papers.critical_tables import coverage_rows, nested_rows, smallest_p_rows, unit_roots
 from mcengine.papers.paper import experiments
+from mcengine.surfaces.quantiles import FEWEST_REPLICATIONS
 
 
 def requests(folder: Path, replications: int | None, seed: int | None) -> dict[Path, Request]:
     if replications is not None:
         whole_number("replications", replications, 500)
     specs = experiments() / "critical-values"
+    sizes = dict.fromkeys(("nested", "min-p"), replications)
+    sizes |= dict.fromkeys(unit_roots.RUNS, replications and max(replications, FEWEST_REPLICATIONS))
     return {
-        folder / name: make_request(specs / f"{name}.toml", replications=replications, seed=seed)
-        for name in ("nested", "min-p")
+        folder / name: make_request(specs / f"{name}.toml", replications=size, seed=seed)
+        for name, size in sizes.items()
     }
 
 
@@ -36,7 +39,7 @@ def critical_value_tables(
     shard: str | tuple[int, int] | None = None,
     scheduler: Any = None,
 ) -> list[Path]:
-    """Write each family of tests as one CSV file, and each test as LaTeX tables.
+    """Write each family of tests as one CSV file, each test as LaTeX tables, and the unit-root surfaces as JSON.
 
     Parameters
     ----------
@@ -61,14 +64,15 @@ def critical_value_tables(
     """
     folder, share = Path(out), None if shard is None else parse_shard(shard)
     execution = Execution(jobs, scheduler=scheduler)
-    nested, smallest = (
-        run_renewed(request, path, execution, share) for path, request in requests(folder, replications, seed).items()
-    )
-    if nested is None or smallest is None:
+    results = {}
+    for path, request in requests(folder, replications, seed).items():
+        if result := run_renewed(request, path, execution, share):
+            results[path.name] = result
+    if share is not None:
         return []
     families = {
-        "nested": (nested_rows(nested), ["test", "scheme"], "q", "pi", 3),
-        "min-p": (smallest_p_rows(smallest), ["test"], "q", "trim", 5),
+        "nested": (nested_rows(results["nested"]), ["test", "scheme"], "q", "pi", 3),
+        "min-p": (smallest_p_rows(results["min-p"]), ["test"], "q", "trim", 5),
         "coverage": (coverage_rows(), ["test"], "observations", "level", 4),
     }
     files = {}
@@ -87,4 +91,4 @@ def critical_value_tables(
             files[folder / f"{'-'.join(names)}.tex"] = table.latex()
     for path, text in files.items():
         write_file(path, text)
-    return list(files)
+    return [*files, *unit_roots.write(folder, results)]

@@ -15,7 +15,7 @@ from mcengine.engine.summaries.performance import MEASURES, Compared, Comparison
 from mcengine.engine.summaries.selection import Reference
 from mcengine.errors import InputError
 from mcengine.output.style import BLACK, BLUE, GREY, ORANGE, line_style, literal, marker, panels, save
-from mcengine.report.summaries import Summary, caption
+from mcengine.report.roles import Summary, caption
 
 MOST_LOLLIPOPS = 80
 MOST_ZIPS = 30

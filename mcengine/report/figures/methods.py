@@ -17,6 +17,8 @@ from mcengine.methods.intervals.result import Intervals
 from mcengine.methods.split.pictures import split_paths
 from mcengine.methods.split.result import SplitTest
 from mcengine.output.style import save
+from mcengine.surfaces.pictures import quantile_curves
+from mcengine.surfaces.surface import ResponseSurface
 
 _DRAWERS: dict[type, Callable[..., Figure]] = {
     Backtests: backtest_history,
@@ -24,12 +26,13 @@ _DRAWERS: dict[type, Callable[..., Figure]] = {
     VarianceBounds: lambda found: bounds_laws(found) if found.rates is None else bounds_rates(found.rates),
     EWMAResult: lambda found: value_at_risk([found]),
     SchemeComparison: lambda found: value_at_risk([*found.results.values(), *found.benchmarks.values()]),
+    ResponseSurface: quantile_curves,
     SplitTest: lambda test: split_paths({"": test}),
 }
 
 
 def plot(
-    result: SplitTest | EWMAResult | SchemeComparison | VarianceBounds | Intervals | Backtests,
+    result: SplitTest | EWMAResult | SchemeComparison | VarianceBounds | Intervals | Backtests | ResponseSurface,
     path: str | os.PathLike[str] | None = None,
     *,
     estimator: str | None = None,
@@ -39,7 +42,7 @@ def plot(
     Parameters
     ----------
     result
-        What `split`, `ewma`, `compare_schemes`, `backtest`, `bounds` or `intervals` returned.
+        What `split`, `ewma`, `compare_schemes`, `backtest`, `bounds` or `intervals` returned; or a response surface.
     path
         Where to save the figure, as .png, .pdf or .svg; by default it is not saved.
     estimator

@@ -1,0 +1,1 @@
+"""Response surfaces: a test's law at any sample size, from quantiles that were simulated at a few (MacKinnon, 1996)."""
