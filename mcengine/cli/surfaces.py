@@ -1,5 +1,6 @@
 """The command that turns a run over sample sizes into a table of critical values."""
 
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -26,6 +27,7 @@ def surface(
     folder: Path, alpha: tuple[float, ...], size: tuple[float, ...], out: Path | None, plot: Path | None, **options: Any
 ) -> common.Printed:
     """Fit a response surface to a run: critical values and p-values at any sample size."""
+    warnings.simplefilter("once", mcengine.ResultWarning)  # a surface repeats its doubts at each use
     look = {name: options.pop(name) for name in summaries.LOOK}
     found = mcengine.load(folder).response_surface(**common.given(options))
     table = found.table(alpha or None, size or None)

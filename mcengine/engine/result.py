@@ -14,6 +14,7 @@ import pandas as pd
 from mcengine.arrays import Flags, Floats
 from mcengine.checks import counted, number_between, one_of, whole_number
 from mcengine.engine.planning.plan import Plan
+from mcengine.engine.planning.values import shown
 from mcengine.engine.store.archive import Archive
 from mcengine.engine.store.draws import nan_text
 from mcengine.engine.store.folder import RunFolder
@@ -25,7 +26,7 @@ from mcengine.engine.summaries.performance import Comparison
 from mcengine.engine.summaries.selection import Beside, Reference, Selection, element_labels, element_names, parts_of
 from mcengine.engine.summaries.surfaces import response_surface
 from mcengine.errors import InputError, ResultWarning
-from mcengine.surfaces.surface import ResponseSurface
+from mcengine.surfaces.surface import SIMULATED_WITH, ResponseSurface
 
 
 class Result:
@@ -321,7 +322,10 @@ class Result:
             for name, values in self._rows([output]).items()
         }
         rows["probability"] = np.tile(levels, found.used.shape[1])
-        return self._frame(rows, Estimate(found.value, found.se, np.repeat(found.used, len(levels), axis=1)))
+        frame = self._frame(rows, Estimate(found.value, found.se, np.repeat(found.used, len(levels), axis=1)))
+        fixed = {name: shown(value) for name, value in self.fixed.items()}
+        frame.attrs[SIMULATED_WITH] = {"output": output, "fixed": fixed}
+        return frame
 
     def response_surface(
         self,

@@ -22,6 +22,8 @@ _LATEX = {
     "]": "{]}",
     "*": "{*}",
     "∞": r"$\infty$",
+    "≤": r"$\leq$",
+    "≥": r"$\geq$",
     **{character: "\\" + character for character in "&%$#_{}"},
     **{
         letter: "$\\" + unicodedata.name(letter).split()[-1].lower().replace("lamda", "lambda") + "$"

@@ -59,6 +59,8 @@ def solve_for(rates: pd.DataFrame, along: str, target: float) -> pd.DataFrame:
         raise InputError(f"{along} must be a parameter whose values are finite numbers")
     if not table.frame[table.estimate].dropna().between(0, 1).all():
         raise InputError("expected rejection rates, between 0 and 1")
+    if len(table.groups(others)) == len(table.frame):
+        raise InputError(f"each curve has one value of {along}; the curves are told apart by {', '.join(others)}")
     independent = bool(rates.attrs.get(INDEPENDENT_CELLS))
     labels, found = [], []
     for rows in table.groups(others):

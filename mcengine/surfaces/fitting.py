@@ -8,7 +8,7 @@ from scipy import special
 
 from mcengine.arrays import Floats
 from mcengine.surfaces.lookup import log_odds
-from mcengine.surfaces.quantiles import Simulated
+from mcengine.surfaces.quantiles import USUAL_ALPHAS, Simulated
 
 FEWEST_SIZES = 4  # to choose a degree
 
@@ -18,7 +18,9 @@ _FEWEST_TO_JUDGE = 100  # draws beyond a level, for it to count in the choice of
 # In units of the mean chi-square, which a needless term lowers by 1, give or take 0.7.
 _COST_OF_A_TERM = 3.0
 _CLEAR_LEAD = 1.5
-_NO_FIT = 1e-4  # a p-value
+_NO_FIT = 0.001  # a p-value
+_WIGGLY, _NO_FIT_IF_WIGGLY = 4, 0.05  # a degree that smooth quantiles seldom need, and that can hide steps
+_FAR = 0.1  # of a critical value's distance from the median
 
 
 class Form(NamedTuple):
@@ -33,6 +35,7 @@ class Fit:
     form: Form
     misfit: float
     doubts: list[str]
+    doubts_beyond: list[str]  # which hold only beyond the largest size
     coefficients: Floats
     errors: Floats
 
@@ -45,7 +48,22 @@ def fit(simulated: Simulated, rate: float | None, degree: int | None) -> Fit:
         # A term too small to be seen can still move the limit by several standard errors.
         degree = min(judge.best_degree(rate) + 1, judge.highest_degree)
     form = Form(rate, degree)
-    return Fit(form, judge.misfit(form), judge.doubts(form), *_least_squares(simulated, form))
+    coefficients, errors = _least_squares(simulated, form)
+    far = judge.doubts_of_limit(form) or _still_far(simulated, coefficients[:, 0], np.abs(errors[:, 0, 0]))
+    return Fit(form, judge.misfit(form), judge.doubts(form), far, coefficients, errors)
+
+
+def _still_far(simulated: Simulated, limits: Floats, errors: Floats) -> list[str]:
+    """A long way from the largest size to the limit rests on the form alone, which the fit cannot check there."""
+    largest = simulated.values[:, -1]
+    usual = np.isin(simulated.alphas, USUAL_ALPHAS)
+    spread = np.abs(largest - largest[np.abs(simulated.alphas - 0.5).argmin()])
+    if (np.abs(limits - largest) < _FAR * spread + 3 * errors)[usual].all():
+        return []
+    return [
+        "the quantiles are still far from their limits at the largest size, so beyond the simulated sizes the surface "
+        "may be off by more than its errors say. Add larger sizes"
+    ]
 
 
 def _design(sizes: Floats, form: Form) -> Floats:
@@ -106,23 +124,26 @@ class _Judge:
         return 1.0 if lead > -_CLEAR_LEAD else 0.5
 
     def doubts(self, form: Form) -> list[str]:
+        levels = self._independent_levels
+        p_value = special.chdtrc(levels * self._freedom(form), levels * self._chi_square(form))
+        if p_value >= (_NO_FIT if self.best_degree(form.rate) < _WIGGLY else _NO_FIT_IF_WIGGLY):
+            return []
+        return [
+            f"the surface does not fit: at rate {form.rate:g} and degree {form.degree} its misfit is "
+            f"{self.misfit(form):.3g}, where about 1 is right, so its errors are larger than it says. "
+            "Leave out the smallest sizes, or try another rate or degree. Lags or trimming that are rounded to "
+            "whole numbers make steps, which no form fits"
+        ]
+
+    def doubts_of_limit(self, form: Form) -> list[str]:
         # A form that needs every term that the sizes allow gets no benefit of the doubt.
         strained = self.best_degree(form.rate) == self.highest_degree
         to_beat = self.score(form.rate) + (_CLEAR_LEAD if strained else -_CLEAR_LEAD)
-        levels = self._independent_levels
-        p_value = special.chdtrc(levels * self._freedom(form), levels * self._chi_square(form))
-        found = []
-        if p_value < _NO_FIT:
-            found.append(
-                f"the surface does not fit: at rate {form.rate:g} and degree {form.degree} its misfit is "
-                f"{self.misfit(form):.3g}, where about 1 is right, so its errors are larger than it says. "
-                "Leave out the smallest sizes, or try another rate or degree"
-            )
         if np.isfinite(self._sizes).all() and self.score(_LOGARITHM) < min(to_beat, self.score(0.5) + _CLEAR_LEAD):
-            found.append(
+            return [
                 "the quantiles do not settle: powers of log n fit them as well or better, so the statistic may "
                 "have no limit, or near it very slowly. Do not use the surface beyond the simulated sizes"
-            )
-        elif self.score(0.5) < self.score(form.rate) - _CLEAR_LEAD:
-            found.append(f"rate 0.5 fits better than rate {form.rate:g}, whose limit may be wrong")
-        return found
+            ]
+        if self.score(0.5) < self.score(form.rate) - _CLEAR_LEAD:
+            return [f"rate 0.5 fits better than rate {form.rate:g}, whose limit may be wrong"]
+        return []

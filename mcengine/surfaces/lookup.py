@@ -21,6 +21,14 @@ def log_odds(probability: Any) -> Any:
     return np.log(probability / (1 - probability))
 
 
+def in_order(levels: Any, points: Any) -> Any:
+    """Whether each point lies further out than all those between it and the centre."""
+    centre = int(np.abs(levels - 0.25).argmin())
+    sides = -points[centre::-1], points[centre:]
+    low, high = (side[1:] > np.maximum.accumulate(side)[:-1] for side in sides)
+    return np.concatenate([low[::-1], [True], high])
+
+
 class Lookup:
     """Both functions read one increasing curve, of critical values against log odds, so they cannot disagree."""
 
@@ -74,8 +82,8 @@ class Lookup:
         outside = ~((alpha >= levels[0]) & (alpha <= levels[-1]))
         if outside.any():
             raise self.error(
-                f"alpha must be among the probabilities of this surface, {levels[0]:g} to {levels[-1]:g}; "
-                f"got {alpha[outside].flat[0]:g}"
+                f"alpha must be among the probabilities that the surface has at {self._along} = {size:g}, "
+                f"{levels[0]:g} to {levels[-1]:g}; got {alpha[outside].flat[0]:g}"
             )
         return self._sign * np.interp(log_odds(alpha), odds, points)
 
@@ -85,9 +93,8 @@ class Lookup:
         for beyond, bound, side in ((signed < points[0], 0, "smaller"), (signed > points[-1], -1, "larger")):
             if beyond.any():
                 self._warn(
-                    f"a statistic is beyond the simulated probabilities: {levels[bound]:g} is a bound, "
-                    f"and its p-value is {side}",
-                    stacklevel=5,
+                    f"a statistic is beyond the simulated probabilities that were fitted: {levels[bound]:g} is a "
+                    f"bound, and its p-value is {side}"
                 )
         # Rounded, so that the p-value of a critical value is its level to the last bit.
         return np.rint(1e12 / (1 + np.exp(-np.interp(signed, points, odds)))) / 1e12
@@ -97,7 +104,7 @@ class Lookup:
             raise self.error(f"give the sample size, as {self._along}=100 or {self._along}=math.inf")
         sizes, values = self._numbers(cell.pop(self._along)), self._numbers(given)
         law = self._law_of(tuple((name, comparable(value)) for name, value in cell.items()))
-        self._check(self._surface["laws"][law], float(sizes.min(initial=np.inf) if sizes.ndim else sizes))
+        self._check(self._surface["laws"][law], sizes.ravel().tolist())
         if not sizes.ndim:
             found = function(law, float(sizes), values)
             return found if values.ndim else float(found)
@@ -113,19 +120,20 @@ class Lookup:
         except (TypeError, ValueError):
             raise self.error(f"expected a number or an array of them, got {given!r:.60}") from None
 
-    def _check(self, law: dict, size: float) -> None:
-        if not size > 0:
-            raise self.error(f"{self._along} must be above 0, got {size:g}")
-        if size < law["sizes"][0]:
+    def _check(self, law: dict, sizes: list) -> None:
+        if not all(size > 0 for size in sizes):
+            raise self.error(f"{self._along} must be above 0, got {np.min(sizes):g}")
+        if sizes and min(sizes) < law["sizes"][0]:
             self._warn(
-                f"{self._along} = {size:g} is below the smallest size that was simulated, {law['sizes'][0]:g}; "
+                f"{self._along} = {min(sizes):g} is below the smallest size that was simulated, {law['sizes'][0]:g}; "
                 "the surface is extrapolated, and may be far off"
             )
-        for doubt in law["doubts"]:
+        beyond = sizes and max(sizes) > law["sizes"][-1]
+        for doubt in law["doubts"] + (law["doubts_beyond"] if beyond else []):
             self._warn(doubt)
 
-    def _warn(self, message: str, stacklevel: int = 5) -> None:
-        warnings.warn(message, self.warning, stacklevel=stacklevel)
+    def _warn(self, message: str) -> None:
+        warnings.warn(message, self.warning, stacklevel=5)
 
     def _find_law(self, given: tuple) -> int:
         found = list(range(len(self._cells)))
@@ -151,7 +159,7 @@ class Lookup:
 
     def _make_curve(self, law: int, size: float) -> tuple:
         rows = np.array(self._surface["laws"][law]["coefficients"])
-        levels = rows[:, 0]
-        # Each level was fitted alone, so neighbours may cross. Sorting them is never less accurate.
-        points = np.sort(self._sign * (rows[:, 1:] @ self._powers(law, size)))
-        return levels, log_odds(levels), points
+        levels, points = rows[:, 0], self._sign * (rows[:, 1:] @ self._powers(law, size))
+        # Each level was fitted alone. One that falls behind a level nearer to the centre is left out.
+        kept = in_order(levels, points)
+        return levels[kept], log_odds(levels[kept]), points[kept]

@@ -41,7 +41,7 @@ __all__ = ["SURFACE", "critical_value", "p_value"]
 '''
 
 
-def law_record(cell: dict[str, Any], simulated: Simulated, fit: Fit, doubts: list[str]) -> dict[str, Any]:
+def law_record(cell: dict[str, Any], simulated: Simulated, fit: Fit) -> dict[str, Any]:
     """Rounded here, so that a surface and its files give the same numbers."""
     shown = simulated.only(np.isin(simulated.alphas, USUAL_ALPHAS))
     assert shown.se is not None
@@ -50,7 +50,8 @@ def law_record(cell: dict[str, Any], simulated: Simulated, fit: Fit, doubts: lis
         "rate": fit.form.rate,
         "degree": fit.form.degree,
         "misfit": round(fit.misfit, 3),
-        "doubts": doubts,
+        "doubts": fit.doubts,
+        "doubts_beyond": fit.doubts_beyond,
         "sizes": [int(size) if size.is_integer() else size for size in simulated.sizes.tolist()],
         "replications": simulated.counts.tolist(),
         "quantiles": _rounded(np.column_stack([shown.alphas, shown.values]), 8),
@@ -88,6 +89,8 @@ def _is_module(path: Path) -> bool:
 
 def write_record(record: dict[str, Any], path: Path) -> None:
     if _is_module(path):
+        if path.exists() and FORMAT.encode() not in path.read_bytes():
+            raise InputError(f"{path} is not a saved surface, and would be overwritten; choose another name")
         code = inspect.getsource(lookup).partition("\n")[2]
         write_file(path, _MODULE.format(code=code, record=_literal(record, repr)))
     else:
@@ -126,7 +129,9 @@ def _check(record: dict[str, Any]) -> None:
     if record["tail"] not in ("upper", "lower") or not record["laws"]:
         raise ValueError("it has no tail, or no law")
     for law in record["laws"]:
-        if missing := {"cell", "rate", "misfit", "doubts", "sizes", "replications", "quantiles"} - set(law):
+        if missing := {"cell", "rate", "misfit", "doubts", "doubts_beyond", "sizes", "replications", "quantiles"} - set(
+            law
+        ):
             raise KeyError(min(missing))
         rows, errors = np.array(law["coefficients"], float), np.array(law["errors"], float)
         terms = law["degree"] + 1

@@ -19,6 +19,8 @@ from mcengine.surfaces.record import read_record, write_record
 # A parameter of one of these names is called grid_NAME, as in a result's summaries.
 TAKEN_NAMES = ("self", "alpha", "statistic", "rate", "degree", "misfit", "term", "value", "se")
 
+SIMULATED_WITH = "simulated_with"  # in the `attrs` of a frame of critical values: their output and fixed parameters
+
 
 class ResponseSurface(Lookup):
     """A test's law at any sample size and in the limit, for each combination of the other parameters.
@@ -70,7 +72,9 @@ class ResponseSurface(Lookup):
             )
         if any(law["rate"] == 0.5 for law in self._surface["laws"]):
             lines.append("  Rate 0.5 suits suprema, and runs too small to show their rate; 1 has smaller errors.")
-        return "\n".join(lines + [f"  Caution: {doubt}" for law in self._surface["laws"] for doubt in law["doubts"]])
+        for law in self._surface["laws"]:
+            lines += [f"  Caution: {doubt}" for doubt in law["doubts"] + law["doubts_beyond"]]
+        return "\n".join(lines)
 
     def _repr_html_(self) -> str:
         return f"<pre>{html.escape(repr(self))}</pre>"
@@ -93,7 +97,10 @@ class ResponseSurface(Lookup):
     def _standard_errors(self, law: int, size: float, alpha: Any) -> Any:
         self._critical_values(law, size, alpha)  # which checks alpha
         errors = np.linalg.norm(self._powers(law, size) @ self._roots(law), axis=1)
-        return np.interp(log_odds(alpha), self._curve_of(law, size)[1], errors)
+        return np.interp(log_odds(alpha), log_odds(self._levels(law)), errors)
+
+    def _levels(self, law: int) -> Any:
+        return np.array([row[0] for row in self._surface["laws"][law]["coefficients"]])
 
     def _roots(self, law: int) -> Any:
         """For each level, a matrix whose square is the covariance of its coefficients."""
@@ -105,7 +112,7 @@ class ResponseSurface(Lookup):
 
     def _alphas(self, law: int, alphas: float | Sequence[float] | None) -> Any:
         if alphas is None:
-            return np.intersect1d(USUAL_ALPHAS, self._curve_of(law, math.inf)[0])
+            return np.intersect1d(USUAL_ALPHAS, self._levels(law))
         return self._numbers(alphas).ravel()
 
     def table(
@@ -131,7 +138,7 @@ class ResponseSurface(Lookup):
             wanted = np.unique([*stored["sizes"], math.inf]) if sizes is None else self._numbers(sizes).ravel()
             if not len(levels) or not len(wanted):
                 raise InputError("give at least one alpha and one size")
-            self._check(stored, wanted.min())
+            self._check(stored, wanted.tolist())
             for size in wanted.tolist():
                 values, errors = self._critical_values(law, size, levels), self._standard_errors(law, size, levels)
                 place = cell | {self.along: int(size) if size.is_integer() else size}
@@ -139,7 +146,9 @@ class ResponseSurface(Lookup):
                     place | {"alpha": alpha, "value": value, "se": se}
                     for alpha, value, se in zip(levels, values, errors, strict=True)
                 ]
-        return _frame(rows)
+        frame = _frame(rows)
+        frame.attrs[SIMULATED_WITH] = {"output": self.output, "fixed": self._surface["fixed"]}
+        return frame
 
     def coefficients(self, alphas: float | Sequence[float] | None = None) -> pd.DataFrame:
         """List the terms of b0 + b1 n^-rate + b2 n^(-2 rate) + ..., where b0 is the limit.
@@ -156,9 +165,9 @@ class ResponseSurface(Lookup):
         """
         rows = []
         for law, (cell, stored) in enumerate(zip(self._cells, self._surface["laws"], strict=True)):
-            levels, odds = self._alphas(law, alphas), self._curve_of(law, math.inf)[1]
-            self._check(stored, math.inf)
-            self._critical_values(law, math.inf, levels)  # which checks them
+            levels, odds = self._alphas(law, alphas), log_odds(self._levels(law))
+            self._check(stored, [math.inf])
+            self._critical_values(law, stored["sizes"][-1], levels)  # which checks them
             values, errors = np.array(stored["coefficients"])[:, 1:], np.linalg.norm(self._roots(law), axis=2)
             for alpha in levels:
                 for term in range(stored["degree"] + 1):

@@ -44,14 +44,15 @@ def test_quantiles_are_matched_to_cells_and_labels(rates):
 def test_a_critical_value_from_another_cell_is_said():
     points = run({"n": [10]}, fixed={"effect": 0.0}).quantiles("z", 0.95)
     with pytest.warns(ResultWarning, match="those of n = 10"):
-        run({"n": [10, 20], "effect": [0.1]}).rejection_rate("z", above=points)
+        run({"n": [10, 20], "effect": [0.0]}).rejection_rate("z", above=points)
 
 
 def test_the_error_includes_the_critical_values():
     """Cells that differ by a hair are so many independent copies."""
     grid = {"n": list(25 + 1e-6 * np.arange(300))}
     points = run(grid, 1000, fixed={"effect": 0.0}).quantiles("z", 0.95)
-    found = run(grid, 5000, fixed={"effect": 0.3}).rejection_rate("z", above=points).query("label == 'all'")
+    found = run(grid, 5000, fixed={"effect": 0.3}).rejection_rate("z", above=points, null={"effect": 0})
+    found = found.query("label == 'all'")
     assert found["value"].std() / np.sqrt(np.mean(found["se"] ** 2)) == pytest.approx(1, abs=4 / math.sqrt(600))
 
 

@@ -81,8 +81,9 @@ def test_a_supremum_gets_its_own_rate_and_the_customary_one_is_doubted(result):
     terms = surface.coefficients(0.05)
     assert_near(terms[:2], [math.sqrt(-math.log(0.05) / 2), -0.58])
     assert terms["rate"][0] == 0.5
-    with pytest.warns(ResultWarning, match="rate 0.5 fits better"):
+    with warnings.catch_warnings(record=True, action="always") as caught:
         result.response_surface("supremum", rate=1)
+    assert "rate 0.5 fits better" in str(caught[-1].message)
 
 
 def test_p_values_are_monotone_and_invert_the_critical_values(student):
@@ -153,6 +154,53 @@ def test_doubts_are_said_at_the_fit_and_at_each_use(result):
     with pytest.warns(ResultWarning, match="label='b': .* replications failed"):
         surface = odd.response_surface("x", tail="lower", degree=0)
     assert_near(_first(surface), stats.norm.ppf(0.01))
+
+
+def test_far_levels_that_cross_do_not_move_the_usual_ones(student, tmp_path):
+    student.save(tmp_path / "t.json")
+    record = json.loads((tmp_path / "t.json").read_text())
+    for row in record["laws"][0]["coefficients"][:10]:
+        row[1] = 0.0
+    crossed = ResponseSurface(record)
+    assert crossed.critical_value(0.05, n=math.inf) == student.critical_value(0.05, n=math.inf)
+    with pytest.raises(InputError, match="alpha must be"):
+        crossed.critical_value(0.0001, n=math.inf)
+
+
+@pytest.mark.slow
+def test_a_slow_approach_to_the_limit_is_doubted():
+    @mcengine.study(batch=True)
+    def jarque_bera(rng, size, n):
+        x = rng.standard_normal((size, n))
+        x -= x.mean(axis=1, keepdims=True)
+        squares = x * x
+        m2, m3, m4 = squares.mean(axis=1), (squares * x).mean(axis=1), (squares * squares).mean(axis=1)
+        return {"jb": n / 6 * (m3**2 / m2**3 + (m4 / m2**2 - 3) ** 2 / 4)}
+
+    result = run(jarque_bera, {"n": [20, 25, 35, 50, 75, 100, 200, 400, 1000]}, 200_000)
+    with pytest.warns(ResultWarning, match="beyond the simulated sizes"):
+        result.response_surface("jb")
+
+
+def test_critical_values_of_something_else_are_said(result, student):
+    with pytest.warns(ResultWarning, match="those of output t, and are used for supremum"):
+        result.rejection_rate("supremum", above=student)
+    with pytest.warns(ResultWarning):
+        one, two = (run(awkward, fixed={"alpha": alpha}, replications=2000) for alpha in (1.0, 2.0))
+    for points in (one.response_surface("x[a]"), one.quantiles("x", 0.95)):
+        with pytest.warns(ResultWarning, match="those of alpha = 1.0"):
+            two.rejection_rate("x", above=points)
+        two.rejection_rate("x", above=points, null={"alpha": 1})
+    asymptotic = result.rejection_rate("t", above=student, null={"n": math.inf})
+    assert_near(asymptotic, stats.t.sf(stats.norm.isf(0.05), asymptotic["n"] - 1))
+
+
+def test_saving_does_not_overwrite_other_code(student, tmp_path):
+    (tmp_path / "study.py").write_text("x = 1")
+    with pytest.raises(InputError, match="would be overwritten"):
+        student.save(tmp_path / "study.py")
+    for _ in range(2):
+        student.save(tmp_path / "test.py")
 
 
 def _first(surface):

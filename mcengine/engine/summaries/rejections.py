@@ -17,7 +17,7 @@ from mcengine.engine.summaries.frames import GRID_PREFIX
 from mcengine.engine.summaries.selection import Selection, element_names
 from mcengine.errors import InputError, ResultWarning
 from mcengine.surfaces.lookup import comparable
-from mcengine.surfaces.surface import ResponseSurface
+from mcengine.surfaces.surface import SIMULATED_WITH, ResponseSurface
 
 
 def is_simulated(given: object) -> bool:
@@ -28,35 +28,32 @@ def critical_values(
     reader: Reader, output: str, given: Any, upper: bool, alpha: float | None, null: Mapping[str, Any] | None
 ) -> tuple[Floats, Floats]:
     """Their values and standard errors, shaped (cells, elements)."""
-    plan = reader.plan
+    plan, null = reader.plan, null or {}
     alpha = None if alpha is None else number_between("alpha", alpha, 0, 1)
     if isinstance(given, ResponseSurface):
-        frame = _from_surface(given, plan, upper, alpha or 0.05)
+        frame = _from_surface(given, plan, upper, alpha or 0.05, null)
     else:
         frame = _at_level(given, upper, alpha)
-    keys = list(frame.columns[: list(frame).index("value")])
-    own = {"output", "probability", "alpha"}.intersection(keys)  # a parameter of such a name has a prefix
-    columns = {name: _column_of(name, keys, own) for name in plan.parameters(0)}
-    for name, value in (null or {}).items():
-        column = columns.pop(name, None) or one_of("parameter of the critical values", name, keys)
-        frame = frame[[comparable(held) == comparable(value) for held in frame[column]]]
-        if not len(frame):
-            raise InputError(f"the critical values have no row with {name} = {value!r}")
-    wanted = {column: _values(plan, name) for name, column in columns.items() if column}
-    wanted = {column: values for column, values in wanted.items() if _tells_apart(frame, column, values)}
-    by_label = "label" in keys and "label" not in wanted and frame["label"].nunique() > 1
-    by_element = by_label or ("output" in keys and frame["output"].nunique() > 1)
-    elements = Selection.of(reader, output).element_labels() if by_label else element_names(reader, output)
-    places = [*wanted, *(["label" if by_label else "output"] if by_element else [])]
+    origin = frame.attrs.get(SIMULATED_WITH, {})
+    if origin.get("output") in reader.shapes.keys() - {output}:
+        message = f"the critical values are those of output {origin['output']}, and are used for {output}"
+        warnings.warn(message, ResultWarning, stacklevel=3)
+    keys = frame.iloc[:, : list(frame).index("value")].copy()
+    for name, value in origin.get("fixed", {}).items():
+        keys[GRID_PREFIX + name] = [comparable(value)] * len(keys)
+    keys, wanted = _matched(keys.reset_index(drop=True), plan, null)
+    wanted = {column: [[value] for value in values] for column, values in wanted.items()}
+    wanted |= _by_element(keys, reader, output) if "label" not in wanted else {}
     rows: dict[Any, list[int]] = {}
-    for number, row in enumerate(frame.to_dict("records")):
-        rows.setdefault(comparable([row[column] for column in places]), []).append(number)
-    chosen = np.empty((len(plan.cells), len(elements)), int)
+    for number, row in keys.iterrows():
+        rows.setdefault(comparable(row[list(wanted)].tolist()), []).append(number)
+    chosen = np.empty((len(plan.cells), reader.elements(output)), int)
     for cell, element in np.ndindex(chosen.shape):
-        key = [values[cell] for values in wanted.values()] + ([elements[element]] if by_element else [])
-        found = rows.get(comparable(key), [])
+        # Each list is by cell and then by element, and repeats along the one that it does not depend on.
+        place = {column: own[cell % len(own)][element % len(own[0])] for column, own in wanted.items()}
+        found = rows.get(comparable(list(place.values())), [])
         if len(found) != 1:
-            raise _not_one(frame.iloc[found][keys], dict(zip(places, key, strict=True)))
+            raise _not_one(keys.loc[found], place)
         chosen[cell, element] = found[0]
     values = frame["value"].to_numpy(float)[chosen]
     if np.isnan(values).any():
@@ -64,28 +61,48 @@ def critical_values(
     return values, np.nan_to_num(frame["se"].to_numpy(float)[chosen]) if "se" in frame else np.zeros(chosen.shape)
 
 
-def _column_of(name: str, keys: list[str], own: set[str]) -> str | None:
+def _matched(keys: pd.DataFrame, plan: Plan, null: Mapping[str, Any]) -> tuple[pd.DataFrame, dict[str, list[Any]]]:
+    """The rows of the null, and each cell's value in the columns that still tell rows apart."""
+    for name, value in null.items():
+        column = _column_of(name, keys) or one_of("parameter of the critical values", name, keys)
+        keys = keys[[comparable(held) == comparable(value) for held in keys[column]]]
+        if not len(keys):
+            raise InputError(f"the critical values have no row with {name} = {value!r}")
+    wanted = {}
+    for name in plan.parameters(0):
+        if name in null or (found := _column_of(name, keys)) is None:
+            continue
+        held, values = set(map(comparable, keys[found])), _values(plan, name)
+        if len(held) > 1:
+            wanted[found] = values
+        elif held != set(values):  # it may be the null's effect, but it may be the wrong sample size
+            (value,) = held
+            message = (
+                f"the critical values are those of {name} = {value!r}, and are used at other values of {name} too. "
+                f"If that is the null hypothesis, say so with null={dict.fromkeys([name], value)}"
+            )
+            warnings.warn(message, ResultWarning, stacklevel=4)
+    return keys, wanted
+
+
+def _by_element(keys: pd.DataFrame, reader: Reader, output: str) -> dict[str, list[list[Any]]]:
+    if "label" in keys and keys["label"].nunique() > 1:
+        return {"label": [Selection.of(reader, output).element_labels()]}
+    if "output" in keys and keys["output"].nunique() > 1:
+        return {"output": [element_names(reader, output)]}
+    return {}
+
+
+def _column_of(name: str, keys: pd.DataFrame) -> str | None:
     if GRID_PREFIX + name in keys:
         return GRID_PREFIX + name
+    own = {"output", "probability"} if "probability" in keys else {"alpha"}  # such a parameter would have a prefix
     return name if name in keys and name not in own else None
 
 
 def _values(plan: Plan, name: str) -> list[Any]:
     values = plan.typed(name) if name in plan.names else [plan.fixed[name]] * len(plan.cells)
     return [comparable(shown(value)) for value in values]
-
-
-def _tells_apart(frame: pd.DataFrame, column: str, wanted: list[Any]) -> bool:
-    """A parameter with one value may be the null's, and then serves for all. But it may be the wrong sample size."""
-    held = set(map(comparable, frame[column]))
-    if len(held) == 1 and held != set(wanted):
-        (value,) = held
-        message = (
-            f"the critical values are those of {column} = {value!r}, and are used at other values of {column} too. "
-            f"If that is the null hypothesis, say so with null={ {column: value} }"
-        )
-        warnings.warn(message, ResultWarning, stacklevel=5)
-    return len(held) > 1
 
 
 def _not_one(rows: pd.DataFrame, place: dict[str, Any]) -> InputError:
@@ -99,9 +116,13 @@ def _not_one(rows: pd.DataFrame, place: dict[str, Any]) -> InputError:
     )
 
 
-def _from_surface(surface: ResponseSurface, plan: Plan, upper: bool, alpha: float) -> pd.DataFrame:
+def _from_surface(
+    surface: ResponseSurface, plan: Plan, upper: bool, alpha: float, null: Mapping[str, Any]
+) -> pd.DataFrame:
     if upper != (surface.tail == "upper"):
         raise InputError(f"the surface rejects in the {surface.tail} tail: give it as {'below' if upper else 'above'}")
+    if surface.along in null:
+        return surface.table(alpha, null[surface.along])
     known = plan.parameters(0)
     along = surface.along if surface.along in known else surface.along.removeprefix(GRID_PREFIX)
     sizes = _values(plan, one_of("parameter for the surface's sample size", along, known))

@@ -3,6 +3,7 @@
 import itertools
 import warnings
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -69,9 +70,10 @@ def response_surface(
         simulated = with_errors(Simulated(sizes, counts, alphas, values, correlations).only(smooth))
         fitted = fit(simulated, rate, degree)
         doubts = [describe(cell) + doubt for doubt in (*fitted.doubts, *_failures(reader.done[cells], counts))]
-        for doubt in doubts:
+        beyond = [describe(cell) + doubt for doubt in fitted.doubts_beyond]
+        for doubt in doubts + beyond:
             warnings.warn(doubt, ResultWarning, stacklevel=3)
-        laws.append(law_record(cell, simulated, fitted, doubts))
+        laws.append(law_record(cell, simulated, replace(fitted, doubts=doubts, doubts_beyond=beyond)))
     about = {"study": reader.manifest.study, "output": chosen.name, "seed": plan.seed, "versions": reader.versions}
     fixed = {name: shown(value) for name, value in plan.fixed.items()}
     settings = {"fixed": fixed, "along": names[along], "tail": tail}
