@@ -10,11 +10,11 @@ OPTIONS = --out "$(OUT)" $(if $(JOBS),--jobs $(JOBS)) $(if $(REPLICATIONS),--rep
 .PHONY: docs tables $(PAPERS) empirical critical-values calibration slurm test test-slow lint bench clean
 
 tables: .venv/has-base
-	$(BIN)/mcengine reproduce --only simulated $(OPTIONS) >/dev/null
+	$(BIN)/mcengine reproduce --only shipped $(OPTIONS) >/dev/null
 	$(BIN)/mcengine report "$(OUT)"
 
 $(PAPERS): .venv/has-base
-	$(BIN)/mcengine reproduce $@ $(if $(DATA),--data "$(DATA)",--only simulated) $(OPTIONS)
+	$(BIN)/mcengine reproduce $@ $(if $(DATA),--data "$(DATA)",--only shipped) $(OPTIONS)
 	$(BIN)/mcengine report "$(OUT)"
 
 # Without DATA, on open substitutes.

@@ -16,7 +16,7 @@ from mcengine.methods.ewma import EWMAResult
 from mcengine.methods.ewma.model import Start
 from mcengine.output.markup import TextTable
 from mcengine.papers.catalogue import select
-from mcengine.papers.lucas_zhang.empirical import load_returns
+from mcengine.papers.lucas_zhang.data import load_returns
 from mcengine.papers.sources import Inputs
 from mcengine.threads import in_threads
 

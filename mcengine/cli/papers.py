@@ -30,7 +30,11 @@ def list_tables() -> common.Printed:
 @click.option(
     "--data", type=common.PATH, metavar="DIR", help="The empirical tables' files.  [default: open substitutes]"
 )
-@click.option("--only", type=click.Choice(["simulated", "empirical"]), help="Only the tables without, or with, data.")
+@click.option(
+    "--only",
+    type=click.Choice(["simulated", "empirical", "shipped"]),
+    help="Only the tables without data, those with data, or all that need no file of yours.",
+)
 @common.replications
 @common.seed
 @common.jobs
@@ -48,7 +52,7 @@ def reproduce(**options: Any) -> common.Printed:
     cells = done.cells.assign(printed=[float(text) if text else None for text in done.cells["printed"]])
     data = {"out": done.folder, "scoreboard": done.scoreboard(), "cells": cells, "skipped": done.skipped}
     text = repr(done) if options["shard"] is None else common.shard_stored(options["shard"])
-    return text, data | {"findings": done.findings()}
+    return text, data | {"findings": done.findings(), "set_apart": done.set_apart}
 
 
 @common.command("calibration", "mcengine calibration backtest --replications 200 --out quick")

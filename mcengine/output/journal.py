@@ -120,7 +120,10 @@ class JournalTable:
             rows += [["", *(f"**{name}**" if name else "" for name in names)]] if groups else []
             for kind, label, figures in panel.lines():
                 style = {"heading": "**{}**", "printed": "*{}*"}.get(kind, "{}")
-                texts = [as_markdown(one.text) + (f"<sup>{one.mark}</sup>" if one.mark else "") for one in figures]
+                texts = [
+                    as_markdown(one.text) + (f"<sup>{as_markdown(one.mark)}</sup>" if one.mark else "")
+                    for one in figures
+                ]
                 rows.append([style.format(as_markdown(label)), *(texts or [""] * len(names))])
             parts.append("\n".join(f"| {' | '.join(row)} |" for row in rows))
         return "\n\n".join([*parts, *map(as_markdown, self.notes)]) + "\n"

@@ -1,6 +1,6 @@
 """The papers, and choosing tables from them by name."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 from mcengine.checks import one_of
 from mcengine.papers.flavin import tables as flavin
@@ -20,12 +20,17 @@ PAPERS = {
         granger_white_kamstra.PAPER,
     )
 }
+_KINDS: dict[str, Callable[[Table], bool]] = {
+    "simulated": lambda table: not table.empirical,
+    "empirical": lambda table: table.empirical,
+    "shipped": lambda table: table.shipped or not table.empirical,
+}
 
 
 def select(targets: Iterable[str], only: str | None = None) -> list[tuple[Paper, Table]]:
     """The tables that "PAPER" and "PAPER/TABLE" name, in the papers' order; all of them if none is named."""
     chosen = set()
-    kinds = (True, False) if only is None else (one_of("kind", only, ("simulated", "empirical")) == "empirical",)
+    is_of_kind = _KINDS[one_of("kind", only, _KINDS)] if only is not None else lambda table: True
     for target in list(targets) or PAPERS:
         name, _, table_name = str(target).partition("/")
         names = [table.name for table in PAPERS[one_of("paper", name, PAPERS)].tables]
@@ -35,7 +40,7 @@ def select(targets: Iterable[str], only: str | None = None) -> list[tuple[Paper,
         (paper, table)
         for paper in PAPERS.values()
         for table in paper.tables
-        if {(paper.name, table.name), (paper.name, table.listed_as)} & chosen and table.empirical in kinds
+        if {(paper.name, table.name), (paper.name, table.listed_as)} & chosen and is_of_kind(table)
     ]
 
 

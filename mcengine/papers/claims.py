@@ -26,13 +26,18 @@ def per_cent(share: float, decimals: int = 0) -> str:
 
 
 class Cells:
-    """The rows of a paper's cells.csv. A claim whose cells are not there ends in a KeyError, and is left out."""
+    """The rows of a paper's cells.csv. A claim whose cells are not there ends in a KeyError, and is left out.
+
+    `read` collects those that a claim looks at, to say where its figures come from.
+    """
 
     def __init__(self, rows: Sequence[Mapping[str, Any]]) -> None:
         self._cells = {(cell["table"], cell["row"], cell["column"]): cell for cell in rows}
+        self.read: list[Mapping[str, Any]] = []
 
     def ours(self, table: str, row: str, column: str) -> float:
-        return float(self._cells[table, row, column]["value"])
+        self.read.append(self._cells[table, row, column])
+        return float(self.read[-1]["value"])
 
     def se(self, table: str, row: str, column: str) -> float:
         return float(self._cells[table, row, column]["se"])
@@ -47,4 +52,5 @@ class Cells:
 
     def agreement(self, table: str, *columns: str) -> str:
         own = [cell for cell in self.with_printed(table) if not columns or cell["column"] in columns]
+        self.read += own
         return f"{sum(cell['verdict'] == 'agrees' for cell in own)} of {len(own)}"

@@ -31,7 +31,7 @@ def work(targets: Sequence[str], out: Path, replications: int | None, seed: int 
     runs: dict[Path, Request] = {}
     if papers := [name for name in names if name not in _OTHERS]:
         papers = [] if _ALL_PAPERS in papers else papers
-        only = None if data or any("/" in name for name in papers) else "simulated"
+        only = None if data or any("/" in name for name in papers) else "shipped"
         found = requests_for(select(papers, only), out, replications, seed)
         runs |= {out / name: request for name, request in found.items()}
         options = ["--data", str(data)] if data else ["--only", only] if only else []

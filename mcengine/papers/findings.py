@@ -12,8 +12,10 @@ from typing import Any
 from mcengine.errors import InputError
 from mcengine.methods.wording import paragraph
 from mcengine.output.symbols import as_markdown, as_plain
+from mcengine.papers import last_run
 from mcengine.papers.catalogue import PAPERS
 from mcengine.papers.claims import Cells, Claim
+from mcengine.papers.last_run import STORED
 from mcengine.papers.paper import Cell, Paper
 from mcengine.papers.sheets import read_cells, source_text
 
@@ -26,6 +28,8 @@ class Finding:
     claim: Claim
     empirical: bool
     substitute: bool
+    recomputed: bool
+    source: str  # whether its figures were recomputed or are stored, and on which data
 
     @property
     def holds(self) -> str:
@@ -35,7 +39,8 @@ class Finding:
         claim = self.claim
         texts = {"claim": claim.text, "holds": claim.holds, "figure": claim.figure, "closeness": claim.closeness}
         about = {"paper": self.paper.name, "table": claim.table, "empirical": self.empirical}
-        return about | {"substitute": self.substitute} | {name: as_plain(text) for name, text in texts.items()}
+        about |= {"substitute": self.substitute, "recomputed": self.recomputed, "source": self.source}
+        return about | {name: as_plain(text) for name, text in texts.items()}
 
 
 def stored_cells(folder: Path, paper: Paper) -> list[Cell]:
@@ -47,7 +52,8 @@ def stored_record(folder: Path, paper: Paper, table: str) -> dict[str, Any]:
     path = folder / paper.name / f"{table}.json"
     try:
         record = dict(json.loads(path.read_bytes())) if path.exists() else {}
-        return record | {"source": source_text(record)} if record else {}
+        state = last_run.state_of(folder, f"{paper.name}/{table}")
+        return record | {"source": source_text(record), "state": state} if record else {}
     except (ValueError, TypeError, KeyError) as error:
         raise InputError(f"{path} is damaged; reproduce that table again") from error
 
@@ -56,19 +62,40 @@ def findings_in(folder: Path) -> list[Finding]:
     """Of every claim whose tables the folder has, those that need no data first."""
     found = []
     for paper in PAPERS.values():
-        cells, tables = Cells(stored_cells(folder, paper)), {table.name: table for table in paper.tables}
+        cells = Cells(stored_cells(folder, paper))
         for judge in paper.claims:
+            cells.read.clear()
             with contextlib.suppress(KeyError):
-                claim = judge(cells)
-                substitute = bool(stored_record(folder, paper, claim.table).get("substitute"))
-                found.append(Finding(paper, claim, tables[claim.table].empirical, substitute))
+                found.append(_finding(folder, paper, judge(cells), list(dict.fromkeys(map(paper.owner, cells.read)))))
     return sorted(found, key=lambda finding: finding.empirical)
 
 
-def errata_in(cells: Iterable[Cell]) -> list[str]:
-    """Their sections' anchors. Each is one erratum, however many cells it touches."""
-    notes = " ".join(cell["note"] for cell in cells if cell["verdict"] == "erratum")
+def _finding(folder: Path, paper: Paper, claim: Claim, names: list[str]) -> Finding:
+    """`names` are the tables that it rests on."""
+    records = [stored_record(folder, paper, name) for name in names]
+    states = {record.get("state", STORED) for record in records}
+    data = [record["source"] for record in records if record.get("data")]
+    state = "Partly from stored cells." if STORED in states and len(states) > 1 else max(states, key=len)
+    return Finding(
+        paper=paper,
+        claim=claim,
+        empirical=any(table.empirical for table in paper.tables if table.name in names),
+        substitute=any(record.get("substitute") for record in records),
+        recomputed=STORED not in states,
+        source=" ".join([state, *(dict.fromkeys(data) or ["It needs no data."])]),
+    )
+
+
+def anchors_in(cells: Iterable[Cell]) -> list[str]:
+    """Of the errata's sections that the cells' notes name."""
+    notes = " ".join(cell["note"] for cell in cells)
     return list(dict.fromkeys(re.findall(r"errata\.md#([\w-]+)", notes)))
+
+
+def errata_in(cells: Iterable[Cell]) -> list[str]:
+    """Each section is one erratum, however many cells it touches."""
+    found = anchors_in(cell for cell in cells if cell["verdict"] == "erratum")
+    return [anchor for anchor in found if anchor.startswith("erratum")]
 
 
 def findings_text(findings: list[Finding]) -> str:
@@ -79,7 +106,10 @@ def findings_text(findings: list[Finding]) -> str:
         for finding in own:
             claim = finding.claim
             lines.append(paragraph(as_plain(f"{finding.holds.upper()}. {finding.paper.authors}: {claim.text}")))
-            lines += [textwrap.indent(paragraph(as_plain(f"{claim.figure} {claim.closeness}")), "    "), ""]
+            lines += [
+                textwrap.indent(paragraph(as_plain(f"{claim.figure} {claim.closeness} {finding.source}")), "    "),
+                "",
+            ]
     return "\n".join(lines)
 
 
@@ -87,11 +117,11 @@ def findings_markdown(findings: list[Finding]) -> str:
     parts = []
     for empirical, heading in KINDS.items():
         rows = [
-            (f"{one.paper.authors}: {one.claim.text}", one.holds, one.claim.figure, one.claim.closeness)
+            (f"{one.paper.authors}: {one.claim.text}", one.holds, one.claim.figure, one.claim.closeness, one.source)
             for one in findings
             if one.empirical == empirical
         ]
         lines = [f"| {' | '.join(map(as_markdown, row))} |" for row in rows]
-        header = ["| claim | holds | the figure that shows it | how close we come |", "|---|---|---|---|"]
+        header = ["| claim | holds | the figure that shows it | how close we come | source |", "|---" * 5 + "|"]
         parts += [f"**{heading}**", "\n".join(header + lines)] if rows else []
     return "\n\n".join(parts) + "\n"

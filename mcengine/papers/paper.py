@@ -83,9 +83,10 @@ def settings_in(row: str) -> dict[str, str]:
 class Table:
     """A table or figure: simulated from NAME.toml and read by `entries`, or made by `compute` from its settings.
 
-    Explanations are keyed by (row, column). `other_data` explains any other disagreement of an empirical table, and
-    `remarks_on` adds to either. `undecided` are printed figures that are no evidence of agreement, however near.
-    Without `printed_decimals`, each printed figure is rounded as it is written.
+    Explanations are keyed by (row, column). `slips` are wrong figures that may be the transcription's, and so are
+    no errata. `other_data` explains any other disagreement of an empirical table, and `remarks_on` adds to either.
+    `undecided` are printed figures that are no evidence of agreement, however near. Without `printed_decimals`, each
+    printed figure is rounded as it is written.
     """
 
     name: str
@@ -95,15 +96,19 @@ class Table:
     printed_decimals: int | None = None
     paper_replications: float = math.inf
     errata: Mapping[tuple[str, str], str] = field(default_factory=dict)
+    slips: Mapping[tuple[str, str], str] = field(default_factory=dict)
     differences: Mapping[tuple[str, str], str] = field(default_factory=dict)
     undecided: Mapping[tuple[str, str], str] = field(default_factory=dict)
     single_draw: bool = False  # an illustration, which --replications leaves alone
     compute: Compute | None = None
     empirical: bool = False
+    shipped: bool = False  # an empirical table whose data come with mcengine
     other_data: str = ""
     same_data: tuple[str, ...] = ()  # how the rows begin that `other_data` does not cover
     otherwise: str = "No cause is known; rerun with more replications or another seed."
-    part_of: tuple[str, tuple[str, ...]] | None = None  # the printed table, and its rows, that this one fills
+    part_of: tuple[str, tuple[str, ...]] | None = None  # the printed table that this one fills, and how its rows begin
+    printed_as: str = ""  # another table, whose printed figures stand beside this one's too
+    rejects: Callable[[str, float], bool] | None = None  # by column; such figures are marked, and not their digits
     remarks_on: Mapping[tuple[str, str], str] = field(default_factory=dict)
     remarks: Callable[[list[Cell]], list[str]] = lambda cells: []
 
@@ -148,14 +153,14 @@ class Paper:
 
     def owner(self, cell: Mapping[str, Any]) -> str:
         """The name of the table that computes a row of cells.csv or printed.csv."""
-        parts = (
-            t.name for t in self.tables if t.part_of and t.listed_as == cell["table"] and cell["row"] in t.part_of[1]
-        )
-        return next(parts, str(cell["table"]))
+        for table in self.tables:
+            if table.part_of and table.listed_as == cell["table"] and cell["row"].startswith(table.part_of[1]):
+                return table.name
+        return str(cell["table"])
 
     def printed(self, table: Table) -> dict[tuple[str, str], str]:
         with (self.folder / "printed.csv").open(encoding="utf-8", newline="") as file:
-            rows = [row for row in csv.DictReader(file) if self.owner(row) == table.name]
+            rows = [row for row in csv.DictReader(file) if self.owner(row) == (table.printed_as or table.name)]
         return {(row["row"], row["column"]): row["value"] for row in rows}
 
 

@@ -20,9 +20,10 @@ from mcengine.engine.store.folder import RunFolder
 from mcengine.errors import InputError
 from mcengine.output.files import write_file
 from mcengine.output.markup import TextTable
+from mcengine.papers import last_run
 from mcengine.papers.catalogue import select
 from mcengine.papers.figures import draw_figures
-from mcengine.papers.findings import findings_in, findings_text
+from mcengine.papers.findings import findings_in, findings_text, stored_cells, stored_record
 from mcengine.papers.job.tables import Work, run_tables
 from mcengine.papers.paper import Cell, Findings, Paper, Table
 from mcengine.papers.sheets import lay_out, read_cells, update_cells
@@ -30,6 +31,7 @@ from mcengine.papers.sources import Inputs, Unavailable
 from mcengine.papers.verdicts import COLUMNS, VERDICTS, judge, tally
 
 _MOST_TABLES_SHOWN = 4  # with more, the findings stand for them
+_SUBSTITUTES = "substitutes"
 
 
 @dataclass(frozen=True)
@@ -46,12 +48,15 @@ class Reproduction:
         Each one as text, with the methods `plain`, `markdown`, `latex` and `csv`.
     skipped
         The reason for each that could not be run.
+    set_apart
+        Those that ran on substitutes, and went to the subfolder `substitutes` to leave a result on real data in place.
     """
 
     folder: Path
     cells: pd.DataFrame
     tables: list[TextTable]
     skipped: dict[str, str]
+    set_apart: tuple[str, ...] = ()
 
     def scoreboard(self) -> dict[str, dict[str, int]]:
         """Count the cells that have each verdict, leaving out mere inputs.
@@ -79,7 +84,8 @@ class Reproduction:
         if counts and not parts:
             parts = [table.plain() for table in (*self.tables, TextTable(["paper", *VERDICTS], counts))]
         skipped = [f"skipped {name}: {reason}" for name, reason in self.skipped.items()]
-        return "\n".join([*parts, *skipped, f"Written to {self.folder}"])
+        apart = [f"{name} ran on substitute data, and is in {self.folder / _SUBSTITUTES}" for name in self.set_apart]
+        return "\n".join([*parts, *skipped, *apart, f"Written to {self.folder}"])
 
 
 def reproduce(
@@ -105,9 +111,10 @@ def reproduce(
     out
         The folder to write to.
     data
-        The folder of the empirical tables' files. Without it they use open substitutes, or are skipped.
+        The folder of the empirical tables' files. Without it they use the shipped data or open substitutes, or are
+        skipped. Substitutes never replace a result on real data: theirs then goes to the subfolder `substitutes`.
     only
-        "simulated" or "empirical", for the tables of one kind.
+        "simulated" or "empirical", for the tables of one kind; or "shipped", for all that need no file of yours.
     replications
         In place of the shipped number.
     seed
@@ -144,6 +151,8 @@ def reproduce(
     rows: dict[str, list[Cell]] = {name: [] for name in named}
     tables: dict[str, list[TextTable]] = {name: [] for name in named}
     skipped = {}
+    had_draws = {name for name in requests if RunFolder(folder / name).archive_path.exists()}
+    states: dict[Path, dict[str, str]] = {folder: {}, folder / _SUBSTITUTES: {}}
 
     def finish(name: str, execution: Execution) -> None:
         paper, table = named[name]
@@ -168,7 +177,10 @@ def reproduce(
                 _write_record(folder / f"{name}.json", {"skipped": str(reason)})
             return
         cells = judge(paper, table, findings)
-        tables[name] = _write(folder / paper.name, paper, table, findings, cells, record)
+        target = folder / _SUBSTITUTES if findings.substitute and _has_real_result(folder, paper, table) else folder
+        tables[name] = _write(target / paper.name, paper, table, findings, cells, record)
+        states[target][name] = last_run.FROM_STORED_DRAWS if name in had_draws else last_run.RECOMPUTED
+        tables[name] = [replace(text, notes=[*text.notes, states[target][name]]) for text in tables[name]]
         rows[name] = [{"paper": paper.name} | cell for cell in cells]
 
     works = [
@@ -176,9 +188,15 @@ def reproduce(
         for name, (paper, table) in named.items()
         if share is None or name in requests
     ]
-    run_tables(works, execution, finish, whole=share is None)
+    try:
+        run_tables(works, execution, finish, whole=share is None)
+    finally:
+        for target, done in states.items():
+            if share is None and target.is_dir():
+                last_run.record(target, done)
     cells = pd.DataFrame(list(itertools.chain(*rows.values())), columns=["paper", *COLUMNS])
-    return Reproduction(folder=folder, cells=cells, tables=list(itertools.chain(*tables.values())), skipped=skipped)
+    shown = list(itertools.chain(*tables.values()))
+    return Reproduction(folder, cells, shown, skipped, set_apart=tuple(states[folder / _SUBSTITUTES]))
 
 
 def requests_for(
@@ -200,6 +218,14 @@ def requests_for(
             if stored is None or not is_older(requests[name], stored) or stored.plan.seed != requests[name].plan.seed:
                 RunFolder(folder / name).check(requests[name].manifest)
     return requests
+
+
+def _has_real_result(folder: Path, paper: Paper, table: Table) -> bool:
+    """An older folder may have a part's cells under the record of the whole table."""
+    record = stored_record(folder, paper, table.name)
+    if not record.get("data") and any(paper.owner(cell) == table.name for cell in stored_cells(folder, paper)):
+        record = stored_record(folder, paper, table.listed_as)
+    return bool(record.get("data")) and not record["substitute"]
 
 
 def _write_record(path: Path, record: dict[str, Any]) -> None:

@@ -75,13 +75,20 @@ def _figures(cell: Cell, table: Table) -> dict[str, Figure]:
         if round(value, decimals) != float(printed) or value == float(printed):
             break
         decimals += 1
-    found = {"estimate": Figure(_number(value, decimals, column))}
+    found = {"estimate": Figure(_number(value, decimals, column), *_rejection(table, column, value))}
     if se > 0:
         found["error"] = Figure(f"({_number(se, decimals, '')})")
     if printed and INPUT not in cell["note"]:
         text = "".join(signs) + _number(float(printed), own or 0, column)
-        found["printed"] = Figure(text, MARKS.get(cell["verdict"], ""), cell["verdict"])
+        if table.rejects:
+            found["printed"] = Figure(text, *_rejection(table, column, float(printed)))
+        else:
+            found["printed"] = Figure(text, MARKS.get(cell["verdict"], ""), cell["verdict"])
     return found
+
+
+def _rejection(table: Table, column: str, value: float) -> tuple[str, str]:
+    return ("*", "rejects") if table.rejects and table.rejects(column, value) else ("", "")
 
 
 def _grouped(labels: list[Label]) -> list[Label]:
@@ -110,7 +117,9 @@ def _notes(cells: list[Cell], table: Table, record: dict[str, Any]) -> list[str]
     for cell in sorted(cells, key=lambda cell: cell["verdict"]):
         remarks.append(table.remarks_on.get((cell["row"], cell["column"]), ""))
         note = cell["note"].removeprefix(label).removesuffix(remarks[-1]).strip()
-        if cell["verdict"] in MARKS:
+        if cell["verdict"] in MARKS and table.rejects:
+            reasons.append(note)
+        elif cell["verdict"] in MARKS:
             reasons.append(f"{MARKS[cell['verdict']]}, {_MEANINGS[cell['verdict']]}: {note or label}")
         elif "failed and" in note:
             remarks.append(note)

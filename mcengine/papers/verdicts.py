@@ -44,6 +44,9 @@ def judge(paper: Paper, table: Table, findings: Findings) -> list[Cell]:
                 reason = table.undecided[place]
             elif agrees(entry, printed[place], table):
                 verdict = "agrees"
+            elif place in table.slips:
+                verdict = "differs"
+                reason = table.slips[place]
             elif place in table.errata:
                 verdict = "erratum"
                 reason = table.errata[place]

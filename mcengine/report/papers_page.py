@@ -10,7 +10,7 @@ from markdown_it import MarkdownIt
 from mcengine.errors import InputError
 from mcengine.papers.calibration import table as calibration
 from mcengine.papers.catalogue import PAPERS
-from mcengine.papers.findings import KINDS, errata_in, findings_in, stored_cells, stored_record
+from mcengine.papers.findings import KINDS, anchors_in, errata_in, findings_in, stored_cells, stored_record
 from mcengine.papers.paper import Paper, shipped
 from mcengine.papers.sheets import heading, lay_out, views_of
 from mcengine.papers.verdicts import VERDICTS, tally
@@ -77,5 +77,14 @@ def _paper(paper: Paper, folder: Path) -> dict[str, Any]:
                 "skipped": None if own or picture.exists() else record.get("skipped", "not run"),
             }
         )
+    slips = [anchor for anchor in anchors_in(cells) if anchor.startswith("possible-slip")]
+    errata = errata_in(cells)
     skipped = sum(section["skipped"] is not None for section in sections)
-    return {"paper": paper, "score": tally(cells), "errata": errata_in(cells), "skipped": skipped, "sections": sections}
+    return {
+        "paper": paper,
+        "score": tally(cells),
+        "errata": errata,
+        "slips": slips,
+        "skipped": skipped,
+        "sections": sections,
+    }

@@ -147,7 +147,7 @@ def test_bad_input(arguments, options, words):
 
 def test_flavins_errata_are_the_proven_ones(tmp_path):
     cells = mcengine.reproduce(["flavin/table1", "flavin/text"], out=tmp_path).cells
-    assert cells.query("verdict == 'erratum'")["row"].tolist() == ["V", "D", "c_Vstar", "c_Vstar", "c_D"]
+    assert cells.query("verdict == 'erratum'")["row"].tolist() == ["V", "D"]
     mcengine.reproduce("flavin/text", out=tmp_path, only="simulated")
     assert {"a_V", "bill_ar1"} <= set(pd.read_csv(tmp_path / "flavin/cells.csv").query("table == 'text'")["row"])
 

@@ -10,7 +10,8 @@ import mcengine
 from mcengine import EWMA, InputError, ResultWarning
 from mcengine.kernels.ewma_schemes import SCHEMES, Laplace, Normal, Student
 from mcengine.papers.catalogue import PAPERS
-from mcengine.papers.lucas_zhang.empirical import SCHEME_NAMES, TICKERS, load_returns
+from mcengine.papers.lucas_zhang.data import TICKERS, load_returns
+from mcengine.papers.lucas_zhang.empirical import SCHEME_NAMES
 from mcengine.papers.lucas_zhang.studies import TYPICAL_PARAMETERS
 from mcengine.papers.sources import Inputs
 from tests import twins

@@ -11,7 +11,7 @@ from scipy import stats
 
 from mcengine.papers.catalogue import PAPERS
 from mcengine.papers.findings import errata_in, findings_in, stored_cells
-from mcengine.papers.lucas_zhang.empirical import TICKERS
+from mcengine.papers.lucas_zhang.data import TICKERS
 from mcengine.report.papers_page import errata_page
 
 RESULTS = Path(__file__).parents[2] / "results"

@@ -167,19 +167,13 @@ def test_far_levels_that_cross_do_not_move_the_usual_ones(student, tmp_path):
         crossed.critical_value(0.0001, n=math.inf)
 
 
-@pytest.mark.slow
-def test_a_slow_approach_to_the_limit_is_doubted():
-    @mcengine.study(batch=True)
-    def jarque_bera(rng, size, n):
-        x = rng.standard_normal((size, n))
-        x -= x.mean(axis=1, keepdims=True)
-        squares = x * x
-        m2, m3, m4 = squares.mean(axis=1), (squares * x).mean(axis=1), (squares * squares).mean(axis=1)
-        return {"jb": n / 6 * (m3**2 / m2**3 + (m4 / m2**2 - 3) ** 2 / 4)}
-
-    result = run(jarque_bera, {"n": [20, 25, 35, 50, 75, 100, 200, 400, 1000]}, 200_000)
-    with pytest.warns(ResultWarning, match="beyond the simulated sizes"):
-        result.response_surface("jb")
+def test_a_limit_far_from_the_largest_size_is_doubted_only_beyond_it():
+    slow = mcengine.Study(lambda rng, size, n: {"x": rng.standard_normal(size) * (1 + 10 / n**0.5)}, batch=True)
+    with pytest.warns(ResultWarning, match="still far from their limits"):
+        surface = run(slow).response_surface("x")
+    surface.p_value(1.0, n=1000)
+    with pytest.warns(ResultWarning, match="still far from their limits"):
+        surface.p_value(1.0, n=1001)
 
 
 def test_critical_values_of_something_else_are_said(result, student):

@@ -38,6 +38,7 @@ class Estimator:
     name: str
     term: int
     observations: int
+    smooth_zero: bool = False  # whether the spectral window treats frequency zero like the others
 
     def variances(self, short: Floats, long: Floats) -> tuple[float, float]:
         """V and V* of one sample."""
@@ -75,14 +76,15 @@ class Estimator:
         return rates
 
     def _spectrum(self, rates: Floats, gain: Floats) -> Floats:
-        """Frequency zero is left unsmoothed and out of its neighbours' windows, the reading that fits the paper."""
+        """By default frequency zero is unsmoothed and out of its neighbours' windows: chosen to match the paper."""
         size = self.observations
         levels = _centred(rates[:, : self.observations + 1])
         trend = _centred(np.arange(size + 1.0))
         levels = levels - np.outer(levels @ trend, trend) / (trend @ trend)
         ordinates = np.fft.fft(levels[:, 1:] - PREWHITENING * levels[:, :-1]) / size
         windows = linalg.circulant(np.bincount((np.arange(len(WINDOW)) - len(WINDOW) // 2) % size, WINDOW, size))
-        windows[0, 1:] = windows[1:, 0] = 0
+        if not self.smooth_zero:
+            windows[0, 1:] = windows[1:, 0] = 0
         recolour = gain / (1 - 2 * PREWHITENING * np.cos(2 * np.pi * np.arange(size) / size) + PREWHITENING**2)
         # The weights are symmetric in frequency, so real plus imaginary part has the same sum of squares.
         return np.asarray((ordinates.real + ordinates.imag) * np.sqrt(recolour / windows.sum(axis=1) @ windows))

@@ -78,10 +78,12 @@ class EstimatorLaw:
         The estimator's name.
     model
         The short rate's model, as `VarianceBounds.model`.
+    smooth_zero
+        For the spectral estimator: smooth frequency zero like the others. Flavin's figures are matched without.
     """
 
-    def __init__(self, name: str, model: BoundsModel) -> None:
-        estimator = Estimator(name, model.term, model.observations)
+    def __init__(self, name: str, model: BoundsModel, smooth_zero: bool = False) -> None:
+        estimator = Estimator(name, model.term, model.observations, smooth_zero)
         long = estimator.long(long_rate_slope(model.rho, model.term) * model.root)
         foresight = estimator.foresight(model.root)
         # The matrices of V and V*, as forms in the independent shocks.

@@ -6,17 +6,17 @@ from mcengine.papers.claims import Cells, Claim, per_cent, yes_if
 
 
 def _bias(cells: Cells) -> Claim:
-    ours = [cells.ours("text", f"{curve}_D", "prob_negative") for curve in "bcd"]
-    gap = max(
-        abs(p - cells.printed("text", f"{curve}_D", "prob_negative")) for p, curve in zip(ours, "bcd", strict=True)
-    )
+    places = [("text", f"{curve}_D", "prob_negative") for curve in "bcd"]
+    ours, printed = ([read(*place) for place in places] for read in (cells.ours, cells.printed))
+    smoothed = cells.ours("text", "d_D", "prob_negative_smoothed")
     return Claim(
         "in small samples, variance-bounds tests often reject a true model.",
         "text",
         yes_if(min(ours) > 0.05),
         f"Three usual estimators violate the bound {per_cent(ours[0])}, {per_cent(ours[1])} and {per_cent(ours[2])} of "
         "the time.",
-        f"All three are within {gap:.3f} of the printed chances.",
+        f"Printed: {', '.join(per_cent(chance, 1) for chance in printed)}. The first estimator's centring and the "
+        f"third's spectral window were chosen to match; with plain smoothing the third is {per_cent(smoothed, 1)}.",
     )
 
 
@@ -47,7 +47,8 @@ def _moments(cells: Cells) -> Claim:
         "table3",
         yes_if(ours[0] > ours[1], ours[2] > ours[3]),
         f"The 10-year rate's second moment is {ours[1]:.1f}, and its bound {ours[0]:.1f}.",
-        f"The four moments are within {per_cent(gap, 1)} of the printed, on other yields.",
+        f"The largest of four gaps from the printed moments is {per_cent(gap, 1)}. The paper's own yields are not "
+        "available.",
     )
 
 

@@ -8,24 +8,23 @@ import pandas as pd
 from mcengine import kernels
 from mcengine.methods.bounds import noncentral_moments
 from mcengine.papers.paper import Entry, Findings, Settings
-from mcengine.papers.sources import Inputs, us_rates
+from mcengine.papers.sources import Inputs, Sources
+from mcengine.papers.yields import us_yield
 
 
-def _quarterly(inputs: Inputs, settings: Settings) -> tuple[pd.DataFrame, str]:
+def _quarterly(inputs: Inputs, settings: Settings) -> tuple[pd.DataFrame, Sources]:
     """A month-end yield stands for the start of the next quarter."""
-    rates, source = us_rates(inputs, ["r3", "r120", "lty"])
-    if "lty" not in rates:
-        rates = rates.assign(lty=rates["r120"])
-        source = f"{source}, with the 10-year yield for the 20-year one"
+    sources = Sources(inputs)
+    rates = pd.DataFrame({name: us_yield(sources, name) for name in ("r3", "r120", "lty")})
     rates = rates[rates.index.month % 3 == 0]
-    return rates.set_axis(rates.index.asfreq("Q") + 1).loc[settings["start"] : settings["end"]], source
+    return rates.set_axis(rates.index.asfreq("Q") + 1).loc[settings["start"] : settings["end"]], sources
 
 
 _BONDS = {"10_year": ("r120", 40), "20_year": ("lty", 80)}
 
 
 def table3(inputs: Inputs, settings: Settings) -> Findings:
-    rates, source = _quarterly(inputs, settings)
+    rates, sources = _quarterly(inputs, settings)
     found = {
         row: noncentral_moments(rates["r3"], rates[name], term, settings["discount"])
         for row, (name, term) in _BONDS.items()
@@ -34,11 +33,11 @@ def table3(inputs: Inputs, settings: Settings) -> Findings:
     entries = [
         Entry(row, column, moments[key]) for row, (_, moments) in found.items() for column, key in columns.items()
     ]
-    return Findings(entries, source, substitute=inputs.data is None, drawn=found["10_year"][0])
+    return sources.findings(entries, drawn=found["10_year"][0])
 
 
 def text(inputs: Inputs, settings: Settings) -> Findings:
-    rates, source = _quarterly(inputs, settings)
+    rates, sources = _quarterly(inputs, settings)
     short = rates["r3"].loc[: settings["autoregression_end"]].to_numpy()
     parameters, variance = kernels.fit_ar(short[None])
     entries = [
@@ -57,4 +56,4 @@ def text(inputs: Inputs, settings: Settings) -> Findings:
             "Rstar_second_moment_R0_0.02": steeper["foresight"],
         }
         entries += [Entry(row, column, value) for column, value in values.items()]
-    return Findings(entries, source, substitute=inputs.data is None)
+    return sources.findings(entries)

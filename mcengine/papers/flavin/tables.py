@@ -21,6 +21,9 @@ _OTHER_QUANTILE = (
     "Rounding of the inputs does not explain it. A chi-square quantile with one more degree of freedom gives four of "
     "the six." + proof("not-reproduced-the-lower-limits-of-table-2")
 )
+_NUMERICAL = "It is within 0.001, as a numerical integration may be, and is no erratum." + proof(
+    "three-probabilities-within-0001"
+)
 _OTHER_YIELDS = "The Salomon Brothers yields are not available; these are McCulloch and Kwon's and Ibbotson's."
 
 
@@ -123,6 +126,7 @@ def _text(inputs: Inputs, settings: Settings) -> Findings:
         "d_D": {"mean": d.mean_difference, "prob_negative": d.p_violation},
         "table2_excess": {"min_percent": min(m for m in margins if m > 0), "max_percent": max(margins)},
     }
+    values["d_D"]["prob_negative_smoothed"] = EstimatorLaw("spectral", found.model, smooth_zero=True).p_violation
     values["a_D"]["prob_negative"] = a.p_violation
     return Findings([_quoted(row, column, value) for row, own in values.items() for column, value in own.items()])
 
@@ -187,17 +191,13 @@ PAPER = Paper(
             "text",
             "The exact figures quoted in the text",
             compute=_text,
-            errata={
-                ("c_D", "prob_negative"): "Every eigenvalue is negative, so it is exactly 1."
-                + proof("erratum-three-probabilities")
-            }
-            | {
-                ("c_Vstar", f"prob_above_{point}"): "No upper tail of a positive form is zero."
-                + proof("erratum-three-probabilities")
-                for point in ("1.1", "third_of_population")
+            differences={
+                ("c_D", "prob_negative"): _NUMERICAL,
+                ("c_Vstar", "prob_above_1.1"): _NUMERICAL,
+                ("c_Vstar", "prob_above_third_of_population"): _NUMERICAL,
             },
-            otherwise="The spectral window at frequency zero is not specified; this is the closest of 144 variants."
-            + proof("conventions-that-were-inferred"),
+            otherwise="The spectral window at frequency zero is not specified, and ours was chosen to match."
+            + proof("conventions-that-were-chosen-to-match"),
         ),
         Table("simulation", "The exact laws, and the estimators on simulated paths", _simulation),
         Table(

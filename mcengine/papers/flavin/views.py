@@ -34,6 +34,7 @@ _HOLDING = {
 _QUOTED = {
     "prob_negative_exceeds": "$P(X < 0)$",
     "prob_negative": "$P(X < 0)$",
+    "prob_negative_smoothed": "$P(X < 0)$, with frequency zero smoothed like the others",
     "prob_below_mean": "Chance that $X$ is below its mean",
     "mean": "Mean of $X$",
     "population_mean": "Population value of $X$",

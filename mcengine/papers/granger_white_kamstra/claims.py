@@ -27,19 +27,21 @@ def _raw(cells: Cells) -> Claim:
         f"{per_cent(cells.ours('table1', 'UE_80_Z4', 'in_out') / months)} of "
         "unemployment's changes.",
         f"For unemployment's four ARCH estimators, {near} of {len(places)} counts are within three of the printed, and "
-        f"the widths within {per_cent(gap)}.",
+        f"the widths within {per_cent(gap)}. The sample's dates were chosen to match the printed moments.",
     )
 
 
 def _combined(cells: Cells) -> Claim:
     places = ("table2", "UE_50_Z4+Z5", "width_out"), ("table1", "UE_50_Z4", "width_out")
     (combined, alone), printed = ([read(*place) for place in places] for read in (cells.ours, cells.printed))
+    counts = [cells.printed("table2", "UE_50_Z4+Z5", f"{part}_in") for part in ("low", "in", "high")]
     return Claim(
         "for unemployment, there appears to be some gain from combining estimators.",
         "table2",
         yes_if(combined < alone),
         f"Out of sample, the combined 50% interval is {combined:.2f} wide, and $Z_4$ alone {alone:.2f}.",
-        f"Printed: {printed[0]:.2f} and {printed[1]:.2f}. The printed counts cannot come from a solved regression.",
+        f"Printed: {printed[0]:.2f} and {printed[1]:.2f}. In sample they count {counts[0]:.0f} and {counts[2]:.0f} in "
+        f"the tails, a bias that they report themselves; a solved regression leaves at most {sum(counts) / 4:.0f}.",
     )
 
 

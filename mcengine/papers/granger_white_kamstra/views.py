@@ -6,7 +6,7 @@ from collections.abc import Callable
 from mcengine.papers.paper import Place, View
 
 _SERIES = {"UE": "Unemployment", "TB": "Bill rate"}
-_SAMPLES = {"in": "In sample", "out": "Out of sample"}
+_SAMPLES = {"in": "In sample", "out": "Out of sample", "lower": "Lower limit", "upper": "Upper limit"}
 _MEASURES = {
     "low": "Low",
     "in": "In",
@@ -18,6 +18,8 @@ _MEASURES = {
     "width": "Width",
     "mean": "Mean",
     "rmse": "S.d.",
+    "intercept": "Intercept",
+    "slope": "Slope",
 }
 _QUOTED = {
     "n_in": "Months in sample",
@@ -49,6 +51,9 @@ def _place(row: str, column: str) -> Place:
     series, kind, *estimator = row.split("_")
     if estimator:
         return f"{_SERIES[series]}, {kind}% intervals", _estimator(estimator[0]), *_measure(column)
+    if kind == "models":
+        equation, scale = column.split("_")
+        return "Fit of the models", _SERIES[series], f"$R^2$ of the {equation}", scale.capitalize()
     if kind == "dependent":
         sample, measure = _measure(column)
         return "Monthly changes", _SERIES[series], f"Changes, {sample.lower()}", measure
@@ -78,7 +83,7 @@ VIEWS = {
         View("Table 1", _RAW, _place),
         View(
             "Table 1",
-            "These show that the unemployment data are the paper's.",
+            "These show how near the data are to the paper's.",
             _part("dependent"),
             "moments",
             "Moments of the changes",
@@ -89,8 +94,8 @@ VIEWS = {
         View("Table 2", _COMBINED, _place),
         View(
             "Table 2",
-            "The printed unemployment intercepts pull both limits inwards. $p$ is the quantile. The first and second "
-            "estimators are $Z_4$ and $Z_5$ for unemployment's quartiles, and otherwise $Z_1$ and $Z_3$.",
+            "$p$ is the quantile. The first and second estimators are $Z_4$ and $Z_5$ for unemployment's quartiles, and "
+            "otherwise $Z_1$ and $Z_3$.",
             _part("_q"),
             "regressions",
             "The combining quantile regressions",
@@ -104,6 +109,15 @@ VIEWS = {
             lambda row, column: ("", _QUOTED[column], "", _SERIES[row]),
         ),
     ),
+    "adjusted": (
+        View(
+            "",
+            "Each limit is a quantile regression on one raw estimator, whose intercept should be 0 and slope 1. $Z_1$ "
+            f"is the median's forecast. {_KEY}",
+            _place,
+        ),
+    ),
+    "given_lags": (View("", f"The printed figures are those of Table 1. {_KEY}", _place),),
     "test_size": (
         View(
             "",
@@ -115,3 +129,4 @@ VIEWS = {
     "coverage": (View("", "The shares below, inside and above should be 0.1, 0.8 and 0.1.", _simulated),),
     "figure1": (View("Figure 1", "Solved exactly, the combined intervals are wider than the paper's."),),
 }
+VIEWS |= {f"{name}_bills": VIEWS[name] for name in ("table1", "table2", "text", "adjusted", "given_lags")}

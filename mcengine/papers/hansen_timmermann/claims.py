@@ -28,14 +28,19 @@ def _power(cells: Cells) -> Claim:
 def _stocks(cells: Cells) -> Claim:
     spread = cells.ours("section5.1", "default_spread", "adjusted_p_lower_bound")
     dividend = cells.ours("section5.1", "dividend_yield", "adjusted_p")
+    own_spread, own_dividend = (
+        cells.ours("section5.1", f"{name}, estimated weight", "bootstrap_p")
+        for name in ("default_spread", "dividend_yield")
+    )
     held = spread > 0.05, dividend <= 0.05
     return Claim(
         "allowing for the search, the dividend yield predicts stock returns and the default spread does not.",
         "section5.1",
-        yes_if(*held),
-        f"The adjusted p-values are {dividend:.1g} and {spread:.3f}.",
-        f"The printed decision at 5% in {sum(held)} of 2 tests. The paper puts the second above "
-        f"{cells.printed('section5.1', 'default_spread', 'adjusted_p_lower_bound'):.2f}.",
+        yes_if(*held, own_spread > 0.05, own_dividend <= 0.05),
+        f"Our verdict's p-values are {own_dividend:.2g} and {own_spread:.2g}. With the paper's unit weight, which "
+        f"ignores changing volatility, they are {dividend:.1g} and {spread:.2g}.",
+        f"With conventions chosen to match, the printed decision at 5% in {sum(held)} of 2 tests. The paper puts the "
+        f"second above {cells.printed('section5.1', 'default_spread', 'adjusted_p_lower_bound'):.2f}.",
     )
 
 
@@ -49,7 +54,7 @@ def _inflation(cells: Cells) -> Claim:
         yes_if(unscaled > 0.05, scaled > 0.05),
         f"The adjusted p-value is {unscaled:.2f} with unscaled series, and "
         f"{'below 0.001' if scaled < 0.001 else f'{scaled:.3f}'} with the customary scaling.",
-        f"Unscaled, the smallest p-value is {ours:.3f}; printed {printed}.",
+        f"Unscaled, a convention chosen to match, the smallest p-value is {ours:.3f}; printed {printed}.",
     )
 
 

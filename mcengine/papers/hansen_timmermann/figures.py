@@ -1,6 +1,7 @@
 """Hansen and Timmermann's figures."""
 
 import numpy as np
+from matplotlib.dates import DateFormatter, YearLocator
 from matplotlib.figure import Figure
 
 from mcengine.arrays import Floats
@@ -79,6 +80,8 @@ def _paths(tests: dict[str, SplitTest], remark: str = "") -> Figure:
         bottom.axhline(0.05, color=GREY, linestyle="--", label="5% at one split")
         bottom.axhline(law.critical_values["0.05"], color=BLACK, linestyle=":", label="5% allowing for the search")
         bottom.set(xlabel="First forecast of the evaluation period", ylabel="p-value")
+        bottom.xaxis.set_major_locator(YearLocator(10))
+        bottom.xaxis.set_major_formatter(DateFormatter("%Y"))
         bottom.set(yscale="log" if test.p_min < 1e-4 else "linear")
     figure.legend(*axes[-1].get_legend_handles_labels(), loc="outside lower center", ncols=2, frameon=False)
     return figure

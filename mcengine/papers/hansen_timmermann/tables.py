@@ -162,16 +162,16 @@ PAPER = Paper(
             "Stock returns and the default spread or the dividend yield",
             compute=empirical.stocks,
             empirical=True,
-            errata={
+            slips={
                 (
                     "default_spread",
                     "last_split_yyyymm",
                 ): "After 90% of the sample, evaluation begins in 2000:09. The slip may be our transcription's."
-                + proof("erratum-the-last-split-of-the-stock-example")
+                + proof("possible-slip-the-last-split-of-the-stock-example")
             },
             other_data=(
-                "The paper does not name its data's vendor or vintage, and leaves conventions open; this is the "
-                "closest reading found."
+                "The paper does not name its data's vendor or vintage, and leaves conventions open; ours were "
+                "chosen to match."
             ),
         ),
         Table(

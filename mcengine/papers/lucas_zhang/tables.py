@@ -12,7 +12,7 @@ from mcengine.papers.lucas_zhang.views import VIEWS
 from mcengine.papers.paper import Entry, Findings, Paper, Settings, Table, entry_from, proof
 from mcengine.papers.sources import Inputs
 
-_OTHER_DATA = "The authors' vendors are not known, and half a cent in the prices moves these digits." + proof(
+_OTHER_DATA = "The authors' vendors are not known, and one borderline hit moves these digits." + proof(
     "why-the-digits-differ"
 )
 _ALL_DAYS = (
@@ -33,7 +33,14 @@ def _scheme_coverage(result: Result) -> list[Entry]:
 
 def _news_impact(inputs: Inputs, settings: Settings) -> Findings:
     z = np.linspace(-settings["largest"], settings["largest"], 401)
-    return Findings([], drawn=(z, {nu: news_impact(z**2, nu) for nu in settings["degrees_of_freedom"]}))
+    curves = {}
+    for nu in settings["degrees_of_freedom"]:
+        # Far out, each curve falls as a multiple of log(1 + z^2). Taking that out makes them comparable.
+        far = np.array([1e8, 1e9])
+        near_end, far_end = news_impact(far * (nu - 2), nu)
+        slope = (near_end - far_end) / np.diff(np.log1p(far))[0]
+        curves[nu] = (news_impact(z**2 * (nu - 2), nu) - near_end) / slope - np.log1p(far[0])
+    return Findings([], drawn=(z, curves))
 
 
 def _backtests(name: str, title: str, **explanations: Any) -> Table:
@@ -44,9 +51,11 @@ def _backtests(name: str, title: str, **explanations: Any) -> Table:
         compute=empirical.backtests,
         empirical=True,
         other_data=_OTHER_DATA,
+        rejects=empirical.column_rejects,
         remarks=lambda cells: [
+            "A star marks a test that rejects at 1%.",
             *empirical.same_verdicts(cells),
-            "BE includes the estimation sample, as the printed one does.",
+            "Returns are demeaned, and BE includes the estimation sample. Both were chosen to match the paper.",
         ],
         **explanations,
     )
@@ -70,6 +79,12 @@ PAPER = Paper(
             "Backtests with parameters fixed at the end of 2006",
             same_data=tuple(f"{name} {scheme}" for name in empirical.TICKERS for scheme in ("N", "L(p)")),
             otherwise=_ALL_DAYS,
+        ),
+        _backtests(
+            "fixed_h10",
+            "Backtests with parameters fixed at the end of 2006, on the Federal Reserve's exchange rates",
+            shipped=True,
+            printed_as="fixed",
         ),
         _backtests("fixed_all_days", "Two schemes with parameters fitted on all days"),
         _backtests("updating", "Backtests with daily refits"),

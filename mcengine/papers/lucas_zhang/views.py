@@ -1,6 +1,7 @@
 """How the tables are shown."""
 
-from mcengine.papers.lucas_zhang.empirical import CURRENCIES, SCHEME_NAMES
+from mcengine.papers.lucas_zhang.data import CURRENCIES
+from mcengine.papers.lucas_zhang.empirical import SCHEME_NAMES
 from mcengine.papers.paper import Place, View, settings_in
 
 SCHEMES = dict(
@@ -62,7 +63,7 @@ def _backtests(number: int, how: str) -> tuple[View, ...]:
         View("Table 2", f"Large statistics reject. {_KEY}", _euro, "table2", f"All tests for the euro, {how}"),
         View(
             f"Table {number}",
-            "A statistic above 9.2 rejects at 1%. Look for the same side of that, not for the same digits. CC tests "
+            "A statistic above 9.2 rejects at 1%. Look for the same stars, not for the same digits. CC tests "
             f"conditional coverage, and BE the tail. {_SCHEME_KEY}",
             _by_series,
             f"table{number}",
@@ -85,6 +86,7 @@ def _size(row: str, column: str) -> Place:
 VIEWS = {
     "summary": (View("Table 1", "This shows how near our returns, in per cent, are to the authors'.", _summary),),
     "fixed": _backtests(3, "with fixed parameters"),
+    "fixed_h10": _backtests(3, "with fixed parameters, on the Federal Reserve's rates"),
     "fixed_all_days": (
         View("", f"These are nearer to the printed fixed-parameter rows than a fit up to 2006 is. {_KEY}", _appendix),
     ),
@@ -105,5 +107,10 @@ VIEWS = {
             lambda row, column: ("", _BY_NAME[row.split()[-1]], "Scheme that is fitted", _BY_NAME[column]),
         ),
     ),
-    "figure1": (View("Figure 1", "A return far in the tail lowers the degrees of freedom."),),
+    "figure1": (
+        View(
+            "Figure 1",
+            "A return far in the tail lowers the degrees of freedom. The curves are scaled to fall alike there.",
+        ),
+    ),
 }
