@@ -1,5 +1,6 @@
 """Commands for variance bounds and interval forecasts."""
 
+import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -55,6 +56,18 @@ def bounds(file: DataFile | None, plot: Path | None, out: Path | None, **options
     return repr(found), data
 
 
+def _lag_set(context: click.Context, option: click.Parameter, text: str | None) -> list[int | float | str] | None:
+    if text is None:
+        return None
+    return [] if text.strip().lower() == "none" else [common.typed(part) for part in text.split(",")]
+
+
+def _with_lag_flags(message: str) -> str:
+    """With the lags' arguments as they are typed at the command line."""
+    argument = r"\b(arch_)?(lag_set\b|lags=)"
+    return re.sub(argument, lambda found: "--" + found[0].replace("_", "-").replace("=", " "), message)
+
+
 @common.command("intervals", "mcengine intervals rates.csv --column unemployment --train-end 2009 --coverage 0.8")
 @data_file()
 @click.option("--column", required=True, metavar="COL", help="The series, in levels.")
@@ -62,6 +75,8 @@ def bounds(file: DataFile | None, plot: Path | None, out: Path | None, **options
 @click.option("--coverage", type=float, multiple=True, metavar="C", help="May be repeated.  [default: 0.5 0.8]")
 @click.option("--lags", type=int, metavar="L", help="Candidate lags for the mean.  [default: 12]")
 @click.option("--arch-lags", type=int, metavar="L", help="Candidate lags for the variance.  [default: 12]")
+@click.option("--lag-set", callback=_lag_set, metavar="L,L,...", help="Exactly these lags for the mean, or none.")
+@click.option("--arch-lag-set", callback=_lag_set, metavar="L,L,...", help="The same for the variance.")
 @click.option(
     "--combine", multiple=True, metavar="Z", help="An estimator to combine; may be repeated.  [default: z1 z3]"
 )
@@ -75,7 +90,11 @@ def intervals(
     file: DataFile, column: str, plot: Path | None, estimator: str, out: Path | None, **options: Any
 ) -> common.Printed:
     """ARCH-quantile interval forecasts of a series' next change."""
-    found = mcengine.intervals(file.read([column])[column], estimator=estimator, **common.given(options))
+    series = file.read([column])[column]
+    try:
+        found = mcengine.intervals(series, estimator=estimator, **common.given(options))
+    except InputError as error:
+        raise InputError(_with_lag_flags(str(error))) from None
     common.save(found, plot, found.limits, out)
     models = {"z2": "levels", "z3": "logs", "z4": "levels", "z5": "logs"}
 

@@ -9,7 +9,10 @@ from scipy import stats
 
 import mcengine
 from mcengine import InputError, ResultWarning, kernels
+from mcengine.methods.intervals import bootstrap
 from mcengine.methods.intervals.evaluation import evaluate, low_in_high
+from mcengine.methods.intervals.limits import interval
+from mcengine.methods.intervals.models import RawEstimators
 from mcengine.methods.intervals.quantile_regression import _descend, _linear_programme, quantile_regression
 from mcengine.papers.catalogue import PAPERS
 from mcengine.papers.granger_white_kamstra.tables import WRONG_LIH
@@ -84,14 +87,90 @@ def test_estimators_against_the_formulas(levels):
         assert 17 <= found[0.8][name].in_sample.low <= 20 and 17 <= found[0.8][name].in_sample.high <= 20
 
 
+@pytest.mark.parametrize(
+    ("options", "mean_lags", "variance_lags", "first"),
+    [
+        ({"lag_set": (12, 1, 2), "arch_lag_set": np.array([1, 4])}, [1, 2, 12], [1, 4], 16),
+        ({"lag_set": [3], "arch_lag_set": [2], "lags": 12, "arch_lags": 5}, [3], [2], 17),
+        ({"lag_set": "none", "arch_lag_set": [1, 4, 24]}, [], [1, 4, 24], 24),
+        ({"lag_set": [2], "arch_lag_set": []}, [2], [], 2),
+        ({"lag_set": [], "arch_lag_set": "none"}, [], [], 0),
+    ],
+)
+def test_exact_lags_against_statsmodels(levels, options, mean_lags, variance_lags, first):
+    found = mcengine.intervals(levels, train_end=levels.index[224], coverage=0.8, simulations=99, **options)
+    assert found.changes.index[0] == levels.index[first + 1]
+
+    def fitted(series, lags, regression):
+        x = pd.DataFrame({0: 1.0} | {lag: series.shift(lag) for lag in lags}, series.index)
+        ols = sm.OLS(series.iloc[first + 1 : 225], x.iloc[first + 1 : 225]).fit()
+        assert regression.lags == lags and regression.given
+        assert [*regression.coefficients, regression.r_squared] == pytest.approx([*ols.params, ols.rsquared])
+        return x @ ols.params
+
+    for name, estimator, changes, back in (
+        ("levels", "z2", levels.diff(), lambda q: q),
+        ("logs", "z3", np.log(levels).diff(), lambda q: levels.shift() * np.expm1(q)),
+    ):
+        mean = fitted(changes, mean_lags, found.models[name].mean)
+        squares = (changes - mean) ** 2
+        variance = fitted(squares, variance_lags, found.models[name].variance)
+        sd = np.sqrt(np.maximum(variance, 0.01 * squares.iloc[first + 1 : 225].mean()))
+        expected = back(mean + stats.norm.ppf(0.9) * sd).iloc[first + 1 :]
+        np.testing.assert_allclose(found[0.8][estimator].upper[:-1], expected, atol=1e-9)
+
+
+@pytest.mark.parametrize("sets", [([2, 6], [3]), ([], None), (None, []), ([], [])], ids=str)
+@pytest.mark.parametrize(("names", "regress"), [(["z2"], False), (["z4"], False), (["z1", "z2"], True)])
+def test_the_verdicts_simulation_keeps_exact_lags(levels, sets, names, regress):
+    null = bootstrap._Null(RawEstimators(levels.to_numpy(), 200, 6, 4, *sets), [0.5], names, regress)
+    drawn = null.draw(np.random.default_rng(1), 3)
+    for changes, found in zip(null._changes(np.random.default_rng(1), 3), drawn, strict=True):
+        refit = RawEstimators(levels.iloc[0] + np.r_[0, changes.cumsum()], 200, 6, 4, *sets)
+        classes = bootstrap._classes(refit, interval(refit, 0.5, names, regress))
+        np.testing.assert_allclose(found, bootstrap._statistics(classes, 200, 0.5))
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"lag_set": [0, 1]}, "each lag in lag_set must be at least 1, got 0"),
+        ({"arch_lag_set": [-2]}, "each lag in arch_lag_set must be at least 1"),
+        ({"lag_set": [1, 2, 1]}, "lag 1 more than once"),
+        ({"lag_set": [1.5]}, "whole number"),
+        ({"lag_set": "12"}, "must be a sequence"),
+        ({"lag_set": 3}, "must be a sequence"),
+        ({"lag_set": [1, 400]}, "has 0 changes.*the lags in lag_set"),
+        ({"lag_set": [13], "lags": 12}, "lag 13, but lags=12"),
+    ],
+)
+def test_bad_lag_sets(levels, options, words):
+    with pytest.raises(InputError, match=words):
+        mcengine.intervals(levels, **options)
+
+
+def test_collinear_exact_lags_are_refused():
+    with pytest.raises(InputError, match=r"lags \[1, 2\] cannot be fitted"):
+        mcengine.intervals(np.ones(100), lag_set=[1, 2])
+
+
+def test_lag_sets_on_the_command_line(levels, tmp_path, cli, refused):
+    levels.to_csv(tmp_path / "x.csv")
+    command = "intervals", tmp_path / "x.csv", "--column", "x"
+    sets = "--lag-set", "none", "--arch-lag-set", "1, 4,13", "--simulations", 99
+    model = json.loads(cli(*command, *sets, "--json")[1])["0.8"]["z5"]["model"]
+    assert (model["mean"]["lags"], model["variance"]["lags"]) == ([], [1, 4, 13])
+    assert "lags [] (given; R² 0.000), ARCH lags [1, 4, 13] (given; " in cli(*command, *sets)[1]
+    assert "in --lag-set must be a whole number, got 'x'" in refused(*command, "--lag-set", "1,x")
+    assert "--arch-lag-set has lag 13, but --arch-lags 4 " in refused(*command, *sets, "--arch-lags", 4)
+
+
 def test_the_next_interval_is_what_a_later_run_forecasts_and_units_do_not_matter(levels):
     whole, cut = (mcengine.intervals(series, train_end="2008") for series in (1e-4 * levels, levels[:-1]))
-    for name, interval in cut[0.5].items():
+    for name, earlier in cut[0.5].items():
         later = whole[0.5][name]
-        assert interval.next_level == pytest.approx(
-            levels.iloc[-2] + 1e4 * np.array([later.lower[-2], later.upper[-2]])
-        )
-        assert (interval.in_sample.low, interval.in_sample.high) == (later.in_sample.low, later.in_sample.high)
+        assert earlier.next_level == pytest.approx(levels.iloc[-2] + 1e4 * np.array([later.lower[-2], later.upper[-2]]))
+        assert (earlier.in_sample.low, earlier.in_sample.high) == (later.in_sample.low, later.in_sample.high)
 
 
 def test_both_tests_have_their_degrees_of_freedom(rng):

@@ -6,12 +6,13 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from mcengine.checks import counted, number_between, one_of, whole_number
+from mcengine.checks import counted, number_between, one_of
 from mcengine.data.kinds import DateLike, SeriesLike
 from mcengine.data.sample import rows_up_to
 from mcengine.data.series import align, check_regular, single, warn
 from mcengine.errors import InputError
 from mcengine.methods.intervals.bootstrap import with_verdicts
+from mcengine.methods.intervals.lag_sets import DEFAULT_LAGS, checked_lags
 from mcengine.methods.intervals.limits import interval as interval
 from mcengine.methods.intervals.models import RawEstimators
 from mcengine.methods.intervals.result import Interval, Intervals
@@ -23,8 +24,10 @@ def intervals(
     *,
     train_end: "DateLike | None" = None,
     coverage: float | Sequence[float] = (0.5, 0.8),
-    lags: int = 12,
-    arch_lags: int = 12,
+    lags: int = DEFAULT_LAGS,
+    arch_lags: int = DEFAULT_LAGS,
+    lag_set: Sequence[int] | str | None = None,
+    arch_lag_set: Sequence[int] | str | None = None,
     combine: Sequence[str] | None = None,
     estimator: str = "z4",
     simulations: int | None = None,
@@ -44,7 +47,10 @@ def intervals(
     coverage
         The share of changes that an interval should hold, or several.
     lags, arch_lags
-        How many lags are candidates for the mean and for the variance.
+        How many lags are candidates for the mean and for the variance. The sample starts after their sum.
+    lag_set, arch_lag_set
+        Exactly these lags, with no search, such as [1, 2, 12]; [] or "none" for no lag. The set's largest lag then
+        takes the place of `lags` or `arch_lags`, unless that is given too.
     combine
         The estimators in "combined": by default z1 and z3, or z1 and z2 if the series has no logarithm.
     estimator
@@ -72,20 +78,26 @@ def intervals(
     """
     levels = single("series", align({"series": series})["series"])
     check_regular(levels.index)
-    lags = whole_number("lags", lags, 1, 200)
-    arch_lags = whole_number("arch_lags", arch_lags, 1, 200)
+    lags, mean_set = checked_lags("", lags, lag_set)
+    arch_lags, variance_set = checked_lags("arch_", arch_lags, arch_lag_set)
+    slopes = lags if mean_set is None else len(mean_set)
+    arch_slopes = arch_lags if variance_set is None else len(variance_set)
     coverages = list(dict.fromkeys(number_between("coverage", value, 0, 1) for value in np.ravel(coverage).tolist()))
     if not coverages:
         raise InputError("give at least one coverage")
     first = lags + arch_lags + 1
     train = (len(levels) if train_end is None else rows_up_to(levels.index, train_end, "--train-end")) - first
-    if train < (needed := max(2 * max(lags, arch_lags) + 6, math.ceil(round(2 / (1 - max(coverages)), 9)))):
+    for_regressions = 2 * max(slopes, arch_slopes) + 6
+    for_tails = math.ceil(round(2 / (1 - max(coverages)), 9))
+    if train < (needed := max(for_regressions, for_tails)):
+        mean_option = "--lags" if lag_set is None else "the lags in lag_set"
+        variance_option = "--arch-lags" if arch_lag_set is None else "the lags in arch_lag_set"
         raise InputError(
             f"after {counted(first, 'value')} for the lags, the training sample has "
             f"{counted(max(train, 0), 'change')}, and needs {needed}; "
-            "move --train-end, or lower --lags, --arch-lags or --coverage"
+            f"move --train-end, or lower {mean_option}, {variance_option} or --coverage"
         )
-    raw = RawEstimators(levels.to_numpy(), train, lags, arch_lags)
+    raw = RawEstimators(levels.to_numpy(), train, lags, arch_lags, mean_set, variance_set)
     if "logs" not in raw.models:
         warn(f"{levels.name} is not always positive, so z3 and z5, which use its logarithm, are left out")
     if not combine:
@@ -97,7 +109,7 @@ def intervals(
     found = {value: {name: interval(raw, value, *recipe) for name, recipe in recipes.items()} for value in coverages}
     _report(raw, found)
     names, regress = recipes[one_of("estimator", estimator, recipes)]
-    count = simulation_count(simulations, 4 * len(levels) * (lags**2 + arch_lags**2), 4000)
+    count = simulation_count(simulations, 4 * len(levels) * max(slopes**2 + arch_slopes**2, 1), 4000)
     simulation = Simulation(400 if regress and simulations is None else count, seed, jobs)
     chosen = {value: each[estimator] for value, each in found.items()}
     for value, judged in with_verdicts(raw, chosen, names, regress, simulation).items():

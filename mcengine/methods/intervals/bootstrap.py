@@ -1,4 +1,4 @@
-"""The intervals' verdict, by a bootstrap that repeats the choice of lags and every fit.
+"""The intervals' verdict, by a bootstrap that repeats any choice of lags and every fit.
 
 Samples come from the fitted model under which the estimator is right: for `z2` normal errors, for `z4` the residuals,
 for `z6` independent changes. So the verdict allows for estimation error, and for nothing else.
@@ -42,6 +42,22 @@ def _all_lags(regression: LagRegression) -> Floats:
     return coefficients
 
 
+def _fitted(series: Floats, lags: int, lag_set: list[int] | None, first: int, stop: int) -> Floats:
+    """Each row's autoregression from column `lags` on, by OLS on the targets from `first` up to `stop`."""
+    if lag_set is None:
+        return pruned_autoregression(series, lags, first, stop)
+    columns = np.arange(lags, series.shape[1]) - np.array(lag_set, dtype=np.int64)[:, None]
+    x = series[:, columns]
+    training = slice(first - lags, stop - lags)
+    x -= x[:, :, training].mean(axis=2, keepdims=True)  # in the place of a constant
+    seen = x[:, :, training]
+    y = series[:, first:stop]
+    centre = y.mean(axis=1, keepdims=True)
+    inverse = np.linalg.pinv(seen @ seen.transpose(0, 2, 1), hermitian=True)  # an exploding row may be singular
+    slopes = inverse @ (seen @ (y - centre)[:, :, None])
+    return np.asarray(centre + np.sum(slopes * x, axis=1))
+
+
 class _Null:
     """The estimator `names`, or with `regress` the quantile regression on them."""
 
@@ -73,9 +89,9 @@ class _Null:
         known = lags + arch_lags
         scores, tolerance = changes[:, known:], raw.tolerance
         if self._names != ["z6"]:
-            errors = changes[:, lags:] - pruned_autoregression(changes, lags, known, known + train)
+            errors = changes[:, lags:] - _fitted(changes, lags, raw.lag_set, known, known + train)
             squares = errors**2
-            variances = pruned_autoregression(squares, arch_lags, arch_lags, arch_lags + train)
+            variances = _fitted(squares, arch_lags, raw.arch_lag_set, arch_lags, arch_lags + train)
             floor = VARIANCE_FLOOR * squares[:, arch_lags:][:, :train].mean(axis=1, keepdims=True)
             scores, tolerance = errors[:, arch_lags:] / np.sqrt(np.maximum(variances, floor)), 1e-9
         classes = []
@@ -93,7 +109,7 @@ class _Null:
         levels = raw.levels[0] * np.exp(totals) if self._in_logs else raw.levels[0] + totals
         if not np.abs(levels).max() < _LARGEST or (self._in_logs and levels.min() < 1 / _LARGEST):
             raise InputError("the series explodes")
-        refit = RawEstimators(levels, raw.train, raw.lags, raw.arch_lags)
+        refit = RawEstimators(levels, raw.train, raw.lags, raw.arch_lags, raw.lag_set, raw.arch_lag_set)
         return [_classes(refit, interval(refit, coverage, self._names, True)) for coverage in self._coverages]
 
     def draw(self, rng: np.random.Generator, size: int) -> Floats:

@@ -20,11 +20,12 @@ VARIANCE_FLOOR = 0.01  # of the mean squared residual; OLS can fit a negative va
 
 @dataclass(frozen=True)
 class LagRegression:
-    """OLS on a constant and the lags whose HC0 |t| exceeded 1 in a first pass with all of them."""
+    """OLS on a constant and the lags that were `given`, or else whose HC0 |t| exceeded 1 in a pass with all."""
 
     lags: list[int]
     coefficients: list[float]
     r_squared: float
+    given: bool = False
 
 
 @dataclass(frozen=True)
@@ -39,18 +40,27 @@ def _lag_matrix(series: Floats, lags: int) -> Floats:
     return np.c_[np.ones(len(series) - lags + 1), sliding_window_view(series, lags)[:, ::-1]]
 
 
-def _select(x: Floats, y: Floats) -> LagRegression:
+def _strong_lags(x: Floats, y: Floats) -> list[int]:
     usable = independent_columns(x)
     scaled = x[:, usable] / np.linalg.norm(x[:, usable], axis=0)
     basis, triangle = np.linalg.qr(scaled)
     solver = np.linalg.inv(triangle) @ basis.T
     first_pass = solver @ y
     strong = np.abs(first_pass) > np.sqrt(solver**2 @ (y - scaled @ first_pass) ** 2)
-    lags = [column for column, keep in zip(usable[1:], strong[1:], strict=True) if keep]
+    return [column for column, keep in zip(usable[1:], strong[1:], strict=True) if keep]
+
+
+def _regression(x: Floats, y: Floats, lag_set: list[int] | None) -> LagRegression:
+    lags = _strong_lags(x, y) if lag_set is None else lag_set
+    if lag_set and len(independent_columns(x[:, [0, *lags]])) <= len(lags):
+        raise InputError(
+            f"the series' changes or their sizes are constant or follow an exact rule, so lags {lags} cannot be fitted"
+        )
     sizes = np.linalg.norm(x[:, [0, *lags]], axis=0)
     coefficients = np.linalg.lstsq(x[:, [0, *lags]] / sizes, y, rcond=None)[0] / sizes
     unexplained = np.var(y - x[:, [0, *lags]] @ coefficients)
-    return LagRegression(lags, coefficients.tolist(), float(1 - unexplained / y.var()) if y.var() else 0.0)
+    r_squared = float(1 - unexplained / y.var()) if y.var() else 0.0
+    return LagRegression(lags, coefficients.tolist(), r_squared, given=lag_set is not None)
 
 
 def order_statistic(values: Floats, probability: float) -> Floats:
@@ -62,10 +72,18 @@ def order_statistic(values: Floats, probability: float) -> Floats:
 class Filter:
     """The AR and ARCH regressions of one series of changes, fitted on its first `train` forecastable periods."""
 
-    def __init__(self, changes: Floats, train: int, lags: int, arch_lags: int) -> None:
+    def __init__(
+        self,
+        changes: Floats,
+        train: int,
+        lags: int,
+        arch_lags: int,
+        lag_set: list[int] | None,
+        arch_lag_set: list[int] | None,
+    ) -> None:
         x = _lag_matrix(changes, lags)
         self.targets = changes[lags + arch_lags :]
-        mean = _select(x[arch_lags:][:train], self.targets[:train])
+        mean = _regression(x[arch_lags:][:train], self.targets[:train], lag_set)
         fitted = x[:, [0, *mean.lags]] @ mean.coefficients
         squares = (changes[lags:] - fitted[:-1]) ** 2
         z = _lag_matrix(squares, arch_lags)
@@ -74,7 +92,7 @@ class Filter:
             raise InputError(
                 "the series' changes are constant or follow an exact rule, so there is no interval to forecast"
             )
-        variance = _select(z[:train], squares[arch_lags:][:train])
+        variance = _regression(z[:train], squares[arch_lags:][:train], arch_lag_set)
         variances = z[:, [0, *variance.lags]] @ variance.coefficients
         self.changes, self.floor = changes, floor
         self.errors = changes - np.r_[changes[:lags], fitted[:-1]]
@@ -90,13 +108,26 @@ class Filter:
 
 
 class RawEstimators:
-    """`levels` includes the lags + arch_lags + 1 values that come before the first target."""
+    """`levels` includes the lags + arch_lags + 1 values that come before the first target.
 
-    def __init__(self, levels: Floats, train: int, lags: int, arch_lags: int) -> None:
+    A lag set replaces the search, and must lie within `lags` or `arch_lags`.
+    """
+
+    def __init__(
+        self,
+        levels: Floats,
+        train: int,
+        lags: int,
+        arch_lags: int,
+        lag_set: list[int] | None = None,
+        arch_lag_set: list[int] | None = None,
+    ) -> None:
         self.levels, self.train, self.lags, self.arch_lags = levels, train, lags, arch_lags
+        self.lag_set, self.arch_lag_set = lag_set, arch_lag_set
         self.previous = levels[lags + arch_lags :]
-        self.plain = Filter(np.diff(levels), train, lags, arch_lags)
-        self.logs = Filter(np.diff(np.log(levels)), train, lags, arch_lags) if levels.min() > 0 else None
+        design = train, lags, arch_lags, lag_set, arch_lag_set
+        self.plain = Filter(np.diff(levels), *design)
+        self.logs = Filter(np.diff(np.log(levels)), *design) if levels.min() > 0 else None
         self.targets = self.plain.targets
         self.models = {"levels": self.plain.model} | ({"logs": self.logs.model} if self.logs else {})
         self.names = ["z1", "z2", "z3", "z4", "z5", "z6"] if self.logs else ["z1", "z2", "z4", "z6"]

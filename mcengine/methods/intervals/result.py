@@ -8,7 +8,7 @@ import pandas as pd
 from mcengine.arrays import Floats
 from mcengine.data.dates import label
 from mcengine.methods.intervals.evaluation import Evaluation
-from mcengine.methods.intervals.models import ARCHModel
+from mcengine.methods.intervals.models import ARCHModel, LagRegression
 from mcengine.methods.intervals.quantile_regression import QuantileFit
 from mcengine.methods.monte_carlo import JointTest
 from mcengine.methods.wording import LEAST_SIZE, SIGNIFICANCE, listed, p_clause, paragraph, sentences, too_close
@@ -92,7 +92,7 @@ class Intervals:
     by_coverage
         The same, as nested dicts.
     models
-        The fitted mean and variance regressions, in "levels" and in "logs".
+        The fitted mean and variance regressions, in "levels" and in "logs", each with the `lags` that it used.
     changes, train
         The targets, and how many of the first are in sample.
     estimator
@@ -127,10 +127,7 @@ class Intervals:
             f"{len(dates) - self.train:,} after"
         ]
         for name, model in self.models.items():
-            lines.append(
-                f"{name}: lags {model.mean.lags} (R² {model.mean.r_squared:.3f}), ARCH lags "
-                f"{model.variance.lags} (R² {model.variance.r_squared:.3f})"
-            )
+            lines.append(f"{name}: lags {_lags_text(model.mean)}, ARCH lags {_lags_text(model.variance)}")
         for coverage, estimators in self.by_coverage.items():
             rows = {name: _summary(found) for name, found in estimators.items()}
             lines += [
@@ -138,6 +135,11 @@ class Intervals:
                 pd.DataFrame.from_dict(rows, orient="index").to_string(float_format="{:.4g}".format),
             ]
         return "\n".join([*lines, _KEY])
+
+
+def _lags_text(regression: LagRegression) -> str:
+    given = "given; " if regression.given else ""
+    return f"{regression.lags} ({given}R² {regression.r_squared:z.3f})"
 
 
 def _summary(found: Interval) -> dict[str, str | float]:
