@@ -4,6 +4,7 @@ import fnmatch
 import importlib
 import importlib.util
 import math
+import re
 import warnings
 import zipfile
 from collections.abc import Callable
@@ -127,7 +128,11 @@ class Sources:
     def table(self, path: Path, layout: Layout) -> pd.DataFrame:
         if path not in self._tables:
             sheet = layout.sheet if zipfile.is_zipfile(path) else None
-            self._tables[path] = _dated(read_table(path, sheet=sheet), path, layout)
+            try:
+                table = read_table(path, sheet=sheet)
+            except InputError as error:  # without the reader's advice on options, which `reproduce` lacks
+                raise InputError(re.sub(r"; [^;]*--.*", "", str(error))) from error
+            self._tables[path] = _dated(table, path, layout)
         return self._tables[path]
 
     def find(self, series: Series) -> pd.Series | None:

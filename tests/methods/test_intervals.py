@@ -245,7 +245,7 @@ def test_the_listed_errata_are_the_statistics_that_contradict_their_counts():
 
 def test_the_papers_tables_against_an_independent_prototype(external, tmp_path):
     cells = mcengine.reproduce("granger-white-kamstra", only="empirical", data=external / "data", out=tmp_path).cells
-    values = cells.set_index(["row", "column"])["value"]
+    values = cells.query("table == 'table2'").set_index(["row", "column"])["value"]
     assert values["UE_50_Z4+Z5"][["low_out", "in_out", "high_out"]].tolist() == [17, 91, 25]
     assert [values[f"UE_q{p}", "objective"] for p in ("0.25", "0.90")] == pytest.approx([0.058031, 0.036646], abs=1e-6)
     assert values["TB_q0.10", "objective"] == pytest.approx(0.086901e-3, abs=1e-9)

@@ -33,11 +33,25 @@ def cells(paper):
 def test_a_finding_changes_with_its_cell(tmp_path, paper, cell, value, words):
     shutil.copytree(RESULTS / paper, tmp_path / paper, ignore=shutil.ignore_patterns("*.h5"))
     before = findings_in(tmp_path)
-    frame = cells(paper).set_index(["table", "row", "column"])
+    frame = cells(paper).set_index(["table", "row", "column"]).sort_index()
     frame.loc[cell, "value"] = value
     frame.to_csv(tmp_path / paper / "cells.csv")
     changed = [new for old, new in zip(before, findings_in(tmp_path), strict=True) if old.holds != new.holds]
     assert len(changed) == 1 and words in changed[0].claim.text
+
+
+def test_how_close_we_come_follows_the_printed_figures(tmp_path):
+    for paper in ("flavin", "granger-white-kamstra"):
+        shutil.copytree(RESULTS / paper, tmp_path / paper, ignore=shutil.ignore_patterns("*.h5"))
+    before = findings_in(tmp_path)
+    for paper in ("flavin", "granger-white-kamstra"):
+        frame = cells(paper)
+        frame["printed"] = [text and str(float(text) / 3) for text in frame["printed"]]
+        frame.loc[frame["column"] == "sigma_m", "printed"] = "0"
+        frame.to_csv(tmp_path / paper / "cells.csv", index=False)
+    assert all(
+        old.claim.closeness != new.claim.closeness for old, new in zip(before, findings_in(tmp_path), strict=True)
+    )
 
 
 def test_every_claim_is_judged_and_every_note_leads_to_its_section():

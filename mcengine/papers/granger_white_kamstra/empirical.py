@@ -1,6 +1,7 @@
 """The paper's intervals for unemployment (UE) and Treasury bill rates (TB)."""
 
 import warnings
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -118,6 +119,11 @@ def adjusted(name: str, inputs: Inputs, settings: Settings) -> Findings:
             for side, fit in zip(("lower", "upper"), interval.fits, strict=True):
                 intercept, slope = fit.coefficients
                 entries += [Entry(row, f"intercept_{side}", intercept), Entry(row, f"slope_{side}", slope)]
+    if name == "TB":  # in basis points, since no printed figure fixes the unit
+        entries = [
+            replace(entry, value=1e4 * entry.value) if entry.column.startswith(("width", "intercept")) else entry
+            for entry in entries
+        ]
     return sources.findings(entries)
 
 

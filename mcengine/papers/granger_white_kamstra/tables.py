@@ -120,7 +120,7 @@ PAPER = Paper(
         *_for_both_series("table1", "Raw interval estimators", empirical.table1),
         *_for_both_series("table2", "Combined interval estimators", empirical.table2),
         *_for_both_series("text", "The figures quoted in the text", empirical.text),
-        *_for_both_series("adjusted", "Adjusted interval estimators", empirical.adjusted),
+        *_for_both_series("adjusted", "Adjusted interval estimators", empirical.adjusted, remarks_on={}),
         *_for_both_series(
             "given_lags",
             "Raw estimators with the lags that the paper names",

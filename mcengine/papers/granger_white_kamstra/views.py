@@ -94,8 +94,8 @@ VIEWS = {
         View("Table 2", _COMBINED, _place),
         View(
             "Table 2",
-            "$p$ is the quantile. The first and second estimators are $Z_4$ and $Z_5$ for unemployment's quartiles, and "
-            "otherwise $Z_1$ and $Z_3$.",
+            "$p$ is the quantile. The first and second estimators are $Z_4$ and $Z_5$ for unemployment's "
+            "quartiles, and otherwise $Z_1$ and $Z_3$.",
             _part("_q"),
             "regressions",
             "The combining quantile regressions",
@@ -113,7 +113,7 @@ VIEWS = {
         View(
             "",
             "Each limit is a quantile regression on one raw estimator, whose intercept should be 0 and slope 1. $Z_1$ "
-            f"is the median's forecast. {_KEY}",
+            f"is the median's forecast. The bills' widths and intercepts are in basis points a month. {_KEY}",
             _place,
         ),
     ),
