@@ -39,7 +39,7 @@ def _levels(default: str) -> common.Decorator:
 @_levels("[default: 0.01]")
 @click.option("--refit", type=int, metavar="N", help="Refit on all earlier returns every N days.")
 @click.option("--form", type=click.Choice(["variance", "sd"]), help="What a Laplace scheme smooths.")
-@click.option("--parameter", "parameters", multiple=True, metavar="NAME=X", help="Use this value; estimate nothing.")
+@click.option("--parameter", "parameters", multiple=True, metavar="NAME=X", help="Fix this one, and fit any others.")
 @click.option("--horizon", type=int, metavar="H", help="Forecast the sum of H days' returns.  [default: 1]")
 @click.option("--window", type=int, metavar="N", help="Days of historical simulation.  [default: 250; filtered, 1000]")
 @common.simulations

@@ -8,6 +8,7 @@ Nothing depends on data after a window's end.
 
 import itertools
 import math
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -136,13 +137,13 @@ def _remember(optima: Floats, box: Floats, x0: float, x1: float, value: float) -
 
 @subroutine
 def _search(scheme: int, problem: Problem, trials: Floats, second_trials: Floats, optima: Floats) -> None:
-    """For each trial of the second parameter, climb from the best of the eight trials of the first."""
+    """For each trial of the second parameter, climb from the best of up to eight trials of the first."""
     points = problem.points
     for second in second_trials:
         for lane in range(LANES):
-            points[0, lane], points[1, lane] = trials[lane], second
+            points[0, lane], points[1, lane] = trials[min(lane, len(trials) - 1)], second
         values = _evaluate(scheme, problem).copy()
-        for lane in range(LANES):
+        for lane in range(len(trials)):
             peak = values[lane] >= max(values[max(lane - 1, 0)], values[min(lane + 1, LANES - 1)])
             if peak and values[lane] > min(values.max(), optima[2].max()) - 3 * _HOPELESS:
                 x0, x1, value = _climb(scheme, problem, trials[lane], second)
@@ -180,14 +181,20 @@ def _fit(
             out[row, part] = optima[part, best] if optima[2, best] > -np.inf else np.nan
 
 
-def fit_ewma(scheme: str, on_sd: bool, y: Floats, start: Floats, ends: ArrayLike) -> Floats:
-    """For each of the increasing `ends`, the two parameters and the log-likelihood of y[:end]; NaN on failure."""
+def fit_ewma(scheme: str, on_sd: bool, y: Floats, start: Floats, ends: ArrayLike, fixed: Mapping[int, float]) -> Floats:
+    """For each of the increasing `ends`, the two parameters and the log-likelihood of y[:end]; NaN on failure.
+
+    `fixed` has the values of those that are not to be fitted, by their place in the pair.
+    """
     number = int(scheme_number(scheme))
     y = as_floats("y", y, 1)
     ends = np.array(ends, dtype=np.int64)
     require(all(a < b for a, b in itertools.pairwise([0, *ends, len(y) + 1])), "ends must rise within the sample")
-    first, second = (*SCHEMES[scheme].parameters, _ABSENT)[:2]
-    box = np.array([[p.lower for p in (first, second)], [p.upper for p in (first, second)], [first.unit, second.unit]])
+    pair = [*SCHEMES[scheme].parameters, _ABSENT][:2]
+    for place, value in fixed.items():
+        pair[place] = pair[place]._replace(lower=value, upper=value, trials=(value,))
+    first, second = pair
+    box = np.array([[first.lower, second.lower], [first.upper, second.upper], [first.unit, second.unit]])
     problem = Problem(on_sd=on_sd, y=y, start=as_floats("start", start, 1), box=box, points=np.zeros((3, LANES)))
     out = np.empty((len(ends), 3))
     patience = 15 if SCHEMES[scheme].rugged else 5

@@ -48,6 +48,50 @@ def test_filter_and_optimum_against_the_twin(returns, scheme, form):
     assert fit.log_likelihood >= -cold.fun - 1e-5
 
 
+@pytest.mark.parametrize(
+    ("scheme", "name"), [(scheme, name) for scheme, own in TYPICAL_PARAMETERS.items() if len(own) == 2 for name in own]
+)
+def test_one_parameter_fixed_against_scipy(returns, scheme, name):
+    model, y = EWMA(scheme), returns.to_numpy()[:400]
+    typical = TYPICAL_PARAMETERS[scheme]
+    (other,) = typical.keys() - {name}
+
+    def loss(value):
+        return -twins.ewma(y, scheme, *(typical | {other: value}).values(), on_sd=model.form == "sd")[2].sum()
+
+    grid = {"nu": np.geomspace(2.1, 100, 15), "p": np.linspace(0.2, 0.8, 15)}.get(other, np.linspace(0, 0.4, 15) ** 2)
+    nearest = int(np.argmin([loss(value) for value in grid]))
+    bracket = grid[max(nearest - 1, 0)], grid[nearest + 1]
+    best = optimize.minimize_scalar(loss, bounds=bracket, options={"xatol": 1e-10})
+    fit = model.fit(y, {name: typical[name]})
+    assert fit.parameters == pytest.approx(typical | {other: best.x}, rel=1e-3, abs=1e-6)
+    assert fit.log_likelihood == pytest.approx(-best.fun, abs=1e-5)
+    assert fit.fixed == [name] and fit.at_bound == ([other] if best.x < 1e-6 else [])
+    assert np.isnan([fit.standard_errors[name], fit.robust_standard_errors[name]]).all()
+    if not fit.at_bound:
+        step = 1e-3 * best.x
+        curvature = (loss(best.x + step) - 2 * best.fun + loss(best.x - step)) / step**2
+        assert fit.standard_errors[other] == pytest.approx(curvature**-0.5, rel=0.01)
+
+
+def test_refits_keep_a_fixed_parameter(returns):
+    options = {"train_end": returns.index[599], "refit": 10}
+    found, five = mcengine.ewma(returns, "t", parameters={"nu": 5}, **options), mcengine.ewma(returns, "t5", **options)
+    assert (found.estimates["nu"] == 5).all() and found.estimates["A"].nunique() == 11
+    np.testing.assert_allclose(found.forecasts, five.forecasts, rtol=1e-6)
+    assert (found.fixed, five.fixed) == (["nu"], [])
+
+
+def test_fixed_parameters_are_named(returns, tmp_path, cli):
+    fit = EWMA("normal").fit(returns, {"A": 0.0})
+    assert (fit.parameters, fit.fixed, fit.at_bound) == ({"A": 0.0}, ["A"], [])
+    returns.to_csv(tmp_path / "y.csv")
+    command = "ewma", tmp_path / "y.csv", "--column", "y", "--scheme", "t", "--parameter", "nu=4"
+    assert "nu = 4  (fixed)" in cli(*command)[1]
+    found = json.loads(cli(*command, "--json")[1])
+    assert found["fixed"] == ["nu"] and found["standard_errors"]["nu"] is None and found["standard_errors"]["A"] > 0
+
+
 def test_normal_scheme_agrees_with_arch(returns):
     theirs = ZeroMean(returns, volatility=EWMAVariance(None)).fit(disp="off", backcast=returns[:250].var(), tol=1e-12)
     fit = EWMA("normal").fit(returns)
@@ -171,7 +215,9 @@ def test_prices_and_dates(returns):
         ({"train_end": "9999"}, "must be a date"),
         ({"refit": 0}, "refit must be at least 1"),
         ({"form": "sd"}, "Laplace schemes only"),
-        ({"parameters": {"A": 0.05}}, "A and nu"),
+        ({"parameters": {"w": 0.05}}, "A and nu"),
+        ({"parameters": {"nu": 2}}, "nu must lie"),
+        ({"parameters": {"A": 0.05, "nu": 6}, "refit": 5}, "cannot be refitted"),
         ({"parameters": {"A": 0.05, "nu": 2}}, "nu must lie"),
     ],
 )

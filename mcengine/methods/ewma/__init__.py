@@ -54,7 +54,7 @@ def ewma(
     prices
         The series holds prices; returns are then 100 times their log differences.
     parameters
-        Use these and estimate nothing, such as {"A": 0.06} for RiskMetrics.
+        Hold these fixed and fit any others, such as {"nu": 4}, or {"A": 0.06} for RiskMetrics.
     horizon
         Forecast the sum of this many days' returns, beginning with each row's own.
     window

@@ -102,10 +102,11 @@ def score_driven(
 ) -> EWMAResult:
     y, train, dates = sample.y, sample.train, sample.series.index
     start = Start.from_sample(y[:train])
-    if parameters is not None and refit is not None:
-        raise InputError("given parameters cannot be refitted")
+    fixed = {} if parameters is None else parameters
+    if refit is not None and set(fixed) == set(model.names):
+        raise InputError("given parameters cannot be refitted, and all are given")
     ends = np.array([train]) if refit is None else np.arange(train, len(y) + 1, whole_number("refit", refit))
-    pairs = model.estimates(y, start, ends) if parameters is None else model.pack(parameters)[None]
+    pairs = model.estimates(y, start, ends, fixed)
     if (failed := np.isnan(pairs[:, 0])).any():
         warn(
             f"{counted(failed.sum(), 'refit')} of {model.scheme} did not converge, first on "
@@ -134,7 +135,7 @@ def score_driven(
     columns = sample.columns(volatility, one_day, sums)
     if model.scheme.startswith("dynamic"):
         columns[{Laplace: "p", Student: "nu"}[found.distribution]] = found.shape
-    fit = model.describe(y[:train], start, pairs[0], estimated=parameters is None)
+    fit = model.describe(y[:train], start, pairs[0], fixed=fixed)
     estimates = pd.DataFrame([model.unpack(pair) for pair in pairs], dates[ends - 1])
     return sample.result(fit, model.scheme, model.form, columns, pit, estimates)
 

@@ -4,8 +4,9 @@ Returns have no mean. Row t of a filter is the forecast of day t made the day be
 shortfall are positive losses.
 """
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+import functools
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -49,13 +50,15 @@ class EWMAFit:
     Attributes
     ----------
     parameters
-        The estimates, by name.
+        The estimates and the fixed values, by name.
     log_likelihood
         Of the training sample.
     standard_errors, robust_standard_errors
-        From the Hessian, and from the sandwich; NaN at a bound.
+        From the Hessian, and from the sandwich; NaN at a bound, and for a fixed parameter.
     at_bound
         The names of the estimates that lie on a bound.
+    fixed
+        The names of the parameters that were given, and not estimated.
     """
 
     parameters: dict[str, float]
@@ -63,6 +66,7 @@ class EWMAFit:
     standard_errors: dict[str, float]
     robust_standard_errors: dict[str, float]
     at_bound: list[str]
+    fixed: list[str] = field(default_factory=list, kw_only=True)
 
 
 @dataclass(frozen=True)
@@ -174,13 +178,15 @@ class EWMA:
     def __repr__(self) -> str:
         return f"EWMA({self.scheme!r}, form={self.form!r})"
 
-    def fit(self, returns: SeriesLike) -> EWMAFit:
+    def fit(self, returns: SeriesLike, parameters: Mapping[str, float] | None = None) -> EWMAFit:
         """Fit the scheme by maximum likelihood, or raise InputError if that fails.
 
         Parameters
         ----------
         returns
             The returns, oldest first: an array or a Series.
+        parameters
+            Hold these fixed, such as {"nu": 4}, and fit the rest.
 
         Returns
         -------
@@ -189,7 +195,9 @@ class EWMA:
         """
         y = as_returns(returns, prices=False).to_numpy()
         start = Start.from_sample(y)
-        return self.describe(y, start, self.estimates(y, start, [len(y)])[0])
+        parameters = {} if parameters is None else parameters
+        pair = self.estimates(y, start, [len(y)], parameters)[0]
+        return self.describe(y, start, pair, fixed=parameters)
 
     def filter(self, returns: SeriesLike, parameters: Mapping[str, float]) -> Forecasts:
         """Forecast each day's distribution from the days before it.
@@ -246,18 +254,28 @@ class EWMA:
             The pair, with 1 / nu in the place of nu.
         """
         if set(parameters) != set(self.names):
-            raise InputError(
-                f"scheme {self.scheme} has the parameters {' and '.join(self.names)}, got {list(parameters)}"
-            )
-        pair = np.zeros(2)
-        for index, (name, bounds) in enumerate(zip(self.names, self._definition.parameters, strict=True)):
-            value = number_between(name, parameters[name])
-            inverted = self._inverted[index]
+            raise self._wrong_names(parameters)
+        placed = self._placed(parameters)
+        return np.array([placed[0], placed.get(1, 0.0)])
+
+    def _wrong_names(self, given: Collection[str]) -> InputError:
+        return InputError(f"scheme {self.scheme} has the parameters {' and '.join(self.names)}, got {list(given)}")
+
+    def _placed(self, parameters: Mapping[str, float]) -> dict[int, float]:
+        """Some or all of the parameters, checked and packed, by their place in the pair."""
+        if not set(parameters) <= set(self.names):
+            raise self._wrong_names(parameters)
+        placed = {}
+        for name, given in parameters.items():
+            value = number_between(name, given)
+            place = self.names.index(name)
+            bounds = self._definition.parameters[place]
+            inverted = self._inverted[place]
             low, high = (1 / bounds.upper, 1 / bounds.lower) if inverted else (bounds.lower, bounds.upper)
             if not low - 1e-12 <= value <= high + 1e-9:
                 raise InputError(f"{name} must lie from {low:g} to {high:g}, got {value:g}")
-            pair[index] = 1 / value if inverted else max(value, 0)
-        return pair
+            placed[place] = 1 / value if inverted else max(value, 0.0)
+        return placed
 
     def unpack(self, pair: Floats) -> dict[str, float]:
         """Name a pair of parameters.
@@ -276,7 +294,9 @@ class EWMA:
             name: float(1 / v if flip else v) for name, v, flip in zip(self.names, pair, self._inverted, strict=False)
         }
 
-    def estimates(self, y: Floats, start: Start, ends: ArrayLike) -> Floats:
+    def estimates(
+        self, y: Floats, start: Start, ends: ArrayLike, parameters: Mapping[str, float] | None = None
+    ) -> Floats:
         """Fit on expanding windows.
 
         Parameters
@@ -287,13 +307,18 @@ class EWMA:
             The filter's first state.
         ends
             Each window is y[:end].
+        parameters
+            Those to hold fixed, by name.
 
         Returns
         -------
         numpy.ndarray
             A packed pair for each window; NaN where a later fit fails.
         """
-        found = fit_ewma(self.scheme, self._on_sd, y / start.scale, start.state, ends)[:, :2]
+        parameters = {} if parameters is None else parameters
+        if set(parameters) == set(self.names):
+            return np.tile(self.pack(parameters), (np.size(ends), 1))
+        found = fit_ewma(self.scheme, self._on_sd, y / start.scale, start.state, ends, self._placed(parameters))[:, :2]
         if np.isnan(found[0]).any():
             raise InputError(f"maximum likelihood for scheme {self.scheme} did not converge on these returns")
         return found
@@ -352,7 +377,9 @@ class EWMA:
         """Whether returns have mean zero and the variance is a martingale, so that H days have H times one's."""
         return "skew" not in self.scheme and not self._on_sd
 
-    def describe(self, y: Floats, start: Start, pair: Floats, estimated: bool = True) -> EWMAFit:
+    def describe(
+        self, y: Floats, start: Start, pair: Floats, estimated: bool = True, fixed: Collection[str] = ()
+    ) -> EWMAFit:
         """Compute the likelihood and the standard errors at given parameters.
 
         Parameters
@@ -365,44 +392,47 @@ class EWMA:
             The packed parameters.
         estimated
             Whether they are estimates; otherwise they get no standard errors.
+        fixed
+            The names of those that are not estimates, if only some are.
 
         Returns
         -------
         EWMAFit
             With those parameters.
         """
-
-        def densities(shift: float | Floats) -> Floats:
-            return self._filter(y, start, (pair + shift)[None]).log_density
-
         bounds = self._definition.parameters
-        sizes = [STEP * (value + parameter.unit) for value, parameter in zip(pair, bounds, strict=False)]
-        free = [
-            i for i, p in enumerate(bounds) if estimated and p.lower + 2 * sizes[i] < pair[i] < p.upper - 2 * sizes[i]
-        ]
+        fitted = [i for i, name in enumerate(self.names) if estimated and name not in fixed]
+        sizes = STEP * (pair[: len(bounds)] + [parameter.unit for parameter in bounds])
+        free = [i for i in fitted if bounds[i].lower + 2 * sizes[i] < pair[i] < bounds[i].upper - 2 * sizes[i]]
+        steps = np.eye(2)[free] * sizes[free, None]
+
+        @functools.cache  # the differences share most of their points
+        def at(first: float, second: float) -> Floats:
+            return self._filter(y, start, np.array([[first, second]])).log_density
+
         errors = np.full((2, len(bounds)), np.nan)
         if free:
-            steps = [np.eye(2)[i] * sizes[i] for i in free]
-            scores = np.array([(densities(step) - densities(-step)) / 2 for step in steps])
-            information = np.array(
-                [
-                    [
-                        (densities(a - b) + densities(b - a) - densities(a + b) - densities(-a - b)).sum() / 4
-                        for a in steps
-                    ]
-                    for b in steps
-                ]
-            )
-            if np.linalg.eigvalsh(information).min() > 0:
-                inverse = np.linalg.inv(information)
-                variances = np.array([np.diag(inverse), np.diag(inverse @ scores @ scores.T @ inverse)])
-                errors[:, free] = np.sqrt(variances) * [
-                    sizes[i] / (pair[i] ** 2 if self._inverted[i] else 1) for i in free
-                ]
+            per_step = [sizes[i] / (pair[i] ** 2 if self._inverted[i] else 1) for i in free]
+            errors[:, free] = _errors_in_steps(lambda shift: at(*(pair + shift)), steps) * per_step
         return EWMAFit(
             parameters=self.unpack(pair),
-            log_likelihood=float(densities(0).sum() - len(y) * np.log(start.scale)),
+            log_likelihood=float(at(*pair).sum() - len(y) * np.log(start.scale)),
             standard_errors=dict(zip(self.names, errors[0].tolist(), strict=True)),
             robust_standard_errors=dict(zip(self.names, errors[1].tolist(), strict=True)),
-            at_bound=[name for i, name in enumerate(self.names) if estimated and i not in free],
+            at_bound=[self.names[i] for i in fitted if i not in free],
+            fixed=[name for i, name in enumerate(self.names) if i not in fitted],
         )
+
+
+def _errors_in_steps(densities: Callable[[Floats], Floats], steps: Floats) -> Floats:
+    """Rows of standard errors from the Hessian and from the sandwich, by central differences; NaN if at no maximum."""
+
+    def curvature(a: Floats, b: Floats) -> float:
+        return float((densities(a - b) + densities(b - a) - densities(a + b) - densities(-a - b)).sum() / 4)
+
+    information = np.array([[curvature(a, b) for a in steps] for b in steps])
+    if not np.linalg.eigvalsh(information).min() > 0:
+        return np.full((2, len(steps)), np.nan)
+    scores = np.array([(densities(step) - densities(-step)) / 2 for step in steps])
+    inverse = np.linalg.inv(information)
+    return np.asarray(np.sqrt([np.diag(inverse), np.diag(inverse @ scores @ scores.T @ inverse)]))

@@ -108,7 +108,9 @@ class EWMAResult(EWMAFit):
         kind = "simulation" if self.form == "historical" else "EWMA"
         lines = [f"{self.scheme} {kind} on {len(dates):,} returns, {label(dates[0])} to {label(dates[-1])}"]
         for name, value in self.parameters.items():
-            if name in self.at_bound:
+            if name in self.fixed:
+                detail = "  (fixed)"
+            elif name in self.at_bound:
                 detail = "  (at its bound)"
             elif math.isnan(self.standard_errors[name]):
                 detail = ""
