@@ -14,8 +14,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from mcengine.kernels.ewma import log_likelihoods, scheme_number
-from mcengine.kernels.ewma_schemes import SCHEMES, Parameter
+from mcengine.kernels.ewma import first_state, log_likelihoods, model_of
+from mcengine.kernels.ewma_schemes import SCHEMES, Model, Parameter
 from mcengine.simd.cache import kernel, subroutine
 from mcengine.simd.layout import Floats, as_floats, require
 from mcengine.simd.packs import LANES
@@ -31,20 +31,35 @@ _ABSENT = Parameter("", lower=0.0, upper=0.0, unit=1.0, trials=(0.0,))
 class Problem(NamedTuple):
     """`box` has the rows lower, upper and unit, and `points` is room for `log_likelihoods`."""
 
-    on_sd: bool
+    model: Model
     y: Floats
-    start: Floats
+    first: Floats
     box: Floats
     points: Floats
 
 
 @subroutine
-def _evaluate(scheme: int, problem: Problem) -> Floats:
+def _best(values: Floats) -> int:
+    """The first place of the largest. NumPy's reductions would take a second to compile."""
+    best = 0
+    for place in range(len(values)):
+        if values[place] > values[best]:
+            best = place
+    return best
+
+
+@subroutine
+def _largest(values: Floats) -> float:
+    return float(values[_best(values)])
+
+
+@subroutine
+def _evaluate(problem: Problem) -> Floats:
     points, box = problem.points, problem.box
     for lane in range(LANES):
         for i in range(2):
             points[i, lane] = min(max(points[i, lane], box[0, i]), box[1, i])
-    log_likelihoods(scheme, problem.on_sd, problem.y, problem.start, points)
+    log_likelihoods(problem.model, problem.y, problem.first, points)
     for lane in range(LANES):
         if math.isnan(points[2, lane]):
             points[2, lane] = -np.inf
@@ -52,7 +67,7 @@ def _evaluate(scheme: int, problem: Problem) -> Floats:
 
 
 @subroutine
-def _probe(scheme: int, problem: Problem, x0: float, x1: float) -> tuple[float, float, float, float, float, float]:
+def _probe(problem: Problem, x0: float, x1: float) -> tuple[float, float, float, float, float, float]:
     """The value, the gradient and minus the Hessian, per unit of each parameter's size."""
     points, box = problem.points, problem.box
     h0, h1 = STEP * (x0 + box[2, 0]), STEP * (x1 + box[2, 1])
@@ -62,7 +77,7 @@ def _probe(scheme: int, problem: Problem, x0: float, x1: float) -> tuple[float, 
     for lane, (i, j) in enumerate(((0, 0), (1, 0), (-1, 0), (0, 1), (0, -1), (1, 1), (-1, -1))):
         points[0, lane], points[1, lane] = c0 + i * h0, c1 + j * h1
     points[0, 7], points[1, 7] = x0, x1
-    f = _evaluate(scheme, problem)
+    f = _evaluate(problem)
     a = (2 * f[0] - f[1] - f[2]) / STEP**2
     c = (2 * f[0] - f[3] - f[4]) / STEP**2
     b = 0.5 * ((2 * f[0] - f[5] - f[6]) / STEP**2 - a - c)
@@ -88,10 +103,10 @@ def _direction(g0: float, g1: float, a: float, b: float, c: float, free0: bool, 
 
 
 @subroutine
-def _climb(scheme: int, problem: Problem, x0: float, x1: float) -> tuple[float, float, float]:
+def _climb(problem: Problem, x0: float, x1: float) -> tuple[float, float, float]:
     """A local maximum and its value, which is minus infinity if none was reached."""
     points, box = problem.points, problem.box
-    value, g0, g1, a, b, c = _probe(scheme, problem, x0, x1)
+    value, g0, g1, a, b, c = _probe(problem, x0, x1)
     for _ in range(_MOST_STEPS):
         if not math.isfinite(value + g0 + g1 + a + b + c):
             break
@@ -105,7 +120,7 @@ def _climb(scheme: int, problem: Problem, x0: float, x1: float) -> tuple[float, 
         n1 = min(max(x1 + d1, box[0, 1]), box[1, 1])
         if gain < _ENOUGH_GAIN:
             return n0, n1, value + 0.5 * gain
-        probed = _probe(scheme, problem, n0, n1)
+        probed = _probe(problem, n0, n1)
         if probed[0] <= value:
             # Shorter steps, and steps along each axis, which get past a bound or a kink.
             for lane, (i, j) in enumerate(((0.5, 0.5), (0.2, 0.2), (0.05, 0.05), (0.005, 0.005))):
@@ -113,11 +128,11 @@ def _climb(scheme: int, problem: Problem, x0: float, x1: float) -> tuple[float, 
                 along = (0.5 if lane < 2 else 0.03) * (lane % 2), (0.5 if lane < 2 else 0.03) * (1 - lane % 2)
                 points[0, 4 + lane] = x0 + along[0] * math.copysign(d0, g0)
                 points[1, 4 + lane] = x1 + along[1] * math.copysign(d1, g1)
-            best = np.argmax(_evaluate(scheme, problem))
+            best = _best(_evaluate(problem))
             if points[2, best] <= value + 1e-7:
                 return x0, x1, value
             n0, n1 = points[0, best], points[1, best]
-            probed = _probe(scheme, problem, n0, n1)
+            probed = _probe(problem, n0, n1)
         x0, x1 = n0, n1
         value, g0, g1, a, b, c = probed
     return x0, x1, -np.inf
@@ -126,7 +141,10 @@ def _climb(scheme: int, problem: Problem, x0: float, x1: float) -> tuple[float, 
 @subroutine
 def _remember(optima: Floats, box: Floats, x0: float, x1: float, value: float) -> None:
     """Keep an optimum in the place of the same one, or else of the worst."""
-    place = int(np.argmin(optima[2]))
+    place = 0
+    for known in range(_OPTIMA):
+        if optima[2, known] < optima[2, place]:
+            place = known
     for known in range(_OPTIMA):
         gap = abs(optima[0, known] - x0) / (x0 + box[2, 0]) + abs(optima[1, known] - x1) / (x1 + box[2, 1])
         if gap < 0.003 and optima[2, known] > -np.inf:
@@ -136,23 +154,22 @@ def _remember(optima: Floats, box: Floats, x0: float, x1: float, value: float) -
 
 
 @subroutine
-def _search(scheme: int, problem: Problem, trials: Floats, second_trials: Floats, optima: Floats) -> None:
+def _search(problem: Problem, trials: Floats, second_trials: Floats, optima: Floats) -> None:
     """For each trial of the second parameter, climb from the best of up to eight trials of the first."""
     points = problem.points
     for second in second_trials:
         for lane in range(LANES):
             points[0, lane], points[1, lane] = trials[min(lane, len(trials) - 1)], second
-        values = _evaluate(scheme, problem).copy()
+        values = _evaluate(problem).copy()
         for lane in range(len(trials)):
             peak = values[lane] >= max(values[max(lane - 1, 0)], values[min(lane + 1, LANES - 1)])
-            if peak and values[lane] > min(values.max(), optima[2].max()) - 3 * _HOPELESS:
-                x0, x1, value = _climb(scheme, problem, trials[lane], second)
+            if peak and values[lane] > min(_largest(values), _largest(optima[2])) - 3 * _HOPELESS:
+                x0, x1, value = _climb(problem, trials[lane], second)
                 _remember(optima, problem.box, x0, x1, value)
 
 
 @kernel
 def _fit(
-    scheme: int,
     whole: Problem,
     ends: NDArray[np.int64],
     trials: Floats,
@@ -163,20 +180,20 @@ def _fit(
     optima = np.full((3, _OPTIMA), -np.inf)
     searched = 0
     for row in range(len(ends)):
-        problem = Problem(whole.on_sd, whole.y[: ends[row]], whole.start, whole.box, whole.points)
+        problem = Problem(whole.model, whole.y[: ends[row]], whole.first, whole.box, whole.points)
         earlier = optima
-        before = optima[2].max()
+        before = _largest(optima[2])
         optima = np.full((3, _OPTIMA), -np.inf)
         for known in range(_OPTIMA):
             if earlier[2, known] > before - _HOPELESS:
-                x0, x1, value = _climb(scheme, problem, earlier[0, known], earlier[1, known])
+                x0, x1, value = _climb(problem, earlier[0, known], earlier[1, known])
                 _remember(optima, problem.box, x0, x1, value)
         # A crash can reshape the likelihood in a day, and shows as a sudden fall in it.
-        shaken = row > 0 and before - optima[2].max() > (ends[row] - ends[row - 1]) * (4.0 - before / ends[row - 1])
+        shaken = row > 0 and before - _largest(optima[2]) > (ends[row] - ends[row - 1]) * (4.0 - before / ends[row - 1])
         if row == 0 or shaken or ends[row] - searched >= patience:
-            _search(scheme, problem, trials, second_trials, optima)
+            _search(problem, trials, second_trials, optima)
             searched = ends[row]
-        best = np.argmax(optima[2])
+        best = _best(optima[2])
         for part in range(3):
             out[row, part] = optima[part, best] if optima[2, best] > -np.inf else np.nan
 
@@ -186,7 +203,7 @@ def fit_ewma(scheme: str, on_sd: bool, y: Floats, start: Floats, ends: ArrayLike
 
     `fixed` has the values of those that are not to be fitted, by their place in the pair.
     """
-    number = int(scheme_number(scheme))
+    model = model_of(scheme, on_sd)
     y = as_floats("y", y, 1)
     ends = np.array(ends, dtype=np.int64)
     require(all(a < b for a, b in itertools.pairwise([0, *ends, len(y) + 1])), "ends must rise within the sample")
@@ -195,8 +212,8 @@ def fit_ewma(scheme: str, on_sd: bool, y: Floats, start: Floats, ends: ArrayLike
         pair[place] = pair[place]._replace(lower=value, upper=value, trials=(value,))
     first, second = pair
     box = np.array([[first.lower, second.lower], [first.upper, second.upper], [first.unit, second.unit]])
-    problem = Problem(on_sd=on_sd, y=y, start=as_floats("start", start, 1), box=box, points=np.zeros((3, LANES)))
+    problem = Problem(model=model, y=y, first=first_state(scheme, start), box=box, points=np.zeros((3, LANES)))
     out = np.empty((len(ends), 3))
     patience = 15 if SCHEMES[scheme].rugged else 5
-    _fit(number, problem, ends, np.array(first.trials), np.array(second.trials), patience, out)
+    _fit(problem, ends, np.array(first.trials), np.array(second.trials), patience, out)
     return out

@@ -1,42 +1,68 @@
 """The score-driven EWMA schemes of Lucas and Zhang (2014).
 
 To add a distribution, write one class like `Normal`, name it in `Distribution` and list a scheme for it in
-`SCHEMES`; estimation needs no derivatives. Distributions have unit variance and one shape parameter. `score`
+`SCHEMES`; estimation needs no derivatives. Distributions have unit variance and one shape parameter. `begin`, `score`
 and `draw` are compiled, on packs. The rest is NumPy.
 """
 
 import math
-from collections.abc import Callable
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from scipy import special
 
+from mcengine.kernels.ewma_gamma import gamma_steps
 from mcengine.simd.cache import inlined
-from mcengine.simd.elementary import exp, log, log_gamma_half_step
+from mcengine.simd.elementary import exp, log
 from mcengine.simd.layout import Floats
-from mcengine.simd.packs import Pack, broadcast, larger, smaller, sqrt, where
+from mcengine.simd.packs import Pack, larger, smaller, sqrt, where
 
 LARGEST_DYNAMIC_DF = 100.0  # the step in log(nu - 2) grows with nu, so without a cap it runs away
 _SMALLEST_EXCESS_DF = math.exp(-7)
+SMALLEST_MEAN = 1e-8  # of gains or of losses; it keeps the skewness defined through a long run of zeros
+
+# A scheme's shape is a constant, or follows from its second parameter, or moves at the speed of that parameter.
+CONSTANT, FITTED, MOVING = range(3)
+
+# The shape, the mean gain and loss, and two terms that a distribution need not compute again while its shape stays.
+Shape: TypeAlias = tuple[Pack, Pack, Pack, Pack, Pack]
+
+
+class Model(NamedTuple):
+    """A scheme as the kernels take it. They choose among schemes as they run, and so are compiled once for all."""
+
+    distribution: int
+    shape: int
+    on_sd: bool
 
 
 @inlined
-def _normal_score(y: Pack, variance: Pack, shape: Pack) -> tuple[Pack, Pack]:
-    return -0.5 * (log(2 * math.pi * variance) + y * y / variance), y * y - variance
+def _normal_begin(model: Model, second: Pack, shape: Pack, up: Pack, down: Pack) -> Shape:
+    return shape, up, down, shape, shape
 
 
 @inlined
-def _normal_draw(uniform: Pack, cosine: Pack, shape: Pack) -> Pack:
+def _normal_score(model: Model, second: Pack, y: Pack, variance: Pack, shape: Shape) -> tuple[Pack, Pack, Shape]:
+    return -0.5 * (log(2 * math.pi * variance) + y * y / variance), y * y - variance, shape
+
+
+@inlined
+def _normal_draw(model: Model, uniform: Pack, cosine: Pack, shape: Pack) -> Pack:
     return sqrt(-2.0 * log(uniform)) * cosine
 
 
 class Normal:
-    """`score` gives the log density and the scaled score of the variance. `draw` takes a uniform number and
-    the cosine of a uniform angle. `tail_mean` is the mean below the `level` quantile."""
+    """`begin` gives the first `Shape`, from `first_shape` unless the shape is fitted. `score` gives the log density,
+    the scaled score of the variance and the next `Shape`. `draw` takes a uniform number and the cosine of a uniform
+    angle. `tail_mean` is the mean below the `level` quantile."""
 
+    begin = _normal_begin
     score = _normal_score
     draw = _normal_draw
+
+    @staticmethod
+    def first_shape(moving: bool, up: float, down: float) -> float:
+        return 0.5
 
     @staticmethod
     def cdf(z: Floats, shape: Floats) -> Floats:
@@ -52,14 +78,31 @@ class Normal:
 
 
 @inlined
-def _laplace_score(y: Pack, variance: Pack, p: Pack) -> tuple[Pack, Pack]:
-    k, sd = sqrt(p * p + (1.0 - p) * (1.0 - p)), sqrt(variance)
-    size = abs(y) * where(y > 0.0, k / (1.0 - p), k / p)
-    return log(k / sd) - size / sd, sd * size - variance
+def _laplace_shape(p: Pack, up: Pack, down: Pack) -> Shape:
+    k = sqrt(p * p + (1.0 - p) * (1.0 - p))
+    return p, up, down, k, k / (p * (1.0 - p))
 
 
 @inlined
-def _laplace_draw(uniform: Pack, cosine: Pack, p: Pack) -> Pack:
+def _laplace_begin(model: Model, second: Pack, p: Pack, up: Pack, down: Pack) -> Shape:
+    return _laplace_shape(second if model.shape == FITTED else p, up, down)
+
+
+@inlined
+def _laplace_score(model: Model, second: Pack, y: Pack, variance: Pack, shape: Shape) -> tuple[Pack, Pack, Shape]:
+    p, up, down, k, steepness = shape
+    size = abs(y) * steepness * where(y > 0.0, p, 1.0 - p)
+    sd = sqrt(variance)
+    inverse_sd = 1.0 / sd
+    if model.shape == MOVING:  # Gerlach, Lu and Huang's skewness
+        up = larger(up + second * (larger(y, 0.0) - up), SMALLEST_MEAN)
+        down = larger(down + second * (larger(-y, 0.0) - down), SMALLEST_MEAN)
+        shape = _laplace_shape(down / (down + sqrt(up * down)), up, down)
+    return log(k * inverse_sd) - size * inverse_sd, sd * size - variance, shape
+
+
+@inlined
+def _laplace_draw(model: Model, uniform: Pack, cosine: Pack, p: Pack) -> Pack:
     side = where(uniform < p, p, p - 1.0)
     return (
         side
@@ -71,8 +114,13 @@ def _laplace_draw(uniform: Pack, cosine: Pack, p: Pack) -> Pack:
 class Laplace:
     """Asymmetric, with its mode at zero and the probability p below it."""
 
+    begin = _laplace_begin
     score = _laplace_score
     draw = _laplace_draw
+
+    @staticmethod
+    def first_shape(moving: bool, up: float, down: float) -> float:
+        return 1 / (1 + math.sqrt(up / down)) if moving else 0.5
 
     @staticmethod
     def cdf(z: Floats, p: Floats) -> Floats:
@@ -91,22 +139,59 @@ class Laplace:
 
 
 @inlined
-def _student_score(y: Pack, variance: Pack, nu: Pack) -> tuple[Pack, Pack]:
-    excess, z = nu - 2.0, y * y / variance
-    constant = log_gamma_half_step(0.5 * nu)[0]
-    density = constant - 0.5 * (log(math.pi * excess * variance) + (nu + 1.0) * log(1.0 + z * (1.0 / excess)))
-    return density, (1.0 + 3.0 / nu) * ((nu + 1.0) * y * y * variance / (excess * variance + y * y) - variance)
+def _student_shape(nu: Pack, up: Pack, down: Pack) -> Shape:
+    inverse = 1.0 / nu
+    return nu, up, down, inverse, gamma_steps(nu, inverse)[0]
 
 
 @inlined
-def _student_draw(uniform: Pack, cosine: Pack, nu: Pack) -> Pack:
+def _student_begin(model: Model, second: Pack, nu: Pack, up: Pack, down: Pack) -> Shape:
+    return _student_shape(1.0 / second if model.shape == FITTED else nu, up, down)
+
+
+@inlined
+def student_terms(square: Pack, variance: Pack, nu: Pack, inverse: Pack) -> tuple[Pack, Pack, Pack]:
+    """log(1 + z / (nu - 2)), with z = square / variance, and the scaled scores of the variance and of log(nu - 2).
+
+    The last is the paper's equation 14, over a common denominator. `inverse` is 1 / nu.
+    """
+    excess = nu - 2.0
+    spread = excess * variance
+    distance = log(1.0 + square / spread)
+    surprise = (nu + 1.0) * square / (spread + square) - 1.0
+    _, digamma, trigamma = gamma_steps(nu, inverse)
+    gradient = excess * (digamma - distance) + surprise
+    common = (nu + 1.0) * (nu + 3.0)
+    curvature = trigamma * (excess * excess * common) + 2.0 * (nu + 4.0) * (nu - 3.0)
+    return distance, (1.0 + 3.0 * inverse) * variance * surprise, gradient * (-2.0 * common / curvature)
+
+
+@inlined
+def _student_score(model: Model, second: Pack, y: Pack, variance: Pack, shape: Shape) -> tuple[Pack, Pack, Shape]:
+    nu, up, down, inverse, constant = shape
+    distance, score, tail_score = student_terms(y * y, variance, nu, inverse)
+    density = constant - 0.5 * (log(2 * math.pi * (nu - 2.0) * inverse * variance) + (nu + 1.0) * distance)
+    if model.shape == MOVING:
+        excess = (nu - 2.0) * exp(smaller(larger(second * tail_score, -20.0), 20.0))
+        excess = smaller(larger(excess, _SMALLEST_EXCESS_DF), LARGEST_DYNAMIC_DF - 2.0)
+        shape = _student_shape(2.0 + excess, up, down)
+    return density, score, shape
+
+
+@inlined
+def _student_draw(model: Model, uniform: Pack, cosine: Pack, nu: Pack) -> Pack:
     """Bailey's (1994) polar method."""
     return sqrt((nu - 2.0) * larger(exp(-2.0 * log(uniform) / nu) - 1.0, 0.0)) * cosine
 
 
 class Student:
+    begin = _student_begin
     score = _student_score
     draw = _student_draw
+
+    @staticmethod
+    def first_shape(moving: bool, up: float, down: float) -> float:
+        return 5.0
 
     @staticmethod
     def cdf(z: Floats, nu: Floats) -> Floats:
@@ -121,57 +206,6 @@ class Student:
     def tail_mean(level: float, nu: Floats) -> Floats:
         stretch = 1 + Student.quantile(level, nu) ** 2 / (nu - 2)
         return -np.sqrt(nu - 2) * stretch ** ((1 - nu) / 2) / (special.beta(nu / 2, 0.5) * (nu - 1) * level)
-
-
-# How a shape moves. Each takes (second parameter, shape, mean gain, mean loss, return, variance), and is
-# called first with a variance of zero, to start.
-
-
-@inlined
-def _half(parameter: Pack, shape: Pack, up: Pack, down: Pack, y: Pack, variance: Pack) -> tuple[Pack, Pack, Pack]:
-    return broadcast(0.5), up, down
-
-
-@inlined
-def _five(parameter: Pack, shape: Pack, up: Pack, down: Pack, y: Pack, variance: Pack) -> tuple[Pack, Pack, Pack]:
-    return broadcast(5.0), up, down
-
-
-@inlined
-def _given(parameter: Pack, shape: Pack, up: Pack, down: Pack, y: Pack, variance: Pack) -> tuple[Pack, Pack, Pack]:
-    return parameter, up, down
-
-
-@inlined
-def _inverse(parameter: Pack, shape: Pack, up: Pack, down: Pack, y: Pack, variance: Pack) -> tuple[Pack, Pack, Pack]:
-    return 1.0 / parameter, up, down
-
-
-@inlined
-def _balance(parameter: Pack, shape: Pack, up: Pack, down: Pack, y: Pack, variance: Pack) -> tuple[Pack, Pack, Pack]:
-    """Gerlach, Lu and Huang's skewness. The floors keep it defined through a long run of zeros."""
-    step = where(variance > 0.0, parameter, 0.0)
-    up = larger(up + step * (larger(y, 0.0) - up), 1e-8)
-    down = larger(down + step * (larger(-y, 0.0) - down), 1e-8)
-    return 1.0 / (1.0 + sqrt(up / down)), up, down
-
-
-@inlined
-def _tails(parameter: Pack, nu: Pack, up: Pack, down: Pack, y: Pack, variance: Pack) -> tuple[Pack, Pack, Pack]:
-    step = parameter * degrees_of_freedom_score(y * y / larger(variance, 1e-300), nu)
-    excess = (nu - 2.0) * exp(smaller(larger(step, -20.0), 20.0))
-    moved = 2.0 + smaller(larger(excess, _SMALLEST_EXCESS_DF), LARGEST_DYNAMIC_DF - 2.0)
-    return where(variance > 0.0, moved, 5.0), up, down
-
-
-@inlined
-def degrees_of_freedom_score(z: Pack, nu: Pack) -> Pack:
-    """The scaled score of log(nu - 2) at a squared standardised return z: the paper's equation 14."""
-    _, digamma, trigamma = log_gamma_half_step(0.5 * nu)
-    inverse = 1.0 / (nu - 2.0)
-    gradient = digamma - inverse - log(1.0 + z * inverse) + (nu + 1.0) * inverse * z / (nu - 2.0 + z)
-    curvature = trigamma + 2.0 * (nu + 4.0) * (nu - 3.0) * inverse * inverse / ((nu + 1.0) * (nu + 3.0))
-    return gradient * (-2.0 * inverse / curvature)
 
 
 class Parameter(NamedTuple):
@@ -189,7 +223,7 @@ Distribution: TypeAlias = type[Normal] | type[Laplace] | type[Student]
 
 class Scheme(NamedTuple):
     distribution: Distribution
-    shape: Callable[..., tuple[Pack, Pack, Pack]]
+    shape: int  # CONSTANT, FITTED or MOVING
     parameters: tuple[Parameter, ...]
     on_sd: bool = False  # smooth the standard deviation, not the variance
     rugged: bool = False  # several optima are usual
@@ -202,21 +236,21 @@ _ROBUST_A = _A._replace(upper=0.39)  # so that A (1 + 3 / nu) < 1
 _SPEEDS = (0.0, 0.0005, 0.001, 0.002, 0.0035, 0.005, 0.007, 0.01, 0.014, 0.02, 0.03, 0.05)
 
 SCHEMES = {
-    "normal": Scheme(Normal, _half, (_A,)),
-    "laplace": Scheme(Laplace, _half, (_W,)),
+    "normal": Scheme(Normal, CONSTANT, (_A,)),
+    "laplace": Scheme(Laplace, CONSTANT, (_W,)),
     "skew-laplace": Scheme(
-        Laplace, _given, (_W, Parameter("p", lower=0.01, upper=0.99, unit=0.1, trials=(0.5,))), on_sd=True
+        Laplace, FITTED, (_W, Parameter("p", lower=0.01, upper=0.99, unit=0.1, trials=(0.5,))), on_sd=True
     ),
     "dynamic-skew-laplace": Scheme(
-        Laplace, _balance, (_W, Parameter("b", lower=0.0, upper=0.5, unit=0.0005, trials=_SPEEDS)), rugged=True
+        Laplace, MOVING, (_W, Parameter("b", lower=0.0, upper=0.5, unit=0.0005, trials=_SPEEDS)), rugged=True
     ),
-    "t5": Scheme(Student, _five, (_A._replace(upper=0.6),)),
+    "t5": Scheme(Student, CONSTANT, (_A._replace(upper=0.6),)),
     "t": Scheme(
         Student,
-        _inverse,
+        FITTED,
         (_ROBUST_A, Parameter("1/nu", lower=0.001, upper=1 / 2.01, unit=0.02, trials=(0.03, 0.12, 0.3))),
     ),
     "dynamic-t": Scheme(
-        Student, _tails, (_ROBUST_A, Parameter("A_nu", lower=0.0, upper=0.5, unit=0.0005, trials=_SPEEDS)), rugged=True
+        Student, MOVING, (_ROBUST_A, Parameter("A_nu", lower=0.0, upper=0.5, unit=0.0005, trials=_SPEEDS)), rugged=True
     ),
 }

@@ -4,10 +4,11 @@ import numpy as np
 import pandas as pd
 import pytest
 from arch.univariate import EWMAVariance, ZeroMean
-from scipy import integrate, optimize, stats
+from scipy import integrate, optimize, special, stats
 
 import mcengine
 from mcengine import EWMA, InputError, ResultWarning
+from mcengine.kernels.ewma import filter_ewma, news_impact
 from mcengine.kernels.ewma_schemes import SCHEMES, Laplace, Normal, Student
 from mcengine.papers.catalogue import PAPERS
 from mcengine.papers.lucas_zhang.empirical import SCHEME_NAMES, TICKERS, load_returns
@@ -90,6 +91,19 @@ def test_fixed_parameters_are_named(returns, tmp_path, cli):
     assert "nu = 4  (fixed)" in cli(*command)[1]
     found = json.loads(cli(*command, "--json")[1])
     assert found["fixed"] == ["nu"] and found["standard_errors"]["nu"] is None and found["standard_errors"]["A"] > 0
+
+
+@pytest.mark.parametrize("nu", [2.001, 2.3, 3, 4.5, 8, 20, 100])
+def test_students_density_and_tail_score_keep_their_digits(nu):
+    y = np.array([0.0, 0.4, -2.0, 9.0])
+    density = filter_ewma("t", False, y, np.ones(3), np.array([[0.0, 1 / nu]])).log_density
+    np.testing.assert_allclose(density, stats.t.logpdf(y, nu, scale=np.sqrt(1 - 2 / nu)), rtol=1e-12)
+    z = y**2
+    gradient = special.digamma((nu + 1) / 2) - special.digamma(nu / 2) - 1 / (nu - 2) - np.log1p(z / (nu - 2))
+    gradient += (nu + 1) / (nu - 2) * z / (nu - 2 + z)
+    curvature = special.polygamma(1, (nu + 1) / 2) - special.polygamma(1, nu / 2)
+    curvature += 2 * (nu + 4) * (nu - 3) / ((nu + 1) * (nu + 3) * (nu - 2) ** 2)
+    np.testing.assert_allclose(news_impact(z, nu), -2 / (nu - 2) * gradient / curvature, rtol=1e-9)
 
 
 def test_normal_scheme_agrees_with_arch(returns):
