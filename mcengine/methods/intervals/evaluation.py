@@ -41,10 +41,10 @@ class Evaluation:
     autocorrelation_p_value: float
 
 
-def low_in_high(counts: Integers, tail: float) -> float:
-    """Pearson's statistic, which has 2 degrees of freedom since the counts have a fixed total."""
-    expected = np.sum(counts) * np.array([tail, 1 - 2 * tail, tail])
-    return float(np.sum((counts - expected) ** 2 / expected))
+def low_in_high(counts: Integers, tail: float) -> Floats:
+    """Pearson's statistic along the last axis. It has 2 degrees of freedom since the counts have a fixed total."""
+    expected = counts.sum(axis=-1, keepdims=True) * np.array([tail, 1 - 2 * tail, tail])
+    return np.asarray(np.sum((counts - expected) ** 2 / expected, axis=-1))
 
 
 def classify(y: Floats, lower: Floats, upper: Floats, tolerance: float) -> Integers:
@@ -67,7 +67,7 @@ def evaluate(y: Floats, lower: Floats, upper: Floats, tail: float, tolerance: fl
     counts = np.bincount(classes, minlength=3)
     df = (np.count_nonzero(counts) - 1) ** 2
     autocorrelation = float(dependence(classes[None])[0])
-    lih = low_in_high(counts, tail)
+    lih = float(low_in_high(counts, tail))
     return Evaluation(
         low=int(counts[0]),
         inside=int(counts[1]),

@@ -16,13 +16,14 @@ def both_limits(
 ) -> tuple[list[Floats], list[QuantileFit]]:
     """Of the raw estimator that `names` holds, or with `regress` the quantile regression on all of them."""
     tail, train = (1 - coverage) / 2, raw.train
+    if not regress:
+        return [raw.quantile(names[0], probability) for probability in (tail, 1 - tail)], []
     fits = []
     limits = []
     for probability in (tail, 1 - tail):
         x = np.column_stack([np.ones(len(raw.previous)), *(raw.quantile(name, probability) for name in names)])
-        if regress:
-            fits.append(quantile_regression(x[:train], raw.targets[:train], probability, with_errors))
-        limits.append(x @ fits[-1].coefficients if regress else x[:, 1])
+        fits.append(quantile_regression(x[:train], raw.targets[:train], probability, with_errors))
+        limits.append(x @ fits[-1].coefficients)
     return limits, fits
 
 

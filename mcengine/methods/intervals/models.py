@@ -8,12 +8,12 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from scipy import special
 
 from mcengine.arrays import Floats
 from mcengine.errors import InputError
-from mcengine.methods.intervals.quantile_regression import independent_columns, quantile_regression
+from mcengine.methods.intervals.design import Design, factored, least_squares
+from mcengine.methods.intervals.quantile_regression import quantile_regression
 
 VARIANCE_FLOOR = 0.01  # of the mean squared residual; OLS can fit a negative variance
 
@@ -37,29 +37,40 @@ class ARCHModel:
 
 def _lag_matrix(series: Floats, lags: int) -> Floats:
     """A constant and lags 1 .. `lags`, for each period from `lags` to the one after the last."""
-    return np.c_[np.ones(len(series) - lags + 1), sliding_window_view(series, lags)[:, ::-1]]
+    x = np.ones((len(series) - lags + 1, lags + 1), order="F")
+    for lag in range(1, lags + 1):
+        x[:, lag] = series[lags - lag : len(series) - lag + 1]
+    return x
 
 
-def _strong_lags(x: Floats, y: Floats) -> list[int]:
-    usable = independent_columns(x)
-    scaled = x[:, usable] / np.linalg.norm(x[:, usable], axis=0)
-    basis, triangle = np.linalg.qr(scaled)
-    solver = np.linalg.inv(triangle) @ basis.T
-    first_pass = solver @ y
-    strong = np.abs(first_pass) > np.sqrt(solver**2 @ (y - scaled @ first_pass) ** 2)
-    return [column for column, keep in zip(usable[1:], strong[1:], strict=True) if keep]
+def _strong_places(design: Design, y: Floats) -> list[int]:
+    """Among the kept columns: the constant, and those whose HC0 |t| exceeds 1."""
+    solver = design.inverse @ design.basis.T
+    errors = y - design.basis @ (y @ design.basis)
+    strong = np.abs(solver @ y) > np.sqrt(solver**2 @ errors**2)
+    strong[0] = True
+    return list(strong.nonzero()[0])
 
 
 def _regression(x: Floats, y: Floats, lag_set: list[int] | None) -> LagRegression:
-    lags = _strong_lags(x, y) if lag_set is None else lag_set
-    if lag_set and len(independent_columns(x[:, [0, *lags]])) <= len(lags):
-        raise InputError(
-            f"the series' changes or their sizes are constant or follow an exact rule, so lags {lags} cannot be fitted"
-        )
-    sizes = np.linalg.norm(x[:, [0, *lags]], axis=0)
-    coefficients = np.linalg.lstsq(x[:, [0, *lags]] / sizes, y, rcond=None)[0] / sizes
-    unexplained = np.var(y - x[:, [0, *lags]] @ coefficients)
-    r_squared = float(1 - unexplained / y.var()) if y.var() else 0.0
+    if lag_set is None:
+        design = factored(x)
+        places = _strong_places(design, y)
+        lags = [design.kept[place] for place in places[1:]]
+    else:
+        design = factored(x[:, [0, *lag_set]])
+        places = design.kept
+        lags = list(lag_set)
+        if len(places) <= len(lags):
+            raise InputError(
+                "the series' changes or their sizes are constant or follow an exact rule, "
+                f"so lags {lags} cannot be fitted"
+            )
+    coefficients = least_squares(design, places, y)
+    errors = y - x[:, [0, *lags]] @ coefficients
+    deviations = y - y.mean()
+    total = deviations @ deviations
+    r_squared = float(1 - errors @ errors / total) if total else 0.0
     return LagRegression(lags, coefficients.tolist(), r_squared, given=lag_set is not None)
 
 
@@ -84,7 +95,8 @@ class Filter:
         x = _lag_matrix(changes, lags)
         self.targets = changes[lags + arch_lags :]
         mean = _regression(x[arch_lags:][:train], self.targets[:train], lag_set)
-        fitted = x[:, [0, *mean.lags]] @ mean.coefficients
+        regressors = x[:, [0, *mean.lags]]
+        fitted = regressors @ mean.coefficients
         squares = (changes[lags:] - fitted[:-1]) ** 2
         z = _lag_matrix(squares, arch_lags)
         floor = VARIANCE_FLOOR * squares[arch_lags:][:train].mean()
@@ -95,9 +107,9 @@ class Filter:
         variance = _regression(z[:train], squares[arch_lags:][:train], arch_lag_set)
         variances = z[:, [0, *variance.lags]] @ variance.coefficients
         self.changes, self.floor = changes, floor
-        self.errors = changes - np.r_[changes[:lags], fitted[:-1]]
+        self.errors = changes - np.concatenate([changes[:lags], fitted[:-1]])
         self.model = ARCHModel(mean, variance, int((variances < floor).sum()))
-        self.regressors = x[arch_lags:, [0, *mean.lags]]
+        self.regressors = regressors[arch_lags:]
         self.mean = fitted[arch_lags:]
         self.sd = np.sqrt(np.maximum(variances, floor))
         self.standardised = ((self.targets - self.mean[:-1]) / self.sd[:-1])[:train]

@@ -4,9 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import optimize, special
+from scipy.linalg import lapack
 
 from mcengine.arrays import Floats
 from mcengine.errors import InputError
+from mcengine.methods.intervals.design import factored
 from mcengine.methods.loss import tick_loss
 
 
@@ -19,46 +21,40 @@ class QuantileFit:
     loss: float
 
 
-def independent_columns(x: Floats) -> list[int]:
-    if (np.abs(np.diag(np.asarray(np.linalg.qr(x, mode="r")))) > 1e-9 * np.linalg.norm(x, axis=0)).all():
-        return list(range(x.shape[1]))
-    kept: list[int] = []
-    for column in range(x.shape[1]):
-        if abs(np.asarray(np.linalg.qr(x[:, [*kept, column]], mode="r"))[-1, -1]) > 1e-9 * np.linalg.norm(x[:, column]):
-            kept.append(column)
-    return kept
-
-
 def _descend(x: Floats, y: Floats, probability: float) -> Floats | None:
     """Barrodale and Roberts's walk along edges, several times quicker than the general solver on so few columns.
 
     None unless it ends at an optimum that is the only one, which ties in the data prevent.
     """
-    residuals = y - x @ (x.T @ y)
-    fitted = np.argsort(np.abs(residuals - np.sort(residuals)[int(probability * len(y))]))[: x.shape[1]]
-    for _ in range(30 * x.shape[1]):
-        try:
-            edges = np.linalg.inv(x[fitted])
-        except np.linalg.LinAlgError:
+    columns = x.shape[1]
+    identity = np.eye(columns)
+    residuals = y - x @ (y @ x)
+    fitted = np.abs(residuals - np.sort(residuals)[int(probability * len(y))]).argsort()[:columns]
+    for _ in range(30 * columns):
+        *_, edges, singular = lapack.dgesv(x[fitted], identity)
+        if singular:
             return None
-        moves, coefficients = x @ edges, edges @ y[fitted]
+        coefficients = edges @ y[fitted]
         residuals = y - x @ coefficients
-        residuals[fitted] = np.nan
+        signs = (residuals < 0) - probability
+        signs[fitted] = 0.0
         # The loss's slope as the line is raised, and as it is lowered, at each of the points that it passes through.
-        pull = ((residuals < 0) * (1 - probability) - (residuals > 0) * probability) @ moves
-        slopes = np.concatenate([1 - probability + pull, probability - pull])
-        steepest = int(slopes.argmin())
-        if not slopes[steepest] < -1e-7:
-            unique = slopes[steepest] > 1e-7 and not (np.abs(residuals) < 1e-9).any()
-            return np.asarray(coefficients) if unique and np.abs(moves).max() < 1e6 else None
-        lowered, leaving = divmod(steepest, x.shape[1])
-        move = -moves[:, leaving] if lowered else moves[:, leaving]
-        ahead = np.flatnonzero(residuals * move > 0)
-        ahead = ahead[np.argsort(residuals[ahead] / move[ahead])]
-        passed = np.searchsorted(np.cumsum(np.abs(move[ahead])), -slopes[steepest])
+        pulls = (signs @ x @ edges).tolist()
+        slopes = [1 - probability + pull for pull in pulls] + [probability - pull for pull in pulls]
+        slope = min(slopes)
+        residuals[fitted] = np.nan
+        if not slope < -1e-7:
+            unique = slope > 1e-7 and not (np.abs(residuals) < 1e-9).any()
+            return np.asarray(coefficients) if unique and np.abs(x @ edges).max() < 1e6 else None
+        lowered, leaving = divmod(slopes.index(slope), columns)
+        move = x @ (-edges[:, leaving] if lowered else edges[:, leaving])
+        (ahead,) = (residuals * move > 0).nonzero()
+        speeds = move[ahead]
+        order = (residuals[ahead] / speeds).argsort()
+        passed = np.abs(speeds[order]).cumsum().searchsorted(-slope)
         if passed == len(ahead):
             return None
-        fitted[leaving] = ahead[passed]
+        fitted[leaving] = ahead[order[passed]]
     return None
 
 
@@ -78,19 +74,18 @@ def _linear_programme(x: Floats, y: Floats, probability: float) -> Floats:
 
 def quantile_regression(x: Floats, y: Floats, probability: float, with_errors: bool = True) -> QuantileFit:
     """Minimise the mean tick loss. Standard errors are Powell's sandwich, with Hall and Sheather's bandwidth."""
-    kept = independent_columns(x)
     scale = float(np.abs(y).max()) or 1.0
     # The solvers' tolerances are absolute, so they get an orthonormal design and a target near 1.
-    basis, triangle = np.linalg.qr(x[:, kept])
+    kept, basis, _, inverse = factored(x)
     found = _descend(basis, y / scale, probability)
     rotated = scale * (_linear_programme(basis, y / scale, probability) if found is None else found)
     errors = y - basis @ rotated
     coefficients = np.zeros(x.shape[1])
     standard_errors = np.full(x.shape[1], np.nan)
-    coefficients[kept] = np.linalg.solve(triangle, rotated)
+    coefficients[kept] = inverse @ rotated
     if with_errors and (width := _bandwidth(errors, probability)) > 1e-12 * scale:
         densities = np.exp(-0.5 * (errors / width) ** 2) / (width * np.sqrt(2 * np.pi))
-        bread = np.linalg.solve(triangle, np.linalg.pinv((basis.T * densities) @ basis))
+        bread = inverse @ np.linalg.pinv((basis.T * densities) @ basis)
         standard_errors[kept] = np.sqrt(probability * (1 - probability) * np.sum(bread**2, axis=1))
     return QuantileFit(coefficients, standard_errors, tick_loss(errors, probability))
 

@@ -44,12 +44,13 @@ def interval_performance(
     sd = np.sqrt(kernels.garch_variance_path(shocks, 1 - _ARCH, _ARCH, 0.0))
     changes = kernels.filter_var((sd * shocks)[None, :, None], [[[_SLOPE]]]).ravel()
     # High enough to stay positive, and low enough for the models in logs to differ from those in levels.
-    raw = RawEstimators(8 * math.sqrt(length) + np.r_[0, np.cumsum(changes[_BURN_IN:])], train, _LAGS, _LAGS)
+    raw = RawEstimators(8 * math.sqrt(length) + np.append(0, changes[_BURN_IN:].cumsum()), train, _LAGS, _LAGS)
     limits = [(changes - sd * shocks + points[:, None] * sd)[:, -len(raw.targets) :]]
     for name in ESTIMATORS[1:]:
         found = both_limits(raw, coverage, ["z1", "z3"] if name == "combined" else [name], name == "combined")[0]
-        limits.append(np.sort(found, axis=0)[:, :-1])
-    lower, upper = np.swapaxes(limits, 0, 1)
+        limits.append(np.array(found)[:, :-1])
+    first, second = np.swapaxes(limits, 0, 1)
+    lower, upper = np.minimum(first, second), np.maximum(first, second)  # fitted limits can cross
     classes = classify(raw.targets, lower, upper, raw.tolerance)
     outputs: dict[str, Floats] = {}
     for sample, seen in (("in", classes[:, :train]), ("out", classes[:, train:])):
@@ -57,6 +58,6 @@ def interval_performance(
         freedom = (np.count_nonzero(counts, axis=1) - 1) ** 2
         shares = zip(("low", "inside", "high"), counts.T / seen.shape[1], strict=True)
         outputs |= {f"{part}_{sample}": share for part, share in shares}
-        outputs[f"lih_{sample}"] = special.chdtrc(2, [low_in_high(own, tails[0]) for own in counts]) <= 0.05
+        outputs[f"lih_{sample}"] = special.chdtrc(2, low_in_high(counts, tails[0])) <= 0.05
         outputs[f"autocorrelation_{sample}"] = (freedom > 0) & (special.chdtrc(freedom, dependence(seen)) <= 0.05)
     return outputs | {"width_out": np.mean((upper - lower)[:, train:], axis=1)}
