@@ -10,8 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from mcengine.kernels.ewma_schemes import MOVING, SCHEMES, SMALLEST_MEAN, Model, Shape, student_terms
+from mcengine.kernels.ewma_schemes import MOVING, SCHEMES, SMALLEST_MEAN, Density, Model, Shape, student_terms
 from mcengine.simd.cache import inlined, kernel, subroutine
+from mcengine.simd.elementary import LOG_TWO, log, split_exponent
 from mcengine.simd.layout import Floats, as_floats, from_lanes, groups_for, lane_array, require, to_lanes
 from mcengine.simd.packs import LANES, Pack, broadcast, larger, packed, sqrt
 
@@ -57,8 +58,8 @@ def _start(model: Model, second: Pack, first: Floats) -> tuple[Pack, Shape]:
 @inlined
 def _advance(
     model: Model, weight: Pack, second: Pack, y: Pack, variance: Pack, shape: Shape
-) -> tuple[Pack, Pack, Shape]:
-    """The log density of y, and the next day's variance and shape."""
+) -> tuple[Density, Pack, Shape]:
+    """The density of y, and the next day's variance and shape."""
     density, score, shape = _score(model, second, y, variance, shape)
     moved = variance + weight * score
     if model.on_sd:
@@ -72,11 +73,13 @@ def log_likelihoods(model: Model, y: Floats, first: Floats, points: Floats) -> N
     lanes = packed(points)
     weight, second = lanes[0], lanes[1]
     variance, shape = _start(model, second, first)
-    total = broadcast(0.0)
+    total, product, exponents = broadcast(0.0), broadcast(1.0), broadcast(0.0)
     for t in range(len(y)):
         density, variance, shape = _advance(model, weight, second, broadcast(y[t]), variance, shape)
-        total = total + density
-    lanes[2] = total
+        total = total + density[0]
+        product, exponent = split_exponent(product * density[1])  # or it would overflow
+        exponents = exponents + exponent
+    lanes[2] = total - 0.5 * (log(product) + LOG_TWO * exponents)
 
 
 @kernel
@@ -91,7 +94,8 @@ def _filter(
         row = group * LANES
         for t in range(firsts[row + LANES]):
             day[0], day[1], day[3], day[4] = variance, shape[0], shape[1], shape[2]
-            day[2], variance, shape = _advance(model, weight, second, broadcast(y[t]), variance, shape)
+            density, variance, shape = _advance(model, weight, second, broadcast(y[t]), variance, shape)
+            day[2] = density[0] - 0.5 * log(density[1])
             while t >= firsts[row + 1]:
                 row += 1
             if t >= firsts[row]:

@@ -27,6 +27,9 @@ CONSTANT, FITTED, MOVING = range(3)
 # The shape, the mean gain and loss, and two terms that a distribution need not compute again while its shape stays.
 Shape: TypeAlias = tuple[Pack, Pack, Pack, Pack, Pack]
 
+# A log density as (a, b), for a - log(b) / 2. A likelihood multiplies the b, and so takes one logarithm for all days.
+Density: TypeAlias = tuple[Pack, Pack]
+
 
 class Model(NamedTuple):
     """A scheme as the kernels take it. They choose among schemes as they run, and so are compiled once for all."""
@@ -42,8 +45,8 @@ def _normal_begin(model: Model, second: Pack, shape: Pack, up: Pack, down: Pack)
 
 
 @inlined
-def _normal_score(model: Model, second: Pack, y: Pack, variance: Pack, shape: Shape) -> tuple[Pack, Pack, Shape]:
-    return -0.5 * (log(2 * math.pi * variance) + y * y / variance), y * y - variance, shape
+def _normal_score(model: Model, second: Pack, y: Pack, variance: Pack, shape: Shape) -> tuple[Density, Pack, Shape]:
+    return (-0.5 * y * y / variance, 2 * math.pi * variance), y * y - variance, shape
 
 
 @inlined
@@ -52,7 +55,7 @@ def _normal_draw(model: Model, uniform: Pack, cosine: Pack, shape: Pack) -> Pack
 
 
 class Normal:
-    """`begin` gives the first `Shape`, from `first_shape` unless the shape is fitted. `score` gives the log density,
+    """`begin` gives the first `Shape`, from `first_shape` unless the shape is fitted. `score` gives the `Density`,
     the scaled score of the variance and the next `Shape`. `draw` takes a uniform number and the cosine of a uniform
     angle. `tail_mean` is the mean below the `level` quantile."""
 
@@ -79,8 +82,10 @@ class Normal:
 
 @inlined
 def _laplace_shape(p: Pack, up: Pack, down: Pack) -> Shape:
-    k = sqrt(p * p + (1.0 - p) * (1.0 - p))
-    return p, up, down, k, k / (p * (1.0 - p))
+    both = p * (1.0 - p)
+    k_squared = 1.0 - 2.0 * both
+    inverse = 1.0 / (both * k_squared)  # one division for 1 / k^2 and k / (p (1 - p))
+    return p, up, down, both * inverse, sqrt(k_squared) * k_squared * inverse
 
 
 @inlined
@@ -89,16 +94,15 @@ def _laplace_begin(model: Model, second: Pack, p: Pack, up: Pack, down: Pack) ->
 
 
 @inlined
-def _laplace_score(model: Model, second: Pack, y: Pack, variance: Pack, shape: Shape) -> tuple[Pack, Pack, Shape]:
-    p, up, down, k, steepness = shape
+def _laplace_score(model: Model, second: Pack, y: Pack, variance: Pack, shape: Shape) -> tuple[Density, Pack, Shape]:
+    p, up, down, width, steepness = shape
     size = abs(y) * steepness * where(y > 0.0, p, 1.0 - p)
     sd = sqrt(variance)
-    inverse_sd = 1.0 / sd
     if model.shape == MOVING:  # Gerlach, Lu and Huang's skewness
         up = larger(up + second * (larger(y, 0.0) - up), SMALLEST_MEAN)
         down = larger(down + second * (larger(-y, 0.0) - down), SMALLEST_MEAN)
         shape = _laplace_shape(down / (down + sqrt(up * down)), up, down)
-    return log(k * inverse_sd) - size * inverse_sd, sd * size - variance, shape
+    return (-size / sd, width * variance), sd * size - variance, shape
 
 
 @inlined
@@ -167,10 +171,10 @@ def student_terms(square: Pack, variance: Pack, nu: Pack, inverse: Pack) -> tupl
 
 
 @inlined
-def _student_score(model: Model, second: Pack, y: Pack, variance: Pack, shape: Shape) -> tuple[Pack, Pack, Shape]:
+def _student_score(model: Model, second: Pack, y: Pack, variance: Pack, shape: Shape) -> tuple[Density, Pack, Shape]:
     nu, up, down, inverse, constant = shape
     distance, score, tail_score = student_terms(y * y, variance, nu, inverse)
-    density = constant - 0.5 * (log(2 * math.pi * (nu - 2.0) * inverse * variance) + (nu + 1.0) * distance)
+    density = constant - 0.5 * (nu + 1.0) * distance, 2 * math.pi * (nu - 2.0) * inverse * variance
     if model.shape == MOVING:
         excess = (nu - 2.0) * exp(smaller(larger(second * tail_score, -20.0), 20.0))
         excess = smaller(larger(excess, _SMALLEST_EXCESS_DF), LARGEST_DYNAMIC_DF - 2.0)
