@@ -25,12 +25,12 @@ INLINED = _OPTIONS | {"forceinline": True, "no_cpython_wrapper": True}
 
 def subroutine(function: Function) -> Function:
     """Compile a part of a kernel that is too large to copy into each caller."""
-    return cast(Function, numba.njit(function, no_cpython_wrapper=True, **_OPTIONS))
+    return _kept_on_disk(function, _OPTIONS | {"no_cpython_wrapper": True})
 
 
 def inlined(function: Function) -> Function:
     """Compile a building block into the kernels that call it. Python cannot call it."""
-    return cast(Function, numba.njit(function, **INLINED))
+    return _kept_on_disk(function, INLINED)
 
 
 def spliced(function: Function) -> Function:
@@ -40,12 +40,19 @@ def spliced(function: Function) -> Function:
 
 def kernel(function: Function) -> Function:
     """Compile an entry point on its first call, and keep the machine code on disk."""
-    dispatcher = numba.njit(function, **_OPTIONS)
+    return _kept_on_disk(function, _OPTIONS)
+
+
+def _kept_on_disk(function: Function, options: dict[str, Any]) -> Function:
+    """Building blocks are kept too, since each run has new workers, which would compile the shared ones again."""
+    dispatcher = numba.njit(function, **options)
     if numba.config.DISABLE_JIT:
         return function
     compile_signature = dispatcher.compile
 
     def compile_once(signature: Any) -> Any:
+        if signature in dispatcher.overloads:  # Numba asks again each time that it types a call
+            return compile_signature(signature)
         with global_compiler_lock, collector_paused():
             # One folder a signature and processor: Numba's index is not safe against two processes
             # adding different entries at once, as the nodes of a cluster do.
