@@ -13,6 +13,7 @@ from scipy import linalg
 
 from mcengine import kernels
 from mcengine.arrays import Floats
+from mcengine.methods.stacked import coefficients_of, side_by_side
 
 _LEVEL_ROOTS = (0.0, 0.2, 0.4, 0.6, 0.7, 0.8, 0.87, 0.93, 0.97, 0.99, 1.0)
 _SUM_ROOTS = (-0.4, -0.2, 0.15, 0.3, 0.5, 0.7, 0.85, 0.95)
@@ -47,16 +48,24 @@ def _innovations(errors: Floats, weights: Floats) -> tuple[float, Floats]:
     return deviance, np.convolve(solved, weights[::-1])
 
 
-def _unexplained_autocorrelation(innovations: Floats, predictors: Floats) -> float:
-    """The innovations' AR(1) coefficient beside the predictors, or 0 if its robust t ratio fails Schwarz's rule."""
-    others = np.c_[np.ones(len(predictors)), predictors][1:]
-    pair = np.c_[innovations[1:], innovations[:-1]]
-    now, before = (pair - others @ np.linalg.lstsq(others, pair, rcond=None)[0]).T
-    if not before @ before > 1e-10 * (innovations @ innovations):
-        return 0.0
-    slope = float(now @ before / (before @ before))
-    variance = np.sum((before * (now - slope * before)) ** 2) / (before @ before) ** 2
-    return float(np.clip(slope, -0.98, 0.98)) if slope**2 > variance * math.log(len(now)) else 0.0
+def whitened(innovations: Floats, predictors: Floats) -> tuple[Floats, Floats]:
+    """The innovations' AR(1) coefficient beside the predictors, and what it leaves of them; for one data set or many.
+
+    The coefficient is 0 if its robust t ratio fails Schwarz's rule.
+    """
+    pair = side_by_side(innovations[..., 1:, None], innovations[..., :-1, None])
+    others = side_by_side(np.ones_like(pair[..., :1]), predictors[..., 1:, :])
+    now, before = np.moveaxis(pair - others @ coefficients_of(others, pair), -1, 0)
+    squares = np.sum(before**2, axis=-1, keepdims=True)
+    varies = squares > 1e-10 * np.sum(innovations**2, axis=-1, keepdims=True)
+    squares = np.where(varies, squares, 1.0)
+    slope = np.sum(now * before, axis=-1, keepdims=True) / squares
+    variance = np.sum((before * (now - slope * before)) ** 2, axis=-1, keepdims=True) / squares**2
+    significant = varies & (slope**2 > variance * math.log(now.shape[-1]))
+    slope = np.where(significant, np.clip(slope, -0.98, 0.98), 0.0)
+    left = innovations.copy()
+    left[..., 1:] -= slope * innovations[..., :-1]
+    return slope[..., 0], left
 
 
 class ErrorModel:
@@ -71,9 +80,11 @@ class ErrorModel:
         shapes: list[Floats] = [root**steps for root in _LEVEL_ROOTS] + [np.cumsum(root**steps) for root in _SUM_ROOTS]
         centred = errors - errors.mean()
         fits = [(*_innovations(centred, weights), weights) for weights in shapes[: None if horizon > 1 else 1]]
-        _, found, self.weights = min(fits, key=lambda fit: fit[0])
-        self.autocorrelation = 0.0 if predictors is None else _unexplained_autocorrelation(found, predictors)
-        self.innovations = np.r_[found[0], found[1:] - self.autocorrelation * found[:-1]]
+        _, self.innovations, self.weights = min(fits, key=lambda fit: fit[0])
+        self.autocorrelation = 0.0
+        if predictors is not None:
+            slope, self.innovations = whitened(self.innovations, predictors)
+            self.autocorrelation = float(slope)
 
     def errors(self, innovations: Floats) -> Floats:
         """Rows of errors, from rows of other innovations."""

@@ -8,15 +8,21 @@ The second holds the target as it is, and redraws only the predictors under test
 the benchmark misses, but not for that correlation.
 """
 
+import math
+
 import numpy as np
 
 from mcengine import kernels
 from mcengine.arrays import Floats
-from mcengine.kernels.split import SplitRule, pivotal_maxima
+from mcengine.kernels.predictive import wild_rows
+from mcengine.kernels.split import SplitRule, pivotal_maxima, pivotal_statistics
 from mcengine.methods.monte_carlo import random_signs
-from mcengine.methods.overlap import ErrorModel
+from mcengine.methods.overlap import ErrorModel, whitened
 from mcengine.methods.split.nested import SplitDesign
-from mcengine.methods.split.predictors import Predictors
+from mcengine.methods.split.predictors import MOST_LAGS, Predictors, corrected_var, schwarz_orders
+from mcengine.simd.packs import LANES
+
+_ROWS_AT_ONCE = 4000  # of packs, which then stay in cache
 
 
 def split_rule(benchmark_columns: int, design: SplitDesign) -> SplitRule:
@@ -37,6 +43,10 @@ def pivotal_maximum(x: Floats, y: Floats, benchmark_columns: int, design: SplitD
     return pivotal_maxima(x, y, split_rule(benchmark_columns, design))
 
 
+def _standardised(values: Floats, axis: int = 0) -> Floats:
+    return np.asarray((values - values.mean(axis, keepdims=True)) / values.std(axis, keepdims=True))
+
+
 class NullModel:
     """`regressors` (rows, columns) has the benchmark's first and no constant; `target` has the same rows."""
 
@@ -45,8 +55,8 @@ class NullModel:
         self._benchmark_columns = benchmark_columns
         horizon = design.horizon
         rows, columns = regressors.shape
-        self._target = (target - target.mean()) / target.std()
-        standardised = (regressors - regressors.mean(axis=0)) / regressors.std(axis=0)
+        self._target = _standardised(target)
+        standardised = _standardised(regressors)
         # A regressor that is a lag of the target must be a lag of the simulated target.
         self._own_lags = {}
         for column, x in enumerate(standardised.T):
@@ -100,13 +110,45 @@ class NullModel:
         return path[:, horizon + most :]
 
 
+class NullModels:
+    """`NullModel` for many data sets at once, by the same fits: one predictor against a constant, one step ahead.
+
+    `predictors` is (size, n + 1), and `targets` (size, n) follow them by one period. No predictor may be a dummy, a
+    trend or a lag of its target.
+    """
+
+    def __init__(self, predictors: Floats, targets: Floats, design: SplitDesign) -> None:
+        self._rule = split_rule(1, design)
+        z = _standardised(predictors, axis=1)[:, :, None]
+        autocorrelations, self._innovations = whitened(_standardised(targets, axis=1), z[:, :-1])
+        orders = schwarz_orders(z)
+        slopes = np.zeros((len(z), 1, MOST_LAGS))
+        news = np.empty_like(z)
+        for order in np.unique(orders).tolist():
+            own = orders == order
+            slopes[own, :, :order], news[own] = corrected_var(z[own], order, self._innovations[own])
+        self._news = news[:, :-1, 0]
+        self._models = np.column_stack([orders, slopes[:, 0], autocorrelations])
+
+    def draw(self, rng: np.random.Generator, size: int) -> Floats:
+        """The pivotal maximum on `size` samples, in a column for each data set."""
+        data_sets, n = self._news.shape
+        columns = []
+        for first in range(0, data_sets, LANES):
+            own = [part[first : first + LANES] for part in (self._news, self._innovations, self._models)]
+            signs = rng.integers(0, 2**64, (size, n // 64 + 1, LANES), dtype=np.uint64)
+            pieces = np.array_split(signs, math.ceil(size * n / _ROWS_AT_ONCE))
+            maxima = [pivotal_statistics(wild_rows(piece, *own), self._rule)[:, 0] for piece in pieces]
+            columns.append(np.vstack(maxima))
+        return np.hstack(columns)[:, :data_sets]
+
+
 class HeldTarget:
     """`x` has a constant first, the benchmark's `small` columns in all, and `target`'s rows."""
 
     def __init__(self, x: Floats, target: Floats, small: int, design: SplitDesign) -> None:
         self._x, self._target, self._small, self._design = x, target, small, design
-        extra = x[:, small:]
-        self.predictors = Predictors((extra - extra.mean(axis=0)) / extra.std(axis=0))
+        self.predictors = Predictors(_standardised(x[:, small:]))
 
     def draw(self, rng: np.random.Generator, size: int) -> Floats:
         """The pivotal maximum on `size` samples."""

@@ -2,73 +2,128 @@
 
 It is fitted given the target's innovations. Fitted alone, it would find the least persistence in just the samples
 with the largest statistics, and the test would still over-reject.
+
+The fits take a stack of data sets, (samples, rows, variables), since on one their cost is nearly all Python's.
 """
+
+import math
 
 import numpy as np
 from scipy import linalg
 
 from mcengine import kernels
-from mcengine.arrays import Floats
+from mcengine.arrays import Floats, Integers
+from mcengine.methods.stacked import coefficients_of, side_by_side, transposed
 
-_MOST_LAGS = 4
+MOST_LAGS = 4
 _LONGEST = 24  # coefficients in an equation
+_LARGEST_DIRECT = 9  # states; as in SciPy, a larger Lyapunov equation is not solved by its Kronecker form
 
 
 def _lagged(z: Floats, order: int, first: int) -> Floats:
-    return np.hstack([np.ones((len(z) - first, 1)), *(z[first - lag : len(z) - lag] for lag in range(1, order + 1))])
+    lags = [z[..., first - lag : -lag, :] for lag in range(1, order + 1)]
+    return side_by_side(np.ones_like(z[..., first:, :1]), *lags)
 
 
 def fit_var(z: Floats, order: int, first: int, given: Floats | None = None) -> tuple[Floats, Floats, Floats]:
     """The slopes side by side, (variables, order * variables); the residuals; and what `given` leaves of them."""
     lags = _lagged(z, order, first)
-    regressors = lags if given is None else np.c_[lags, given]
-    coefficients = np.linalg.lstsq(regressors, z[first:], rcond=None)[0]
-    own = coefficients[: lags.shape[1]]
-    return np.asarray(own[1:].T), z[first:] - lags @ own, z[first:] - regressors @ coefficients
+    now = z[..., first:, :]
+    regressors = lags if given is None else side_by_side(lags, given[..., None])
+    coefficients = coefficients_of(regressors, now)
+    own = coefficients[..., : lags.shape[-1], :]
+    residuals = now - lags @ own
+    errors = residuals if given is None else now - regressors @ coefficients
+    return transposed(own[..., 1:, :]), residuals, errors
 
 
-def _var_order(z: Floats, most: int, penalty: float) -> int:
+def _var_orders(z: Floats, penalty: float) -> Integers:
     """By an information criterion, with that penalty for each coefficient."""
-    n, width = z.shape
-    most = int(np.clip(n // (10 * width), 1, max(most, 1)))
+    n, width = z.shape[1:]
+    most = int(np.clip(n // (10 * width), 1, MOST_LAGS))
 
-    def criterion(order: int) -> float:
+    def criterion(order: int) -> Floats:
         residuals = fit_var(z, order, most)[1]
         # The ridge keeps columns that are lags of each other, and so have no shock, from deciding.
-        covariance = residuals.T @ residuals / n + 1e-12 * np.eye(width)
-        return float(np.linalg.slogdet(covariance)[1] + order * width**2 * penalty / n)
+        covariance = transposed(residuals) @ residuals / n + 1e-12 * np.eye(width)
+        return np.asarray(np.linalg.slogdet(covariance)[1] + order * width**2 * penalty / n)
 
-    return min(range(1, most + 1), key=criterion)
+    return np.asarray(1 + np.argmin([criterion(order) for order in range(1, most + 1)], axis=0))
 
 
-def _long_order(z: Floats) -> int:
+def schwarz_orders(z: Floats) -> Integers:
+    return _var_orders(z, math.log(z.shape[1]))
+
+
+def _long_orders(z: Floats) -> Integers:
     """A slow part under much noise shows only over many lags."""
-    n, width = z.shape
-    return int(np.clip(min(n // (25 * width), _LONGEST // width), _var_order(z, _MOST_LAGS, 2.0), _LONGEST))
+    n, width = z.shape[1:]
+    return np.asarray(np.clip(min(n // (25 * width), _LONGEST // width), _var_orders(z, 2.0), _LONGEST))
 
 
-def _corrected(slopes: Floats, residuals: Floats, errors: Floats) -> Floats:
-    """Less their small-sample bias (Pope, 1990), as far as stationarity allows.
+def _companions(slopes: Floats) -> Floats:
+    width, size = slopes.shape[-2:]
+    companions = np.tile(np.eye(size, k=-width), (*slopes.shape[:-2], 1, 1))
+    companions[..., :width, :] = slopes
+    return companions
+
+
+def _largest_roots(slopes: Floats) -> Floats:
+    return np.asarray(np.abs(np.linalg.eigvals(_companions(slopes))).max(axis=-1))
+
+
+def _state_covariances(companions: Floats, residuals: Floats) -> Floats:
+    samples, size = companions.shape[:2]
+    rows, width = residuals.shape[1:]
+    shocks = np.zeros_like(companions)
+    shocks[:, :width, :width] = transposed(residuals) @ residuals / rows
+    if size > _LARGEST_DIRECT:
+        return np.reshape(list(map(linalg.solve_discrete_lyapunov, companions, shocks)), shocks.shape)
+    pairs = np.einsum("sij,skl->sikjl", companions, companions).reshape(samples, size**2, size**2)
+    solved = np.linalg.solve(np.eye(size**2) - pairs, shocks.reshape(samples, size**2, 1))
+    return np.asarray(solved, dtype=np.float64).reshape(shocks.shape)
+
+
+def _bias(slopes: Floats, residuals: Floats, errors: Floats) -> Floats:
+    """Of stationary slopes in a small sample (Pope, 1990).
 
     `errors` are the part of the VAR's `residuals` that the fitted regression left unexplained.
     """
-    width, size = slopes.shape
-    companion = np.eye(size, k=-width)
+    width, size = slopes.shape[1:]
+    companions = _companions(slopes)
+    turned = transposed(companions)
     eye = np.eye(size)
-    shocks = np.zeros((size, size))
-    companion[:width] = slopes
-    shocks[:width, :width] = residuals.T @ residuals / len(residuals)
-    roots = np.linalg.eigvals(companion)
-    if np.abs(roots).max() >= 1 - 1e-9:
-        return slopes / np.repeat(np.abs(roots).max() ** np.arange(1, size // width + 1), width)
-    turned = companion.T
     terms = np.linalg.inv(eye - turned) + turned @ np.linalg.inv(eye - turned @ turned)
-    terms = terms + sum(root * np.linalg.inv(eye - root * turned) for root in roots).real
-    correction = np.zeros((size, size))
-    precision = np.linalg.pinv(linalg.solve_discrete_lyapunov(companion, shocks))
-    correction[:width] = errors.T @ errors @ (terms @ precision)[:width] / len(residuals) ** 2
-    candidates = (companion + share * correction for share in np.linspace(1, 0, 101))
-    return np.asarray(next(one for one in candidates if np.abs(np.linalg.eigvals(one)).max() < 1)[:width])
+    for roots in np.linalg.eigvals(companions).T[:, :, None, None]:
+        terms += (roots * np.linalg.inv(eye - roots * turned)).real
+    precisions = np.linalg.pinv(_state_covariances(companions, residuals))
+    return np.asarray(-transposed(errors) @ errors @ (terms @ precisions)[:, :width] / residuals.shape[1] ** 2)
+
+
+def _corrected(slopes: Floats, residuals: Floats, errors: Floats) -> Floats:
+    """Less their bias, as far as stationarity allows. Explosive slopes are shrunk to a unit root."""
+    width, size = slopes.shape[1:]
+    largest = _largest_roots(slopes)
+    stationary = largest < 1 - 1e-9
+    lags = np.repeat(np.arange(1, size // width + 1), width)
+    found = slopes / np.where(stationary, 1.0, largest)[:, None, None] ** lags
+    waiting = np.flatnonzero(stationary)
+    bias = _bias(slopes[waiting], residuals[waiting], errors[waiting])
+    for shares in np.split(np.linspace(1, 0, 101), [1]):  # most take the whole correction
+        candidates = slopes[waiting, None] - shares[:, None, None] * bias[:, None]
+        allowed = _largest_roots(candidates) < 1
+        found[waiting] = candidates[np.arange(len(waiting)), allowed.argmax(axis=1)]
+        refused = ~allowed.any(axis=1)
+        waiting, bias = waiting[refused], bias[refused]
+    return np.asarray(found)
+
+
+def corrected_var(z: Floats, order: int, innovations: Floats | None) -> tuple[Floats, Floats]:
+    """The slopes side by side; and the news, which are the starting values and then the centred shocks."""
+    given = None if innovations is None else innovations[:, order - 1 :]
+    slopes = _corrected(*fit_var(z, order, order, given))
+    shocks = z[:, order:] - _lagged(z, order, order)[:, :, 1:] @ transposed(slopes)
+    return slopes, np.concatenate([z[:, :order], shocks - shocks.mean(axis=1, keepdims=True)], axis=1)
 
 
 def _is_scheduled(x: Floats) -> bool:
@@ -90,11 +145,9 @@ class Predictors:
         if len(z) <= 3 * (len(self._random) + 2):
             self._random = []
         if self._random:
-            z = z[:, self._random]
-            order = _long_order(z) if innovations is None else _var_order(z, _MOST_LAGS, np.log(len(z)))
-            slopes = _corrected(*fit_var(z, order, order, None if innovations is None else innovations[order - 1 :]))
-            news = z[order:] - _lagged(z, order, order)[:, 1:] @ slopes.T
-            self._news = np.vstack([z[:order], news - news.mean(axis=0)])
+            stack = z[None, :, self._random]
+            (order,) = _long_orders(stack) if innovations is None else schwarz_orders(stack)
+            (slopes,), (self._news,) = corrected_var(stack, order, None if innovations is None else innovations[None])
             self._slopes = np.array(np.split(slopes, order, axis=1))
 
     @property

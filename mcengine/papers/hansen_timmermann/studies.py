@@ -3,6 +3,7 @@
 A local alternative has coefficients c / sqrt(n), in units of the error's standard deviation.
 """
 
+import functools
 import math
 from typing import Any
 
@@ -13,20 +14,18 @@ from mcengine.arrays import Floats
 from mcengine.checks import number_between, whole_number
 from mcengine.engine.study import study
 from mcengine.errors import InputError
-from mcengine.kernels.predictive import predictive_rows, wild_rows
-from mcengine.kernels.split import pivotal_statistics
+from mcengine.kernels.predictive import predictive_rows
+from mcengine.kernels.split import SplitRule, pivotal_statistics
 from mcengine.methods.critical_values.split_law import splits_between, trimmed_splits
 from mcengine.methods.monte_carlo import simulated_p_value
 from mcengine.methods.split import split_design
-from mcengine.methods.split.bootstrap import NullModel, pivotal_maximum, split_rule
+from mcengine.methods.split.bootstrap import NullModel, NullModels, pivotal_maximum, split_rule
 from mcengine.methods.split.nested import SplitDesign
-from mcengine.papers.hansen_timmermann.null_models import fit_null_models
 from mcengine.simd.layout import from_lanes
 from mcengine.simd.packs import LANES
 
 _FINE_GRID = 10**9
-_ROWS_AT_ONCE = 4000  # of packs, which then stay in cache
-_LIMIT_PATHS = 10  # for each sample, so that the critical value adds little to a rate's error
+LIMIT_PATHS = 10  # for each sample, so that the critical value adds little to a rate's error
 
 
 def _check_search(n: int, first: float, last: float, q: int = 1, c: float = 0.0, **_: object) -> None:
@@ -76,16 +75,29 @@ def predictive_samples(
     return rows[:, :, 1:-1], rows[:, :-1, -1]
 
 
+@functools.lru_cache(maxsize=16)
+def _unit_weight_rule(n: int, trim: float) -> SplitRule:
+    return split_rule(1, SplitDesign(trimmed_splits(n, trim), estimated_weights=False))
+
+
+@study(batch=True, block=40, check=check_sample)
+def recursive_statistics(
+    rng: np.random.Generator, size: int, n: int, q: int, c: float, persistence: float, correlation: float, trim: float
+) -> dict[str, Floats]:
+    """S at the middle split and its maximum, against a constant."""
+    rows = predictive_rows(rng, size, n, q, c / math.sqrt(n * q), persistence, correlation)
+    maximum, middle = math.sqrt(q) * from_lanes(pivotal_statistics(rows, _unit_weight_rule(n, trim), n // 2), size).T
+    return {"middle": middle, "maximum": maximum}
+
+
 @study(batch=True, block=40, check=check_sample)
 def recursive_forecasts(
     rng: np.random.Generator, size: int, n: int, q: int, c: float, persistence: float, correlation: float, trim: float
 ) -> dict[str, Floats]:
-    """S at the middle split and its maximum, against a constant; and maxima of the limit on the same splits."""
-    rows = predictive_rows(rng, size, n, q, c / math.sqrt(n * q), persistence, correlation)
-    design = SplitDesign(trimmed_splits(n, trim), estimated_weights=False)
-    maximum, middle = math.sqrt(q) * from_lanes(pivotal_statistics(rows, split_rule(1, design), n // 2), size).T
-    limit = kernels.split_maximum(rng, size * _LIMIT_PATHS, n, design.splits, np.ones(q)).maximum[:, -1]
-    return {"middle": middle, "maximum": maximum, "limit": limit.reshape(size, -1)}
+    """`recursive_statistics`, and maxima of the limit on the same splits."""
+    found = recursive_statistics.function(rng, size, n, q, c, persistence, correlation, trim)
+    limit = kernels.split_maximum(rng, size * LIMIT_PATHS, n, trimmed_splits(n, trim), np.ones(q)).maximum[:, -1]
+    return {**found, "limit": limit.reshape(size, -1)}
 
 
 def _check_bootstrap(bootstrap: int, **given: Any) -> None:
@@ -115,14 +127,5 @@ def bootstrap_tests(
     design = split_design(n)
     observed = pivotal_maximum(np.dstack((np.ones((size, n)), predictors[:, :-1])), targets, 1, design)
     limit = kernels.split_maximum(rng, bootstrap * size, n, design.splits, [1.0]).maximum.reshape(bootstrap, size)
-    models, rule = fit_null_models(predictors[:, :, 0], targets), split_rule(1, design)
-    null = []
-    for first in range(0, size, LANES):
-        words = rng.integers(0, 2**64, (bootstrap, n // 64 + 1, LANES), dtype=np.uint64)
-        own = [part[first : first + LANES] for part in models]
-        pieces = np.array_split(words, math.ceil(bootstrap * n / _ROWS_AT_ONCE))
-        null.append(np.vstack([pivotal_statistics(wild_rows(piece, *own), rule)[:, 0] for piece in pieces]))
-    return {
-        "p_asymptotic": simulated_p_value(observed, limit),
-        "p_bootstrap": simulated_p_value(observed, np.hstack(null)[:, :size]),
-    }
+    null = NullModels(predictors[:, :, 0], targets, design).draw(rng, bootstrap)
+    return {"p_asymptotic": simulated_p_value(observed, limit), "p_bootstrap": simulated_p_value(observed, null)}
