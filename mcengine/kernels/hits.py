@@ -25,8 +25,9 @@ class Hits(NamedTuple):
 
     @classmethod
     def from_flags(cls, flags: NDArray[np.bool_]) -> "Hits":
-        rows, days = np.nonzero(np.atleast_2d(flags))
-        return cls(rows, days, *np.atleast_2d(flags).shape)
+        size, n = np.atleast_2d(flags).shape
+        rows, days = np.divmod(np.flatnonzero(flags), n)  # several times as fast as `nonzero` on two axes
+        return cls(rows, days, size, n)
 
     def sums(self, values: Floats) -> Floats:
         """Of a value for each hit, by sequence."""
@@ -46,7 +47,15 @@ def _dynamic_quantile(
     lags = size - 2
     gram[:] = 0.0
     gram[0, 0], gram[1, 1] = n - lags, moving
+    alone = 0
     for i in range(len(days)):
+        # Most hits are far from the one before and from the ends, and add the same to the counts of every lag.
+        if lags <= days[i] < n - lags and (i == 0 or days[i] - days[i - 1] > lags):
+            alone += 1
+            gram[size, 1] += var[days[i]]
+            for lag in range(1, lags + 1):
+                gram[1 + lag, 1] += var[days[i] + lag]
+            continue
         for lag in range(max(lags - days[i], 0), min(lags + 1, n - days[i])):
             row = 1 + lag if lag else size
             gram[row, 0] += 1.0
@@ -57,6 +66,9 @@ def _dynamic_quantile(
                 if other > lags:
                     break
                 gram[max(row, 1 + other), min(row, 1 + other)] += 1.0
+    for row in range(2, size + 1):
+        gram[row, 0] += alone
+        gram[row, row] += alone
     for j in range(size):
         gram[size, j] -= level * gram[j, 0]
     explained, rank = 0.0, 0
@@ -64,8 +76,9 @@ def _dynamic_quantile(
         if gram[j, j] > 1e-9:  # the entries are counts, so anything less is a repeated column
             explained, rank = explained + gram[size, j] ** 2 / gram[j, j], rank + 1
             for i in range(j + 1, size + 1):
+                multiplier = gram[i, j] / gram[j, j]
                 for k in range(j + 1, i + 1):
-                    gram[i, k] -= gram[i, j] * gram[k, j] / gram[j, j]
+                    gram[i, k] -= multiplier * gram[k, j]
     return explained / (level * (1.0 - level)), rank
 
 
@@ -114,8 +127,9 @@ def independent_hits(rng: np.random.Generator, size: int, n: int, level: float) 
     while days[-1] < size * n:
         gaps = np.floor(rng.standard_exponential(int(size * n * level * 1.02) + 50) / -math.log1p(-level)) + 1
         days = np.r_[days, days[-1] + np.cumsum(np.minimum(gaps, size * n + 1).astype(np.int64))]
-    rows, days = np.divmod(days[1 : np.searchsorted(days, size * n)], n)
-    return Hits(rows, days, size, n)
+    days = days[1 : np.searchsorted(days, size * n)]
+    rows = days // n  # vectorised, which `divmod` is not
+    return Hits(rows, days - rows * n, size, n)
 
 
 @subroutine

@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
@@ -17,9 +18,16 @@ from mcengine.methods.backtest.forecasts import RiskForecasts
 from mcengine.methods.backtest.null import Independent, Null, Overlapping, Tail, subsample_order
 from mcengine.methods.backtest.result import Backtest, Outcome, ShortfallTests
 from mcengine.methods.backtest.traffic_light import traffic_lights
-from mcengine.methods.critical_values.coverage_law import LONGEST_EXACT
+from mcengine.methods.critical_values.coverage_law import LONGEST_EXACT, coverage_law_of
 from mcengine.methods.loss import tick_loss
-from mcengine.methods.monte_carlo import TIE, Simulation, joint_test, p_value_and_se, simulation_count
+from mcengine.methods.monte_carlo import (
+    TIE,
+    Simulation,
+    joint_test,
+    p_value_and_se,
+    simulated_p_value,
+    simulation_count,
+)
 from mcengine.methods.wording import SIGNIFICANCE
 from mcengine.threads import simulate
 
@@ -27,10 +35,14 @@ _COVERAGE = ("uc", "ind", "cc", "dq")
 _QUESTIONS = (("uc",), ("ind", "cc", "dq", "de_conditional"), ("berkowitz", "de"), ("e",))
 
 
+def _coverage_and_ranks(hits: Hits, var: Floats, level: float, lags: int) -> tuple[list[Floats], Floats]:
+    uc, ind, dq, ranks = hit_statistics(hits, var, level, lags).T
+    return [uc, ind, uc + ind, dq], ranks
+
+
 def coverage_tests(hits: Hits, var: Floats, level: float, lags: int) -> Floats:
     """UC, independence, CC and DQ, in a row for each sequence."""
-    uc, ind, dq, _ = hit_statistics(hits, var, level, lags).T
-    return np.column_stack([uc, ind, uc + ind, dq])
+    return np.column_stack(_coverage_and_ranks(hits, var, level, lags)[0])
 
 
 def _statistics(
@@ -68,8 +80,49 @@ def _shares(names: list[str]) -> Floats:
     return np.array([shares[name] for name in names])
 
 
+def _freedom(name: str, dq_rank: Any) -> Any:
+    return {"cc": 2, "dq": dq_rank, "berkowitz": 2, "de_conditional": shortfall.DU_ESCANCIANO_LAGS}.get(name, 1)
+
+
+def _below_ties(statistic: Any) -> Any:
+    return statistic - TIE * np.maximum(statistic, 1)
+
+
+class PValues(NamedTuple):
+    """A test's `p_value` and `p_exact`, for each series."""
+
+    asymptotic: Floats
+    exact: Floats
+
+
+def backtest_rows(
+    rng: np.random.Generator, tail: Tail, var: Floats, level: float, simulations: int, lags: int = 4
+) -> dict[str, PValues]:
+    """The coverage tests and Berkowitz's on many one-day series at once, as a study of them needs.
+
+    `tail` has a sequence for each row of `var`, and each gets `simulations` null sequences of its own.
+    """
+    size, n = var.shape
+
+    def statistics(of: Tail) -> tuple[dict[str, Floats], Floats]:
+        coverage, ranks = _coverage_and_ranks(of.hits, var, level, lags)
+        return dict(zip(_COVERAGE, coverage, strict=True), berkowitz=berkowitz(*of, level)), ranks
+
+    observed, ranks = statistics(tail)
+    simulated, _ = statistics(Independent(n, level).draw(rng, size * simulations))
+    found = {}
+    for name, values in observed.items():
+        if name in _COVERAGE[:3]:
+            law = coverage_law_of(name, n, level)
+            exact = np.array([law.p_value(value) for value in values])
+        else:
+            exact = simulated_p_value(_below_ties(values), simulated[name].reshape(size, simulations).T)
+        found[name] = PValues(special.chdtrc(_freedom(name, ranks), values), exact)
+    return found
+
+
 def _outcome(statistic: float, df: int, null: Floats, horizon: int) -> Outcome:
-    p_exact, p_exact_se = p_value_and_se(statistic - TIE * max(1, statistic), null)
+    p_exact, p_exact_se = p_value_and_se(_below_ties(statistic), null)
     p_value = float(special.chdtrc(df, statistic)) if horizon == 1 else math.nan
     return Outcome(statistic=statistic, df=df, p_value=p_value, p_exact=p_exact, p_exact_se=p_exact_se)
 
@@ -141,10 +194,9 @@ def backtest_arrays(
         rank = int(hit_statistics(hits, _filled(given.var), level, lags)[0, 3])
     else:
         cautions = [f"the dynamic quantile test is left out, since with {lags} lags it needs {2 * lags + 2} {period}s"]
-    freedom = {"cc": 2, "dq": rank, "berkowitz": 2, "de_conditional": shortfall.DU_ESCANCIANO_LAGS}
     names = list(observed)
     outcomes = {
-        name: _outcome(observed[name], freedom.get(name, 1), column, horizon)
+        name: _outcome(observed[name], _freedom(name, rank), column, horizon)
         for name, column in zip(names, draws.T, strict=True)
     }
     if n <= LONGEST_EXACT and horizon == 1:

@@ -10,16 +10,14 @@ from mcengine.arrays import Flags, Floats
 from mcengine.checks import one_of, tail_probability, whole_number
 from mcengine.engine.study import study
 from mcengine.kernels.ewma_schemes import SCHEMES
-from mcengine.kernels.hits import Hits, berkowitz, hit_statistics
-from mcengine.methods.backtest.null import Independent
-from mcengine.methods.critical_values.coverage_law import coverage_law_of
+from mcengine.kernels.hits import Hits
+from mcengine.methods.backtest.battery import backtest_rows
+from mcengine.methods.backtest.null import Tail
 from mcengine.methods.ewma.model import EWMA, SHORTEST_SAMPLE, Start
-from mcengine.methods.monte_carlo import TIE, simulated_p_value
 from mcengine.methods.wording import SIGNIFICANCE
 from mcengine.simd.packs import LANES
 
 FORECASTERS = ("correct", "too-low", "constant", "thin-tailed")
-_DQ_LAGS = 4
 
 # Near the estimates for the paper's stocks.
 TYPICAL_PARAMETERS = {
@@ -53,35 +51,23 @@ def backtested_samples(rng: np.random.Generator, size: int, forecaster: str, day
     return volatility * shocks[:, -days:], believed
 
 
-def backtest_p_values(
-    rng: np.random.Generator, y: Floats, believed: Floats, level: float, simulations: int
-) -> dict[str, Floats]:
-    """Those of `backtest` for a normal VaR, on each row."""
-    size, days = y.shape
+def normal_var(y: Floats, believed: Floats, level: float) -> tuple[Tail, Floats]:
+    """The hits of a normal VaR with the `believed` volatility, and that VaR."""
     var = -special.ndtri(level) * believed
     hits = Hits.from_flags(y < -var)
-    uc, ind, dq, rank = hit_statistics(hits, var, level, _DQ_LAGS).T
-    transforms = special.ndtr(y[hits.rows, hits.days] / believed[hits.rows, hits.days])
-    observed = {"uc": uc, "ind": ind, "cc": uc + ind, "dq": dq, "berkowitz": berkowitz(hits, transforms, level)}
-    null = Independent(days, level).draw(rng, size * simulations)
-    simulated = {"dq": hit_statistics(null.hits, var, level, _DQ_LAGS)[:, 2], "berkowitz": berkowitz(*null, level)}
-    found = {}
-    for (name, values), freedom in zip(observed.items(), (1, 1, 2, rank, 2), strict=True):
-        found[f"{name}_asymptotic"] = special.chdtrc(freedom, values)
-        found[f"{name}_finite"] = (
-            simulated_p_value(values - TIE * np.maximum(values, 1), simulated[name].reshape(size, -1).T)
-            if name in simulated
-            else np.array(list(map(coverage_law_of(name, days, level).p_value, values)))
-        )
-    return found
+    return Tail(hits, special.ndtr(y[hits.rows, hits.days] / believed[hits.rows, hits.days])), var
 
 
 @study(batch=True, block=LANES, check=_check_backtest)
 def backtest_rejection_block(
     rng: np.random.Generator, size: int, forecaster: str, days: int, level: float, simulations: int
 ) -> dict[str, Flags]:
-    found = backtest_p_values(rng, *backtested_samples(rng, size, forecaster, days), level, simulations)
-    return {name: p_values <= SIGNIFICANCE for name, p_values in found.items()}
+    y, believed = backtested_samples(rng, size, forecaster, days)
+    rejections = {}
+    for name, p_values in backtest_rows(rng, *normal_var(y, believed, level), level, simulations).items():
+        rejections[f"{name}_asymptotic"] = p_values.asymptotic <= SIGNIFICANCE
+        rejections[f"{name}_finite"] = p_values.exact <= SIGNIFICANCE
+    return rejections
 
 
 @study(check=_check_backtest)
