@@ -76,7 +76,7 @@ def _arch_pass(x: Floats, work: Floats, state: NDArray[np.uint64], theta: Floats
 @compiled
 def _arch_f(x: Floats, work: Floats, state: NDArray[np.uint64], theta: Floats, p: int, h: int) -> None:
     for i in range(_REPEATS):
-        packed(work)[i] = revision_f.f_statistic(packed(x), 3, len(x), packed(theta), p, h, 1, 1)
+        packed(work)[i] = revision_f.f_statistic(packed(x), 3, len(x), packed(theta), p, h, 1, 1)[0]
 
 
 class Loop(NamedTuple):

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 from mcengine.kernels.arch import arch_recursion, typical_square
 from mcengine.kernels.arch_refit import arch_refit
 from mcengine.kernels.autoregression import ar_ols, ar_recursion
-from mcengine.kernels.revision_f import AR, ARCH, f_statistic, model_f
+from mcengine.kernels.revision_f import AR, ARCH, BOTH, f_statistic, model_f
 from mcengine.kernels.revision_sums import ar_statistics
 from mcengine.simd.cache import kernel, spliced
 from mcengine.simd.layout import Floats, as_floats, from_lanes, groups_for, lane_array, require, to_lanes
@@ -42,8 +42,9 @@ def _observed(
     """`out` comes holding the first variances."""
     x, theta, statistics = packed(series), packed(parameters), packed(out)
     for group in range(len(x)):
-        statistics[group] = model_f(
-            x[group], first, x.shape[1], theta[group], statistics[group], order, horizon, model, weighted, packed(spare)
+        variance = statistics[group, 0]
+        statistics[group, 0], statistics[group, 1] = model_f(
+            x[group], first, x.shape[1], theta[group], variance, order, horizon, model, weighted, packed(spare)
         )
 
 
@@ -91,8 +92,8 @@ def _ar_null(state: NDArray[np.uint64], null: _Null, order: int, horizon: int, w
         _fill_shocks(state, null, work)
         ar_recursion(y, null.length, theta, packed(null.start), order)
         ar_ols(y, null.train, order, refit)
-        statistics[group, 0] = f_statistic(y, null.train, null.length, theta, order, horizon, AR, 0)
-        statistics[group, 1] = f_statistic(y, null.train, null.length, refit, order, horizon, AR, 0)
+        statistics[group, 0] = f_statistic(y, null.train, null.length, theta, order, horizon, AR, 0)[0]
+        statistics[group, 1] = f_statistic(y, null.train, null.length, refit, order, horizon, AR, 0)[0]
 
 
 @kernel
@@ -121,7 +122,7 @@ def _arch_null(
         for test in range(2):
             if test:
                 arch_refit(x, null.train, order, garch, first, refit)
-            statistics[group, test] = model_f(
+            statistics[group, 0, test], statistics[group, 1, test] = model_f(
                 x, null.train, null.length, refit, first, order, horizon, model, weighted, packed(spare)
             )
 
@@ -138,8 +139,20 @@ def _checked_order(model: str, parameters: int, first: int, length: int, horizon
     return order
 
 
+def _weighting(model: str, weighted: bool, unweighted_too: bool) -> Static:
+    has_weights = model != "ar" and weighted
+    require(has_weights or not unweighted_too, "unweighted_too needs a weighted ARCH or GARCH regression")
+    return Static(BOTH if unweighted_too else has_weights)
+
+
 def revision_statistic(
-    y: ArrayLike, parameters: ArrayLike, first: int, model: str, horizon: int = 3, weighted: bool = True
+    y: ArrayLike,
+    parameters: ArrayLike,
+    first: int,
+    model: str,
+    horizon: int = 3,
+    weighted: bool = True,
+    unweighted_too: bool = False,
 ) -> Floats:
     """Compute the optimal-revision F statistic.
 
@@ -155,6 +168,8 @@ def revision_statistic(
         The longest forecast horizon.
     weighted
         Weight the ARCH and GARCH regressions by the inverse of the day before's variance.
+    unweighted_too
+        Add a second axis: the weighted statistic, and then the unweighted.
 
     Returns
     -------
@@ -187,11 +202,12 @@ def revision_statistic(
         scale = typical_square(y)
         x = y * y / scale[:, None]
         theta[:, 0] /= scale
-    out = to_lanes(x[:, :first].mean(axis=1))
-    sizes = Static(order), Static(horizon), Static(MODELS.index(model)), Static(model != "ar" and weighted)
+    out = lane_array(groups_for(len(y)), 2)
+    out[:, 0] = to_lanes(x[:, :first].mean(axis=1))
+    sizes = Static(order), Static(horizon), Static(MODELS.index(model)), _weighting(model, weighted, unweighted_too)
     spare = lane_array(y.shape[1] if model == "garch" else 0)
     _observed(to_lanes(x), to_lanes(theta), int(first), *sizes, spare, out)
-    return from_lanes(out, len(y))
+    return from_lanes(out if unweighted_too else out[:, 0], len(y))
 
 
 def revision_null(
@@ -206,6 +222,7 @@ def revision_null(
     weighted: bool = True,
     first_variance: float = 1.0,
     shocks: ArrayLike = (),
+    unweighted_too: bool = False,
 ) -> Floats:
     """Simulate the revision statistic under one model.
 
@@ -233,6 +250,8 @@ def revision_null(
         Under GARCH, that of the starting value.
     shocks
         Values to resample; by default the shocks are N(0, 1).
+    unweighted_too
+        Add a middle axis: the weighted statistics, and then the unweighted ones of the same series and refits.
 
     Returns
     -------
@@ -254,7 +273,7 @@ def revision_null(
     garch = model == "garch"
     require(len(start) == order, f"start must have a value for each lag, {order} in all; got {len(start)}")
     require(train > 2 * order + 1, f"train must exceed {2 * order + 1}, got {train}")
-    out = lane_array(groups_for(size), 2)
+    weighting = _weighting(model, weighted, unweighted_too)
     work = lane_array(length)
     if model != "ar":
         start = start**2
@@ -269,10 +288,12 @@ def revision_null(
         length=int(length),
     )
     if model == "ar":
+        out = lane_array(groups_for(size), 2)
         state, arguments = lane_states(rng), (null, Static(order), Static(horizon), work, out)
         if not _ar_null_by_sums(state.copy(), *arguments):
             _ar_null(state, *arguments)
-    else:
-        sizes = Static(order), Static(garch), Static(horizon), Static(weighted)
-        _arch_null(lane_states(rng), null, *sizes, work, lane_array(length if garch else 0), out)
-    return from_lanes(out, size)
+        return from_lanes(out, size)
+    out = lane_array(groups_for(size), 2, 2)
+    sizes = Static(order), Static(garch), Static(horizon), weighting
+    _arch_null(lane_states(rng), null, *sizes, work, lane_array(length if garch else 0), out)
+    return from_lanes(out if unweighted_too else out[:, 0], size)

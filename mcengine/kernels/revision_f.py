@@ -15,6 +15,7 @@ from mcengine.simd.elementary import inverse_root
 from mcengine.simd.packs import Pack, Packs, broadcast, plus, register_matrix, registers, sqrt, where
 
 AR, ARCH, GARCH = range(3)
+UNWEIGHTED, WEIGHTED, BOTH = range(3)
 
 # Differences of standard deviations below 1e-10 of their level keep under six digits.
 _NOISE = 1e-20
@@ -62,13 +63,14 @@ def from_products(products: Packs, horizon: int, floor: Pack, targets: int) -> P
 @inlined
 def f_statistic(
     x: Packs, first: int, stop: int, parameters: Packs, order: int, horizon: int, model: int, weighted: int
-) -> Pack:
-    """F over the targets first .. stop - 1."""
+) -> tuple[Pack, Pack]:
+    """F over the targets first .. stop - 1; and, if `weighted` is BOTH, F without weights from the same forecasts."""
     loadings = register_matrix(plus(order, horizon))
     forecast_loadings(parameters, order, horizon, model, loadings)
     roots = model != AR
     size = plus(horizon, 1)
     sums = register_matrix(size)
+    plain_sums = register_matrix(size)
     factors = register_matrix(size)
     row = registers(size)
     f = registers(size)
@@ -89,10 +91,16 @@ def f_statistic(
             row[h] = f[h] - f[h + 1]
         row[horizon] = f[1] - f[2]
         add_products(sums, row, weight, size)
+        if weighted == BOTH:
+            add_products(plain_sums, row, broadcast(1.0), size)
         if weighted:
             weight = inverse * inverse
     copy_lower(sums, factors, size)
-    return from_products(factors, horizon, _NOISE * sums[0, 0] * level * level, stop - first)
+    statistic = from_products(factors, horizon, _NOISE * sums[0, 0] * level * level, stop - first)
+    if weighted != BOTH:
+        return statistic, statistic
+    copy_lower(plain_sums, factors, size)
+    return statistic, from_products(factors, horizon, _NOISE * plain_sums[0, 0] * level * level, stop - first)
 
 
 @spliced
@@ -107,8 +115,9 @@ def model_f(
     model: int,
     weighted: int,
     spare: Packs,
-) -> Pack:
+) -> tuple[Pack, Pack]:
     if model == GARCH:
         garch_variances(x, stop, parameters, start, spare)
-    statistic = f_statistic(spare if model == GARCH else x, first, stop, parameters, order, horizon, model, weighted)
-    return where(parameters[1] > 0.0, statistic, np.nan) if model == GARCH else statistic
+    found = f_statistic(spare if model == GARCH else x, first, stop, parameters, order, horizon, model, weighted)
+    blank = where(parameters[1] > 0.0, 0.0, np.nan) if model == GARCH else broadcast(0.0)
+    return found[0] + blank, found[1] + blank

@@ -87,10 +87,10 @@ def of_kernel(name):
     return flat([KERNELS[name](np.random.default_rng(seed)) for seed in SEEDS])
 
 
-def of_spec(name):
+def of_spec(path):
     """Two replications of its last cell, with its own seed."""
-    plan = make_request(experiments() / name).plan
-    study = find(tomllib.loads((experiments() / name).read_text())["study"])
+    plan = make_request(path).plan
+    study = find(tomllib.loads(path.read_text())["study"])
     settings = {key: value for key, value in dataclasses.asdict(plan).items() if key in ("fixed", "seed")}
     result = mcengine.run(
         study,
@@ -114,5 +114,5 @@ def every_draw():
         "plain": {call: of_sampler(call, compiled=False).tolist() for call in SAMPLERS},
         "compiled": {call: of_sampler(call, compiled=True).tolist() for call in SAMPLERS},
         "kernels": {name: of_kernel(name).tolist() for name in KERNELS},
-        "specs": {name: of_spec(name).tolist() for name in specs()},
+        "specs": {name: of_spec(experiments() / name).tolist() for name in specs()},
     }

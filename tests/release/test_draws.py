@@ -6,9 +6,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from mcengine.papers.paper import experiments
 from tests.release import draws
 
 RELEASED = json.loads((Path(__file__).parent / "b77a339" / "draws.json").read_text())
+SINCE_CHANGED = Path(__file__).parent / "b77a339" / "specs"  # as they were released, and as users have copied them
 
 
 @pytest.mark.parametrize("kind", ["plain", "compiled"])
@@ -26,4 +28,5 @@ def test_kernels(name):
 @pytest.mark.parametrize("name", RELEASED["specs"])
 @pytest.mark.slow
 def test_shipped_specs(name):
-    np.testing.assert_allclose(draws.of_spec(name), RELEASED["specs"][name], rtol=1e-6, atol=1e-9)
+    folder = SINCE_CHANGED if (SINCE_CHANGED / name).exists() else experiments()
+    np.testing.assert_allclose(draws.of_spec(folder / name), RELEASED["specs"][name], rtol=1e-6, atol=1e-9)

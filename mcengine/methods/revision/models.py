@@ -40,6 +40,8 @@ def check_window(train: int, first: int, length: int, horizon: int) -> None:
 
 @dataclass(frozen=True)
 class RevisionDesign:
+    """With `unweighted_too`, statistics and p-values have a second axis: with weights, and then without."""
+
     model: str
     train: int
     length: int
@@ -48,6 +50,7 @@ class RevisionDesign:
     weighted: bool = True
     resampled: bool = False
     in_sample: bool = False
+    unweighted_too: bool = False
 
     def __post_init__(self) -> None:
         one_of("model", self.model, MODELS)
@@ -138,7 +141,7 @@ class FittedModels:
         # In sample, the last value's revision counts too. Its target is the next day, whose value is not used.
         y = np.c_[self._y, self._y[:, -1]] if design.in_sample else self._y
         found = kernels.revision_statistic(
-            y, self.parameters, design.first, design.model, design.horizon, design.weighted
+            y, self.parameters, design.first, design.model, design.horizon, design.weighted, design.unweighted_too
         )
         return np.where(found < ZERO, 0.0, found)
 
@@ -150,8 +153,8 @@ class FittedModels:
         design = self.design
         if design.in_sample:
             with np.errstate(all="ignore"):
-                refits = FittedModels(self.simulate(rng, row, simulations), design)
-                return np.column_stack([np.full(simulations, np.nan), refits.statistic()])
+                adjusted = FittedModels(self.simulate(rng, row, simulations), design).statistic()
+                return np.stack([np.full_like(adjusted, np.nan), adjusted], axis=-1)
         theta = self.parameters[row].copy()
         sample = self._y[row, : design.train]
         first_variance = 1.0
@@ -178,6 +181,7 @@ class FittedModels:
             weighted=design.weighted,
             first_variance=first_variance,
             shocks=self._shocks[row],
+            unweighted_too=design.unweighted_too,
         )
 
     def simulate(self, rng: np.random.Generator, row: int, size: int, wild: bool = False) -> Floats:
@@ -201,12 +205,13 @@ class FittedModels:
     def test(self, rng: np.random.Generator, simulations: int) -> tuple[Floats, Floats, Floats]:
         """F, and its simulated strict and adjusted p-values."""
         statistics = self.statistic()
-        null = np.full((simulations, len(statistics), 2), np.nan, order="F")
-        for row in np.flatnonzero(np.isfinite(statistics)).tolist():
+        found = np.isfinite(statistics)
+        null = np.full((simulations, *statistics.shape, 2), np.nan, order="F")
+        for row in np.unique(np.nonzero(found)[0]).tolist():
             null[:, row] = self.null_statistics(rng, row, simulations)
-        p_values = simulated_p_value(statistics[:, None], null)
-        p_values[~np.isfinite(statistics)] = np.nan
-        return statistics, p_values[:, 0], p_values[:, 1]
+        p_values = simulated_p_value(statistics[..., None], null)
+        p_values[~found] = np.nan
+        return statistics, p_values[..., 0], p_values[..., 1]
 
     def f_distribution_p_value(self, statistic: Floats) -> Floats:
         """The strict test's p-value for AR with normal errors. For ARCH it is far too small."""

@@ -79,18 +79,54 @@ def revision_backtest(
 
 def _test(rng: np.random.Generator, y: Floats, design: RevisionDesign, simulations: int) -> dict[str, Floats | Flags]:
     fits = FittedModels(y, design)
-    model = design.model
-    train = design.train
-    statistic, p_simulated, p_adjusted = fits.test(rng, simulations)
-    p_strict = fits.f_distribution_p_value(statistic) if model == "ar" else p_simulated
+    return _outputs(y, fits, *fits.test(rng, simulations))
+
+
+def _outputs(
+    y: Floats, fits: FittedModels, statistic: Floats, p_simulated: Floats, p_adjusted: Floats
+) -> dict[str, Floats | Flags]:
+    p_strict = fits.f_distribution_p_value(statistic) if fits.design.model == "ar" else p_simulated
+    tested = y[:, fits.design.train :]
     return {
         "revision_strict": p_strict <= SIGNIFICANCE,
         "revision_adjusted": p_adjusted <= SIGNIFICANCE,
-        **_coverage_rejections({label: y[:, train:] < fits.quantile(level) for label, level in VAR_LEVELS.items()}),
+        **_coverage_rejections({label: tested < fits.quantile(level) for label, level in VAR_LEVELS.items()}),
         "statistic": statistic,
         "p_strict": p_strict,
         "p_strict_simulated": p_simulated,
         "p_adjusted": p_adjusted,
+    }
+
+
+@study(batch=True, block=LANES, check=lambda model, **rest: _check_design(one_of("model", model, ("arch",)), **rest))
+def revision_variants(
+    rng: np.random.Generator,
+    size: int,
+    model: str,
+    phi0: float,
+    phi1: float,
+    phi2: float,
+    train: int = 1000,
+    test: int = 500,
+    horizon: int = 3,
+    simulations: int = 1000,
+    weighted: bool = True,
+) -> dict[str, Floats | Flags]:
+    """`revision_backtest` for ARCH; and from the same series, its tests with F critical values and without weights.
+
+    It has the same parameters, and so the same random streams and draws.
+    """
+    y = kernels.simulate_arch(rng, size, train + test, phi0, [phi1, phi2])
+    fits = FittedModels(y, RevisionDesign(model, train, train + test, horizon=horizon, unweighted_too=True))
+    statistic, p_strict, p_adjusted = fits.test(rng, simulations)
+    rejected_by_f = fits.f_distribution_p_value(statistic) <= SIGNIFICANCE
+    main = 0 if weighted else 1
+    return {
+        **_outputs(y, fits, statistic[:, main], p_strict[:, main], p_adjusted[:, main]),
+        "revision_f": rejected_by_f[:, main],
+        "unweighted_revision_strict": p_strict[:, 1] <= SIGNIFICANCE,
+        "unweighted_revision_adjusted": p_adjusted[:, 1] <= SIGNIFICANCE,
+        "unweighted_revision_f": rejected_by_f[:, 1],
     }
 
 
@@ -105,12 +141,12 @@ def arch_example(rng: np.random.Generator, phi0: float, phi1: float, train: int,
     """The 5% quantiles, negative as in the paper, and the weighted test regression with H = 3."""
     y = kernels.simulate_arch(rng, 1, train + test, phi0, [phi1])
     fit = FittedModels(y, RevisionDesign("arch", train, train + test))
-    one, two, three = (special.ndtri(0.05) * np.sqrt(fit.forecast(horizon)) for horizon in (1, 2, 3))
-    regressors = np.stack([np.ones_like(one), three, two - three], axis=2)
-    weights = 1 / (fit.parameters[0, 0] + fit.parameters[0, 1] * y[:, train - 2 : -2] ** 2)
-    coefficients = kernels.least_squares(regressors, one - two, weights).coefficients[0]
-    errors = (one - two - regressors @ coefficients)[0]
-    return {"y": y[0, train:], "one_day": one[0], "two_day": two[0], "errors": errors}
+    one, two, three = (special.ndtri(0.05) * np.sqrt(fit.forecast(horizon)[0]) for horizon in (1, 2, 3))
+    regressors = np.column_stack([np.ones_like(one), three, two - three])
+    scales = np.sqrt(fit.parameters[0, 0] + fit.parameters[0, 1] * y[0, train - 2 : -2] ** 2)
+    # One regression does not repay compiling a kernel.
+    coefficients = np.linalg.lstsq(regressors / scales[:, None], (one - two) / scales, rcond=None)[0]
+    return {"y": y[0, train:], "one_day": one, "two_day": two, "errors": one - two - regressors @ coefficients}
 
 
 def _check_garch(alpha1: float, alpha2: float, beta: float, train: int, test: int, simulations: int) -> None:

@@ -14,12 +14,27 @@ _WEIGHTS = "Weighted as the text says, the test has more power than is printed. 
 )
 
 
-def _rejection_rates(result: Result, tests: tuple[str, ...] = _REVISION + _COVERAGE) -> list[Entry]:
+def _rejection_rates(result: Result, tests: tuple[str, ...] = _REVISION + _COVERAGE, prefix: str = "") -> list[Entry]:
     return [
         entry_from(rate, " ".join(f"{name}={getattr(rate, name)}" for name in result.grid), test)
         for test in tests
-        for rate in result.rejection_rate(test).itertuples()
+        for rate in result.rejection_rate(prefix + test).itertuples()
     ]
+
+
+def _size_with_f(result: Result, output: str, column: str) -> list[Entry]:
+    """A test of the wrong size has no power to speak of, so only the null's row is given."""
+    rates = result.rejection_rate(output).query("phi2 == 0")
+    return [entry_from(rate, f"phi2={rate.phi2}", column) for rate in rates.itertuples()]
+
+
+def _table2(result: Result) -> list[Entry]:
+    return _rejection_rates(result) + _size_with_f(result, "revision_f", "revision_f_exceeds")
+
+
+def _table2_unweighted(result: Result) -> list[Entry]:
+    rates = _rejection_rates(result, _REVISION, prefix="unweighted_")
+    return rates + _size_with_f(result, "unweighted_revision_f", "revision_f")
 
 
 def _nominal_size(result: Result) -> list[Entry]:
@@ -50,7 +65,7 @@ PAPER = Paper(
         Table(
             "table2",
             "Rejection rates at 5%: ARCH(1) fitted to ARCH(2) data",
-            entries=_rejection_rates,
+            entries=_table2,
             decimals=3,
             paper_replications=1000,
             differences={(f"phi2={phi2}", test): _WEIGHTS for phi2 in (0.1, 0.2, 0.3) for test in _REVISION},
@@ -58,7 +73,7 @@ PAPER = Paper(
         Table(
             "table2_unweighted",
             "The revision tests of Table 2 without weights",
-            entries=lambda result: _rejection_rates(result, _REVISION),
+            entries=_table2_unweighted,
             decimals=3,
         ),
         Table("nominal_size", "Size of the coverage tests on independent hits", _nominal_size, paper_replications=1e5),

@@ -6,7 +6,7 @@ _SYMBOLS = {"phi2": r"\phi_2", "alpha1": r"\alpha_1", "alpha2": r"\alpha_2", "be
 
 
 def _test(column: str) -> tuple[str, str]:
-    test, _, kind = column.partition("_")
+    test, _, kind = column.removesuffix("_exceeds").partition("_")
     return ("Revision test", kind.capitalize()) if test == "revision" else (f"{kind}% VaR", test.upper())
 
 
@@ -15,6 +15,7 @@ def _rates(row: str, column: str) -> Place:
 
 
 _COVERAGE = "UC and CC are the tests of unconditional and conditional coverage."
+_F = "F is the strict test with the F distribution's critical value."
 
 VIEWS = {
     "table1": (
@@ -29,11 +30,13 @@ VIEWS = {
         View(
             "Table 2",
             "The first row is size and the others are power. Compare the revision tests' power with the printed: it is "
-            f"this paper's one disagreement. {_COVERAGE}",
+            f"this paper's one disagreement. {_F} The paper gives that size in its text. {_COVERAGE}",
             _rates,
         ),
     ),
-    "table2_unweighted": (View("", "Set these beside Table 2 to see how much of the power the weights give.", _rates),),
+    "table2_unweighted": (
+        View("", f"Set these beside Table 2 to see how much of the power the weights give. {_F}", _rates),
+    ),
     "nominal_size": (
         View(
             "Text",
