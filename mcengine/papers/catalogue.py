@@ -23,14 +23,15 @@ PAPERS = {
 
 
 def select(targets: Iterable[str], only: str | None = None) -> list[tuple[Paper, Table]]:
-    """The tables that "PAPER" and "PAPER/TABLE" name, in the papers' order; all of them if none is named."""
+    """The tables that "PAPER" and "PAPER/TABLE" name and those they need, in the papers' order; by default all."""
     chosen = set()
     kinds = (True, False) if only is None else (one_of("kind", only, ("simulated", "empirical")) == "empirical",)
     for target in list(targets) or PAPERS:
         name, _, table_name = str(target).partition("/")
         names = [table.name for table in PAPERS[one_of("paper", name, PAPERS)].tables]
         wanted = [one_of(f"table of {name}", table_name, names)] if table_name else names
-        chosen |= {(name, table) for table in wanted}
+        needed = [other for table in PAPERS[name].tables if table.name in wanted for other in table.needs]
+        chosen |= {(name, table) for table in wanted + needed}
     return [
         (paper, table)
         for paper in PAPERS.values()

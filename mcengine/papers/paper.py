@@ -12,7 +12,6 @@ from mcengine.checks import counted
 from mcengine.papers.claims import Cells, Claim
 
 if TYPE_CHECKING:
-    from mcengine.engine.result import Result
     from mcengine.papers.sources import Inputs
 
 
@@ -90,7 +89,7 @@ class Table:
 
     name: str
     title: str
-    entries: Callable[["Result"], list[Entry]] | None = None
+    entries: Callable[..., list[Entry]] | None = None
     decimals: int = 4
     printed_decimals: int | None = None
     paper_replications: float = math.inf
@@ -106,6 +105,7 @@ class Table:
     part_of: tuple[str, tuple[str, ...]] | None = None  # the printed table, and its rows, that this one fills
     remarks_on: Mapping[tuple[str, str], str] = field(default_factory=dict)
     remarks: Callable[[list[Cell]], list[str]] = lambda cells: []
+    needs: tuple[str, ...] = ()  # earlier tables, whose results `entries` takes after its own
 
     @property
     def listed_as(self) -> str:

@@ -144,6 +144,7 @@ def reproduce(
     rows: dict[str, list[Cell]] = {name: [] for name in named}
     tables: dict[str, list[TextTable]] = {name: [] for name in named}
     skipped = {}
+    results = {}
 
     def finish(name: str, execution: Execution) -> None:
         paper, table = named[name]
@@ -159,8 +160,9 @@ def reproduce(
                     "versions": versions(),
                 }
             else:
-                result = run_request(requests[name], folder / name, execution)
-                findings = Findings(table.entries(result) if table.entries else [], drawn=result)
+                result = results[name] = run_request(requests[name], folder / name, execution)
+                needed = [results[f"{paper.name}/{other}"] for other in table.needs]
+                findings = Findings(table.entries(result, *needed) if table.entries else [], drawn=result)
                 record = {"seed": result.seed, "replications": result.replications, "versions": result.versions}
         except Unavailable as reason:
             skipped[name] = str(reason)
@@ -172,7 +174,13 @@ def reproduce(
         rows[name] = [{"paper": paper.name} | cell for cell in cells]
 
     works = [
-        Work(name, folder / name, paper.spec(table), requests.get(name))
+        Work(
+            name,
+            folder / name,
+            paper.spec(table),
+            requests.get(name),
+            [f"{paper.name}/{other}" for other in table.needs],
+        )
         for name, (paper, table) in named.items()
         if share is None or name in requests
     ]

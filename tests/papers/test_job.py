@@ -1,5 +1,6 @@
 """Many tables as one job."""
 
+import contextlib
 import os
 
 import numpy as np
@@ -11,6 +12,7 @@ from mcengine.papers.catalogue import select
 from mcengine.papers.job import tables
 from mcengine.papers.job.board import seconds_left
 from mcengine.papers.job.costs import COSTS, Cost
+from mcengine.papers.reproduction import requests_for
 
 TARGETS = ["hansen-timmermann/table1", "hansen-timmermann/table2", "hansen-timmermann/section1", "flavin/table2"]
 QUICK = {"replications": 3000, "progress": False}
@@ -36,6 +38,27 @@ def test_a_job_writes_what_its_tables_write_alone(tmp_path, alone, jobs, monkeyp
     done = mcengine.reproduce(TARGETS, out=tmp_path, jobs=jobs, **QUICK)
     assert files(tmp_path) == alone and copied == ["table2"]
     assert list(done.cells["table"].unique()) == ["table1", "table2", "section1"]
+
+
+def test_a_table_that_arrives_before_one_it_needs_waits_for_it(tmp_path, monkeypatch):
+    arriving = ["hansen-timmermann/discretisation", "hansen-timmermann/table1"]
+    monkeypatch.setattr(tables, "worker_count", lambda _: 2)
+    monkeypatch.setattr(tables, "_computed_ahead", lambda *_: contextlib.nullcontext(arriving))
+    cells = mcengine.reproduce(arriving[0], out=tmp_path, jobs=1, **QUICK).cells.set_index(["row", "column"])["value"]
+    assert cells["q=3 ito"].equals(cells["q=3"]) and not cells["q=3 literal"].equals(cells["q=3"])
+
+
+@pytest.mark.parametrize(
+    "targets",
+    [
+        ("hoogerheide/table2", "hoogerheide/table2_unweighted"),
+        ("hansen-timmermann/section1", "hansen-timmermann/figure1"),
+    ],
+)
+def test_tables_that_read_the_same_draws_are_simulated_once(tmp_path, targets):
+    requests = requests_for(select(targets), tmp_path, None, None)
+    works = [tables.Work(name, tmp_path / name, tmp_path, request) for name, request in requests.items()]
+    assert tables._originals(works) == {targets[1]: works[0]}
 
 
 def test_the_work_of_a_dead_worker_is_redone(tmp_path, alone, monkeypatch):

@@ -83,6 +83,12 @@ def test_finite_sample_size_is_nominal_for_independent_predictors():
     assert abs(rate["value"] - 0.05) < Z * rate["se"]
 
 
+def test_the_adjusted_test_takes_the_limit_law_of_its_own_design(tmp_path):
+    cells = mcengine.reproduce("hansen-timmermann/finite_sample", out=tmp_path, replications=2000, jobs=1).cells
+    sizes = cells[cells["row"].str.fullmatch("iid .* n=1000 c=0") & (cells["column"] == "adjusted")]
+    assert len(sizes) == 2 and (np.abs(sizes["value"] - 0.05) < Z * sizes["se"]).all()
+
+
 def test_values_do_not_depend_on_printed_figures(tmp_path, monkeypatch):
     first = mcengine.reproduce("hansen-timmermann/section1", out=tmp_path / "a", replications=2000, jobs=1).cells
     monkeypatch.setattr(Paper, "printed", lambda *_: {(first["row"][0], first["column"][0]): "0.90"})

@@ -10,9 +10,16 @@ import numpy as np
 from mcengine.arrays import Floats
 from mcengine.engine.result import Result
 from mcengine.engine.summaries.estimates import binomial_se
-from mcengine.methods.critical_values.split_law import local_power, null_law, smallest_p_quantiles
+from mcengine.methods.critical_values.split_law import (
+    local_power,
+    null_law,
+    simulate_maxima,
+    smallest_p_quantiles,
+    trimmed_splits,
+)
 from mcengine.papers.hansen_timmermann import empirical
 from mcengine.papers.hansen_timmermann.claims import CLAIMS
+from mcengine.papers.hansen_timmermann.studies import LIMIT_PATHS
 from mcengine.papers.hansen_timmermann.views import VIEWS
 from mcengine.papers.paper import Entry, Paper, Table, drawn_only, entry_from, proof
 
@@ -36,8 +43,8 @@ def _table1(result: Result, row: Callable[[Any], str] = lambda rate: f"q={rate.q
     ]
 
 
-def _discretisation(result: Result) -> list[Entry]:
-    entries = _table1(result, lambda rate: f"q={rate.q} {'literal' if rate.literal else 'ito'}")
+def _discretisation(literal: Result, ito: Result) -> list[Entry]:
+    entries = _table1(ito, lambda rate: f"q={rate.q} ito") + _table1(literal, lambda rate: f"q={rate.q} literal")
     return sorted(entries, key=lambda entry: entry.row)
 
 
@@ -102,6 +109,12 @@ def _adjusted_rate(maxima: Floats, limit: Floats) -> tuple[float, float]:
     return rate, math.hypot(binomial_se(rate, len(maxima)), (high - low) / (2 * 1.96))
 
 
+def _limit_maxima(result: Result, q: int, n: int) -> Floats:
+    """The limit law on a sample's own splits. It is the same for every alternative and kind of predictor."""
+    count = LIMIT_PATHS * result.replications
+    return simulate_maxima(n, trimmed_splits(n, result.fixed["trim"]), np.ones(q), count, count, result.seed, jobs=1)
+
+
 def _finite_sample(result: Result) -> list[Entry]:
     entries = []
     grid = result.grid
@@ -110,11 +123,12 @@ def _finite_sample(result: Result) -> list[Entry]:
         for column, output in (("plain", "middle"), ("mined", "maximum"))
         for q in set(grid["q"])
     }
+    limits = {(q, n): _limit_maxima(result, q, n) for q, n in set(zip(grid["q"], grid["n"], strict=True))}
     for cell, design in enumerate(grid.itertuples()):
         row = f"{'persistent' if design.persistence else 'iid'} q={design.q} n={design.n} c={design.c:g}"
         entries += [entry_from(rates[column, design.q][cell], row, column) for column in ("plain", "mined")]
         maxima = result.draws("maximum", cell)
-        value, se = _adjusted_rate(maxima[~np.isnan(maxima)], result.draws("limit", cell))
+        value, se = _adjusted_rate(maxima[~np.isnan(maxima)], limits[design.q, design.n])
         entries.append(dataclasses.replace(entries[-1], column="adjusted", value=value, se=se))
     return entries
 
@@ -154,7 +168,12 @@ PAPER = Paper(
         Table("section1", "Rejection rate of the mined 5% test, with one extra regressor", _ranges, **_TEXT),
         Table("section2.1.1", "Rejection rates when a short range of splits is mined", _ranges, **_TEXT),
         Table("section3.1_power", "Local power at 5%, exact and simulated", _power, **_TEXT),
-        Table("discretisation", "Table 1 by the paper's literal sums and by the exact Itô form", _discretisation),
+        Table(
+            "discretisation",
+            "Table 1 by the paper's literal sums and by the exact Itô form",
+            _discretisation,
+            needs=("table1",),
+        ),
         Table("finite_sample", "Size and power at 5% with recursive OLS", _finite_sample),
         Table("bootstrap", "Size and power at 5% of the adjusted test and its bootstrap", _bootstrap),
         Table(

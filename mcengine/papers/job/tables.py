@@ -17,7 +17,7 @@ import sys
 import threading
 import time
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -42,12 +42,13 @@ _LEAST_SHARD_SECONDS = 1.0
 
 @dataclass(frozen=True)
 class Work:
-    """One table. `request` is None if the engine does not simulate it."""
+    """One table. `request` is None if the engine does not simulate it. It is finished after those that it `needs`."""
 
     name: str
     folder: Path
     spec: Path
     request: Request | None
+    needs: Sequence[str] = ()
 
     def cost(self) -> Cost:
         cost = COSTS.get(self.name, Cost())
@@ -147,11 +148,14 @@ def _computed_ahead(works: Mapping[str, Work], parts: list[_Part], board: Board,
         left = {part.name: part.shard.count for part in parts}
         try:
             for row, messages in outcomes:
-                for message in messages or ():
+                if messages is None:  # it failed, so its table is left to the caller
+                    continue
+                for message in messages:
                     warnings.warn(message, ResultWarning, stacklevel=1)
-                left[parts[row].name] -= messages is not None
-                if not left[parts[row].name]:
-                    yield parts[row].name
+                name = parts[row].name
+                left[name] -= 1
+                if not left[name]:
+                    yield name
         except BrokenProcessPool:
             warnings.warn("a worker died; its work is being redone", ResultWarning, stacklevel=1)
 
@@ -205,7 +209,8 @@ def run_tables(works: list[Work], execution: Execution, finish: Callable[[str, E
 
         with _computed_ahead(named, parts, board, jobs) if parts else contextlib.nullcontext(()) as arriving:
             for name in itertools.chain((name for name in here if name not in originals), arriving):
-                finish_with_copies(name)
+                if set(named[name].needs) <= set(done):
+                    finish_with_copies(name)
         for name in named:
             if name not in done:
                 finish_with_copies(name)
