@@ -153,6 +153,7 @@ def reproduce(
     skipped = {}
     had_draws = {name for name in requests if RunFolder(folder / name).archive_path.exists()}
     states: dict[Path, dict[str, str]] = {folder: {}, folder / _SUBSTITUTES: {}}
+    results = {}
 
     def finish(name: str, execution: Execution) -> None:
         paper, table = named[name]
@@ -168,8 +169,9 @@ def reproduce(
                     "versions": versions(),
                 }
             else:
-                result = run_request(requests[name], folder / name, execution)
-                findings = Findings(table.entries(result) if table.entries else [], drawn=result)
+                result = results[name] = run_request(requests[name], folder / name, execution)
+                needed = [results[f"{paper.name}/{other}"] for other in table.needs]
+                findings = Findings(table.entries(result, *needed) if table.entries else [], drawn=result)
                 record = {"seed": result.seed, "replications": result.replications, "versions": result.versions}
         except Unavailable as reason:
             skipped[name] = str(reason)
@@ -184,7 +186,13 @@ def reproduce(
         rows[name] = [{"paper": paper.name} | cell for cell in cells]
 
     works = [
-        Work(name, folder / name, paper.spec(table), requests.get(name))
+        Work(
+            name,
+            folder / name,
+            paper.spec(table),
+            requests.get(name),
+            [f"{paper.name}/{other}" for other in table.needs],
+        )
         for name, (paper, table) in named.items()
         if share is None or name in requests
     ]
