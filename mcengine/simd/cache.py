@@ -48,6 +48,8 @@ def _kept_on_disk(function: Function, options: dict[str, Any]) -> Function:
     dispatcher = numba.njit(function, **options)
     if numba.config.DISABLE_JIT:
         return function
+    if function.__closure__:  # one factory's functions would share a folder, and wait for each other's lock on it
+        return cast(Function, dispatcher)
     compile_signature = dispatcher.compile
 
     def compile_once(signature: Any) -> Any:
@@ -57,7 +59,8 @@ def _kept_on_disk(function: Function, options: dict[str, Any]) -> Function:
             # One folder a signature and processor: Numba's index is not safe against two processes
             # adding different entries at once, as the nodes of a cluster do.
             target = dispatcher.targetctx.codegen().magic_tuple()
-            key = f"{function.__module__} {signature} {target} {numba.config.BOUNDSCHECK}"
+            # The full name, or a function would wait for the lock of a namesake that calls it.
+            key = f"{function.__module__} {function.__qualname__} {signature} {target} {numba.config.BOUNDSCHECK}"
             with cache_folder(f"{function.__name__}-{_digest(key.encode())}") as folder:
                 if folder is not None:
                     _cache_in(folder, dispatcher)

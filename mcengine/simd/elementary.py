@@ -80,31 +80,3 @@ def exp(value: Pack) -> Pack:
     middle = (1 / 24 + r * (1 / 120)) + r2 * (1 / 720 + r * (1 / 5040))
     high = (1 / 40320 + r * (1 / 362880)) + r2 * (1 / 3628800 + r * (1 / 39916800)) + r4 * (1 / 479001600)
     return (low + r4 * (middle + r4 * high)) * from_bits((to_bits(shifted) << 52) + _ONE)
-
-
-@inlined
-def log_gamma_half_step(x: Pack) -> tuple[Pack, Pack, Pack]:
-    """log Gamma(x + 1/2) - log Gamma(x) and its first two derivatives, for x >= 1.
-
-    The asymptotic series of the difference itself is taken at x + 8 and brought back by the recurrence,
-    so nothing cancels.
-    """
-    z = x + 8.0
-    v = 1.0 / z
-    w = v * v
-    series = v * (-1 / 8 + w * (1 / 192 + w * (-1 / 640 + w * (17 / 14336 + w * (-31 / 18432 + w * (691 / 180224))))))
-    first = 0.5 * v + w * (
-        1 / 8 + w * (-1 / 64 + w * (1 / 128 + w * (-17 / 2048 + w * (31 / 2048 - w * (691 / 16384)))))
-    )
-    second = -0.5 * w + v * w * (
-        -1 / 4 + w * (1 / 16 + w * (-3 / 64 + w * (17 / 256 + w * (-155 / 1024 + w * (2073 / 4096)))))
-    )
-    product = z
-    for j in range(8):
-        below = x + j
-        inverse = 1.0 / (below * (below + 0.5))
-        ratio = below * below * inverse
-        product = product * ratio * ratio
-        first = first + 0.5 * inverse
-        second = second - (below + 0.25) * inverse * inverse
-    return 0.5 * log(product) + series, first, second
