@@ -10,8 +10,7 @@ OPTIONS = --out "$(OUT)" $(if $(JOBS),--jobs $(JOBS)) $(if $(REPLICATIONS),--rep
 .PHONY: docs tables $(PAPERS) empirical critical-values calibration slurm test test-slow lint bench clean
 
 tables: .venv/has-base
-	$(BIN)/mcengine reproduce --only shipped $(OPTIONS) >/dev/null
-	$(BIN)/mcengine report "$(OUT)"
+	$(BIN)/mcengine reproduce --only shipped $(OPTIONS) --report
 
 $(PAPERS): .venv/has-base
 	$(BIN)/mcengine reproduce $@ $(if $(DATA),--data "$(DATA)",--only shipped) $(OPTIONS)

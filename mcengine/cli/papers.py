@@ -41,7 +41,10 @@ def list_tables() -> common.Printed:
 @common.shard
 @common.scheduler
 @common.max_time
-def reproduce(**options: Any) -> common.Printed:
+@click.option(
+    "--report", is_flag=True, help="Then write DIR/report.html, and show the findings in place of the tables."
+)
+def reproduce(report: bool, **options: Any) -> common.Printed:
     """Reproduce the papers' tables and figures.
 
     Without a paper, all of them. The same command resumes a run that was stopped. After all shards,
@@ -52,6 +55,8 @@ def reproduce(**options: Any) -> common.Printed:
     cells = done.cells.assign(printed=[float(text) if text else None for text in done.cells["printed"]])
     data = {"out": done.folder, "scoreboard": done.scoreboard(), "cells": cells, "skipped": done.skipped}
     text = repr(done) if options["shard"] is None else common.shard_stored(options["shard"])
+    if report and options["shard"] is None:
+        text = "\n".join([*done.remarks(), _report(done.folder)[0]])
     return text, data | {"findings": done.findings(), "set_apart": done.set_apart}
 
 
@@ -77,9 +82,13 @@ def calibration(**options: Any) -> common.Printed:
 @comparison_options
 def report(folder: Path, **options: Any) -> common.Printed:
     """Write DIR/report.html, for the papers or for a run of your own."""
+    return _report(folder, **comparison_arguments(options))
+
+
+def _report(folder: Path, **compare: Any) -> common.Printed:
     from mcengine.papers.findings import findings_in, findings_text
 
-    path = mcengine.write_report(folder, **comparison_arguments(options))
+    path = mcengine.write_report(folder, **compare)
     findings = findings_in(path.parent)
     text = "\n".join(filter(None, [findings_text(findings), f"Wrote {path}"]))
     return text, {"report": path, "findings": [finding.to_dict() for finding in findings]}

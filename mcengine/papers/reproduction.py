@@ -78,14 +78,24 @@ class Reproduction:
         """
         return [finding.to_dict() for finding in findings_in(self.folder)]
 
+    def remarks(self) -> list[str]:
+        """Say which tables were skipped, and which were set apart.
+
+        Returns
+        -------
+        list of str
+            A line for each.
+        """
+        skipped = [f"skipped {name}: {reason}" for name, reason in self.skipped.items()]
+        apart = [f"{name} ran on substitute data, and is in {self.folder / _SUBSTITUTES}" for name in self.set_apart]
+        return skipped + apart
+
     def __repr__(self) -> str:
         counts = [[paper, *map(str, row.values())] for paper, row in self.scoreboard().items()]
         parts = [findings_text(findings_in(self.folder))] if len(self.tables) > _MOST_TABLES_SHOWN else []
         if counts and not parts:
             parts = [table.plain() for table in (*self.tables, TextTable(["paper", *VERDICTS], counts))]
-        skipped = [f"skipped {name}: {reason}" for name, reason in self.skipped.items()]
-        apart = [f"{name} ran on substitute data, and is in {self.folder / _SUBSTITUTES}" for name in self.set_apart]
-        return "\n".join([*parts, *skipped, *apart, f"Written to {self.folder}"])
+        return "\n".join([*parts, *self.remarks(), f"Written to {self.folder}"])
 
 
 def reproduce(
