@@ -154,5 +154,5 @@ def lay_out(paper: Paper, table: Table, cells: list[Cell], record: dict[str, Any
 
 def source_text(record: dict[str, Any]) -> str:
     if record.get("data"):
-        return f"{'Open substitute data' if record['substitute'] else 'Data'}: {record['data']}."
+        return f"{'Substitute data' if record['substitute'] else 'Data'}: {record['data']}."
     return f"{counted(record['replications'], 'replication')}, seed {record['seed']}." if "seed" in record else ""

@@ -3,7 +3,6 @@
 import fnmatch
 import importlib
 import importlib.util
-import math
 import re
 import warnings
 import zipfile
@@ -23,6 +22,7 @@ from mcengine.errors import InputError, ResultWarning
 from mcengine.papers.paper import Entry, Findings
 
 _UNITS = (100, 1 / 100, 12, 1 / 12, 1200, 1 / 1200)  # per cent or decimals, a year or a month
+_NEARLY = 0.9  # of the largest move, since a revision may put another ahead of it
 
 
 class Unavailable(Exception):
@@ -87,12 +87,30 @@ class Place(NamedTuple):
 
 @dataclass(frozen=True)
 class Series:
-    """`origin` says where to get it."""
+    """`origin` says where to get it. The date of its `largest_move` shows a shift in time, which moments do not."""
 
     name: str
     origin: str
     places: tuple[Place, ...]
     moments: tuple[Moments, ...]
+    largest_move: str = ""
+    first: str = ""  # if it must begin before its moments do
+
+    def fault_in_dates(self, values: pd.Series) -> str:
+        first, last = self.first or self.moments[0].first, self.moments[-1].last
+        held = values.dropna()
+        if not (first in held.index and last in held.index):
+            span = " to ".join(str(date)[:10] for date in held.index[[0, -1]]) if len(held) else "nothing"
+            return f"has values for {span}, and needs one at both {first} and {last}"
+        if isinstance(values.index, pd.PeriodIndex) and values.loc[first:last].hasnans:
+            return f"has no value for {values.loc[first:last].isna().idxmax()}"
+        moves = (returns if self.moments[0].of is returns else changes)(values).loc[first:last].abs()
+        if self.largest_move and not moves.get(self.largest_move, 0) >= _NEARLY * moves.max():
+            return (
+                f"is another series, or is shifted in time: its largest move is at {str(moves.idxmax())[:10]}, and "
+                f"should be at {self.largest_move}"
+            )
+        return ""
 
     def unavailable(self, besides: str = "") -> Unavailable:
         return Unavailable(f"needs {self.places[0].layout.names[0]} in the --data folder, or {self.origin}{besides}")
@@ -156,27 +174,33 @@ class Sources:
         return found
 
     def checked(self, values: pd.Series, series: Series, file: str) -> pd.Series:
-        """In the paper's unit. Another series is used, but as a substitute."""
-        for factor in (1, *_UNITS):
-            if all(moments.fit(factor * values) for moments in series.moments):
-                if factor != 1:
-                    message = f"{series.name} in {file} is in another unit, and is multiplied by {factor:.4g}"
-                    warnings.warn(message, ResultWarning, stacklevel=1)
-                self.note(file)
-                return factor * values
-        wanted = next(moments for moments in series.moments if not moments.fit(values))
-        mean, sd = wanted.found_in(values)
-        period = f"from {wanted.first} to {wanted.last}"
-        if math.isnan(sd):
-            raise InputError(f"{series.name} in {file} has no values {period}")
-        message = (
-            f"{series.name} in {file} is another series or vintage, or lacks some dates: {period} its "
-            f"{wanted.of.__name__} have mean {mean:.4g} and standard deviation {sd:.4g}, where {wanted.mean:g} and "
-            f"{wanted.sd:g} are expected. The results are marked as a substitute's"
-        )
-        warnings.warn(message, ResultWarning, stacklevel=1)
-        self.note(f"{file}, whose {series.name} does not have the expected moments", substitute=True)
+        """In the paper's unit. One that does not fit is used, but as a substitute."""
+        self.note(file)
+        units = [unit for unit in (1, *_UNITS) if all(moments.fit(unit * values) for moments in series.moments)]
+        if units and units[0] != 1:
+            message = f"{series.name} in {file} is in another unit, and is multiplied by {units[0]:.4g}"
+            warnings.warn(message, ResultWarning, stacklevel=1)
+            values = units[0] * values
+        if values.loc[series.moments[0].first : series.moments[0].last].count() < 2:
+            raise InputError(f"{series.name} in {file} has no values from {series.moments[0].first} on")
+        if fault := series.fault_in_dates(values) or _fault_in_moments(values, series):
+            self.doubt(series.name, f"{series.name} in {file} {fault}")
         return values
+
+    def doubt(self, name: str, fault: str) -> None:
+        warnings.warn(f"{fault}. The results are marked as a substitute's", ResultWarning, stacklevel=1)
+        self.note(f"{name} is not the expected series", substitute=True)
+
+
+def _fault_in_moments(values: pd.Series, series: Series) -> str:
+    for wanted in series.moments:
+        if not wanted.fit(values):
+            mean, sd = wanted.found_in(values)
+            return (
+                f"is another series or vintage: from {wanted.first} to {wanted.last} its {wanted.of.__name__} have "
+                f"mean {mean:.4g} and standard deviation {sd:.4g}, where {wanted.mean:g} and {wanted.sd:g} are expected"
+            )
+    return ""
 
 
 def _dated(table: pd.DataFrame, path: Path, layout: Layout) -> pd.DataFrame:

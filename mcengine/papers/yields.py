@@ -29,14 +29,15 @@ def _moments(mean: float, sd: float, mean_change: float, sd_change: float) -> tu
 
 
 _YIELDS = {
-    "r1": Series("r1", _ECDAT, (Place(_IRATES, ("r1",)),), _moments(4.92, 3.25, 0.012, 0.642)),
-    "r3": Series("r3", _ECDAT, (Place(_IRATES, ("r3",)),), _moments(5.23, 3.34, 0.014, 0.588)),
-    "r120": Series("r120", _ECDAT, (Place(_IRATES, ("r120",)),), _moments(6.19, 3.21, 0.017, 0.292)),
+    "r1": Series("r1", _ECDAT, (Place(_IRATES, ("r1",)),), _moments(4.92, 3.25, 0.012, 0.642), "1980-04"),
+    "r3": Series("r3", _ECDAT, (Place(_IRATES, ("r3",)),), _moments(5.23, 3.34, 0.014, 0.588), "1980-04"),
+    "r120": Series("r120", _ECDAT, (Place(_IRATES, ("r120",)),), _moments(6.19, 3.21, 0.017, 0.292), "1980-02"),
     "lty": Series(
         "lty",
         "PredictorData, from Amit Goyal's web page",
         (Place(_IRATES, ("lty",)), Place(GOYAL_WELCH, ("lty",), lambda decimals: 100 * decimals)),
         _moments(6.23, 3.25, 0.017, 0.284),
+        "1981-11",
     ),
 }
 

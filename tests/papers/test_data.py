@@ -68,7 +68,7 @@ def test_another_unit_is_converted_and_another_series_replaces_nothing(tmp_path)
     stored = {path: path.read_bytes() for path in (tmp_path / "out" / GWK).glob("*.*")}
     rates, file = pd.read_csv(shipped("unemployment")), tmp_path / "unemployment_monthly.csv"
     rates.assign(rate=rates["rate"] + 0.2 * np.sin(np.arange(len(rates)))).to_csv(file, index=False)
-    with pytest.warns(ResultWarning, match="another series or vintage"):
+    with pytest.warns(ResultWarning, match="another series"):
         done = unemployment_table(tmp_path / "out", tmp_path)
     assert {path: path.read_bytes() for path in stored} == stored
     assert done.set_apart == (f"{GWK}/table1",) and "substitute" in repr(done)
@@ -76,6 +76,19 @@ def test_another_unit_is_converted_and_another_series_replaces_nothing(tmp_path)
     rates.assign(rate=rates["rate"] / 100).to_csv(file, index=False)
     with pytest.warns(ResultWarning, match="another unit, and is multiplied by 100"):
         assert unemployment_table(tmp_path / "out", tmp_path).cells["value"].tolist() == pytest.approx(real["value"])
+
+
+@pytest.mark.parametrize(
+    ("edit", "words"),
+    [
+        (lambda rates: rates[:-1], "needs one at both 1948-01 and 1986-01"),
+        (lambda rates: rates.assign(rate=rates["rate"].shift().bfill()), "shifted in time"),
+    ],
+)
+def test_a_series_with_the_wrong_dates_is_a_substitute(tmp_path, edit, words):
+    edit(pd.read_csv(shipped("unemployment"))).to_csv(tmp_path / "unemployment_monthly.csv", index=False)
+    with pytest.warns(ResultWarning, match=words):
+        assert unemployment_table(tmp_path / "out", tmp_path).findings()[0]["substitute"]
 
 
 @pytest.mark.parametrize(

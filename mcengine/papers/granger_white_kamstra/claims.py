@@ -18,6 +18,7 @@ def _raw(cells: Cells) -> Claim:
     near = sum(abs(cells.ours(*place) - cells.printed(*place)) <= 3 for place in places)
     widths = [("table1", row, f"width_{sample}") for row in rows for sample in ("in", "out")]
     gap = max(abs(cells.ours(*place) / cells.printed(*place) - 1) for place in widths)
+    rejected = sum(cells.ours("table1", row, "lih_out") > _CRITICAL for row in rows)
     months = sum(cells.ours("table1", "UE_80_Z4", f"{part}_out") for part in ("low", "in", "high"))
     return Claim(
         "ARCH-quantile intervals can have the right coverage.",
@@ -25,7 +26,7 @@ def _raw(cells: Cells) -> Claim:
         yes_if(all(cells.ours("table1", f"UE_{percent}_Z4", "lih_out") < _CRITICAL for percent in (50, 80))),
         "Out of sample, the 80% interval $Z_4$ holds "
         f"{per_cent(cells.ours('table1', 'UE_80_Z4', 'in_out') / months)} of "
-        "unemployment's changes.",
+        f"unemployment's changes. Of the {len(rows)} ARCH intervals, {rejected} fail the test of coverage there.",
         f"For unemployment's four ARCH estimators, {near} of {len(places)} counts are within three of the printed, and "
         f"the widths within {per_cent(gap)}. The sample's dates were chosen to match the printed moments.",
     )

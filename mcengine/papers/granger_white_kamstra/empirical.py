@@ -25,6 +25,8 @@ _UNEMPLOYMENT = Series(
         Moments(changes, "1950-01", "1974-12", 0.002, 0.224, sd_share=0.005),
         Moments(changes, "1975-01", "1986-01", -0.0038, 0.222, sd_share=0.005),
     ),
+    largest_move="1949-11",
+    first="1948-01",
 )
 
 

@@ -37,10 +37,10 @@ def _stocks(cells: Cells) -> Claim:
         "allowing for the search, the dividend yield predicts stock returns and the default spread does not.",
         "section5.1",
         yes_if(*held, own_spread > 0.05, own_dividend <= 0.05),
-        f"Our verdict's p-values are {own_dividend:.2g} and {own_spread:.2g}. With the paper's unit weight, which "
-        f"ignores changing volatility, they are {dividend:.1g} and {spread:.2g}.",
+        f"By the paper's test the p-values are {dividend:.1g} and {spread:.2g}. By our bootstrap, which also allows "
+        f"for changing volatility and a persistent predictor, they are {own_dividend:.2g} and {own_spread:.2g}.",
         f"With conventions chosen to match, the printed decision at 5% in {sum(held)} of 2 tests. The paper puts the "
-        f"second above {cells.printed('section5.1', 'default_spread', 'adjusted_p_lower_bound'):.2f}.",
+        f"spread's above {cells.printed('section5.1', 'default_spread', 'adjusted_p_lower_bound'):.2f}.",
     )
 
 

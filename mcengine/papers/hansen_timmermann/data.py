@@ -29,25 +29,28 @@ _PANEL = Layout(("ludvigson_ng.csv", "lndata.mat", "data*replicationfiles*.zip")
 _FRED_MD = Layout(("fred_md.csv", "fred-md*.csv", "current.csv", "20??-??.csv", "20??-??-md.csv"))
 
 
-def _goyal_welch(names: tuple[str, ...], mean: float, sd: float) -> Series:
+def _goyal_welch(names: tuple[str, ...], mean: float, sd: float, largest_move: str) -> Series:
     """The second name is that of the workbooks since 2022."""
     origin = "PredictorData, from Amit Goyal's web page"
-    return Series(names[0], origin, (Place(GOYAL_WELCH, names),), (Moments(levels, *_STOCK_YEARS, mean, sd),))
+    return Series(
+        names[0], origin, (Place(GOYAL_WELCH, names),), (Moments(levels, *_STOCK_YEARS, mean, sd),), largest_move
+    )
 
 
 _STOCKS = (
-    _goyal_welch(("CRSP_SPvw", "ret"), 0.0091, 0.0557),
-    _goyal_welch(("Rfree",), 0.00313, 0.00254),
-    _goyal_welch(("BAA",), 0.0710, 0.0303),
-    _goyal_welch(("AAA",), 0.0597, 0.0286),
-    _goyal_welch(("D12",), 5.96, 6.73),
-    _goyal_welch(("Index", "price"), 264, 407),
+    _goyal_welch(("CRSP_SPvw", "ret"), 0.0091, 0.0557, "1932-09"),
+    _goyal_welch(("Rfree",), 0.00313, 0.00254, "1980-05"),
+    _goyal_welch(("BAA",), 0.0710, 0.0303, "1932-08"),
+    _goyal_welch(("AAA",), 0.0597, 0.0286, "1980-02"),
+    _goyal_welch(("D12",), 5.96, 6.73, ""),  # it is interpolated, so no one move stands out
+    _goyal_welch(("Index", "price"), 264, 407, "2008-10"),
 )
 _PRICES = Series(
     "CPIAUCSL",
     "a monthly vintage of FRED-MD, from the Federal Reserve Bank of St. Louis",
     (Place(_FRED_MD, ("CPIAUCSL",)),),
     (Moments(returns, *_PANEL_YEARS, 0.343, 0.303),),
+    "1973-08",
 )
 _PANEL_SUM = Series(
     "sum of the transformed series",

@@ -17,6 +17,15 @@ TICKERS = ("AA", "BA", "GE", "IBM", "KO", "T")
 _FED = "the Federal Reserve's H.10 rates, which are not the paper's"
 # FRED's names of those rates. The quotes that begin with DEXUS are in dollars, and the others per dollar.
 _FRED = {"GBP": "DEXUSUK", "AUD": "DEXUSAL", "JPY": "DEXJPUS", "CAD": "DEXCAUS", "SEK": "DEXSDUS", "EUR": "DEXUSEU"}
+_LARGEST_MOVES = {
+    "AA": "2008-11-21",
+    "BA": "2001-09-17",
+    "GE": "2009-03-10",
+    "IBM": "2000-10-18",
+    "KO": "2008-10-13",
+    "T": "2008-10-13",
+}
+_ALIKE = 0.5  # the correlation of daily returns with the Federal Reserve's, which are taken at noon
 _PERIODS = {"in": ("1999-01-05", "2006-12-29"), "out": ("2007-01-03", "2013-11-01")}
 
 
@@ -42,7 +51,11 @@ def _stock(ticker: str) -> Series:
         Place(_daily(f"{ticker.lower()}.csv"), ("Adj Close",)),
     )
     return Series(
-        ticker, f"{ticker}.csv, with adjusted closes as Yahoo Finance has them", places, _printed_moments(ticker)
+        ticker,
+        f"{ticker}.csv, with adjusted closes as Yahoo Finance has them",
+        places,
+        _printed_moments(ticker),
+        _LARGEST_MOVES[ticker],
     )
 
 
@@ -63,8 +76,13 @@ def _exchange_rates(sources: Sources) -> pd.DataFrame:
     for name in CURRENCIES:
         found = sources.find(_currency(name))
         rates[name] = fed[name] if found is None else found
-        if returns(rates[name]).corr(returns(fed[name])) > 0.99:
+        correlation = returns(rates[name]).corr(returns(fed[name]))
+        if correlation > 0.99:
             sources.note(_FED, substitute=True)
+        elif correlation < -_ALIKE:
+            sources.doubt(name, f"{name} is inverted: give dollars for one unit of it")
+        elif not correlation > _ALIKE:
+            sources.doubt(name, f"{name} is another currency, or is shifted in time: it does not move with the Fed's")
     return pd.DataFrame(rates).sort_index()
 
 
