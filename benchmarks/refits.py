@@ -11,7 +11,7 @@ import mcengine
 from benchmarks.measure import seconds
 from mcengine.arrays import Floats
 from mcengine.kernels.ewma import filter_ewma
-from mcengine.kernels.ewma_schemes import SCHEMES
+from mcengine.kernels.ewma.schemes import SCHEMES
 from mcengine.methods.ewma import EWMAResult
 from mcengine.methods.ewma.model import Start
 from mcengine.output.markup import TextTable

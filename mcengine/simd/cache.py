@@ -124,7 +124,7 @@ def _cache_root() -> Path | None:
     Numba's own key covers one file, and so misses a change in a building block.
     """
     package = Path(__file__).parent
-    files = sorted([*package.rglob("*.py"), *package.with_name("kernels").glob("*.py")])
+    files = sorted([*package.rglob("*.py"), *package.with_name("kernels").rglob("*.py")])
     source = b"".join(path.read_bytes() for path in files)
     name = "mcengine-" + _digest(source + f"{numba.__version__} {platform.python_version()}".encode())
     for parent in _cache_parents(package):

@@ -9,7 +9,7 @@ from scipy import integrate, optimize, special, stats
 import mcengine
 from mcengine import EWMA, InputError, ResultWarning
 from mcengine.kernels.ewma import filter_ewma, news_impact
-from mcengine.kernels.ewma_schemes import SCHEMES, Laplace, Normal, Student
+from mcengine.kernels.ewma.schemes import SCHEMES, Laplace, Normal, Student
 from mcengine.papers.catalogue import PAPERS
 from mcengine.papers.lucas_zhang.data import TICKERS, load_returns
 from mcengine.papers.lucas_zhang.empirical import SCHEME_NAMES

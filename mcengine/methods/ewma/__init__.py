@@ -8,7 +8,7 @@ import pandas as pd
 from mcengine.checks import one_of, whole_number
 from mcengine.data.kinds import DateLike, SeriesLike
 from mcengine.errors import InputError
-from mcengine.kernels.ewma_schemes import SCHEMES
+from mcengine.kernels.ewma.schemes import SCHEMES
 from mcengine.methods.backtest import backtest_arrays, checked_levels
 from mcengine.methods.backtest.ranking import ranks
 from mcengine.methods.backtest.result import Backtest, ranking_table

@@ -14,7 +14,7 @@ from mcengine.data.kinds import DateLike
 from mcengine.data.sample import rows_up_to
 from mcengine.data.series import warn
 from mcengine.errors import InputError
-from mcengine.kernels.ewma_schemes import Laplace, Student
+from mcengine.kernels.ewma.schemes import Laplace, Student
 from mcengine.methods.ewma.historical import RISKMETRICS_WEIGHT, WINDOWS, past_risk
 from mcengine.methods.ewma.horizon import Horizon, SumForecasts, later_sums, simulate_sums
 from mcengine.methods.ewma.model import EWMA, SHORTEST_SAMPLE, EWMAFit, Start

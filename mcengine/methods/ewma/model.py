@@ -16,8 +16,8 @@ from mcengine.checks import number_between, one_of, whole_number
 from mcengine.data.kinds import SeriesLike
 from mcengine.errors import InputError
 from mcengine.kernels.ewma import Filtered, filter_ewma, simulate_ewma
-from mcengine.kernels.ewma_fit import STEP, fit_ewma
-from mcengine.kernels.ewma_schemes import SCHEMES, Distribution, Laplace
+from mcengine.kernels.ewma.fitting import STEP, fit_ewma
+from mcengine.kernels.ewma.schemes import SCHEMES, Distribution, Laplace
 from mcengine.methods.returns import as_returns
 
 START_DAYS = 250

@@ -6,7 +6,7 @@ import numpy as np
 
 from mcengine import kernels
 from mcengine.arrays import Floats
-from mcengine.kernels.ewma_schemes import Normal, Student
+from mcengine.kernels.ewma.schemes import Normal, Student
 from mcengine.kernels.resampling import garch_filter
 from mcengine.methods.backtest import backtest_arrays
 from mcengine.methods.backtest.forecasts import RiskForecasts

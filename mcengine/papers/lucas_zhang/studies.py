@@ -9,7 +9,7 @@ from mcengine import kernels
 from mcengine.arrays import Flags, Floats
 from mcengine.checks import one_of, tail_probability, whole_number
 from mcengine.engine.study import study
-from mcengine.kernels.ewma_schemes import SCHEMES
+from mcengine.kernels.ewma.schemes import SCHEMES
 from mcengine.kernels.hits import Hits
 from mcengine.methods.backtest.battery import backtest_rows
 from mcengine.methods.backtest.null import Tail

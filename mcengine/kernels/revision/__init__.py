@@ -1,4 +1,4 @@
-"""The optimal-revision F statistic (see `revision_f`) on given series, and its simulated null law."""
+"""The optimal-revision F statistic (see `direct`) on given series, and its simulated null law."""
 
 from typing import NamedTuple
 
@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from mcengine.kernels.arch import arch_recursion, typical_square
-from mcengine.kernels.arch_refit import arch_refit
+from mcengine.kernels.arch.refit import arch_refit
 from mcengine.kernels.autoregression import ar_ols, ar_recursion
-from mcengine.kernels.revision_f import AR, ARCH, BOTH, f_statistic, model_f
-from mcengine.kernels.revision_sums import ar_statistics
+from mcengine.kernels.revision.direct import AR, ARCH, BOTH, f_statistic, model_f
+from mcengine.kernels.revision.sums import ar_statistics
 from mcengine.simd.cache import kernel, spliced
 from mcengine.simd.layout import Floats, as_floats, from_lanes, groups_for, lane_array, require, to_lanes
 from mcengine.simd.packs import (

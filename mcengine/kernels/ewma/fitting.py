@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from mcengine.kernels.ewma import first_state, log_likelihoods, model_of
-from mcengine.kernels.ewma_schemes import SCHEMES, Model, Parameter
+from mcengine.kernels.ewma.schemes import SCHEMES, Model, Parameter
 from mcengine.simd.cache import kernel, subroutine
 from mcengine.simd.layout import Floats, as_floats, require
 from mcengine.simd.packs import LANES

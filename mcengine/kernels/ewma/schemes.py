@@ -11,7 +11,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from scipy import special
 
-from mcengine.kernels.ewma_gamma import gamma_steps
+from mcengine.kernels.ewma.gamma import gamma_steps
 from mcengine.simd.cache import inlined
 from mcengine.simd.elementary import exp, log
 from mcengine.simd.layout import Floats

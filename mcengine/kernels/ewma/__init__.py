@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from mcengine.kernels.ewma_schemes import MOVING, SCHEMES, SMALLEST_MEAN, Density, Model, Shape, student_terms
+from mcengine.kernels.ewma.schemes import MOVING, SCHEMES, SMALLEST_MEAN, Density, Model, Shape, student_terms
 from mcengine.simd.cache import inlined, kernel, subroutine
 from mcengine.simd.elementary import LOG_TWO, log, split_exponent
 from mcengine.simd.layout import Floats, as_floats, from_lanes, groups_for, lane_array, require, to_lanes

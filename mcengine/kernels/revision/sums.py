@@ -7,7 +7,7 @@ recursion waits for its last step.
 import numpy as np
 
 from mcengine.kernels.linear import back_substitute, eliminate, push
-from mcengine.kernels.revision_f import AR, forecast_loadings, from_products
+from mcengine.kernels.revision.direct import AR, forecast_loadings, from_products
 from mcengine.simd.cache import inlined
 from mcengine.simd.packs import Pack, Packs, broadcast, plus, register_matrix, registers, sqrt, where
 
