@@ -17,7 +17,9 @@ from numpy.typing import NDArray
 from benchmarks.measure import best_of
 from mcengine import kernels
 from mcengine.arrays import Floats
-from mcengine.kernels import arch_refit, brownian, revision_f, revision_sums
+from mcengine.kernels import brownian
+from mcengine.kernels.arch import refit
+from mcengine.kernels.revision import direct, sums
 from mcengine.output.markup import TextTable
 from mcengine.simd import samplers, ziggurat
 from mcengine.simd.layout import lane_array, to_lanes
@@ -63,20 +65,20 @@ def _normals(x: Floats, work: Floats, state: NDArray[np.uint64], theta: Floats, 
 def _ar_sums(x: Floats, work: Floats, state: NDArray[np.uint64], theta: Floats, p: int, h: int) -> None:
     gram = register_matrix(plus(h, 2))
     for i in range(_REPEATS):
-        revision_sums._run(packed(work), 3, len(x), packed(theta), p, h, gram)
+        sums._run(packed(work), 3, len(x), packed(theta), p, h, gram)
         packed(work)[i] = gram[4, 4] + gram[4, 3] + gram[4, 2] + gram[4, 1] + gram[4, 0]
 
 
 @compiled
 def _arch_pass(x: Floats, work: Floats, state: NDArray[np.uint64], theta: Floats, p: int, h: int) -> None:
     for i in range(_REPEATS):
-        packed(work)[i] = arch_refit._step(packed(x), len(x), packed(x)[i])[1]
+        packed(work)[i] = refit._step(packed(x), len(x), packed(x)[i])[1]
 
 
 @compiled
 def _arch_f(x: Floats, work: Floats, state: NDArray[np.uint64], theta: Floats, p: int, h: int) -> None:
     for i in range(_REPEATS):
-        packed(work)[i] = revision_f.f_statistic(packed(x), 3, len(x), packed(theta), p, h, 1, 1)[0]
+        packed(work)[i] = direct.f_statistic(packed(x), 3, len(x), packed(theta), p, h, 1, 1)[0]
 
 
 class Loop(NamedTuple):

@@ -28,7 +28,7 @@ LAYERS = [
     "simd",
     "output",
 ]
-LAYERS += ["arrays", "checks", "errors", "_version"]
+LAYERS += ["internals", "arrays", "checks", "errors", "_version"]
 ROOMS = ["checks", "execution", "summaries", "store", "planning"]
 
 

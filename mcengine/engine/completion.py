@@ -85,11 +85,14 @@ class _Completion:
             self.inventory.include(others[:: max(1, len(others) // _OTHER_PIECES)][:_OTHER_PIECES])
 
     def run(self, compute: bool = True) -> Manifest:
-        request, deadline, block = self.request, self.execution.deadline, self.request.study.block
+        request = self.request
+        deadline = self.execution.deadline
+        block = request.study.block
         self._changes = changes_since(self.stored, request, self.inventory.files)
         missing = self.inventory.missing(request.plan, self._wanted)
-        for problem in self.inventory.damaged.values() if compute else ():
-            warnings.warn(f"{problem}; its work is redone where needed", ResultWarning, stacklevel=1)
+        if compute:
+            for problem in self.inventory.damaged.values():
+                warnings.warn(f"{problem}; its work is redone where needed", ResultWarning, stacklevel=1)
         if compute and missing and deadline.work_began and time.time() > deadline.time:
             raise _time_is_up(count(missing), count(self._wanted))
         if missing or self._changes or not self.execution.own_tables:
@@ -117,18 +120,25 @@ class _Completion:
         rows = sum(stop - start for key in keys for start, stop in self.inventory.stored(key))
         return ceil_divide(rows, self.request.study.block)
 
+    def _effort(self, plan: Plan, finished: bool) -> Effort:
+        """The more has changed, the more is replayed; but only a small share of what is stored."""
+        if self._changes.by_user or self._changes.unsure:
+            effort, one_in = _CHANGED, 4
+        elif self._changes:
+            effort, one_in = _UPGRADED, 4
+        else:
+            effort, one_in = _UNCHANGED, 20
+        least = _OF_FINISHED if finished else effort.least
+        return Effort(least, min(effort.most, self._calls_stored(plan.keys) // one_in), effort.seconds)
+
     def _check_stored(self, verifier: Verifier, plan: Plan | None, finished: bool) -> None:
         """The replay comes first, so that a refusal can say which way will work."""
         changes = self._changes
-        if plan is not None:
-            effort = _CHANGED if changes.by_user or changes.unsure else _UPGRADED if changes else _UNCHANGED
-            effort = effort._replace(least=_OF_FINISHED) if finished else effort
-            effort = effort._replace(most=min(effort.most, self._calls_stored(plan.keys) // (4 if changes else 20)))
-            if found := verifier.replay(plan, effort):
-                cause = str(changes) or "the study reads something that has changed, or is not repeatable"
-                if len(verifier.machines) > 1:
-                    cause += f"; or it magnifies rounding, which differs between {' and '.join(verifier.machines)}"
-                raise DifferentRun(self.folder.path, f"on a replay, {found} ({cause})")
+        if plan is not None and (found := verifier.replay(plan, self._effort(plan, finished))):
+            cause = str(changes) or "the study reads something that has changed, or is not repeatable"
+            if len(verifier.machines) > 1:
+                cause += f"; or it magnifies rounding, which differs between {' and '.join(verifier.machines)}"
+            raise DifferentRun(self.folder.path, f"on a replay, {found} ({cause})")
         changes = self._changes = changes.without([*self.stored.filled, *verifier.filled], self.request)
         if changes.by_user and not self.execution.accept_change:
             raise DifferentRun(self.folder.path, changes.by_user, _ACCEPT)

@@ -30,7 +30,8 @@ def finish(folder: RunFolder, manifest: Manifest, inventory: Inventory) -> Resul
         first = inventory.gather(manifest.plan, SpanOfCells(range(1), range(1)), {}).first_failure()
         raise StudyError(f"study {manifest.study} failed in every replication; first: {first}")
     accepted = manifest.accepted_files()
-    if edited := [name for name, digests in inventory.files.items() if len(digests) > 1 and name not in accepted]:
+    edited = [name for name, digests in inventory.files.items() if len(digests) > 1 and name not in accepted]
+    if edited:
         raise InputError(
             f"the replications in {folder.path} have read different versions of {', '.join(edited)}; use another folder"
         )

@@ -154,7 +154,10 @@ class Result:
 
     def _cells(self, cell: int | None) -> range:
         count = len(self._plan.cells)
-        return range(count) if cell is None else range(first := whole_number("cell", cell, 0, count - 1), first + 1)
+        if cell is None:
+            return range(count)
+        cell = whole_number("cell", cell, 0, count - 1)
+        return range(cell, cell + 1)
 
     def failures(self) -> pd.DataFrame:
         """List the replications that raised or returned NaN.
@@ -363,6 +366,15 @@ class Result:
         References
         ----------
         MacKinnon (1996, 2010).
+
+        Examples
+        --------
+        >>> def student(rng, n):
+        ...     return {"t": rng.standard_t(n - 1)}
+        >>> result = mcengine.run(student, {"n": [10, 15, 25, 50, 200]}, replications=20_000)
+        >>> surface = result.response_surface("t", rate=1)
+        >>> round(surface.critical_value(0.05, n=30), 1)
+        1.7
         """
         chosen = Selection.of(self._reader, output)
         return response_surface(self._reader, self._compared(drop, chosen), chosen, along, tail, rate, degree)
@@ -593,6 +605,12 @@ def load(folder: str | os.PathLike[str], partial: bool = False) -> Result:
     -------
     Result
         Its draws and summaries.
+
+    Examples
+    --------
+    >>> _ = mcengine.run(lambda rng: {"x": rng.random()}, replications=100, out="uniform")
+    >>> mcengine.load("uniform").replications
+    100
     """
     path = Path(folder) if Path(folder).is_file() else RunFolder(folder).archive_path
     if partial and not Path(folder).is_file() and (result := _unmerged(RunFolder(folder))):

@@ -94,6 +94,15 @@ def run(
     -------
     Result
         The draws, with their summaries.
+
+    Examples
+    --------
+    >>> def t_test(rng, n, effect):
+    ...     x = rng.normal(effect, 1.0, n)
+    ...     return {"t": n**0.5 * x.mean() / x.std(ddof=1)}
+    >>> result = mcengine.run(t_test, {"n": [20, 80], "effect": [0.0, 0.5]}, replications=1000, seed=1)
+    >>> result.draws("t").shape
+    (4, 1000)
     """
     stop_if_loading()
     execution = Execution(
@@ -212,8 +221,7 @@ def check_folder(request: Request, folder: RunFolder, execution: Execution) -> b
         except DifferentRun as different:
             if not execution.restart:
                 raise
-            with folder.held():
-                kept = folder.set_aside()
+            kept = folder.set_aside()
             _say(f"The draws in {folder.path} are set aside as {kept.name}, and computed anew: {different.reason}.")
             return False
 

@@ -59,7 +59,12 @@ class Status:
         return owners + ", ".join(ranges) + more
 
     def __repr__(self) -> str:
-        state = "finished" if self.merged else "unfinished" if self.missing else "complete, ready to merge"
+        if self.merged:
+            state = "finished"
+        elif self.missing:
+            state = "unfinished"
+        else:
+            state = "complete, ready to merge"
         lines = [f"{self.title}: {state}", f"done: {self.done:,} of {counted(self.total, 'replication')}"]
         lines += [f"missing: {self.total - self.done:,}" + (f"; {self.describe_missing()}" if self.missing else "")]
         return "\n".join(lines + [f"damaged: {problem}" for problem in self.damaged])

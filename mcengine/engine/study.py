@@ -43,7 +43,9 @@ class Study:
         self.function = function
         self.name: str = getattr(function, "__name__", type(function).__name__)
         self.batch = bool(batch)
-        self.block = whole_number("block", DEFAULT_BLOCK if block is None else block) if batch else 1
+        if block is None:
+            block = DEFAULT_BLOCK if batch else 1
+        self.block = whole_number("block", block)
         self.check = check
         self.compiled = bool(compiled)
         if not isinstance(measured, Iterable):
@@ -160,6 +162,13 @@ def study(
     -------
     Study
         Or, without `function`, a decorator that makes one.
+
+    Examples
+    --------
+    >>> @mcengine.study(compiled=True)
+    ... def largest(rng, n):
+    ...     return {"maximum": np.cumsum(rng.standard_normal(n)).max()}
+    >>> summary = mcengine.run(largest, {"n": [100]}, replications=10_000).summary()
     """
     if function is None:
         return lambda function: Study(function, batch, block, check, compiled, measured)

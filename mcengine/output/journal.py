@@ -67,8 +67,9 @@ class Panel:
         rows = []
         for label, lines in self.rows:
             own = {kind: [figures[place] for place in places] for kind, figures in lines.items()}
-            if own := {kind: figures for kind, figures in own.items() if any(figure.text for figure in figures)}:
-                rows.append(Row(label, own))
+            filled = {kind: figures for kind, figures in own.items() if any(figure.text for figure in figures)}
+            if filled:
+                rows.append(Row(label, filled))
         return Panel([self.columns[place] for place in places], rows)
 
     def _width(self) -> int:
@@ -117,7 +118,8 @@ class JournalTable:
             names = [as_markdown(label.text) for label in panel.columns]
             groups = [text for name, span in panel.groups() for text in [as_markdown(name)] + [""] * (span - 1)]
             rows = [["", *(groups or names)], [":--", *["--:"] * len(names)]]
-            rows += [["", *(f"**{name}**" if name else "" for name in names)]] if groups else []
+            if groups:
+                rows.append(["", *(f"**{name}**" if name else "" for name in names)])
             for kind, label, figures in panel.lines():
                 style = {"heading": "**{}**", "printed": "*{}*"}.get(kind, "{}")
                 texts = [

@@ -36,15 +36,22 @@ def _formula(tex: str, escape: Callable[[str], str], scripts: dict[str, str], le
             return scripts[mark].format(_formula(single or group, escape, scripts, letter))
         if command:
             return _COMMANDS[command]
-        return letter.format(other) if other.isalpha() else escape(MINUS if other == "-" else other)
+        if other.isalpha():
+            return letter.format(other)
+        return escape(MINUS if other == "-" else other)
 
     return re.sub(r"\\([a-z]+)|([_^])(?:\{(.*?)\}|(.))|(.)", piece, tex)
 
 
 def _converted(text: str, words: Callable[[str], str], formula: Callable[[str], str]) -> str:
     """The escapes trim their text, so spaces beside a formula are kept apart."""
-    parts = re.split(r"(\$[^$]*\$|\s+)", text)
-    return "".join(formula(p[1:-1]) if p[:1] == "$" == p[-1:] else p if p.isspace() else words(p) for p in parts)
+
+    def convert(part: str) -> str:
+        if part.startswith("$") and part.endswith("$"):
+            return formula(part[1:-1])
+        return part if part.isspace() else words(part)
+
+    return "".join(map(convert, re.split(r"(\$[^$]*\$|\s+)", text)))
 
 
 _TAGS = {"_": "<sub>{}</sub>", "^": "<sup>{}</sup>"}

@@ -18,7 +18,9 @@ class Claim:
 
 def yes_if(*conditions: object) -> str:
     """If only some are met, the claim holds "partly"."""
-    return "yes" if all(conditions) else "partly" if any(conditions) else "no"
+    if all(conditions):
+        return "yes"
+    return "partly" if any(conditions) else "no"
 
 
 def per_cent(share: float, decimals: int = 0) -> str:

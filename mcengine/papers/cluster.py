@@ -31,10 +31,15 @@ def work(targets: Sequence[str], out: Path, replications: int | None, seed: int 
     runs: dict[Path, Request] = {}
     if papers := [name for name in names if name not in _OTHERS]:
         papers = [] if _ALL_PAPERS in papers else papers
-        only = None if data or any("/" in name for name in papers) else "shipped"
+        names_tables = any("/" in name for name in papers)
+        if data:
+            only, options = None, ["--data", str(data)]
+        elif names_tables:
+            only, options = None, []
+        else:
+            only, options = "shipped", ["--only", "shipped"]
         found = requests_for(select(papers, only), out, replications, seed)
         runs |= {out / name: request for name, request in found.items()}
-        options = ["--data", str(data)] if data else ["--only", only] if only else []
         commands.append(["reproduce", *papers, *options, "--out", str(out)])
     elif data:
         raise InputError("data applies to the papers only")

@@ -145,6 +145,12 @@ def reproduce(
     -------
     Reproduction
         Our figures beside the printed ones.
+
+    Examples
+    --------
+    >>> done = mcengine.reproduce("flavin/table1", out="tables")
+    >>> done.scoreboard()["flavin"]["agrees"]
+    4
     """
     folder = Path(out)
     share = None if shard is None else parse_shard(shard)

@@ -57,24 +57,36 @@ def _number(value: float, decimals: int, column: str) -> str:
     return text.replace("-", MINUS if float(text) else "")
 
 
+def _printed_decimals(printed: str, table: Table) -> int | None:
+    """None if there is no printed number."""
+    if not printed or not math.isfinite(float(printed)):
+        return None
+    written = max(0, -int(Decimal(printed).as_tuple().exponent))
+    if written and table.printed_decimals:
+        return table.printed_decimals
+    return written
+
+
+def _our_decimals(cell: Cell, table: Table, theirs: int | None, is_bound: bool) -> int:
+    """Those of the printed figure, or more where an error or a disagreement needs them."""
+    value = cell["value"]
+    if theirs is None:
+        is_count = value.is_integer() and table.decimals > 1 and not cell["se"] > 0 and not is_bound
+        return 0 if is_count else table.decimals
+    printed = float(cell["printed"])
+    called_zero = cell["printed"] == "0" and not value.is_integer()
+    decimals = max(theirs, table.decimals) if cell["se"] > 0 or is_bound or called_zero else theirs
+    if cell["verdict"] != "agrees" and table.decimals > 1 and value != printed:
+        while decimals < theirs + 4 and round(value, decimals) == printed:
+            decimals += 1
+    return decimals
+
+
 def _figures(cell: Cell, table: Table) -> dict[str, Figure]:
-    """Ours has the printed figure's decimals, or more where its error or a disagreement needs them."""
     value, se, printed, column = cell["value"], cell["se"], cell["printed"], cell["column"]
-    own = max(0, -int(Decimal(printed).as_tuple().exponent)) if printed and math.isfinite(float(printed)) else None
-    own = own and (table.printed_decimals or own)
     signs = [f"${sign}$ " for sign, endings in INEQUALITIES.items() if column.endswith(endings)]
-    decimals = own or 0
-    if (
-        se > 0
-        or signs
-        or (printed == "0" and not value.is_integer())
-        or (own is None and not (value.is_integer() and table.decimals > 1))
-    ):
-        decimals = max(decimals, table.decimals)
-    while own is not None and cell["verdict"] != "agrees" and decimals < own + 4 and table.decimals > 1:
-        if round(value, decimals) != float(printed) or value == float(printed):
-            break
-        decimals += 1
+    own = _printed_decimals(printed, table)
+    decimals = _our_decimals(cell, table, own, is_bound=bool(signs))
     found = {"estimate": Figure(_number(value, decimals, column), *_rejection(table, column, value))}
     if se > 0:
         found["error"] = Figure(f"({_number(se, decimals, '')})")

@@ -32,35 +32,44 @@ class Summary:
             raise InputError("the frame's columns need different names")
         floats = [name for name in names if self.frame[name].dtype.kind == "f"]
         are_draws = {"cell", "replication"} <= set(names) and not {"se", "replications", "failures"} <= set(names)
+        self.failures: str | None = None
+        self.se: str | None = None
+        self.estimate = None if value is None else one_of("column", value, names)
+        if are_draws:
+            self._names = [name for name in names if name != self.estimate]
+            # Every column up to the replication's number says whose row it is.
+            leading = names[: names.index("replication") + 1]
+            self.labels = [name for name in self._names if name in leading or name == "method"]
+            self.added: list[str] = []
+        else:
+            self._find_roles(names, floats)
+
+    def _find_roles(self, names: list[str], floats: list[str]) -> None:
         # Each estimate's standard error follows it, under a suffix if frames were merged.
         errors = {name: se for name, se in itertools.pairwise(names) if name in floats and _is_error(se, name, names)}
-        errors = {} if are_draws else errors
-        own = [name for name in names if errors.get(name) == "se"] or [
-            name for name in ("value", "mean") if name in floats and not are_draws
-        ]
-        self.estimate = one_of("column", value, names) if value is not None else next(iter(own), None)
-        self.se = errors.get(
-            self.estimate or "", "se" if own == [self.estimate] and "se" in floats and not errors else None
-        )
+        own = [name for name, se in errors.items() if se == "se"]  # the summary's own estimate
+        if not own:
+            own = [name for name in ("value", "mean") if name in floats]
+        if self.estimate is None and own:
+            self.estimate = own[0]
+        if self.estimate in errors:
+            self.se = errors[self.estimate]
+        elif own == [self.estimate] and "se" in floats and not errors:
+            self.se = "se"
         failures = (self.se or "se").replace("se", "failures", 1)
-        self.failures = failures if failures in names and not are_draws else None
+        if failures in names:
+            self.failures = failures
         self._names = [name for name in names if name != self.estimate]
-        if are_draws:  # every column up to the replication's number says whose row it is
-            self.labels = [
-                name for name in self._names if names.index(name) <= names.index("replication") or name == "method"
-            ]
-            self.added = []
-            return
-        first = min(map(names.index, [*errors, *own, *({"se"} & set(names))]), default=None)
-        self.labels = [
-            name for name in self._names if (name not in floats if first is None else names.index(name) < first)
-        ]
-        hidden = {*self.labels, self.se, *own, *(["se"] if own else [])}
-        self.added = [
-            name
-            for name in self._names
-            if name not in hidden and not re.fullmatch(r"(replications|failures)(_\w+)?", name)
-        ]
+        figures = [names.index(name) for name in (*errors, *own, "se") if name in names]
+        if figures:
+            self.labels = [name for name in self._names if names.index(name) < min(figures)]
+        else:
+            self.labels = [name for name in self._names if name not in floats]
+        hidden = {*self.labels, self.se, *own}
+        if own:
+            hidden.add("se")
+        counts = re.compile(r"(replications|failures)(_\w+)?")
+        self.added = [name for name in self._names if name not in hidden and not counts.fullmatch(name)]
 
     def resolve(self, names: str | Sequence[str]) -> list[str]:
         given = [names] if isinstance(names, str) else list(names)
@@ -78,9 +87,8 @@ class Summary:
         after_output = self._names[self._names.index("output") :] if "output" in self.labels else []
         if "label" in besides and "label" in after_output:  # it says which element it is; a parameter comes before
             labelled = self.frame["label"] != ""
-            self.frame.loc[labelled, "output"] = self.frame["output"].str.replace(r"\[[\d,]+\]", "", regex=True)[
-                labelled
-            ]
+            without_places = self.frame["output"].str.replace(r"\[[\d,]+\]", "", regex=True)
+            self.frame.loc[labelled, "output"] = without_places[labelled]
         stand_ins = [name for name in besides if name not in self.labels]
         return [name for name in self.labels if name not in besides and not self.is_settled(name, stand_ins)]
 

@@ -51,6 +51,15 @@ def solve_for(rates: pd.DataFrame, along: str, target: float) -> pd.DataFrame:
     A parabola is fitted to the normal quantiles of the rates around the crossing, against whichever of the
     parameter, its square root and its logarithm makes them straightest. The error is by the delta method. If the
     cells share random numbers or a critical value, it is the largest that their correlation could make it.
+
+    Examples
+    --------
+    >>> def t_test(rng, n, effect):
+    ...     x = rng.normal(effect, 1.0, n)
+    ...     return {"t": n**0.5 * x.mean() / x.std(ddof=1)}
+    >>> result = mcengine.run(t_test, {"n": [10, 20, 30, 40], "effect": [0.5]}, replications=1000)
+    >>> power = result.rejection_rate("t", above=1.96)
+    >>> needed = mcengine.solve_for(power, along="n", target=0.8)
     """
     target = number_between("target", target, 0, 1)
     table = Summary(rates)

@@ -56,6 +56,15 @@ def format_table(
     -------
     str
         The table.
+
+    Examples
+    --------
+    >>> def t_test(rng, n, effect):
+    ...     x = rng.normal(effect, 1.0, n)
+    ...     return {"t": n**0.5 * x.mean() / x.std(ddof=1)}
+    >>> result = mcengine.run(t_test, {"n": [10, 20, 30, 40], "effect": [0.5]}, replications=1000)
+    >>> power = result.rejection_rate("t", above=1.96)
+    >>> latex = mcengine.format_table(power, "effect", "n", "latex", decimals=3, booktabs=True)
     """
     one_of("format", format, FORMATS)
     if booktabs and format != "latex":
@@ -110,6 +119,15 @@ def plot_power(
     -------
     matplotlib.figure.Figure
         The figure.
+
+    Examples
+    --------
+    >>> def t_test(rng, n, effect):
+    ...     x = rng.normal(effect, 1.0, n)
+    ...     return {"t": n**0.5 * x.mean() / x.std(ddof=1)}
+    >>> result = mcengine.run(t_test, {"n": [10, 20, 30, 40], "effect": [0.5]}, replications=1000)
+    >>> power = result.rejection_rate("t", above=1.96)
+    >>> figure = mcengine.plot_power(power, along="n", path="power.png")
     """
     from mcengine.output.style import save
     from mcengine.report.figures.power import power_curves

@@ -80,9 +80,11 @@ def named(elements: Elements, labels: Labels) -> str:
     """Whole outputs by name, and parts by their labels or places."""
     names = []
     for name, chosen in elements.items():
+        if chosen.all():
+            names.append(name)
+            continue
         axes = labels.get(name) or [None] * chosen.ndim
-        for place in [] if chosen.all() else np.argwhere(chosen)[:8].tolist():
+        for place in np.argwhere(chosen)[:8].tolist():
             parts = (axis[index] if axis else str(index) for axis, index in zip(axes, place, strict=True))
             names.append(f"{name}[{', '.join(parts)}]")
-        names += [name] if chosen.all() else []
     return ", ".join(names)

@@ -18,7 +18,7 @@ from mcengine.engine.execution.task import Outcome
 from mcengine.engine.planning.plan import Plan
 from mcengine.engine.planning.request import Request
 from mcengine.engine.planning.spans import Span
-from mcengine.engine.store.draws import Draws, Labels, in_order
+from mcengine.engine.store.draws import Draws, Labels, all_labels, in_order
 from mcengine.engine.store.inventory import Inventory
 from mcengine.errors import ResultWarning, StudyError
 
@@ -77,7 +77,7 @@ class Verifier:
     def _note_outputs(self, draws: Draws) -> None:
         if draws.outputs and not self._measured:
             measured, self._labels = self._request.study.measured, draws.labels
-            labels = [label for axes in draws.labels.values() for axis in axes for label in axis or ()]
+            labels = [label for axes in draws.labels.values() for label in all_labels(axes)]
             for name in measured:
                 one_of("output or label in measured", name, dict.fromkeys([*draws.outputs, *labels]))
             self._measured = declared(measured, draws.shapes, draws.labels)
@@ -141,8 +141,10 @@ class Verifier:
             return None
         self.check_repeat(plan, [], answer)
         pairs = list(zip(stored, answer.parts, strict=False))
-        found = self._differences(plan, pairs, by_spread=len(self.machines) > 1)
-        return found[0] if len(found) > (len(self.machines) > 1) else None
+        across_machines = len(self.machines) > 1
+        found = self._differences(plan, pairs, by_spread=across_machines)
+        flips_allowed = 1 if across_machines else 0
+        return found[0] if len(found) > flips_allowed else None
 
     def _judge_across_machines(self, plan: Plan, pairs: list[tuple[Stored, Draws]]) -> Disagreement | None:
         found = self._differences(plan, pairs, by_spread=True)
@@ -181,7 +183,8 @@ class Verifier:
                 apart = difference(self._ordered(before), now, self._measured, _RELATIVE, room)
             else:
                 apart = difference(self._ordered(before), now, self._measured)
-            found += [Disagreement(plan, span, apart)] if apart else []
+            if apart:
+                found.append(Disagreement(plan, span, apart))
         return found
 
 

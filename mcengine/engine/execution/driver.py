@@ -37,9 +37,6 @@ Accept: TypeAlias = Callable[[list[Span], Outcome], bool]
 _MOST_DEATHS = 5  # for each worker, with no work done in between
 _FIRST_NOTICE = 10.0  # seconds
 _FROM_OUTSIDE = ("SIGTERM", "SIGINT", "SIGHUP")
-# How often a call must end a worker to fail. SIGKILL may be an operator's, or that of a system out of memory.
-_ENDS = {TIMED_OUT: 1, "SIGKILL": 3}
-_USUAL_ENDS = 2
 
 
 @contextlib.contextmanager
@@ -122,14 +119,16 @@ class Driver:
             self._patience *= 3  # a study whose replications are all slow is soon left in peace
             cell, replication, _ = at or task.spans[0]
             where = f"{task.cells[cell].title}, replication {replication}"
-            subject, taken = where if at else f"the task from {where}", datetime.timedelta(seconds=round(seconds))
+            subject = where if at else f"the task from {where}"
+            taken = datetime.timedelta(seconds=round(seconds))
             print(f"{subject} has run for {taken}; a timeout fails one that hangs", file=sys.stderr, flush=True)
 
     def _settle(
         self, plan: Plan, schedule: Schedule, accept: Accept, number: int, task: Task, answer: Answer | Exception
     ) -> None:
         def pass_on(spans: list[Span], outcome: Outcome) -> None:
-            self._deaths = 0 if outcome.parts else self._deaths
+            if outcome.parts:
+                self._deaths = 0
             outcome.files = self._files = self._files | outcome.files  # those that a replay read count too
             if accept(spans, outcome):
                 schedule.note_success()
@@ -142,7 +141,9 @@ class Driver:
             return
         if task.work is not replicate:
             self.first_work = task.work
-        calls, settled, explained = self._under_way(task, answer), [], answer.how == TIMED_OUT
+        calls = self._under_way(task, answer)
+        settled = []
+        explained = answer.how == TIMED_OUT
         for call in calls:
             outcome = self._tried_alone(plan, call, [answer] if len(calls) == 1 else [])
             if outcome is None:
@@ -158,14 +159,16 @@ class Driver:
         """The calls that may have ended a worker. A compiled study makes several side by side."""
         if ended.at is None or ended.how in _FROM_OUTSIDE:
             return []
-        (cell, first, _), study = ended.at, self._request.study
-        span = next(s for s in task.spans if s.cell == cell and s.start < first + study.block and first < s.stop)
-        starts = range(first, min(first + (WIDTH if study.compiled else study.block), span.stop), study.block)
-        return [Span(cell, max(start, span.start), min(start + study.block, span.stop)) for start in starts]
+        cell, first, _ = ended.at
+        block = self._request.study.block
+        at_once = WIDTH if self._request.study.compiled else block
+        span = next(own for own in task.spans if own.cell == cell and own.start < first + block and first < own.stop)
+        starts = range(first, min(first + at_once, span.stop), block)
+        return [Span(cell, max(start, span.start), min(start + block, span.stop)) for start in starts]
 
     def _tried_alone(self, plan: Plan, call: Span, ends: list[Ended]) -> Outcome | None:
         """Its draws, or its failure if it ends new workers too. None if something else ends one."""
-        while not ends or len(ends) < _ENDS.get(ends[-1].how, _USUAL_ENDS):
+        while not ends or len(ends) < _ends_to_fail(ends[-1].how):
             answer = self.alone(plan, [call])
             if isinstance(answer, Outcome):
                 return answer
@@ -186,6 +189,15 @@ class Driver:
         if not self._warned:
             self._warned = True
             warnings.warn("a worker died; its work is being redone", ResultWarning, stacklevel=1)
+
+
+def _ends_to_fail(how: str) -> int:
+    """How often a call must end a worker in this way, before it counts as failed."""
+    if how == TIMED_OUT:
+        return 1
+    if how == "SIGKILL":  # it may be an operator's, or that of a system out of memory
+        return 3
+    return 2
 
 
 def _failure(how: str, timeout: float | None) -> str:

@@ -153,9 +153,13 @@ def _is_table(value: Any) -> bool:
     return pandas is not None and isinstance(value, pandas.Series | pandas.DataFrame)
 
 
+def _is_labelled_row(value: Any) -> bool:
+    return isinstance(value, Mapping) or (_is_table(value) and value.ndim == 1)
+
+
 def _aligned(name: str, value: Mapping[Any, Any]) -> Any:
     """A dict of dicts or of Series becomes a dict of dicts with their labels in one order."""
-    if not value or not all(isinstance(row, Mapping) or (_is_table(row) and row.ndim == 1) for row in value.values()):
+    if not value or not all(map(_is_labelled_row, value.values())):
         return value
     rows = [{str(label): item for label, item in row.items()} for row in value.values()]
     if any(isinstance(item, Mapping) for row in rows for item in row.values()):

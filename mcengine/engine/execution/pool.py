@@ -7,6 +7,7 @@ import sys
 import warnings
 from typing import Protocol
 
+from mcengine import internals
 from mcengine.engine.execution.job import Job
 from mcengine.engine.execution.process import Answer, Ended, Process, Waiting
 from mcengine.engine.execution.sending import pickled
@@ -76,8 +77,7 @@ class Pool:
 
 def _for_workers(request: Request) -> Job | bytes:
     """A fork has all of the session. Where it is not safe, the study is pickled, if that can be done."""
-    numba_threads = getattr(sys.modules.get("numba.np.ufunc.parallel"), "_is_initialized", False)
-    if sys.platform != "linux" or numba_threads or request.reach.libraries & _NOT_FOR_FORKS:
+    if sys.platform != "linux" or internals.numba_has_threads() or request.reach.libraries & _NOT_FOR_FORKS:
         try:
             return pickled(request)
         except StudyError:
@@ -94,5 +94,4 @@ def _warm_up(request: Request) -> None:
         for library, names in request.reach.late_imports:
             with contextlib.suppress(Exception):  # the study will meet the same error, and report it
                 __import__(library, fromlist=names)
-    if registry := sys.modules.get("numba.core.registry"):
-        registry.cpu_target.target_context.refresh()
+    internals.prepare_numba()

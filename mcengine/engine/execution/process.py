@@ -94,6 +94,14 @@ def _pipe() -> tuple[IO[bytes], IO[bytes]]:
     return os.fdopen(reading, "rb"), os.fdopen(writing, "wb")
 
 
+def _cause_of(status: int) -> str:
+    """A negative status is the signal that ended the process."""
+    for number in signal.Signals:
+        if number.value == -status:
+            return number.name
+    return f"exit status {status}"
+
+
 class Process:
     """A job is inherited by a fork, and a pickled one is sent to a new interpreter.
 
@@ -147,7 +155,8 @@ class Process:
                 break
             now = read_position(self._position)
             # A long pause between looks is a suspended job, and does not count.
-            waited = waited + min(time.monotonic() - began, 10 * _LOOK_SECONDS) if now and now == at else 0.0
+            pause = min(time.monotonic() - began, 10 * _LOOK_SECONDS)
+            waited = waited + pause if now and now == at else 0.0
             at = now
             if waited >= task.timeout:
                 self.stop()
@@ -155,8 +164,7 @@ class Process:
             if waiting is not None:
                 waiting(task, at, waited)
         self.stop()
-        status, names = self._process.returncode, {-number.value: number.name for number in signal.Signals}
-        return Ended(names.get(status, f"exit status {status}"), read_position(self._position), machine())
+        return Ended(_cause_of(self._process.returncode), read_position(self._position), machine())
 
     def _await_end(self) -> None:
         give_up = time.monotonic() + 5
@@ -168,4 +176,6 @@ class Process:
         self._process.wait()
         with contextlib.suppress(OSError):
             self._process.stdin.close()
-        self._path.unlink(missing_ok=True)
+        self._position = memoryview(self._position.tobytes()).cast("q")  # Windows deletes no file that is mapped
+        with contextlib.suppress(OSError):
+            self._path.unlink()

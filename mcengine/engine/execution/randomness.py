@@ -10,13 +10,13 @@ import functools
 import hashlib
 import pickle
 import random
-import sys
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from mcengine import internals
 from mcengine.engine.planning.opened_files import in_library_set_up
 from mcengine.engine.planning.streams import Streams
 
@@ -47,30 +47,20 @@ def _seed_bits(bits: Any, key: bytes) -> None:
 
 
 def _seed_legacy(generator: Any, key: bytes) -> None:
-    bits = generator._bit_generator
+    bits = internals.bits_of(generator)
     if isinstance(bits, np.random.MT19937):
         generator.seed(np.frombuffer(key, "<u4"))
     else:
         generator.set_state(type(bits)(int.from_bytes(key)).state | {"has_gauss": 0, "gauss": 0.0})
 
 
-def _numba_source(helpers: Any, address: int) -> _Source:
-    def state() -> Any:
-        found = helpers.rnd_get_state(address)
-        helpers.rnd_set_state(address, found)  # drops a spare normal draw, whose use would not show in the state
-        return found
-
-    return _Source(
-        state, functools.partial(helpers.rnd_set_state, address), functools.partial(helpers.rnd_seed, address)
-    )
-
-
 def _global_sources() -> dict[str, _Source]:
-    found = {"NumPy's global generator": _source(np.random.mtrand._rand)}
-    found["Python's global generator"] = _source(vars(random)["_inst"])
-    if helpers := sys.modules.get("numba._helperlib"):
-        found["Numba's np.random"] = _numba_source(helpers, helpers.rnd_get_np_state_ptr())
-        found["Numba's random"] = _numba_source(helpers, helpers.rnd_get_py_state_ptr())
+    found = {
+        "NumPy's global generator": _source(internals.numpy_generator()),
+        "Python's global generator": _source(internals.python_generator()),
+    }
+    for module, generator in internals.numba_generators().items():
+        found[f"Numba's {module}"] = _Source(generator.state, generator.restore, generator.seed)
     return found
 
 
@@ -140,21 +130,23 @@ class _Entropy:
 
 @contextlib.contextmanager
 def _entropy_from(streams: Streams) -> Iterator[None]:
-    numpy_module: Any = np.random.bit_generator
-    entropy, originals = _Entropy(streams), (numpy_module.randbits, random.Random.seed, random.seed)
+    entropy = _Entropy(streams)
+    numpy_entropy, seed_method, seed_function = internals.numpy_entropy(), random.Random.seed, random.seed
 
     def randbits(bits: int) -> int:
         found = entropy.next()
-        return int(originals[0](bits)) if found is None else found % 2**bits
+        return int(numpy_entropy(bits)) if found is None else found % 2**bits
 
     def seed(self: random.Random, a: Any = None, version: int = 2) -> None:
-        originals[1](self, entropy.next() if a is None else a, version)
+        seed_method(self, entropy.next() if a is None else a, version)
 
-    def install(*functions: Any) -> None:
-        numpy_module.randbits, random.Random.seed, random.seed = functions  # type: ignore[method-assign]
+    def install(for_numpy: Any, method: Any, function: Any) -> None:
+        internals.set_numpy_entropy(for_numpy)
+        random.Random.seed = method  # type: ignore[method-assign]
+        random.seed = function
 
-    install(randbits, seed, functools.partial(seed, vars(random)["_inst"]))
+    install(randbits, seed, functools.partial(seed, internals.python_generator()))
     try:
         yield
     finally:
-        install(*originals)
+        install(numpy_entropy, seed_method, seed_function)

@@ -7,7 +7,6 @@ import importlib
 import io
 import os
 import pickle
-import random
 import sys
 import types
 import warnings
@@ -18,6 +17,7 @@ from typing import Any
 import cloudpickle
 import numpy as np
 
+from mcengine import internals
 from mcengine._version import __version__
 from mcengine.checks import one_line
 from mcengine.engine.execution.caught_warnings import strict_filters
@@ -76,10 +76,6 @@ def _installation() -> str:
     return f"mcengine {__version__} ({build()}), streams {signature()}, Python 3.{sys.version_info[1]}"
 
 
-def _global_generator(library: str) -> Any:
-    return np.random.mtrand._rand if library == "numpy" else vars(random)["_inst"]
-
-
 def _cached(function: Any, options: dict[str, Any]) -> Any:
     return functools.lru_cache(**options)(function)
 
@@ -90,9 +86,9 @@ class _Pickler(cloudpickle.Pickler):
         self._own_modules = {"__main__", *reach.own_modules}
 
     def reducer_override(self, value: Any) -> Any:
-        for library in ("numpy", "random"):  # a frozen SciPy law would take a copy along
-            if value is _global_generator(library):
-                return _global_generator, (library,)
+        for global_generator in (internals.numpy_generator, internals.python_generator):
+            if value is global_generator():  # a frozen SciPy law would take a copy along
+                return global_generator, ()
         if value is os.environ:
             return getattr, (os, "environ")
         if isinstance(value, types.ModuleType) and type(value) is not types.ModuleType:  # as mpmath is

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from mcengine.engine.planning import first_fingerprint
+from mcengine.engine.planning import older_fingerprint
 from mcengine.engine.planning.fingerprint import Fingerprint, Part
 from mcengine.engine.planning.manifest import Manifest
 from mcengine.engine.planning.opened_files import file_digest
@@ -74,15 +74,15 @@ def changes_since(stored: Manifest, request: Request, files: Mapping[str, set[st
         if now is not None and now not in ({accepted[name]} if name in accepted else digests):
             edited[name] = now
     if stored.latest is None:
-        return dataclasses.replace(_since_first_release(stored, request), files=edited)
+        return dataclasses.replace(_since_older_run(stored, request), files=edited)
     return dataclasses.replace(_between(stored.latest, request.code), files=edited)
 
 
-def _since_first_release(stored: Manifest, request: Request) -> Changes:
+def _since_older_run(stored: Manifest, request: Request) -> Changes:
     upgrades = ["mcengine is newer"]
     if stored.code["Python"] != request.code.python:
         return Changes(upgrades=[*upgrades, f"python {stored.code['Python']} is now {request.code.python}"])
-    return Changes(*first_fingerprint.changed_names(stored.code, request.reach), upgrades)
+    return Changes(*older_fingerprint.changed_names(stored.code, request.reach), upgrades)
 
 
 def _between(old: Fingerprint, new: Fingerprint) -> Changes:
@@ -100,10 +100,14 @@ def _between(old: Fingerprint, new: Fingerprint) -> Changes:
         if is_named_object(name) and not (name in old.parts and name in new.parts):
             continue  # its cells are new, or are not asked for
         before, now = old.parts.get(name, _NOTHING), new.parts.get(name, _NOTHING)
-        if (before.source and before.source == now.source) or before.bytecode == now.bytecode:
+        same_source = before.source and before.source == now.source
+        # Bytecode differs between versions of Python, and a library's objects between versions of the library.
+        only_bytecode = old.python != new.python and not (before.source and now.source)
+        upgraded_object = upgrades and before.opaque
+        if same_source or before.bytecode == now.bytecode:
             if before.opaque != now.opaque:
                 unsure.append(name)
-        elif (old.python != new.python and not (before.source and now.source)) or (upgrades and before.opaque):
+        elif only_bytecode or upgraded_object:
             unsure.append(name)
         else:
             own.append(name)

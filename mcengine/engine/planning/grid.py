@@ -97,9 +97,9 @@ def of_cell(what: str, function: Callable[..., Any], names: Iterable[str]) -> Ca
 
     def call(cell: Cell) -> Any:
         try:
-            return (
-                function(**{name: cell[name] for name in wanted}) if wanted or not parameters else function(dict(cell))
-            )
+            if wanted or not parameters:
+                return function(**{name: cell[name] for name in wanted})
+            return function(dict(cell))
         except Exception as error:
             raise InputError(
                 f"the function for {what} raised {one_line(error)}; it gets the parameters "

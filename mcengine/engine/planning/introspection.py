@@ -73,14 +73,6 @@ def is_generated(kind: type, name: str, member: Any) -> bool:
     return by_python or (by_template and name.startswith("__") and code.co_filename == "<string>")
 
 
-def python_function(compiled: Any) -> types.FunctionType | None:
-    """What `njit`, `vectorize` or `guvectorize` was given."""
-    inner = getattr(getattr(compiled, "_dispatcher", compiled), "py_func", None) or getattr(
-        compiled, "__wrapped__", None
-    )
-    return inner if isinstance(inner, types.FunctionType) else None
-
-
 def attributes_of(value: Any) -> dict[str, Any]:
     try:
         state: Any = object.__getstate__(value)

@@ -11,6 +11,7 @@ from pathlib import Path
 
 import threadpoolctl
 
+from mcengine import internals
 from mcengine._version import __version__
 
 PACKAGE = __name__.partition(".")[0]
@@ -74,11 +75,11 @@ def build() -> str:
 @functools.cache
 def machine() -> str:
     """The kind of processor and BLAS. Two of one kind round alike."""
-    processor, about = platform.machine(), Path("/proc/cpuinfo")
+    processor = platform.machine() if sys.platform == "linux" else platform.processor()
+    about = Path("/proc/cpuinfo")
     if about.exists() and (model := re.search(r"^model name\s*: (.*)", about.read_text(), re.MULTILINE)):
         processor = model[1]
-    numpy_core = sys.modules.get("numpy._core._multiarray_umath") or sys.modules["numpy.core._multiarray_umath"]
-    vectors = [name for name in numpy_core.__cpu_dispatch__ if numpy_core.__cpu_features__[name]]
+    vectors = internals.vector_instructions()
     libraries = [found for found in threadpoolctl.threadpool_info() if found["user_api"] == "blas"]
     own: dict[str, str] = min(
         libraries, key=lambda found: "numpy" not in Path(found["filepath"]).parent.name, default={}

@@ -18,7 +18,7 @@ FORMAT_VERSION = 1
 class Manifest:
     """`code` and `streams` are those that the run was begun with, and so is the `identity` that its files carry.
 
-    `latest` is the code that last agreed with its draws; the first release kept none. `history` has an entry
+    `latest` is the code that last agreed with its draws; older runs have none. `history` has an entry
     for each time that this changed. `filled` names the values that the study was seen to change as it ran.
     """
 

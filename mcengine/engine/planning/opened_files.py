@@ -13,7 +13,7 @@ from typing import Any
 from mcengine.engine.planning.libraries import is_installed
 
 _NO_DATA = (".py", ".pyc", ".so", ".nbi", ".nbc")
-_SYSTEM = ("/proc/", "/sys/", "/dev/", "/etc/", "/usr/share/", "/usr/lib/")
+_SYSTEM = ("/proc/", "/sys/", "/dev/", "/etc/", "/usr/share/", "/usr/lib/", "/System/", "C:\\Windows\\")
 _CALLERS = ("engine.execution.job", "engine.execution.worker")  # what lies beyond these is the session's
 _PACKAGE_FOLDER = Path(__file__).parents[2]
 

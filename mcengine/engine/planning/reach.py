@@ -26,6 +26,7 @@ from typing import Any
 
 import numpy as np
 
+from mcengine import internals
 from mcengine.engine.planning.functions import code_objects, describe_bytecode, describe_source, operations
 from mcengine.engine.planning.grid import Objects
 from mcengine.engine.planning.introspection import (
@@ -39,7 +40,6 @@ from mcengine.engine.planning.introspection import (
     is_table,
     names_in_texts,
     outside_names,
-    python_function,
     reduced,
 )
 from mcengine.engine.planning.libraries import PACKAGE, is_library
@@ -127,9 +127,8 @@ class Reach:
         return False
 
     def _write(self, *tokens: object) -> None:
-        self._write_bytes(
-            repr(tokens).encode(errors="backslashreplace").replace(self._home, b"")
-        )  # the project may move
+        text = repr(tokens).encode(errors="backslashreplace")
+        self._write_bytes(text.replace(self._home, b""))  # the project may move
 
     def _write_bytes(self, data: Any) -> None:
         if self._depth:
@@ -150,21 +149,27 @@ class Reach:
     def _add(self, owner: object, name: str, value: Any, attributes: list[str], chained: bool = False) -> None:
         """Record a named value. `attributes` may be taken from it; if `chained`, they are, each from the last."""
         if isinstance(value, types.ModuleType) and self._is_own(value):
-            for attribute in attributes[:1] if chained else attributes:
-                if attribute in vars(value):
-                    rest = [other for other in attributes if other != attribute]
-                    self._add(vars(value), attribute, vars(value)[attribute], rest, chained and bool(rest))
+            self._add_from_module(vars(value), attributes, chained)
             return
-        attribute = attributes[0] if chained and self._is_library_object(value) else ""
-        with contextlib.suppress(Exception):  # of a fitted model, `fit.params` needs no more than that
-            if attribute and is_data(taken := getattr(value, attribute)):
-                self._add(value, f"{name}.{attribute}", taken, [])
-                return
+        if chained and self._is_library_object(value):
+            with contextlib.suppress(Exception):  # of a fitted model, `fit.params` needs no more than that
+                taken = getattr(value, attributes[0])
+                if is_data(taken):
+                    self._add(value, f"{name}.{attributes[0]}", taken, [])
+                    return
         if (id(owner), name) not in self._named and name != "__file__":
             self._named.add((id(owner), name))
             self.values[name].append(value)
             with self._within(self.digests[name], 0):
                 self._walk(value)
+
+    def _add_from_module(self, names: dict[str, Any], attributes: list[str], chained: bool) -> None:
+        """Of `module.a.b` only `a` is the module's. Otherwise any of the attributes may be."""
+        candidates = attributes[:1] if chained else attributes
+        for attribute in candidates:
+            if attribute in names:
+                rest = [other for other in attributes if other != attribute]
+                self._add(names, attribute, names[attribute], rest, chained=chained and bool(rest))
 
     def _is_library_object(self, value: Any) -> bool:
         return not (
@@ -233,7 +238,7 @@ class Reach:
         if isinstance(value, np.random.Generator):
             self._walk(value.bit_generator)
         elif isinstance(value, _GENERATORS):
-            if value is not np.random.mtrand._rand and value is not vars(random)["_inst"]:
+            if value is not internals.numpy_generator() and value is not internals.python_generator():
                 self.generators.append(value)
         elif isinstance(value, types.FunctionType):
             self._walk_function(value)
@@ -253,7 +258,7 @@ class Reach:
             self._walk((type(value), contents_of(value), attributes_of(value)))
         elif is_table(value):
             self._walk_table(value)
-        elif package == "numba" and (inner := python_function(value)):
+        elif package == "numba" and (inner := internals.python_function(value)):
             if self._is_own(inner.__module__):
                 self.compiled.append(value)
                 self._write([getattr(value, "targetoptions", {}).get(name) for name in ("error_model", "parallel")])

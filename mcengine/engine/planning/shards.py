@@ -59,7 +59,7 @@ def deal(manifest: Manifest, shards: int) -> tuple[Integers, Integers, Integers,
     plan, block = manifest.plan, manifest.block or 1
     blocks = ceil_divide(plan.replications, block)
     parts = min(shards, blocks, ceil_divide(_PARTS_A_SHARD * shards, len(plan.cells)))
-    number = np.arange(len(plan.cells) * parts)
+    number = np.arange(len(plan.cells) * parts, dtype=np.int64)
     cells, part = np.divmod(number, parts)
     starts, stops = (np.minimum((part + end) * blocks // parts * block, plan.replications) for end in (0, 1))
     # Each round of the deal starts at a scrambled shard, or one would get every n-th cell of the grid.

@@ -195,7 +195,7 @@ class Archive:
             for column, dataset in enumerate([file["failed"], *file["draws"].values()]):
                 for span in spans_in_memory(len(plan.cells), plan.replications, self.shapes):
                     sound[list(_unreadable(dataset, span, found[:, column]))] = False
-            for name in lists.COLUMNS:  # the first release kept no warnings
+            for name in lists.COLUMNS:  # older files have no warnings
                 if (name == "errors" or name in file) and lists.checksum(file, name) != file[name].attrs["checksum"]:
                     raise Damaged(f"{self.path} has altered {name}")
             if "names_checksum" in file.attrs and file.attrs["names_checksum"] != _names_checksum(file):

@@ -104,10 +104,19 @@ def check_same_outputs(expected: Shapes, found: Shapes) -> None:
         )
 
 
+def all_labels(axes: list[list[str] | None]) -> list[str]:
+    return [label for axis in axes for label in axis or ()]
+
+
+def _label_sets(axes: list[list[str] | None]) -> list[set[str]]:
+    return [set(axis or ()) for axis in axes]
+
+
 def check_same_labels(expected: Labels, found: Labels) -> None:
     for name in sorted(expected.keys() & found.keys()):
-        if [set(axis or ()) for axis in expected[name]] != [set(axis or ()) for axis in found[name]]:
-            now, before = (", ".join(label for axis in one[name] for label in axis or ()) for one in (found, expected))
+        if _label_sets(expected[name]) != _label_sets(found[name]):
+            now = ", ".join(all_labels(found[name]))
+            before = ", ".join(all_labels(expected[name]))
             raise StudyError(
                 f"output {name} must have the same labels in every replication: got {now:.80} after {before:.80}. "
                 "Give NaN for one that is missing, or return an array if only the positions matter"

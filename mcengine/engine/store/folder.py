@@ -24,7 +24,7 @@ from mcengine.engine.store.draws import Draws, Shapes, width
 from mcengine.engine.store.inventory import KEPT, Inventory, Source
 from mcengine.engine.store.pieces import Damaged
 from mcengine.errors import InputError
-from mcengine.output.files import TEMPORARY_SUFFIX, replacing, sync, temporary_beside, write_file
+from mcengine.output.files import TEMPORARY_SUFFIX, move, replacing, sync, temporary_beside, write_file
 
 WHOLE_RUN = "all"  # begins the names of the pieces that no shard wrote
 
@@ -93,7 +93,8 @@ class RunFolder:
                     yield archive.manifest
 
     def plans(self) -> list[Plan]:
-        return [manifest.plan for manifest in self._lineage(stored)] if (stored := self.stored()) else []
+        stored = self.stored()
+        return [manifest.plan for manifest in self._lineage(stored)] if stored else []
 
     def study_reference(self) -> str | None:
         return json.loads(self.manifest_path.read_bytes()).get("reference") if self._recorded() else None
@@ -113,7 +114,7 @@ class RunFolder:
 
         A request that is refused before it stores anything leaves the folder as it was.
         """
-        previous = self.manifest_path.read_text() if self._recorded() else None
+        previous = self.manifest_path.read_text("utf-8") if self._recorded() else None
         pieces = set(self.pieces())
         if self.check(manifest) is None:
             self._create_manifest(_as_text(manifest, reference))
@@ -123,13 +124,13 @@ class RunFolder:
             if set(self.pieces()) <= pieces:
                 if previous is None:
                     self.manifest_path.unlink(missing_ok=True)
-                elif self.manifest_path.read_text() != previous:
+                elif self.manifest_path.read_text("utf-8") != previous:
                     write_file(self.manifest_path, previous)
             raise
 
     def record(self, manifest: Manifest, reference: str | None) -> None:
         content = _as_text(manifest, reference)
-        if not self.manifest_path.exists() or self.manifest_path.read_text() != content:
+        if not self.manifest_path.exists() or self.manifest_path.read_text("utf-8") != content:
             write_file(self.manifest_path, content)
 
     def pieces(self) -> list[Path]:
@@ -138,18 +139,23 @@ class RunFolder:
     def withdraw(self, pieces: Iterable[Path]) -> None:
         """Keep pieces that proved untrustworthy where no run finds them."""
         for path in pieces:
-            path.rename(path.with_suffix(".withdrawn"))
+            move(path, path.with_suffix(".withdrawn"))
 
     def set_aside(self) -> Path:
         """Give the whole folder a new name, and return that."""
         names = (self.path.with_name(f"{self.path.name}.older-{number}") for number in itertools.count(1))
-        return self.path.rename(next(name for name in names if not name.exists()))
+        target = next(name for name in names if not name.exists())
+        with self.held(), contextlib.suppress(PermissionError):
+            return self.path.rename(target)
+        # Windows refuses while our own lock is open. For the same reason, it needs none to keep other runs out.
+        move(self.path, target)
+        return target
 
     def _create_manifest(self, content: str) -> None:
         """A hard link fails if the name is taken, so of two different runs only one gets the folder."""
         temporary = temporary_beside(self.manifest_path)
         try:
-            temporary.write_text(content)
+            temporary.write_text(content, "utf-8")
             sync(temporary)
             with contextlib.suppress(OSError):  # taken, or no links here: `claimed` and `record` deal with these
                 os.link(temporary, self.manifest_path)
@@ -205,9 +211,9 @@ class RunFolder:
             if old.identity != inventory.identity:
                 raise Damaged
             if not _holds(plan, old.manifest.plan):
-                self.archive_path.rename(self.pieces_path / f"{KEPT}{uuid.uuid4().hex}.h5")
+                move(self.archive_path, self.pieces_path / f"{KEPT}{uuid.uuid4().hex}.h5")
         except Damaged:
-            self.archive_path.rename(self.path / f"draws-{uuid.uuid4().hex[:8]}.damaged")
+            move(self.archive_path, self.path / f"draws-{uuid.uuid4().hex[:8]}.damaged")
 
     def _tidy(self, plan: Plan, inventory: Inventory) -> None:
         """Remove what draws.h5 now holds, what was damaged and redone, and what killed runs left."""
@@ -220,7 +226,7 @@ class RunFolder:
         spent |= inventory.damaged.keys() - {source.path for source in inventory.sources} - inventory.foreign
         for folder in (self.path, self.pieces_path):
             spent.update(folder.glob(f".*{TEMPORARY_SUFFIX}"))
-        spent.update(self.path.glob(".working-*"))  # as version 0.1 did
+        spent.update(self.path.glob(".working-*"))  # which older runs left
         for path in spent - {self.archive_path}:
             path.unlink(missing_ok=True)
         with contextlib.suppress(OSError):

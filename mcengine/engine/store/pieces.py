@@ -17,7 +17,7 @@ from mcengine.engine.planning.manifest import FORMAT_VERSION, check_format_versi
 from mcengine.engine.store.draws import LONGEST_TEXT, Draws, Labels, Shapes, StoredSpan, Warned, width
 from mcengine.output.files import write_file
 
-UNRECORDED = "not recorded"  # the kind of machine, in a file of version 0.1
+UNRECORDED = "not recorded"  # the kind of machine, in a file that does not say
 
 
 class Damaged(Exception):
@@ -50,7 +50,8 @@ def write_piece(
         image.write(b"\0")  # room for it all, since each growth may copy it; HDF5 cuts off the rest
         file.attrs.update(format_version=FORMAT_VERSION, identity=identity)
         file["cell"] = np.array([part.key for part in parts], dtype="S")
-        file["start"], file["count"] = [part.start for part in parts], np.diff(offsets)
+        file["start"] = np.array([part.start for part in parts], np.int64)
+        file["count"] = np.diff(offsets)
         file["failed"] = np.concatenate([part.failed for part in parts]).view(np.uint8)
         draws = file.create_group("draws", track_order=True)
         for name, shape in shapes.items():
@@ -73,7 +74,8 @@ def write_piece(
 
 def _checked_content(path: Path) -> bytes:
     content, expected = path.read_bytes(), path.stem.rpartition("-")[2]
-    if expected != _checksum(content) and expected != hashlib.sha256(content).hexdigest()[:32]:  # as in version 0.1
+    # Older pieces are named for their SHA-256.
+    if expected != _checksum(content) and expected != hashlib.sha256(content).hexdigest()[:32]:
         raise Damaged(f"{path} is cut short or altered")
     return content
 

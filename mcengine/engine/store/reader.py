@@ -86,7 +86,7 @@ class ArchiveReader(Reader):
         self.manifest, self.versions = self._archive.manifest, self._archive.versions
         self.machines = self._archive.machines
         self.shapes, self.labels = self._archive.shapes, self._archive.labels
-        self.done = np.full(len(plan.cells), plan.replications)
+        self.done = np.full(len(plan.cells), plan.replications, np.int64)
 
     def _refresh(self) -> None:
         status = self.path.stat()
@@ -145,7 +145,7 @@ class PartialReader(Reader):
         self.versions = manifest.latest.versions if manifest.latest else versions()
         self.machines = sorted(inventory.machines)
         self.shapes, self.labels = inventory.shapes, inventory.labels(self.plan)
-        self.done = np.full(len(self.plan.cells), self.plan.replications)
+        self.done = np.full(len(self.plan.cells), self.plan.replications, np.int64)
         for cell, start, stop in inventory.missing(self.plan, whole_plan(self.plan)):
             self.done[cell] -= stop - start
 

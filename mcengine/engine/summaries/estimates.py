@@ -205,8 +205,10 @@ def _selectors(
     replications, total = sample.plan.replications, len(sample.plan.cells)
     height = max(1, MOST_VALUES_SORTED // (replications * elements))
     across = max(1, MOST_VALUES_SORTED // replications)
-    whole = [range(first, min(first + height, total)) for first in range(0, total, height)]
-    groups = whole if cells is None or height >= total else [range(cell, cell + 1) for cell in cells]
+    if cells is None or height >= total:
+        groups = [range(first, min(first + height, total)) for first in range(0, total, height)]
+    else:
+        groups = [range(cell, cell + 1) for cell in cells]
     for group, first in itertools.product(groups, range(0, elements, across)):
         place = np.s_[group.start : group.stop, first : first + across]
         if replications > MOST_VALUES_SORTED:
@@ -235,7 +237,7 @@ def _select_from_parts(read: Callable[[], Iterator[Floats]], count: int, ranks: 
     """
     step = math.isqrt(count)
     edges = np.unique(np.concatenate([np.sort(values)[::-step].copy() for values in read()]))
-    up_to = sum((np.searchsorted(np.sort(values), edges, "right") for values in read()), np.zeros(len(edges), int))
+    up_to = sum((np.searchsorted(np.sort(values), edges, "right") for values in read()), np.zeros(len(edges), np.int64))
     gaps = np.searchsorted(up_to, ranks, "right")
     inside: dict[int, list[Floats]] = {gap: [] for gap in gaps.ravel().tolist()}
     for values in map(np.sort, read()):

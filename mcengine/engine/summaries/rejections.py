@@ -41,16 +41,15 @@ def critical_values(
     keys = frame.iloc[:, : list(frame).index("value")].copy()
     for name, value in origin.get("fixed", {}).items():
         keys[GRID_PREFIX + name] = [comparable(value)] * len(keys)
-    keys, wanted = _matched(keys.reset_index(drop=True), plan, null)
-    wanted = {column: [[value] for value in values] for column, values in wanted.items()}
-    wanted |= _by_element(keys, reader, output) if "label" not in wanted else {}
+    keys, by_cell = _matched(keys.reset_index(drop=True), plan, null)
+    by_element = {} if "label" in by_cell else _by_element(keys, reader, output)
     rows: dict[Any, list[int]] = {}
     for number, row in keys.iterrows():
-        rows.setdefault(comparable(row[list(wanted)].tolist()), []).append(number)
+        rows.setdefault(comparable(row[[*by_cell, *by_element]].tolist()), []).append(number)
     chosen = np.empty((len(plan.cells), reader.elements(output)), int)
     for cell, element in np.ndindex(chosen.shape):
-        # Each list is by cell and then by element, and repeats along the one that it does not depend on.
-        place = {column: own[cell % len(own)][element % len(own[0])] for column, own in wanted.items()}
+        place = {column: values[cell] for column, values in by_cell.items()}
+        place |= {column: values[element] for column, values in by_element.items()}
         found = rows.get(comparable(list(place.values())), [])
         if len(found) != 1:
             raise _not_one(keys.loc[found], place)
@@ -85,11 +84,11 @@ def _matched(keys: pd.DataFrame, plan: Plan, null: Mapping[str, Any]) -> tuple[p
     return keys, wanted
 
 
-def _by_element(keys: pd.DataFrame, reader: Reader, output: str) -> dict[str, list[list[Any]]]:
+def _by_element(keys: pd.DataFrame, reader: Reader, output: str) -> dict[str, list[str]]:
     if "label" in keys and keys["label"].nunique() > 1:
-        return {"label": [Selection.of(reader, output).element_labels()]}
+        return {"label": Selection.of(reader, output).element_labels()}
     if "output" in keys and keys["output"].nunique() > 1:
-        return {"output": [element_names(reader, output)]}
+        return {"output": element_names(reader, output)}
     return {}
 
 

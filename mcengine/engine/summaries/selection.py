@@ -100,34 +100,48 @@ def table_labels(reader: Reader) -> list[str]:
     return [label for label, count in counts.items() if count > 1]
 
 
-def _candidates(reader: Reader, name: str) -> Iterator[tuple[str, Selection]]:
-    def whole(output: str) -> tuple[Integers, list[list[str] | None]]:
-        shape = reader.shapes[output]
-        return np.arange(reader.elements(output)).reshape(shape), reader.labels.get(output) or [None] * len(shape)
+def _whole(reader: Reader, output: str) -> tuple[Integers, list[list[str] | None]]:
+    """Its elements' numbers, in its shape, and the labels of its axes."""
+    shape = reader.shapes[output]
+    return np.arange(reader.elements(output)).reshape(shape), reader.labels.get(output) or [None] * len(shape)
 
+
+def _candidates(reader: Reader, name: str) -> Iterator[tuple[str, Selection]]:
+    """All that a name may mean, each with a name that means only that."""
     if name in reader.shapes:
-        elements, axes = whole(name)
+        elements, axes = _whole(reader, name)
         yield name, Selection(name, [(name, elements.ravel())], elements.shape, axes)
         return
-    if (
-        len(owners := [output for output, axes in reader.labels.items() if len(axes) == 1 and name in (axes[0] or ())])
-        > 1
-    ):
-        columns = [(output, np.array([(reader.labels[output][0] or []).index(name)])) for output in owners]
-        yield name, Selection(name, columns, (len(owners),), [owners])  # an output for each method
-    inside = re.fullmatch(r"(.*?)\[(.*)\]", name)
+    places = {}  # of the name, in the outputs that have it among their labels: one output for each method
+    for output, axes in reader.labels.items():
+        if len(axes) == 1 and axes[0] and name in axes[0]:
+            places[output] = np.array([axes[0].index(name)])
+    if len(places) > 1:
+        yield name, Selection(name, list(places.items()), (len(places),), [list(places)])
     for output in reader.shapes:
-        elements, axes = whole(output)
-        label = inside[2] if inside and inside[1] == output else name if len(axes) > 1 else None
-        for index, axis in enumerate(axes):
-            if axis and label in axis:
-                chosen = np.take(elements, axis.index(label), index)
-                rest = axes[:index] + axes[index + 1 :]
-                yield f"{output}[{label}]", Selection(name, [(output, np.ravel(chosen))], np.shape(chosen), rest)
-                break
-        else:
-            if inside and inside[1] == output and name in (names := element_names(reader, output)):
-                yield name, Selection(name, [(output, np.array([names.index(name)]))], (), [])
+        if found := _within(reader, output, name):
+            yield found
+
+
+def _within(reader: Reader, output: str, name: str) -> tuple[str, Selection] | None:
+    """The part of an output that is called "output[label]" or "output[0]", or in a table just "label"."""
+    elements, axes = _whole(reader, output)
+    subscript = re.fullmatch(r"(.*?)\[(.*)\]", name)
+    if subscript and subscript[1] == output:
+        label = subscript[2]
+    elif len(axes) > 1:
+        label = name
+    else:
+        return None
+    for index, axis in enumerate(axes):
+        if axis and label in axis:
+            chosen = np.take(elements, axis.index(label), index)
+            rest = axes[:index] + axes[index + 1 :]
+            return f"{output}[{label}]", Selection(name, [(output, np.ravel(chosen))], np.shape(chosen), rest)
+    names = element_names(reader, output)
+    if name in names:
+        return name, Selection(name, [(output, np.array([names.index(name)]))], (), [])
+    return None
 
 
 class Beside:

@@ -73,7 +73,12 @@ def _quoted(row: str, column: str) -> Place:
 
 def _simulation(row: str, column: str) -> Place:
     symbol = _STATISTICS[next(name for name in _STATISTICS if name in column)]
-    label = "Mean" if column.startswith("mean") else "Below its mean" if "mean" in column else "Below zero"
+    if column.startswith("mean"):
+        label = "Mean"
+    elif "mean" in column:
+        label = "Below its mean"
+    else:
+        label = "Below zero"
     return _ESTIMATORS[row.split()[0]], "Simulated" if "simulated" in row else "Exact", f"${symbol}$", label
 
 

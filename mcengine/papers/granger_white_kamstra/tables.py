@@ -105,12 +105,12 @@ def _for_both_series(name: str, title: str, compute: Callable[..., Findings], **
 
 
 def _simulated(result: Result, outputs: tuple[str, ...], rates: bool) -> list[Entry]:
-    return [
-        entry_from(row, f"{row.errors} {name}", output)
-        for output in outputs
-        for frame in [result.rejection_rate(output) if rates else result.bias(output, 0)]
-        for row, name in zip(frame.itertuples(), itertools.cycle(ESTIMATORS))
-    ]
+    entries = []
+    for output in outputs:
+        frame = result.rejection_rate(output) if rates else result.bias(output, 0)
+        for row, name in zip(frame.itertuples(), itertools.cycle(ESTIMATORS)):
+            entries.append(entry_from(row, f"{row.errors} {name}", output))
+    return entries
 
 
 PAPER = Paper(

@@ -95,9 +95,9 @@ def column_rejects(column: str, statistic: float) -> bool:
 
 def same_decisions(cells: Iterable[Mapping[str, Any]]) -> list[bool]:
     return [
-        rejects(test, cell["value"]) == rejects(test, float(cell["printed"]))
+        column_rejects(cell["column"], cell["value"]) == column_rejects(cell["column"], float(cell["printed"]))
         for cell in cells
-        if cell["printed"] and (test := cell["column"].split()[0]) != "HR"
+        if cell["printed"] and not cell["column"].startswith("HR")
     ]
 
 

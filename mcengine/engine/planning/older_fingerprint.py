@@ -1,6 +1,6 @@
-"""The first release's digests of the user's code, to tell whether that has changed since it stored a run.
+"""The digests of the user's code in a run that has no `Fingerprint`, to tell whether that code has changed.
 
-That release also digested the parts of mcengine that a study calls. Those are left to a replay.
+They also covered the parts of mcengine that a study calls. Those are left to a replay.
 """
 
 import dis
@@ -87,7 +87,8 @@ class _Digester:
         if type(value).__module__.startswith(("pandas", "random", "numpy.random")):
             raise _NotComparable
         inner = getattr(value, "py_func", None) or getattr(value, "__wrapped__", None)
-        return self.digest(inner) if inner is not None and (callable(value) or isinstance(value, classmethod)) else None
+        is_wrapper = inner is not None and (callable(value) or isinstance(value, classmethod))
+        return self.digest(inner) if is_wrapper else None
 
     def _describe_definition(self, value: Any) -> str:
         package = (value.__module__ or "").partition(".")[0]
