@@ -98,9 +98,10 @@ def test_every_command_has_an_example_json_and_a_python_function(cli, name):
 
 
 def test_every_public_name_is_in_the_manual():
-    page = (PACKAGE.parent / "docs" / "python.md").read_text()
-    names = [name for name in (*mcengine.__all__, *mcengine.kernels.__all__) if not name.startswith("_")]
-    assert [name for name in names if f"`{name}" not in page and f"mcengine.{name}`" not in page] == []
+    pages = "".join(page.read_text() for page in (PACKAGE.parent / "docs" / "reference").glob("*.rst"))
+    documented = set(re.findall(r"^\.\. auto\w+:: (\S+)$", pages, re.MULTILINE))
+    public = {f"{module.__name__}.{name}" for module in (mcengine, mcengine.kernels) for name in module.__all__}
+    assert public - documented <= {"mcengine.kernels", "mcengine.__version__"}
 
 
 def test_the_help_has_each_command_whole_under_a_task(cli):
