@@ -38,6 +38,10 @@ numpydoc_show_class_members = False
 toc_object_entries_show_parents = "hide"
 
 LISTED_PAGE = re.compile(r"^- \[.*?\]\((.*?)\.(?:md|rst)\)$", re.MULTILINE)
+NUMPY_ALIASES = {
+    r"[~\w.]*Buffer \| .*?_NestedSequence\[complex \| bytes \| str\]": "ArrayLike",
+    r"[~\w.]*ndarray\[tuple\[[^]]*\], [~\w.]*dtype\[([~\w.]*)\]\]": r"NDArray[\1]",
+}
 GROUP_TITLE = re.compile(r"^\*\*(.*)\*\*$", re.MULTILINE)
 
 
@@ -72,6 +76,18 @@ def _write_mathml(translator: HTML5Translator, node: nodes.Element) -> None:
     raise nodes.SkipNode
 
 
+def _shorten_types(
+    app: Sphinx, kind: str, name: str, item: object, options: object, signature: str | None, returns: str | None
+) -> tuple[str, str] | None:
+    """Restore NumPy's type aliases, which autodoc spells out."""
+    if not signature:
+        return None
+    for spelled_out, alias in NUMPY_ALIASES.items():
+        signature = re.sub(spelled_out, alias, signature)
+        returns = re.sub(spelled_out, alias, returns or "")
+    return signature, returns
+
+
 def _add_index(app: Sphinx, error: Exception | None) -> None:
     if error is None:
         shutil.copyfile(Path(app.outdir) / "README.html", Path(app.outdir) / "index.html")
@@ -80,4 +96,5 @@ def _add_index(app: Sphinx, error: Exception | None) -> None:
 def setup(app: Sphinx) -> None:
     app.add_html_math_renderer("mathml", (_write_mathml, None), (_write_mathml, None))
     app.connect("source-read", _add_contents)
+    app.connect("autodoc-process-signature", _shorten_types)
     app.connect("build-finished", _add_index)
