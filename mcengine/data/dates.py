@@ -14,6 +14,8 @@ from mcengine.errors import InputError
 
 _HOUR = 3600
 _EITHER_ORDER = "may have the day or the month first; say which with --date-order dmy or mdy"
+_PERIODS_A_YEAR = {"M": 12, "Q": 4, "Y": 1}
+_MOST_MISPRINTS = 3  # more dates of another kind than this are another frequency
 
 
 def parse_dates(texts: Texts, order: str | None, named: bool) -> pd.Index | None:
@@ -22,7 +24,9 @@ def parse_dates(texts: Texts, order: str | None, named: bool) -> pd.Index | None
         stamps = from_numbers(np.array(texts, dtype=float), named)
     except ValueError:
         stamps = from_texts(texts)
-    return stamps and as_index(stamps, order, ":" in texts[0])
+    if stamps is None:
+        return None
+    return as_index(stamps, order, with_colons=":" in texts[0])
 
 
 def as_index(
@@ -30,22 +34,27 @@ def as_index(
 ) -> pd.Index:
     """`note` is told of any time that is not taken as it stands."""
     is_day = (stamps.kinds == "D") | (stamps.kinds == "?") | (stamps.kinds == ".")
-    if (unlike := ~is_day if is_day[0] else stamps.kinds != stamps.kinds[0]).any():
-        if unlike.sum() > 3:
-            raise BadDate(int(unlike.argmax()), OTHER_FREQUENCY)
+    unlike = ~is_day if is_day[0] else stamps.kinds != stamps.kinds[0]
+    if unlike.sum() > _MOST_MISPRINTS:
+        raise BadDate(int(unlike.argmax()), OTHER_FREQUENCY)
+    if unlike.any():
         raise BadDate(int(unlike.argmax()))
     if is_day[0]:
         return _moments(_likeliest_days(stamps, order, note), stamps, note)
-    years, period, first = _full_years(stamps.years), str(stamps.kinds[0]), stamps.first
-    if period == "M" and len(years) > 2 and np.ptp(years) and (first == (years + 1) % 100).all():
+    years = _full_years(stamps.years)
+    period = str(stamps.kinds[0])
+    within_year = stamps.first
+    if period == "M" and len(years) > 2 and np.ptp(years) and (within_year == (years + 1) % 100).all():
         note("dates such as 2000-01 are taken as fiscal years, and count for the year in which they begin")
-        period, first = "Y", np.ones_like(first)
-    if period == "M" and first.max() <= 4 and np.ptp(years) and with_colons:
+        period = "Y"
+        within_year = np.ones_like(within_year)
+    if period == "M" and within_year.max() <= 4 and np.ptp(years) and with_colons:
         period = "Q"  # 1990:1 to 1990:4
-    each = {"M": 12, "Q": 4, "Y": 1}[period]
-    if (bad := (first < 1) | (first > each) | (years < 1000) | (years > 9999)).any():
+    each_year = _PERIODS_A_YEAR[period]
+    bad = (within_year < 1) | (within_year > each_year) | (years < 1000) | (years > 9999)
+    if bad.any():
         raise BadDate(int(bad.argmax()))
-    return pd.PeriodIndex.from_ordinals((years - 1970) * each + first - 1, freq=period)
+    return pd.PeriodIndex.from_ordinals((years - 1970) * each_year + within_year - 1, freq=period)
 
 
 def _full_years(years: Integers) -> Integers:
@@ -81,12 +90,17 @@ def _likeliest_days(stamps: Stamps, order: str | None, note: Callable[[str], obj
     """The rarer meaning holds only if it puts the rows in order and the usual one does not."""
     if order == "ymd":
         unknown = stamps.kinds != "D"
-        years, months = np.where(unknown, stamps.first, stamps.years), np.where(unknown, stamps.second, stamps.first)
-        return _days(Stamps.of("D", years, months, np.where(unknown, stamps.years, stamps.second)), None)
-    if (other := _other_reading(stamps)) is None or (order is not None and "D" not in stamps.kinds):
+        years = np.where(unknown, stamps.first, stamps.years)
+        months = np.where(unknown, stamps.second, stamps.first)
+        days = np.where(unknown, stamps.years, stamps.second)
+        return _days(Stamps.of("D", years, months, days), None)
+    other = _other_reading(stamps)
+    settled_by_order = order is not None and "D" not in stamps.kinds
+    if other is None or settled_by_order:
         return _days(stamps, order)
+    other_stamps, explanation = other
     try:
-        rarer = _days(other[0], order)
+        rarer = _days(other_stamps, order)
     except BadDate:
         return _days(stamps, order)
     try:
@@ -96,17 +110,18 @@ def _likeliest_days(stamps: Stamps, order: str | None, note: Callable[[str], obj
     except BadDate as bad:
         if _disorder(rarer) or bad.problem == _EITHER_ORDER:
             raise
-    note(f"{other[1]}, and they are read so")
+    note(f"{explanation}, and they are read so")
     return rarer
 
 
 def _days(stamps: Stamps, order: str | None) -> NDArray[np.datetime64]:
-    kinds, years, first, second = stamps.kinds, _full_years(stamps.years), stamps.first, stamps.second
+    kinds = stamps.kinds
+    years = _full_years(stamps.years)
 
     def build(day_first: bool) -> NDArray[np.datetime64]:
         swap = (kinds != "D") & day_first
-        months = np.where(swap, second, first)
-        days = np.where(swap, first, second)
+        months = np.where(swap, stamps.second, stamps.first)
+        days = np.where(swap, stamps.first, stamps.second)
         month = np.clip(years, 0, 9999) * 12 + np.clip(months, 1, 12) - 1
         # Looked up, since NumPy is slow to turn months into days.
         starts = (np.arange(month.min(), month.max() + 2) - 1970 * 12).astype("datetime64[M]").astype("datetime64[D]")
@@ -122,8 +137,10 @@ def _days(stamps: Stamps, order: str | None) -> NDArray[np.datetime64]:
         )
         return np.where(valid, dates, np.datetime64("NaT"))
 
-    orders = ["mdy"] if (kinds == "D").all() else [name for name in ("dmy", "mdy") if order in (None, name)]
-    readings = [build(name == "dmy") for name in orders]
+    if (kinds == "D").all():
+        readings = [build(day_first=False)]
+    else:
+        readings = [build(day_first=name == "dmy") for name in ("dmy", "mdy") if order in (None, name)]
     valid = [dates for dates in readings if not np.isnat(dates).any()]
     if not valid:
         bad = min((np.isnat(dates) for dates in readings), key=np.sum)
@@ -141,22 +158,24 @@ def _days(stamps: Stamps, order: str | None) -> NDArray[np.datetime64]:
 
 def _moments(days: NDArray[np.datetime64], stamps: Stamps, note: Callable[[str], object]) -> pd.DatetimeIndex:
     """A time of day counts only if days repeat: closing times and time zones' offsets are noise."""
-    seconds, offsets = stamps.seconds, stamps.offsets
+    seconds = stamps.seconds
+    offsets = stamps.offsets
     if not seconds.any() or len(pd.unique(days.view(np.int64))) >= 0.9 * len(days):
         if _are_local_midnights(days, stamps):
             note("the times look like local midnights given in UTC, so each counts for the day that it begins")
             days = days + (seconds >= 10 * _HOUR).astype("timedelta64[D]")
         return pd.DatetimeIndex(days.astype("datetime64[ms]"))
     micro = np.round(seconds * 1e6).astype(np.int64)
-    local = days + (
-        micro.astype("timedelta64[us]") if (micro % 1000).any() else (micro // 1000).astype("timedelta64[ms]")
-    )
+    if (micro % 1000).any():
+        local = days + micro.astype("timedelta64[us]")
+    else:
+        local = days + (micro // 1000).astype("timedelta64[ms]")
     if np.isfinite(offsets).all() and np.ptp(offsets):
         universal = local - offsets.astype("timedelta64[s]")
         order = np.argsort(universal, kind="stable")
-        if (
-            np.sign(np.diff(local[order]).astype(np.int64)) != np.sign(np.diff(universal[order]).astype(np.int64))
-        ).any():
+        local_steps = np.diff(local[order]).astype(np.int64)
+        universal_steps = np.diff(universal[order]).astype(np.int64)
+        if (np.sign(local_steps) != np.sign(universal_steps)).any():
             note("local time steps back where its offset changes, so the times are given in UTC")
             return pd.DatetimeIndex(universal)
     return pd.DatetimeIndex(local)
@@ -166,19 +185,20 @@ def _are_local_midnights(days: NDArray[np.datetime64], stamps: Stamps) -> bool:
     """East of Greenwich, a day begins on the evening before. Closing times in the west are evenings too."""
     seconds = stamps.seconds
     late = seconds >= 10 * _HOUR
-    if (
-        (stamps.offsets != 0).any()
-        or not late.any()
-        or (seconds % 900).any()
-        or np.ptp((seconds - 10 * _HOUR) % (24 * _HOUR)) > _HOUR
-    ):
+    in_utc = (stamps.offsets == 0).all()
+    if not in_utc or not late.any():
+        return False
+    on_quarter_hours = not (seconds % 900).any()
+    within_an_hour = np.ptp((seconds - 10 * _HOUR) % (24 * _HOUR)) <= _HOUR  # summer time moves them that far
+    if not on_quarter_hours or not within_an_hour:
         return False
     following = days + late.astype("timedelta64[D]")
     if np.is_busday(following).all() and not np.is_busday(days).all():
         return True
     if np.is_busday(days).all() and len(days) > 10:
         return False
-    return bool((following == following.astype("datetime64[M]")).all() or (seconds == 23 * _HOUR).any())
+    begin_months = (following == following.astype("datetime64[M]")).all()
+    return bool(begin_months or (seconds == 23 * _HOUR).any())
 
 
 def _evenly_spaced(dates: NDArray[np.datetime64]) -> bool:
@@ -190,7 +210,9 @@ def date_span(text: object, option: str) -> tuple[pd.Timestamp, pd.Timestamp]:
     """The first and last instant of a year, quarter, month or day that the user names."""
     if isinstance(text, datetime.date | np.datetime64):
         moment = pd.Timestamp(text).tz_localize(None)
-        return (moment, moment) if moment != moment.normalize() else date_span(moment.to_period("D"), option)
+        if moment != moment.normalize():
+            return moment, moment
+        return date_span(moment.to_period("D"), option)
     if isinstance(text, pd.Period):
         first, following = _starts(pd.PeriodIndex([text, text + 1]))
         return first, following - pd.Timedelta(microseconds=1).as_unit("us")

@@ -87,6 +87,13 @@ def read_table(
     pandas.DataFrame
         Indexed by date, or else by number from 1. ``attrs["codes"]`` holds a FRED-MD file's transformation codes, and
         ``attrs["percent"]`` the columns written with a percent sign.
+
+    Examples
+    --------
+    >>> path = mcengine.example("daily")
+    >>> data = mcengine.read_table(path, ["price", "return"], start="2016", end="2017")
+    >>> list(data.columns)
+    ['price', 'return']
     """
     choices = {
         "date_order": (date_order, "dmy mdy ymd"),
@@ -110,7 +117,7 @@ def read_table(
         percent=percent,
         repeated=repeated,
         gaps=gaps,
-        where=where if isinstance(where, Mapping) else _conditions([where] if isinstance(where, str) else where),
+        where=_conditions(where),
     )
     findings = Findings(options)
     try:
@@ -124,12 +131,17 @@ def read_table(
     return frame
 
 
-def _conditions(texts: Sequence[str]) -> dict[str, object]:
+def _conditions(where: Mapping[str, object] | str | Sequence[str]) -> Mapping[str, object]:
+    if isinstance(where, Mapping):
+        return where
+    texts = [where] if isinstance(where, str) else where
     found: dict[str, object] = {}
     for text in texts:
         name, equals, value = (part.strip() for part in text.partition("="))
-        if not equals or found.setdefault(name, value) != value:
+        contradicts = name in found and found[name] != value
+        if not equals or contradicts:
             raise InputError(f"where must read COLUMN=VALUE, with one value for a column; got {text!r}")
+        found[name] = value
     return found
 
 
@@ -142,7 +154,8 @@ def _table(data: bytes, names: list[str], encoding: str | None, sheet: str | Non
     if kind == "xlsx":
         readings, origin = sheet_readings(data, sheet)
     else:
-        readings, origin = text_readings(content.decode(data, names, encoding)), "excel"
+        readings = text_readings(content.decode(data, names, encoding))
+        origin = "excel"
     layout = find_layout(readings, names)
     for name in names:
         layout.header.column(name)
@@ -154,7 +167,8 @@ def _table(data: bytes, names: list[str], encoding: str | None, sheet: str | Non
 def _frame(
     table: Table, names: list[str], others: bool, start: "DateLike | None", end: "DateLike | None", findings: Findings
 ) -> pd.DataFrame:
-    header, gaps = table.header, findings.options.gaps
+    header = table.header
+    gaps = findings.options.gaps
     places = {name: header.column(name) for name in names}
     timeline = Timeline(table, list(places.values()), findings)
     taken = {*places.values(), *timeline.places, *map(header.column, findings.options.where)}
@@ -163,20 +177,21 @@ def _frame(
     chosen = pd.Series(np.arange(len(table)), index=timeline.index)
     if not timeline.places:
         chosen = chosen.sort_index()
-    chosen = select_rows(
-        sort_by_date(chosen, lambda text: findings.meet(Doubt.REARRANGED, text), "the dates"), start, end
-    )
+    chosen = sort_by_date(chosen, lambda text: findings.meet(Doubt.REARRANGED, text), "the dates")
+    chosen = select_rows(chosen, start, end)
     chosen = rows.without_repeats(table, chosen, unused, findings)
     columns = Columns(table, chosen.to_numpy(), timeline.places, findings)
-    for place in unused if others else ():
-        if header.names[place] and columns.is_numeric(place):
-            places[header.names[place]] = header.column(header.names[place])
+    if others:
+        for place in unused:
+            name = header.names[place]
+            if name and columns.is_numeric(place):
+                places[name] = header.column(name)
     if not places:
         raise InputError("it has no column of numbers")
     values = {name: columns.numbers(name, place) for name, place in places.items()}
     frame = pd.DataFrame(values, index=chosen.index)
     if gaps != "keep":
-        needed = names or (list(places) if gaps else [])
+        needed = list(places) if gaps and not names else names
         frame = rows.without_gaps(frame, needed, table.numbers[chosen.to_numpy()], findings)
     codes = {name: parse_number(cell_at(table.codes, place), ".") for name, place in places.items()}
     frame.attrs["codes"] = {name: int(code) for name, code in codes.items() if code}

@@ -24,7 +24,8 @@ def sort_by_date(data: pd.Series, note: Callable[[str], None], what: str) -> pd.
 
 def rows_up_to(index: pd.Index, end: DateLike, option: str) -> int:
     """How many rows begin on or before the date `end`; without dates, `end` is a row's number."""
-    if (times := instants(index)) is not None:
+    times = instants(index)
+    if times is not None:
         return int((times <= date_span(end, option)[1]).sum())
     number = _row_number(end, option)
     return int((index <= number).sum()) if index.name == "row" else min(number, len(index))
@@ -42,7 +43,8 @@ def select_rows(data: pd.Series, start: "DateLike | None", end: "DateLike | None
         first = int((times < date_span(start, "--from")[0]).sum())
     elif start is not None:
         first = _row_number(start, "--from") - 1
-    chosen = data.iloc[first : None if end is None else rows_up_to(data.index, end, "--to")]
+    stop = None if end is None else rows_up_to(data.index, end, "--to")
+    chosen = data.iloc[first:stop]
     if not len(chosen):
         raise InputError(
             f"--from and --to leave no rows; the data run from {label(data.index[0])} to {label(data.index[-1])}"
@@ -67,7 +69,8 @@ def skipped_periods(index: pd.Index) -> Flags:
     if len(days) < 3:
         return np.zeros(len(index), bool)
     usual = np.median(days)
-    return np.r_[False, days > (usual + 14 if usual < _MONTH else 1.7 * usual)]
+    longest_step = usual + 14 if usual < _MONTH else 1.7 * usual
+    return np.r_[False, days > longest_step]
 
 
 def on_index(frame: pd.DataFrame, index: pd.Index, name: str) -> pd.DataFrame:

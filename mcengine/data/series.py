@@ -54,13 +54,16 @@ def as_frame(name: str, values: Any) -> pd.DataFrame:
 
 def _dated(index: pd.Index) -> pd.Index:
     """Dates that were left as text or objects, as `read_csv` leaves them."""
-    if instants(index) is None and isinstance(index[0], str | datetime.date):
-        texts = [str(value) for value in index]
-        try:
-            return parse_dates(texts, None, False).rename(index.name) if looks_like_dates(texts[:25]) else index  # type: ignore[union-attr]
-        except BadDate as bad:
-            raise InputError(f"the index entry {texts[bad.position]!r} {bad.problem}") from None
-    return index
+    if instants(index) is not None or not isinstance(index[0], str | datetime.date):
+        return index
+    texts = [str(value) for value in index]
+    if not looks_like_dates(texts[:25]):
+        return index
+    try:
+        dates = parse_dates(texts, order=None, named=False)
+    except BadDate as bad:
+        raise InputError(f"the index entry {texts[bad.position]!r} {bad.problem}") from None
+    return index if dates is None else dates.rename(index.name)
 
 
 def align(
@@ -87,7 +90,8 @@ def on_one_index(given: Mapping[str, "TableLike | None"]) -> dict[str, pd.DataFr
             raise InputError(f"{name} has {counted(len(frame), 'row')}, but {model} has {len(frames[model]):,}")
         frames[name] = frame if name in labelled else frame.set_axis(frames[model].index)
     for name in labelled:
-        if (repeats := frames[name].index.duplicated()).any():
+        repeats = frames[name].index.duplicated()
+        if repeats.any():
             raise InputError(f"{name} has the date or label {label(frames[name].index[repeats][0])} more than once")
         if frames[name].index.hasnans:
             raise InputError(f"{name} has a row without a date or label")
@@ -114,14 +118,18 @@ def complete_rows(needed: pd.DataFrame, names: str, drop_gaps: bool = True) -> p
     return used
 
 
+def _are_comparable(one: pd.Index, other: pd.Index) -> bool:
+    """Dates, or whole numbers, may differ in precision; time zones may not differ."""
+    if getattr(one.dtype, "tz", None) != getattr(other.dtype, "tz", None):
+        return False
+    return one.dtype == other.dtype or (one.dtype.kind == other.dtype.kind and one.dtype.kind in "Mi")
+
+
 def _shared_index(frames: dict[str, pd.DataFrame], model: str) -> pd.Index:
     index = frames[model].index
     for name, frame in frames.items():
         if not frame.index.equals(index):
-            same_kind = getattr(frame.index.dtype, "tz", None) == getattr(index.dtype, "tz", None) and (
-                frame.index.dtype == index.dtype or frame.index.dtype.kind == index.dtype.kind in "Mi"
-            )
-            if not same_kind:
+            if not _are_comparable(frame.index, index):
                 raise InputError(
                     f"{name} is indexed by {frame.index.dtype} and {model} by {index.dtype}; make them alike"
                 )
@@ -144,6 +152,9 @@ def period_name(index: pd.Index) -> str:
 
 def check_regular(index: pd.Index) -> None:
     """For methods in which a row's distance from another stands for time."""
-    if not is_daily(index) and (skips := skipped_periods(index)).any():
+    if is_daily(index):
+        return
+    skips = skipped_periods(index)
+    if skips.any():
         at = int(skips.argmax())
         warn(f"the dates jump from {label(index[at - 1])} to {label(index[at])}; the rows are treated as consecutive")

@@ -27,6 +27,7 @@ ORIGINS = {
     "matlab": np.datetime64("0000-01-01") - np.timedelta64(1, "D"),
 }
 OTHER_FREQUENCY = "has another frequency than other rows; keep the rows of one frequency"
+_TELLING_ROWS = 20  # if these are dates, a later number that is none is a misprint, and is refused as one
 
 
 class BadDate(Exception):
@@ -89,13 +90,20 @@ def _each_distinct(texts: Texts) -> Stamps | None:
     return Stamps(*map(np.array, zip(*stamps, strict=True))).take(rows)
 
 
+def _is_like_its_first(letters: NDArray[np.uint8]) -> bool:
+    """All digits, or all the same mark."""
+    if chr(letters[0]).isdigit():
+        return bool((letters - ord("0") < 10).all())  # unsigned, so a byte below "0" wraps round to a large one
+    return bool((letters == letters[0]).all())
+
+
 def from_iso_letters(letters: NDArray[np.uint8]) -> Stamps | None:
     """From bytes shaped (length, rows), if all rows are ISO dates of one form."""
     found = _ISO.fullmatch(letters[:, 0].tobytes())
     if not found:
         return None
     for row in letters:
-        if not ((row - ord("0") < 10) if chr(row[0]).isdigit() else (row == row[0])).all():
+        if not _is_like_its_first(row):
             return None
 
     def number(group: int) -> Integers | int:
@@ -104,10 +112,17 @@ def from_iso_letters(letters: NDArray[np.uint8]) -> Stamps | None:
             total = total * 10 + (row - ord("0")).astype(np.int64)
         return total
 
-    stamps = Stamps.of("D", np.asarray(number(1)), number(2), number(3))
-    seconds = 3600 * number(4) + 60 * number(5) + number(6) + number(7) / 10 ** len(found[7] or b"")
-    offsets = (3600 * number(9) + 60 * number(10)) * (-1 if found[8] == b"-" else 1) if found[8] else np.nan
-    return replace(stamps, seconds=stamps.seconds + seconds, offsets=stamps.seconds + offsets)
+    year, month, day, hour, minute, second, fraction = (number(group) for group in range(1, 8))
+    stamps = Stamps.of("D", np.asarray(year), month, day)
+    decimals = len(found[7] or b"")
+    seconds = 3600 * hour + 60 * minute + second + fraction / 10**decimals
+    stamps = replace(stamps, seconds=stamps.seconds + seconds)
+    zone_mark = found[8]
+    if not zone_mark:
+        return stamps
+    lead = 3600 * number(9) + 60 * number(10)
+    offsets = -lead if zone_mark == b"-" else lead
+    return replace(stamps, offsets=np.zeros(len(stamps.years)) + offsets)
 
 
 def from_texts(texts: Texts) -> Stamps | None:
@@ -117,8 +132,10 @@ def from_texts(texts: Texts) -> Stamps | None:
             stamps = _each_distinct([text.partition(separator)[0] for text in texts])
         except BadDate:
             stamps = None
-        if stamps and (timed := stamps.with_clocks([text.partition(separator)[2] for text in texts])):
-            return timed
+        if stamps is not None:
+            timed = stamps.with_clocks([text.partition(separator)[2] for text in texts])
+            if timed is not None:
+                return timed
     return _each_distinct(texts)
 
 
@@ -131,25 +148,42 @@ def _calendar_digits(whole: Integers) -> Stamps | None:
     for clock_digits in (0, 2, 4, 6):
         days, clock = np.divmod(whole, 10**clock_digits)
         clock = clock * 10 ** (6 - clock_digits)
-        years, months = days // 10000, days // 100 % 100
+        years = days // 10000
+        months = days // 100 % 100
         fits = (years >= 1600) & (years < 3000) & (months >= 1) & (months <= 12)
         if clock_digits:  # Unix times have as many digits, so these must all fit
             fits &= (years >= 1900) & (years < 2100) & (days % 100 >= 1) & (days % 100 <= 31) & (clock <= 240000)
-        if fits[: None if clock_digits else 20].all():
+        else:
+            fits = fits[:_TELLING_ROWS]
+        if fits.all():
             return replace(Stamps.of("D", years, months, days % 100), seconds=clock_seconds(clock))
     return None
 
 
+def _whole_periods(whole: Integers, named: bool) -> Stamps | None:
+    """yyyymm; in a column named as dates also yyyyq and years."""
+
+    def fit(years: Integers, periods: Integers, each_year: int) -> NDArray[np.bool_]:
+        return (years >= 1600) & (years < 2300) & (periods >= 1) & (periods <= each_year)
+
+    years, months = np.divmod(whole, 100)
+    if fit(years, months, 12)[:_TELLING_ROWS].all():
+        return Stamps.of("M", years, months)
+    if not named:
+        return None
+    years, quarters = np.divmod(whole, 10)
+    if fit(years, quarters, 4).all():
+        return Stamps.of("Q", years, quarters)
+    if whole.min() >= 1600 and whole.max() < 2300:
+        return Stamps.of("Y", whole)
+    return None
+
+
 def _periods(values: Floats, named: bool) -> Stamps | None:
-    """yyyymm; in a column named as dates also years, yyyyq, yyyy.mm and fractions of a year."""
+    """Whole periods; in a column named as dates also yyyy.mm and fractions of a year."""
     whole = values.astype(np.int64)
     if (values == whole).all():
-        for kind, base, periods in (("M", 100, 12), ("Q", 10, 4)):
-            years, period = np.divmod(whole, base)
-            fits = (years >= 1600) & (years < 2300) & (period >= 1) & (period <= periods)
-            if fits[:20].all() if kind == "M" else named and fits.all():
-                return Stamps.of(kind, years, period)
-        return Stamps.of("Y", whole) if named and values.min() >= 1600 and values.max() < 2300 else None
+        return _whole_periods(whole, named)
     if not named or values.max() >= 2300:
         return None
     hundredths = np.round(values % 1 * 100, 6)
@@ -168,7 +202,9 @@ def from_seconds(values: Floats, named: bool, origin: np.datetime64 = ORIGINS["r
     if values.min() < 8e6:
         thousands[:] = np.floor(np.log10(max(np.abs(values).max(), 8e6) / 8e6) / 3)  # it reaches back before 1970
     seconds = values / 1000**thousands
-    if np.abs(seconds).max() > 4.2e9 or np.abs(seconds).max() < 1e8 or (seconds.min() < 8e6 and (seconds % 60).any()):
+    if not 1e8 <= np.abs(seconds).max() <= 4.2e9:  # the farthest lies 3 to 133 years from the origin
+        return None
+    if seconds.min() < 8e6 and (seconds % 60).any():
         return None
     # Without a name that says so, only steps of whole minutes tell times from a population or a volume.
     if not named and (len(values) < 5 or (np.diff(seconds) % 60).any() or not is_monotonic(seconds)):
@@ -183,7 +219,8 @@ def is_monotonic(values: Floats) -> bool:
 
 
 def from_day_numbers(values: Floats, origin: np.datetime64) -> Stamps:
-    if (far := np.abs(values) > 4e6).any():
+    far = np.abs(values) > 4e6
+    if far.any():
         raise BadDate(int(far.argmax()), "is not a number of days")
     return Stamps.of_days(origin + np.floor(values).astype("timedelta64[D]"), np.round(values % 1 * 86400))
 
@@ -194,8 +231,10 @@ def from_numbers(values: Floats, named: bool, usual_origin: str = "excel") -> St
         return None
     stamps = None
     if values.min() >= 1000:
-        stamps = _calendar_digits(values.astype(np.int64)) if (values % 1 == 0).all() else None
-        stamps = stamps or (_periods(values, named) if values.max() < 3e7 else None)
+        if (values % 1 == 0).all():
+            stamps = _calendar_digits(values.astype(np.int64))
+        if stamps is None and values.max() < 3e7:
+            stamps = _periods(values, named)
     if stamps is None and named:
         for origin, low, high in ((usual_origin, 7000, 80000), ("matlab", 650_000, 770_000)):
             if values.min() >= low and values.max() < high:

@@ -48,7 +48,11 @@ class Stamp(NamedTuple):
 
 def _clock(found: re.Match[str]) -> tuple[float, float]:
     hour, minute, second, half, zone, sign, hours_ahead, minutes_ahead = found.groups()
-    hours = int(hour) % 12 + (12 if half == "pm" else 0) if half else int(hour)
+    hours = int(hour)
+    if half:
+        hours %= 12
+    if half == "pm":
+        hours += 12
     offset = 3600.0 * _ZONES[zone] if zone else math.nan
     if sign:
         offset = float(f"{sign}{3600 * int(hours_ahead) + 60 * int(minutes_ahead or 0)}")
@@ -58,15 +62,22 @@ def _clock(found: re.Match[str]) -> tuple[float, float]:
 def parse_clock(text: str) -> tuple[float, float] | None:
     """A time of day alone: its seconds and offset."""
     found = re.fullmatch(_CLOCK, text.lower())
-    return _clock(found) if found and int(found[1]) <= 24 and int(found[2]) < 60 else None
+    if found is None or int(found[1]) > 24 or int(found[2]) >= 60:
+        return None
+    return _clock(found)
 
 
 def clock_separator(text: str) -> str | None:
     """The character before the time of day, if there is one and that character does not come earlier."""
     found = _TIME.search(text.lower())
-    return (
-        text[found.start()] if found and text.find(text[found.start()]) == found.start() == found.start(1) - 1 else None
-    )
+    if found is None:
+        return None
+    place = found.start()
+    separator = text[place]
+    directly_before_hour = place + 1 == found.start(1)
+    if directly_before_hour and separator not in text[:place]:
+        return separator
+    return None
 
 
 def parse_stamp(text: str) -> Stamp | None:
@@ -75,17 +86,31 @@ def parse_stamp(text: str) -> Stamp | None:
         return Stamp("D", int(iso[1]), int(iso[2]), int(iso[3]))
     if not 4 <= len(text) < 60:
         return None
-    text = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", text.lower())).strip("'=\"")
-    text = _WEEKDAY.sub("", re.sub("[\u2010-\u2015]", "-", unicodedata.normalize("NFC", text)))
-    if compact := _COMPACT.fullmatch(text):
-        text = "{} {}:{}:{}{}".format(*compact.groups("00"))
-    text = re.sub(r"^(\d\d[a-z]{3}\d+):", r"\1 ", re.sub(r" (\d\d?)-?([ap]m)$", r" \1:00 \2", text))
-    seconds, offset = 0.0, math.nan
+    text = _normalised(text)
+    seconds = 0.0
+    offset = math.nan
     if clock := _TIME.search(text):
         seconds, offset = _clock(clock)
         text = re.sub(r"^(\d{4})(\d\d)(\d\d)$", r"\1-\2-\3", text[: clock.start()])
-    stamp = _calendar(re.sub("[日일]$", "", re.sub("[年月년월] ?", "-", text)).rstrip("-."))
-    return stamp and stamp._replace(seconds=seconds, offset=offset)
+    text = re.sub("[年月년월] ?", "-", text)  # Chinese, Japanese and Korean put a sign after each part
+    text = re.sub("[日일]$", "", text)
+    stamp = _calendar(text.rstrip("-."))
+    if stamp is None:
+        return None
+    return stamp._replace(seconds=seconds, offset=offset)
+
+
+def _normalised(text: str) -> str:
+    """In lower case, without accents, quotes or a weekday, and with any time of day as `_TIME` finds it."""
+    text = unicodedata.normalize("NFKD", text.lower())
+    text = re.sub("[\u0300-\u036f]", "", text).strip("'=\"")
+    text = unicodedata.normalize("NFC", text)
+    text = re.sub("[\u2010-\u2015]", "-", text)
+    text = _WEEKDAY.sub("", text)
+    if compact := _COMPACT.fullmatch(text):
+        text = "{} {}:{}:{}{}".format(*compact.groups("00"))
+    text = re.sub(r" (\d\d?)-?([ap]m)$", r" \1:00 \2", text)  # 4pm
+    return re.sub(r"^(\d\d[a-z]{3}\d+):", r"\1 ", text)  # SAS's 31jan2024:16:00
 
 
 def _calendar(text: str) -> Stamp | None:

@@ -18,10 +18,10 @@ def _starts(table: Table) -> list[int]:
     names = [re.sub(r"[ .]?\d+$", "", fold(name)) for name in table.header.names]
     dated = [place for place in range(len(names)) if looks_like_dates([cell_at(row, place) for row in table.head[:9]])]
     starts = [place for place in dated if place + 1 < len(names) and place + 1 not in dated]
-    alike = len({names[place] for place in starts} - {""}) <= 1
-    alike |= any({fold(cell_at(row, place)) for place in starts} == {"date"} for row in table.header.rows)
-    as_series = all(set(names[place].split()) & set(names[place + 1].split()) for place in starts)
-    return starts if alike or as_series else []
+    named_alike = len({names[place] for place in starts} - {""}) <= 1
+    all_called_date = any({fold(cell_at(row, place)) for place in starts} == {"date"} for row in table.header.rows)
+    named_as_series = all(set(names[place].split()) & set(names[place + 1].split()) for place in starts)
+    return starts if named_alike or all_called_date or named_as_series else []
 
 
 def own_block(table: Table, names: list[str], findings: Findings) -> Table:

@@ -84,11 +84,10 @@ def collect(layout: Layout, rows: Iterable[Row], findings: Findings) -> list[Row
     while data and _is_footnote(data[-1][1], layout):
         footer.insert(0, data.pop())
     if footer:
-        rows_text = (
-            f"row {footer[0][0]}, at the end, is"
-            if len(footer) == 1
-            else f"rows {footer[0][0]} to {footer[-1][0]}, at the end, are"
-        )
+        if len(footer) == 1:
+            rows_text = f"row {footer[0][0]}, at the end, is"
+        else:
+            rows_text = f"rows {footer[0][0]} to {footer[-1][0]}, at the end, are"
         findings.meet(Doubt.LEFT_OUT, f"{rows_text} not data and left out")
     return data
 
@@ -103,30 +102,44 @@ def _stands_aside(layout: Layout, cells: list[str], after_break: bool) -> bool:
     text = cell_at(cells, layout.key or 0)
     if not after_break and text[-1:].isdigit() and text[0].isdigit():  # nearly every row, and quickly told
         return False
-    return is_prose(cells) or (
-        after_break and layout.key is not None and not text[:1].isdigit() and not is_data(cells, layout.key)
-    )
+    if is_prose(cells):
+        return True
+    if not after_break or layout.key is None:
+        return False
+    return not text[:1].isdigit() and not is_data(cells, layout.key)
 
 
 def _form(text: str) -> object:
-    stamp = parse_stamp(text)
-    return stamp.kind if stamp else len(text) if text.isdecimal() else None
+    """What the dates of one table share: their kind, or their number of digits."""
+    if stamp := parse_stamp(text):
+        return stamp.kind
+    return len(text) if text.isdecimal() else None
+
+
+def _could_name_columns(words: list[str], width: int) -> bool:
+    """One column, that of the dates, may go without a name."""
+    names = [word for word in words if word]
+    return len(words) >= width and len(names) >= max(width - 1, 2)
 
 
 def _begins_another_table(layout: Layout, data: list[Row], aside: list[Row], cells: list[str]) -> bool:
     """A header that is only repeated, as on each page, begins none."""
     remarks = [words for _, words in aside if words != layout.header_cells]
     width = filled_width(cells)
-    new_header = any(sum(map(bool, words)) >= max(width - 1, 2) and len(words) >= width for words in remarks)
+    new_header = any(_could_name_columns(words, width) for words in remarks)
     if layout.key is None:
-        after_blank = bool(aside) and aside[0][0] > data[-1][0] + 1
-        return bool(remarks) and (after_blank or (new_header and width > 2) or len(remarks) < len(aside))
+        if not remarks:
+            return False
+        after_blank = aside[0][0] > data[-1][0] + 1
+        header_repeated = len(remarks) < len(aside)
+        return after_blank or (new_header and width > 2) or header_repeated
     date, first, last = (cell_at(row, layout.key) for row in (cells, data[0][1], data[-1][1]))
     if new_header or (_form(date) is not None and _form(date) != _form(last)):
         return True
     if remarks:
         return any(date == cell_at(row, layout.key) for _, row in data)
-    return date == first != last and cells != data[0][1]
+    starts_again = date == first and date != last
+    return starts_again and cells != data[0][1]
 
 
 def _is_footnote(cells: list[str], layout: Layout) -> bool:
@@ -134,10 +147,13 @@ def _is_footnote(cells: list[str], layout: Layout) -> bool:
     first = next(filter(None, cells))
     if is_value(first) or is_missing(first):
         return False
-    remark = (":" in first or " " in first) and filled_width(cells) < len(layout.header_cells)
-    remark = remark and not (layout.key and parse_stamp(cell_at(cells, layout.key)))
+    is_summary = bool(_SUMMARY_ROW.fullmatch(first.rstrip(":")))
+    is_phrase = ":" in first or " " in first
+    is_short = filled_width(cells) < len(layout.header_cells)
+    dated_later_in_row = bool(layout.key and parse_stamp(cell_at(cells, layout.key)))
+    is_remark = is_phrase and is_short and not dated_later_in_row
     undated = layout.key is not None and not is_data(cells, layout.key) and first == cell_at(cells, layout.key)
-    return bool(_SUMMARY_ROW.fullmatch(first.rstrip(":"))) or remark or undated or is_prose(cells)
+    return is_summary or is_remark or undated or is_prose(cells)
 
 
 def _check_widths(layout: Layout, rows: list[Row], findings: Findings) -> None:
@@ -147,11 +163,11 @@ def _check_widths(layout: Layout, rows: list[Row], findings: Findings) -> None:
     least = filled_width(layout.header.names)
     for number, cells in rows:
         if len(cells) > most and filled_width(cells) > most:
+            culprit = "date with a space" if layout.reading.delimiter == " " else "number with a comma"
             findings.meet(
                 Doubt.UNREADABLE,
                 f"row {number} has {counted(filled_width(cells), 'cell')}, but the header has {most}",
-                f"a {'date with a space' if layout.reading.delimiter == ' ' else 'number with a comma'} in it needs "
-                "quotes, and each column a name",
+                f"a {culprit} in it needs quotes, and each column a name",
             )
     short = [number for number, cells in rows if len(cells) < least]
     if short and layout.reading.delimiter == " ":

@@ -36,7 +36,9 @@ def text_readings(text: str) -> list[Reading]:
 def _aligned(text: str) -> Iterator[Row]:
     """Columns in print, whose names may have single spaces in them."""
     for number, line in enumerate(text.split("\n"), 1):
-        yield number, re.split(r"\s\s+|\t" if re.search("[A-Za-z]{2}", line) else r"\s+", line.strip())
+        has_words = re.search("[A-Za-z]{2}", line)
+        gap = r"\s\s+|\t" if has_words else r"\s+"
+        yield number, re.split(gap, line.strip())
 
 
 def split(text: str, delimiter: str, first_number: int = 1) -> Iterator[Row]:

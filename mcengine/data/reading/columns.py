@@ -3,12 +3,12 @@
 import functools
 import itertools
 import re
-import shlex
 
 import numpy as np
 import pandas as pd
 
 from mcengine.arrays import Floats, Integers
+from mcengine.data.quoting import quoted
 from mcengine.data.reading.cells import cell_at
 from mcengine.data.reading.findings import Doubt, Findings
 from mcengine.data.reading.marks import decimal_mark, has_dotted_date, has_two_readings, mark_shown
@@ -30,8 +30,11 @@ class Columns:
     """Of the rows at `positions`. `with_percent` collects the columns whose percent signs were dropped."""
 
     def __init__(self, table: Table, positions: Integers, date_places: list[int], findings: Findings) -> None:
-        self._table, self._positions, self._date_places = table, positions, date_places
-        self._findings, self._options = findings, findings.options
+        self._table = table
+        self._positions = positions
+        self._date_places = date_places
+        self._findings = findings
+        self._options = findings.options
         self._marks = {mark.strip().lower() for mark in self._options.missing}
         self._distinct = functools.cache(self._distinct_texts)
         self.with_percent: list[str] = []
@@ -51,7 +54,8 @@ class Columns:
     def numbers(self, name: str, place: int) -> Floats:
         plain = self._table.plain.get(place)
         values = self._parsed(name, place) if plain is None else plain[self._positions]
-        codes = [number for mark in self._options.missing if (number := parse_number(mark, ".")) is not None]
+        marks_as_numbers = [parse_number(mark, ".") for mark in self._options.missing]
+        codes = [number for number in marks_as_numbers if number is not None]
         values[np.isin(values, codes)] = np.nan
         self._meet_sentinels(values, place)
         return values
@@ -66,7 +70,8 @@ class Columns:
         return [text for text in dict.fromkeys(texts) if text.lower() not in self._marks]
 
     def _decimal(self, place: int) -> str:
-        table, texts = self._table, self._table.texts(place)
+        table = self._table
+        texts = table.texts(place)
         if sign := self._options.decimal or mark_shown(texts):
             return sign
         own = self._distinct(place)
@@ -110,7 +115,8 @@ class Columns:
         if None in parsed:
             bad = np.array([value is None for value in parsed])
             self._meet_text(place, int(bad[rows].argmax()), distinct[bad].tolist(), float(bad[rows].mean()), decimal)
-        if len(currencies := sorted(set(CURRENCY.findall(" ".join(distinct))))) > 1:
+        currencies = sorted(set(CURRENCY.findall(" ".join(distinct))))
+        if len(currencies) > 1:
             text = f"column {name} has amounts in {' and '.join(currencies)}, which are read as one unit"
             self._findings.meet(Doubt.ASSUMED, text)
         values = np.array(parsed, dtype=float)
@@ -126,29 +132,29 @@ class Columns:
 
     def _meet_text(self, place: int, row: int, texts: list[str], share: float, decimal: str) -> None:
         """Only a word can safely be called missing: text with digits in it holds a value."""
-        where, text = self._place(row, place), texts[0]
+        where = self._place(row, place)
+        text = texts[0]
         words = [one for one in texts if not re.search("[0-9]", one)]
-        problem, cure = f"{text[:40]!r} is not a number", ""
+        problem = f"{text[:40]!r} is not a number"
+        cure = ""
         if text == UNCOMPUTED:
-            problem, cure = (
-                "it is a formula with no stored value",
-                "open the workbook in a spreadsheet program, and save it",
-            )
+            problem = "it is a formula with no stored value"
+            cure = "open the workbook in a spreadsheet program, and save it"
         elif is_number(text):
-            problem += f" with the decimal mark {decimal!r}, which " + (
-                "was given" if self._options.decimal else "the others have"
-            )
+            source = "was given" if self._options.decimal else "the others have"
+            problem += f" with the decimal mark {decimal!r}, which {source}"
         elif share > 0.5 and len(texts) > 3:
             problem += ", and nor is most of that column"
         elif text in words and len(words) <= 5:
-            cure = "if it marks a missing value, add " + " ".join(f"--missing={shlex.quote(word)}" for word in words)
+            cure = "if it marks a missing value, add " + " ".join(f"--missing={quoted(word)}" for word in words)
         self._findings.meet(Doubt.UNREADABLE, f"{where}: {problem}", cure)
 
     def _meet_percent(
         self, name: str, place: int, rows: Integers, non_zero: np.ndarray, signed: np.ndarray, stored: np.ndarray
     ) -> None:
         typed = signed & ~stored
-        if (typed & non_zero).any() and (unlike := ~typed & non_zero).any():
+        unlike = ~typed & non_zero
+        if (typed & non_zero).any() and unlike.any():
             text = f"{self._place(int(unlike[rows].argmax()), place)} lacks the percent sign of other rows"
             self._findings.meet(
                 Doubt.MIXED_PERCENT, text, "say --percent keep if it is in per cent too, or --percent fraction if not"

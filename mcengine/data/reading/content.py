@@ -43,6 +43,9 @@ _OTHER_BINARIES = {
     b"%PDF": f"a binary file, a PDF; {_FORMATS}",
     b"\x28\xb5\x2f\xfd": "a binary file, compressed by zstd; unpack it first",
 }
+_MARKUP_OR_JSON = re.compile(
+    rb"\s*(<(!doctype|html|table|head|meta|\?xml)\b|[\[{]\s*[{\[]?\s*\"[^\"]*\"\s*:)", re.IGNORECASE
+)
 
 
 def check_size(size: int, when: str = "") -> None:
@@ -64,10 +67,10 @@ def _packed_file(content: bytes) -> IO[bytes] | io.BufferedIOBase | None:
         return bz2.BZ2File(stream)
     if content.startswith(b"\xfd7zXZ\0"):
         return lzma.LZMAFile(stream)
-    if (
-        not content.startswith(b"PK\x03\x04")
-        or "[Content_Types].xml" in (archive := zipfile.ZipFile(stream)).namelist()
-    ):
+    if not content.startswith(b"PK\x03\x04"):
+        return None
+    archive = zipfile.ZipFile(stream)
+    if "[Content_Types].xml" in archive.namelist():  # a workbook is an archive too
         return None
     names = [name for name in archive.namelist() if not name.endswith("/") and not name.startswith("__MACOSX/")]
     if len(names) != 1:
@@ -100,10 +103,9 @@ def kind_of(content: bytes) -> str:
         return "xlsx"
     if re.match(rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01", content):
         return "stata"
-    if re.match(
-        rb"\s*(<(!doctype|html|table|head|meta|\?xml)\b|[\[{]\s*[{\[]?\s*\"[^\"]*\"\s*:)", content, re.IGNORECASE
-    ):
-        raise InputError(f"it is {'HTML or XML' if content.lstrip().startswith(b'<') else 'JSON'}; {_FORMATS}")
+    if _MARKUP_OR_JSON.match(content):
+        what = "HTML or XML" if content.lstrip().startswith(b"<") else "JSON"
+        raise InputError(f"it is {what}; {_FORMATS}")
     return "parquet" if content.startswith(b"PAR1") and b"\0" in content else "text"
 
 

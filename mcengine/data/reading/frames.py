@@ -41,12 +41,11 @@ def frame_table(content: bytes, kind: str) -> Table:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about encodings and labels
-            frame = shown = (
-                _parquet(content)
-                if kind == "parquet"
-                else pd.read_stata(io.BytesIO(content), convert_categoricals=False)
-            )
-            if kind == "stata":  # a labelled variable is numbers, but is chosen by its labels
+            if kind == "parquet":
+                frame = shown = _parquet(content)
+            else:
+                frame = shown = pd.read_stata(io.BytesIO(content), convert_categoricals=False)
+                # A labelled variable is numbers, but is chosen by its labels.
                 with contextlib.suppress(ValueError):
                     shown = pd.read_stata(io.BytesIO(content))
     except InputError:
@@ -56,11 +55,9 @@ def frame_table(content: bytes, kind: str) -> Table:
     if frame.empty:
         raise InputError("it has no rows of data")
     rows = [list(map(str, frame.columns.get_level_values(level))) for level in range(frame.columns.nlevels)]
-    names = (
-        rows[0]
-        if len(set(rows[0])) == len(rows[0])
-        else [" ".join(filter(None, words)) for words in zip(*rows, strict=True)]
-    )
+    names = rows[0]
+    if len(set(names)) < len(names):
+        names = [" ".join(filter(None, words)) for words in zip(*rows, strict=True)]
     numeric = {
         place: column.to_numpy(dtype=float, na_value=np.nan)
         for place, (_, column) in enumerate(frame.items())

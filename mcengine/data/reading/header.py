@@ -34,9 +34,8 @@ class Header:
         rows = [[fold(cell_at(row, place)) for place in range(len(self.names))] for row in self.rows[-12:]]
         for count in (1, 2, 3):
             for chosen in itertools.permutations(rows, count):
-                if found := [
-                    place for place, words in enumerate(zip(*chosen, strict=True)) if " ".join(words) == wanted
-                ]:
+                joined = [" ".join(words) for words in zip(*chosen, strict=True)]
+                if found := [place for place, own in enumerate(joined) if own == wanted]:
                     return found
         return []
 
@@ -44,8 +43,9 @@ class Header:
         places = self.places(name)
         if not places:
             one_of("column", name, filter(None, self.names))
-        if len(full := {self.names[place] for place in places}) == len(places) > 1:
-            raise InputError(f"{name!r} may be {' or '.join(map(repr, sorted(full))):.200}; give one of those")
+        full_names = {self.names[place] for place in places}
+        if len(places) > 1 and len(full_names) == len(places):
+            raise InputError(f"{name!r} may be {' or '.join(map(repr, sorted(full_names))):.200}; give one of those")
         if len(places) > 1:
             raise InputError(f"columns {places[0] + 1} and {places[1] + 1} are both named {name!r}; rename one")
         return places[0]
@@ -64,15 +64,25 @@ def _repeats(names: list[str], used: list[int]) -> int:
     return len(given) - len(set(given))
 
 
+def _block_numbers(rows: list[Row]) -> list[int]:
+    """Rows with no blank line between them share a number."""
+    blocks = [0]
+    for (before, _), (number, _) in itertools.pairwise(rows):
+        after_blank = number > before + 1
+        blocks.append(blocks[-1] + 1 if after_blank else blocks[-1])
+    return blocks
+
+
 def find_header(above: list[Row], used: list[int], key: int | None) -> tuple[int, Header]:
     """Which of the rows `above` the data is the header's own, and the header.
 
     `used` are the columns that have data, and `key` is that of the dates, which often has no name.
     """
     others = [place for place in used if place != key] or used
-    blocks = list(itertools.accumulate(int(b[0] > a[0] + 1) for a, b in itertools.pairwise([above[0], *above])))
+    blocks = _block_numbers(above)
 
     def merit(index: int) -> tuple[float, ...]:
+        """Signs of a header, the strongest first. Ties go to the last block, and to its first row."""
         cells = above[index][1]
         own = [cell_at(cells, place) for place in others]
         named = [cell for cell in own if not is_missing(cell)]
@@ -81,12 +91,15 @@ def find_header(above: list[Row], used: list[int], key: int | None) -> tuple[int
             first.startswith("#") or bool(_DESCRIBES.fullmatch(first)) or all(_UNIT.fullmatch(fold(c)) for c in named)
         )
         dated = key is not None and is_date_name(cell_at(cells, key))
+        begins_with_a_name = bool(named) and not is_value(named[0])
+        mostly_named = 2 * len(named) > len(own)
+        has_words = not all(map(is_value, named))
         return (
-            bool(named) and dated and not all(map(is_value, named[:1])),
-            2 * len(named) > len(own),
+            dated and begins_with_a_name,
+            mostly_named,
             not describes,
             dated,
-            not all(map(is_value, named)),
+            has_words,
             len(named),
             blocks[index],
             -index,
@@ -111,6 +124,8 @@ def find_header(above: list[Row], used: list[int], key: int | None) -> tuple[int
     if key is not None:  # under several rows, the first column holds their titles, and last the dates' own name
         own = [cell_at(above[index][1], key) for index in sorted(near)]
         names[key] = next((name for name in own if is_date_name(name)), chosen[main][key])
-    merged = {main - 1: _spread(texts[main - 1], width)} if main - 1 in near and len(texts[main - 1]) > 1 else {}
-    rows = [(merged | chosen).get(index, cells) for index, cells in enumerate(texts)]
+    rows = [chosen.get(index, cells) for index, cells in enumerate(texts)]
+    upper = main - 1
+    if upper in near and upper not in chosen and len(texts[upper]) > 1:  # it may have merged cells
+        rows[upper] = _spread(texts[upper], width)
     return main, Header(names, rows)

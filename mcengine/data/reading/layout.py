@@ -50,6 +50,7 @@ def is_data(cells: list[str], key: int | None) -> bool:
 
 
 def _shape(cells: list[str]) -> tuple[int, bool] | None:
+    """The place of the row's first date, or -1; and whether a row without one begins as numbers do."""
     if is_comment(cells) or not any(map(is_value, cells[:_WIDEST])):
         return None
     dated = next((place for place, cell in enumerate(cells[:_WIDEST]) if parse_stamp(cell)), -1)
@@ -58,7 +59,8 @@ def _shape(cells: list[str]) -> tuple[int, bool] | None:
 
 def _first_run(rows: list[Row]) -> range:
     """The first stretch of rows of one shape that is long, or else the longest."""
-    best, start = range(0), 0
+    best = range(0)
+    start = 0
     for shape, group in itertools.groupby(_shape(cells) for _, cells in rows):
         run = range(start, start + sum(1 for _ in itertools.islice(group, 50)))
         if shape is not None and len(run) >= _RUN:
@@ -80,18 +82,19 @@ def _key(sample: list[list[str]], used: list[int]) -> int | None:
     if written := [place for place, texts in columns.items() if looks_like_dates(texts)]:
         return written[0]
     texts = [text for text in columns[used[0]] if re.fullmatch("[0-9]{4,}", text)]
-    return used[0] if len(texts) > max(2, 0.8 * len(sample)) and _runs_one_way(texts) and len(used) > 1 else None
+    mostly_long_numbers = len(texts) > max(2, 0.8 * len(sample))
+    if mostly_long_numbers and _runs_one_way(texts) and len(used) > 1:
+        return used[0]
+    return None
 
 
 def _has_row_names(header: list[str], sample: list[list[str]], delimiter: str) -> bool:
     """R leaves them without a name. Decimal commas without quotes also make rows one cell longer."""
-    if (
-        delimiter == SHEET
-        or any(len(cells) != len(header) + 1 for cells in sample)
-        or not any(cells[-1] for cells in sample)
-    ):
+    one_cell_longer = all(len(cells) == len(header) + 1 for cells in sample)
+    if delimiter == SHEET or not one_cell_longer or not any(cells[-1] for cells in sample):
         return False
-    first, second, *_ = columns = [list(column) for column in zip(*sample, strict=True)]
+    columns = [list(column) for column in zip(*sample, strict=True)]
+    first, second = columns[:2]
     if len(set(first)) < len(first) or (is_date_name(header[0]) and not all(map(is_value, second))):
         return False
     if all(map(is_number, first)):
@@ -106,8 +109,10 @@ def _has_row_names(header: list[str], sample: list[list[str]], delimiter: str) -
 
 def _is_no_header(top: list[str], names: Sequence[str]) -> bool:
     """A header may be all numbers, such as maturities, but then only its use shows it."""
-    used = bool(names) and {*map(fold, names)} <= {*map(fold, top)} and not parse_stamp(top[0])
-    return bool(top[0]) and not used and all(is_value(cell) or parse_clock(cell) for cell in top if cell)
+    has_wanted_names = bool(names) and {*map(fold, names)} <= {*map(fold, top)}
+    if not top[0] or (has_wanted_names and not parse_stamp(top[0])):
+        return False
+    return all(is_value(cell) or parse_clock(cell) for cell in top if cell)
 
 
 def _dates_run_across(cells: list[str]) -> bool:
@@ -135,9 +140,8 @@ def _layout(reading: Reading, rows: list[Row], names: Sequence[str]) -> Layout |
         if not rows:
             return None
     sample = [rows[index][1] for index in run]
-    used = [
-        place for place in range(max(map(len, sample), default=0)) if any(cell_at(cells, place) for cells in sample)
-    ]
+    width = max(map(len, sample), default=0)
+    used = [place for place in range(width) if any(cell_at(cells, place) for cells in sample)]
     key = _key(sample, used) if used else None
     above = rows[: run.start]
     with_names = [
@@ -174,7 +178,8 @@ def _score(header: list[str], sample: list[list[str]]) -> tuple[float, ...]:
 def find_layout(readings: Sequence[Reading], names: Sequence[str]) -> Layout:
     """The wanted names choose among a workbook's sheets, and among delimiters only if the best lacks them."""
     heads = list(map(_head, readings))
-    layouts = [layout for one, rows in zip(readings, heads, strict=True) if (layout := _layout(one, rows, names))]
+    attempts = [_layout(one, rows, names) for one, rows in zip(readings, heads, strict=True)]
+    layouts = [layout for layout in attempts if layout is not None]
     tops = [rows[0][1] for one, rows in zip(readings, heads, strict=True) if rows and not one.title]
     if not layouts or any(len(top) > 2 and _is_no_header(top, names) for top in tops):
         if readings:
@@ -193,8 +198,13 @@ def find_layout(readings: Sequence[Reading], names: Sequence[str]) -> Layout:
     eligible = [layout for layout in layouts if layout.score[:2] == soundest or layout.reading.title]
     best = max(eligible, key=lambda layout: (found(layout), layout.score))
     if found(best) < max(len(names), 1):
-        for rows in heads if not best.reading.title else [heads[readings.index(best.reading)]]:
-            across = [number for number, cells in rows[:20] if _dates_run_across(cells)]
-            if len(across) == 1 and (best.key is None or across[0] >= best.first_row):
-                raise InputError(f"its dates run across row {across[0]}; transpose it, so that each series is a column")
+        searched = [heads[readings.index(best.reading)]] if best.reading.title else heads
+        for rows in searched:
+            _refuse_dates_across(rows, best)
     return best
+
+
+def _refuse_dates_across(rows: list[Row], layout: Layout) -> None:
+    across = [number for number, cells in rows[:20] if _dates_run_across(cells)]
+    if len(across) == 1 and (layout.key is None or across[0] >= layout.first_row):
+        raise InputError(f"its dates run across row {across[0]}; transpose it, so that each series is a column")

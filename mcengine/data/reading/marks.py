@@ -24,7 +24,8 @@ class Mark(NamedTuple):
 def has_two_readings(text: str) -> bool:
     if "." not in text and "," not in text:
         return False
-    point, comma = parse_number(text, "."), parse_number(text, ",")
+    point = parse_number(text, ".")
+    comma = parse_number(text, ",")
     return point is not None and comma is not None and point != comma
 
 

@@ -23,7 +23,8 @@ from mcengine.data.reading.words import is_value
 _TAIL = 5000  # characters in which a footer is looked for
 _PLAIN = re.compile(r"[-+]?[0-9]*[.,]?[0-9]*(e[-+]?[0-9]+)?", re.IGNORECASE)
 # Before 3.1, pandas could be wrong in a number's last digit unless asked.
-_EXACT = {"float_precision": "round_trip"} if tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1) else {}
+_PANDAS_VERSION = tuple(map(int, pd.__version__.split(".")[:2]))
+_EXACT = {"float_precision": "round_trip"} if _PANDAS_VERSION < (3, 1) else {}
 _MISSING = sorted({form for mark in MISSING_MARKS for form in (mark, mark.upper(), mark.title())} | {"NaN"})
 
 
@@ -35,7 +36,10 @@ def regular_table(layout: Layout, findings: Findings) -> Table | None:
         return None
     footer = Findings(findings.options)
     body = _without_footer(layout, footer)
-    if not body or (ends := _cell_ends(body, delimiter, layout.width)) is None:
+    if not body:
+        return None
+    ends = _cell_ends(body, delimiter, layout.width)
+    if ends is None:
         return None
 
     def parsed(columns: list[int], **options: object) -> pd.DataFrame:
@@ -53,11 +57,12 @@ def regular_table(layout: Layout, findings: Findings) -> Table | None:
     decimal = findings.options.decimal or mark_shown(
         cell for cells in head for place, cell in enumerate(cells) if place != layout.key
     )
-    numeric = [
-        place
-        for place in range(layout.width)
-        if all(is_missing(text) or _PLAIN.fullmatch(text) for text in (cell_at(cells, place) for cells in head[:50]))
-    ]
+
+    def looks_plain(place: int) -> bool:
+        first_texts = [cell_at(cells, place) for cells in head[:50]]
+        return all(is_missing(text) or _PLAIN.fullmatch(text) for text in first_texts)
+
+    numeric = [place for place in range(layout.width) if looks_plain(place)]
     if not numeric:
         return None
     mark = decimal if decimal and decimal != delimiter else "."
@@ -74,9 +79,8 @@ def regular_table(layout: Layout, findings: Findings) -> Table | None:
 
     @functools.cache
     def texts(column: int) -> NDArray[np.object_]:
-        return np.array(
-            [cell.strip() for cell in parsed([column], dtype=object, na_filter=False)[column].tolist()], dtype=object
-        )
+        cells = parsed([column], dtype=object, na_filter=False)[column].tolist()
+        return np.array([cell.strip() for cell in cells], dtype=object)
 
     def letters(column: int) -> NDArray[np.uint8] | None:
         starts = ends[:, column - 1] + 1 if column else np.r_[0, ends[:-1, -1] + 1]
@@ -115,6 +119,10 @@ def _cell_ends(body: bytes, delimiter: str, width: int) -> Integers | None:
     """Shaped (lines, width); None unless each line has that many cells."""
     codes = np.frombuffer(body, np.uint8)
     ends = np.flatnonzero((codes == ord(delimiter)) | (codes == ord("\n")))
-    if len(ends) % width or ((codes[ends] == ord("\n")).reshape(-1, width) != (np.arange(width) == width - 1)).any():
+    if len(ends) % width:
+        return None
+    ends_line = (codes[ends] == ord("\n")).reshape(-1, width)
+    is_last_cell = np.arange(width) == width - 1
+    if (ends_line != is_last_cell).any():
         return None
     return ends.reshape(-1, width)

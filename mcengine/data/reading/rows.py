@@ -1,7 +1,6 @@
 """Which rows make the sample: those of one series, once for each date, and without gaps."""
 
 import re
-import shlex
 
 import numpy as np
 import pandas as pd
@@ -9,6 +8,7 @@ import pandas as pd
 from mcengine.arrays import Integers
 from mcengine.checks import counted
 from mcengine.data.dates import label
+from mcengine.data.quoting import quoted
 from mcengine.data.reading.findings import Doubt, Findings
 from mcengine.data.reading.numbers import is_number, parse_number
 from mcengine.data.reading.table import Table
@@ -28,6 +28,12 @@ def _shown(text: str) -> str:
     return text if value is None else f"{value:.15g}"
 
 
+def _means_the_same(text: str, wanted: str, wanted_number: float | None) -> bool:
+    if fold(text) == fold(wanted):
+        return True
+    return wanted_number is not None and parse_number(text, ".") == wanted_number
+
+
 def one_series(table: Table, findings: Findings) -> Table:
     """The rows that `where` chooses. A value matches as text, or as a number."""
     for name, value in findings.options.where.items():
@@ -36,13 +42,10 @@ def one_series(table: Table, findings: Findings) -> Table:
         number = parse_number(str(value), ".")
         matches = np.array([text == str(value) for text in distinct])
         if not matches.any():
-            matches = np.array(
-                [
-                    fold(text) == fold(str(value)) or (number is not None and parse_number(text, ".") == number)
-                    for text in distinct
-                ]
-            )
-        chosen = matches[codes] | (not matches.any() and place in table.plain and table.plain[place] == number)
+            matches = np.array([_means_the_same(text, str(value), number) for text in distinct])
+        chosen = matches[codes]
+        if not matches.any() and place in table.plain:  # a labelled variable, chosen by its number
+            chosen = table.plain[place] == number
         if not chosen.any():
             known = ", ".join(map(_shown, distinct[:10])) + (", ..." if len(distinct) > 10 else "")
             raise InputError(f"no row has {name} = {value}; that column has {known}")
@@ -60,18 +63,21 @@ def _identifiers(table: Table, rows: pd.Series, unused: list[int]) -> list[int]:
     repeats = left = keys.duplicated().sum()
     chosen = []
     for place in few:
-        if left > repeats / 10 and (fewer := keys.assign(**{str(place): codes[place]}).duplicated().sum()) < 0.8 * left:
-            keys, left = keys.assign(**{str(place): codes[place]}), fewer
+        if left <= repeats / 10:
+            break
+        with_column = keys.assign(**{str(place): codes[place]})
+        left_with_column = with_column.duplicated().sum()
+        if left_with_column < 0.8 * left:
+            keys = with_column
+            left = left_with_column
             chosen.append(place)
     return chosen if left <= repeats / 10 else []
 
 
 def _several_series(table: Table, position: int, places: list[int]) -> tuple[str, str]:
     names = [table.header.names[place] for place in places]
-    choices = (
-        f"--where {shlex.quote(f'{name}={_shown(table.texts(place)[position])}')}"
-        for name, place in zip(names, places, strict=True)
-    )
+    values = [_shown(table.texts(place)[position]) for place in places]
+    choices = ["--where " + quoted(f"{name}={value}") for name, value in zip(names, values, strict=True)]
     return f"it holds several series, told apart by {' and '.join(names)}", f"choose one, as with {' '.join(choices)}"
 
 
@@ -103,7 +109,9 @@ def _meet_repeats(table: Table, rows: pd.Series, unused: list[int], findings: Fi
     places = _identifiers(table, rows, unused) if repeats.sum() > 1 else []
     names = [fold(table.header.names[place]) for place in places]
     are_vintages = any(_VINTAGE.search(name) or is_date_name(name) for name in names)
-    if places and (many or any(map(_IDENTIFIER.fullmatch, names))) and not (are_vintages and findings.options.repeated):
+    are_series = many or any(map(_IDENTIFIER.fullmatch, names))
+    vintage_is_chosen = are_vintages and findings.options.repeated
+    if places and are_series and not vintage_is_chosen:
         cause, cure = _several_series(table, rows.iloc[0], places)
         findings.meet(Doubt.SEVERAL_SERIES, f"{text}, because {cause}", cure)
     elif _clocks_went_back(rows):
@@ -124,11 +132,16 @@ def _meet_repeats(table: Table, rows: pd.Series, unused: list[int], findings: Fi
 def _fuller_rows(table: Table, rows: pd.Series, repeats: np.ndarray) -> str:
     """A dividend's row shares its date with the prices' row, which is the one to keep."""
     later = np.flatnonzero(repeats)[:50]
-    numbers = [
-        sum(sum(map(is_number, table.texts(place)[positions])) for place in range(len(table.header.names)))
-        for positions in (rows.to_numpy()[later - 1], rows.to_numpy()[later])
-    ]
-    return "first or last" if numbers[0] == numbers[1] else "first" if numbers[0] > numbers[1] else "last"
+    columns = [table.texts(place) for place in range(len(table.header.names))]
+
+    def count_numbers(positions: Integers) -> int:
+        return sum(is_number(text) for texts in columns for text in texts[positions])
+
+    in_first = count_numbers(rows.to_numpy()[later - 1])
+    in_last = count_numbers(rows.to_numpy()[later])
+    if in_first == in_last:
+        return "first or last"
+    return "first" if in_first > in_last else "last"
 
 
 def _are_copies(table: Table, rows: pd.Series, repeats: np.ndarray) -> bool:
@@ -136,10 +149,9 @@ def _are_copies(table: Table, rows: pd.Series, repeats: np.ndarray) -> bool:
     later = np.flatnonzero(repeats)
     positions = rows.to_numpy()
     columns = map(table.texts, range(len(table.header.names)))
-    return bool(
-        np.mean(np.logical_and.reduce([texts[positions[later]] == texts[positions[later - 1]] for texts in columns]))
-        > 0.8
-    )
+    same_cells = [texts[positions[later]] == texts[positions[later - 1]] for texts in columns]
+    same_rows = np.logical_and.reduce(same_cells)
+    return bool(np.mean(same_rows) > 0.8)
 
 
 def _clocks_went_back(rows: pd.Series) -> bool:
@@ -160,7 +172,7 @@ def _longest_stretch(index: pd.Index, usable: np.ndarray, breaks: np.ndarray) ->
     """The options that choose it. `breaks` marks the rows that begin a stretch."""
     stretches = np.cumsum(breaks | ~usable)
     own = np.flatnonzero(usable & (stretches == np.bincount(stretches[usable]).argmax()))
-    return f"--from {shlex.quote(label(index[own[0]]))} --to {shlex.quote(label(index[own[-1]]))}"
+    return f"--from {quoted(label(index[own[0]]))} --to {quoted(label(index[own[-1]]))}"
 
 
 def without_gaps(frame: pd.DataFrame, names: list[str], numbers: Integers, findings: Findings) -> pd.DataFrame:
@@ -173,7 +185,9 @@ def without_gaps(frame: pd.DataFrame, names: list[str], numbers: Integers, findi
     if trimmed := len(frame) - (inside.stop - inside.start):
         span = " to ".join(label(frame.index[at]) for at in complete[[0, -1]])
         findings.meet(Doubt.LEFT_OUT, f"{counted(trimmed, 'row')} at the ends had missing values; {span} is used")
-    frame, absent, numbers = frame.iloc[inside], absent[inside], numbers[inside]
+    frame = frame.iloc[inside]
+    absent = absent[inside]
+    numbers = numbers[inside]
     incomplete = absent.any(axis=1)
     periodic = frame.index.name != "row" and not is_daily(frame.index)
     skips = skipped_periods(frame.index)

@@ -72,7 +72,9 @@ class Timeline:
     """`index` has the rows' dates, or their numbers in time order. `places` are the columns that it comes from."""
 
     def __init__(self, table: Table, wanted: list[int], findings: Findings) -> None:
-        self._table, self._findings, self._options = table, findings, findings.options
+        self._table = table
+        self._findings = findings
+        self._options = findings.options
         self._free = {place: fold(name) for place, name in enumerate(table.header.names) if place not in wanted}
         self.places: list[int] = []
         self.index = self._dated()
@@ -86,14 +88,13 @@ class Timeline:
         """The likeliest first."""
         named = [place for place, name in self._free.items() if is_date_name(name)]
         written = [place for place in self._free if looks_like_dates(self._sample(place))]
-        if written:  # a column that never changes, such as the day of the download, comes last
-            changing = (
-                [place for place in written if (texts := self._table.texts(place))[0] != texts[-1]]
-                if written[1:]
-                else []
-            )
-            yield _Candidate([min(changing or written, key=lambda place: place not in named)])
-        parts = {part: place for place in reversed(self._free) if (part := self._part(place))}
+        if written:
+            preferred = self._changing(written) or written
+            yield _Candidate([next((place for place in preferred if place in named), preferred[0])])
+        parts: dict[str, int] = {}
+        for place in self._free:
+            if part := self._part(place):
+                parts.setdefault(part, place)
         for fields, joint in ((("year", "month", "day"), "-"), (("year", "month"), "-"), (("year", "quarter"), "q")):
             if set(fields) <= parts.keys():
                 yield _Candidate([parts[field] for field in fields], joint=joint)
@@ -101,18 +102,23 @@ class Timeline:
         if not written:
             yield from (_Candidate([place], named=False) for place in self._free if place == 0 and place not in named)
 
+    def _changing(self, places: list[int]) -> list[int]:
+        """Among several columns of dates, one that never changes, such as the day of the download, is no timeline."""
+        if len(places) == 1:
+            return places
+        return [place for place in places if self._table.texts(place)[0] != self._table.texts(place)[-1]]
+
     def _part(self, place: int) -> str | None:
         """Short names such as y and m count only with values that fit."""
-        name, texts = self._free[place], [_whole(text).lower() for text in self._sample(place)]
+        name = self._free[place]
         if name in _PARTS:
             return name
-        fitting = (
-            part
-            for part, (names, values) in _PARTS.items()
-            if re.fullmatch(names, name) and all(re.fullmatch(values, text) for text in texts)
-            if name != "period" or texts[0][0] == part[0]  # M01 or Q01
-        )
-        return next(fitting, None)
+        texts = [_whole(text).lower() for text in self._sample(place)]
+        for part, (names, values) in _PARTS.items():
+            fits = re.fullmatch(names, name) and all(re.fullmatch(values, text) for text in texts)
+            if fits and (name != "period" or texts[0][0] == part[0]):  # a period says which it is: M01 or Q01
+                return part
+        return None
 
     def _numbers(self, place: int) -> Floats | None:
         values = self._table.plain.get(place)
@@ -130,12 +136,16 @@ class Timeline:
 
     def _stamps(self, candidate: _Candidate) -> Stamps | None:
         letters = None if candidate.joint else self._table.letters(candidate.places[0])
-        if letters is not None and (stamps := from_iso_letters(letters)):
+        stamps = None if letters is None else from_iso_letters(letters)
+        if stamps is not None:
             return stamps
         values = None if candidate.joint else self._numbers(candidate.places[0])
         if values is None:
-            stamps = from_texts(texts := self._texts(candidate))
-            return stamps or self._numbers_with_a_fault(texts, candidate.named)
+            texts = self._texts(candidate)
+            stamps = from_texts(texts)
+            if stamps is None:
+                self._refuse_a_fault_among_numbers(texts, candidate.named)
+            return stamps
         if self._options.date_origin is not None:
             origin = day_origin(self._options.date_origin)
             return from_seconds(values, True, origin) or from_day_numbers(values, origin)
@@ -151,7 +161,7 @@ class Timeline:
         return stamps
 
     @staticmethod
-    def _numbers_with_a_fault(texts: Texts, named: bool) -> None:
+    def _refuse_a_fault_among_numbers(texts: Texts, named: bool) -> None:
         """One bad cell among numbers that are dates must not turn the dates off."""
         values = pd.to_numeric(pd.Series(texts), errors="coerce").to_numpy(dtype=float)
         bad = ~np.isfinite(values)
@@ -168,11 +178,8 @@ class Timeline:
         weekends = {name: np.mean(~np.is_busday(dates)) for name, dates in days.items()}
         latest = np.datetime64("today") + np.timedelta64(366, "D")
         others = [name for name, dates in days.items() if name not in (assumed, "excel-1904") and dates.max() < latest]
-        others += (
-            ["excel-1904"]
-            if assumed == "excel" and weekends["excel"] > weekends["excel-1904"] == 0 and not others
-            else []
-        )
+        if assumed == "excel" and not others and weekends["excel"] > 0 and weekends["excel-1904"] == 0:
+            others = ["excel-1904"]
         if any(weekends[name] == 0 for name in (assumed, *others)):
             others = [name for name in others if weekends[name] == 0]
         text = (
@@ -185,12 +192,15 @@ class Timeline:
 
     def _with_clock(self, stamps: Stamps, places: list[int]) -> tuple[Stamps, list[int]]:
         """A time of day in a column of its own."""
-        for place, name in self._free.items() if not stamps.seconds.any() else ():
+        if stamps.seconds.any():
+            return stamps, places
+        for place, name in self._free.items():
             if place in places:
                 continue
             if all(map(parse_clock, self._sample(place))):
                 texts = self._table.texts(place)
-                if (timed := stamps.with_clocks(texts)) is None:
+                timed = stamps.with_clocks(texts)
+                if timed is None:
                     position = next(row for row, text in enumerate(texts) if not parse_clock(text))
                     self._findings.meet(
                         Doubt.UNREADABLE, f"{self._table.place(position, place)}: {texts[position]!r} is not a time"
@@ -200,13 +210,14 @@ class Timeline:
             if values is not None and values.min() >= 0 and values.max() <= 240000:
                 if values.max() < 1:  # a spreadsheet's share of a day
                     return replace(stamps, seconds=np.round(86400 * values)), [*places, place]
-                digits = values * (10000 if values.max() <= 24 else 100 if values.max() <= 2400 else 1)
+                digits = _as_hhmmss(values)
                 if (digits % 100 < 60).all() and (digits // 100 % 100 < 60).all():
                     return replace(stamps, seconds=clock_seconds(digits)), [*places, place]
         return stamps, places
 
     def _index(self, candidate: _Candidate, findings: Findings) -> tuple[pd.Index, list[int]] | None:
-        if (stamps := self._stamps(candidate)) is None:
+        stamps = self._stamps(candidate)
+        if stamps is None:
             return None
         stamps, places = self._with_clock(stamps, candidate.places)
         with_colons = ":" in self._sample(places[0])[0]
@@ -214,42 +225,54 @@ class Timeline:
         return index.rename(self._table.header.names[places[0]] or "date"), places
 
     def _dated(self) -> pd.Index | None:
-        table, chosen = self._table, self._options.date
+        table = self._table
+        chosen = self._options.date
         if chosen is not None and fold(chosen) == "none":
             return None
-        for candidate in self._candidates() if chosen is None else [_Candidate([table.header.column(chosen)])]:
+        candidates = self._candidates() if chosen is None else [_Candidate([table.header.column(chosen)])]
+        for candidate in candidates:
             try:
                 if found := self._index(candidate, self._findings):
-                    self.places = found[1]
-                    return found[0]
+                    index, self.places = found
+                    return index
                 if chosen is not None:
                     raise BadDate(0, "is not a date in any form that is known")
             except BadDate as bad:
-                where, text = table.place(bad.position, candidate.places[0]), self._texts(candidate)[bad.position]
+                where = table.place(bad.position, candidate.places[0])
+                text = self._texts(candidate)[bad.position]
                 self._findings.meet(Doubt.UNREADABLE, f"{where}: {text!r} {bad.problem}")
         return None
 
+    def _warn_if_newest_first(self) -> None:
+        """Of the dates that --date none turns off."""
+        with contextlib.suppress(BadDate):
+            for candidate in self._candidates():
+                found = self._index(candidate, Findings(self._options))
+                if found is None:
+                    continue
+                dates, _ = found
+                if dates[0] > dates[-1]:
+                    text = f"column {dates.name} is newest first, and with --date none the rows stay so"
+                    self._findings.meet(Doubt.UNUSED_TIME, text)
+
+    def _resembles_dates(self, place: int) -> bool:
+        sample = self._sample(place)
+        resembling = [text for text in sample if _DATE_LIKE.search(text)]
+        return len(resembling) > len(sample) / 2
+
     def _undated(self) -> pd.Index:
         """Rows keep the file's order, unless a column counts time backwards."""
-        table, findings = self._table, self._findings
+        table = self._table
+        findings = self._findings
         numbered = pd.RangeIndex(1, len(table) + 1, name="row")
         if self._options.date is not None:
-            with contextlib.suppress(BadDate):
-                for candidate in self._candidates():
-                    found = self._index(candidate, Findings(self._options))
-                    if found and found[0][0] > found[0][-1]:
-                        findings.meet(
-                            Doubt.UNUSED_TIME,
-                            f"column {found[0].name} is newest first, and with --date none the rows stay so",
-                        )
+            self._warn_if_newest_first()
             return numbered
         for place, name in self._free.items():
-            shown, values = table.header.names[place] or place + 1, self._numbers(place)
+            shown = table.header.names[place] or place + 1
+            values = self._numbers(place)
             if values is None:
-                if (
-                    is_date_name(name)
-                    or sum(bool(_DATE_LIKE.search(text)) for text in self._sample(place)) > len(self._sample(place)) / 2
-                ):
+                if is_date_name(name) or self._resembles_dates(place):
                     first, last = table.texts(place)[[0, -1]]
                     text = (
                         f"column {shown} is not understood as dates, so rows keep the file's order, from {first!r} to "
@@ -264,14 +287,25 @@ class Timeline:
                     Doubt.REARRANGED, f"column {shown} counts down, so the rows are taken as newest first, and reversed"
                 )
                 return pd.Index(numbered[::-1])
-            if (is_date_name(name) and not (values[0] in (0, 1) and (steps == 1).all())) or _might_be_time(values):
+            numbers_the_rows = values[0] in (0, 1) and (steps == 1).all()
+            if (is_date_name(name) and not numbers_the_rows) or _might_be_time(values):
                 text = f"column {shown} looks like time, but is not used as dates, so rows keep the file's order"
                 findings.meet(Doubt.UNUSED_TIME, f"{text}, from {values[0]:.15g} to {values[-1]:.15g}")
-        if skipped := np.flatnonzero(np.diff(table.numbers) > 1).tolist() if not self._options.where else []:
+        skipped = np.flatnonzero(np.diff(table.numbers) > 1)
+        if len(skipped) and not self._options.where:
             findings.meet(
                 Doubt.LEFT_OUT, f"row {table.numbers[skipped[0]] + 1} is empty and is skipped, as any like it are"
             )
         return numbered
+
+
+def _as_hhmmss(times: Floats) -> Floats:
+    """From times of day that are all written as hh, as hhmm or as hhmmss."""
+    if times.max() <= 24:
+        return times * 10000
+    if times.max() <= 2400:
+        return times * 100
+    return times
 
 
 def _whole(text: str) -> str:
@@ -289,4 +323,6 @@ def _might_be_time(values: Floats) -> bool:
         return True
     if len(steps) < 5 or not is_monotonic(values) or (values % 1).any():
         return False
-    return bool(np.mean(steps == np.median(steps)) > 0.5 and (steps[0] < 0 or values.min() > 1000))
+    mostly_equal_steps = np.mean(steps == np.median(steps)) > 0.5
+    counts_down = steps[0] < 0
+    return bool(mostly_equal_steps and (counts_down or values.min() > 1000))

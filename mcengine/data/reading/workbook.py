@@ -39,7 +39,8 @@ def sheet_readings(content: bytes, sheet: str | None) -> tuple[list[Reading], st
         raise InputError(f"it is not a readable .xlsx file ({one_line(error)})") from error
     titles = [page.title for page in book.worksheets]
     if sheet is not None:
-        titles = [one_of("sheet", next((title for title in titles if fold(title) == fold(sheet)), sheet), titles)]
+        matching = next((title for title in titles if fold(title) == fold(sheet)), sheet)
+        titles = [one_of("sheet", matching, titles)]
 
     def reading(title: str) -> Reading:
         return Reading(SHEET, lambda: _rows(book[title], formulas and formulas[title]), title=title)
