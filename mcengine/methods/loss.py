@@ -7,7 +7,7 @@ from mcengine.arrays import Floats
 
 def tick_losses(errors: Floats, probability: float) -> Floats:
     """Of a quantile forecast, such as a VaR or an interval's limit."""
-    return errors * (probability - (errors < 0))
+    return errors * np.where(errors < 0, probability - 1, probability)
 
 
 def tick_loss(errors: Floats, probability: float) -> float:

@@ -83,9 +83,8 @@ def _share_at_or_above(values: Floats, tie: float = TIE) -> Floats:
     order = np.argsort(values)
     ordered = np.minimum(values[order], 1e300)
     shares = np.empty(len(values))
-    shares[order] = (len(values) - np.searchsorted(ordered, ordered - tie * np.maximum(np.abs(ordered), 1))) / len(
-        values
-    )
+    below = np.searchsorted(ordered, ordered - tie * np.maximum(np.abs(ordered), 1))
+    shares[order] = (len(values) - below) / len(values)
     return shares
 
 

@@ -34,8 +34,9 @@ def summed_periods(target: Floats) -> int:
     changes = autocorrelations(np.diff(target), 2 * most)
     length = 2 + int(changes[2 : most + 1].argmin())
     # A seasonal pattern, unlike a sum, comes back at twice the lag.
-    found = changes[length] < -max(0.3, 4 / math.sqrt(len(target))) and changes[2 * length] < -changes[length] / 2
-    return length if found else 1
+    dips = changes[length] < -max(0.3, 4 / math.sqrt(len(target)))
+    does_not_return = changes[2 * length] < -changes[length] / 2
+    return length if dips and does_not_return else 1
 
 
 def _innovations(errors: Floats, weights: Floats) -> tuple[float, Floats]:
@@ -79,7 +80,9 @@ class ErrorModel:
         steps = np.arange(horizon, dtype=np.float64)
         shapes: list[Floats] = [root**steps for root in _LEVEL_ROOTS] + [np.cumsum(root**steps) for root in _SUM_ROOTS]
         centred = errors - errors.mean()
-        fits = [(*_innovations(centred, weights), weights) for weights in shapes[: None if horizon > 1 else 1]]
+        if horizon == 1:  # all the shapes are then the same
+            shapes = shapes[:1]
+        fits = [(*_innovations(centred, weights), weights) for weights in shapes]
         _, self.innovations, self.weights = min(fits, key=lambda fit: fit[0])
         self.autocorrelation = 0.0
         if predictors is not None:

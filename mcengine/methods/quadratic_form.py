@@ -146,12 +146,17 @@ class QuadraticForm:
         p = np.asarray(probability, dtype=float)
         if not ((p >= 0) & (p <= 1)).all():
             raise InputError(f"a probability must lie between 0 and 1, got {probability!r}")
-        roots = [self._root(min(value, 1 - value), 1 if (value <= 0.5) == upper else -1) for value in p.ravel()]
+        roots = []
+        for value in p.ravel():
+            # The smaller tail is solved for, since it is known to more digits.
+            in_upper_tail = value <= 0.5 if upper else value > 0.5
+            roots.append(self._root(min(value, 1 - value), 1 if in_upper_tail else -1))
         return np.reshape(roots, p.shape)[()]
 
     def _root(self, tail: float, sign: int) -> float:
         """The x with P(sign Q > sign x) = tail: Newton's method on the log of the tail, inside a bracket."""
-        high = 0.0 if (sign * self.weights < 0).all() else math.inf
+        ends_at_zero = (sign * self.weights < 0).all()
+        high = 0.0 if ends_at_zero else math.inf
         low = 0.0 if (sign * self.weights > 0).all() else -math.inf
         if tail == 0:
             return sign * high + 0.0
@@ -159,13 +164,17 @@ class QuadraticForm:
         for _ in range(500):
             sf, cdf, density = map(float, self._evaluate(sign * x))
             found = sf if sign > 0 else cdf
-            low, high = (x, high) if found > tail else (low, x)
+            if found > tail:
+                low = x
+            else:
+                high = x
             miss = math.log(found) - math.log(tail) if found > 0 else -math.inf
             if abs(miss) < 1e-13 or high - low <= 1e-15 * abs(x):
                 break
-            step = miss * found / density if found > 0 and 0 < density < math.inf else math.nan
+            has_slope = found > 0 and 0 < density < math.inf
+            step = miss * found / density if has_slope else math.nan
             # Towards the end of the support the tail is a power of x, so the step is taken in log x.
-            guess = x * math.exp(min(step / x, 700)) if (sign * self.weights < 0).all() and x else x + step
+            guess = x * math.exp(min(step / x, 700)) if ends_at_zero and x else x + step
             if not low < guess < high:
                 reach = max(self.std, abs(x))
                 guess = (low + high) / 2 if math.isfinite(high - low) else x + math.copysign(reach, miss)

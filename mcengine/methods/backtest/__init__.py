@@ -93,6 +93,13 @@ def backtest(
     ----------
     Kupiec (1995), Christoffersen (1998), Engle and Manganelli (2004), Berkowitz (2001), Acerbi and Szekely (2014),
     and Du and Escanciano (2017).
+
+    Examples
+    --------
+    >>> data = mcengine.read_table(mcengine.example("daily"))
+    >>> tests = mcengine.backtest(data["return"], data["true_var"], level=0.01)
+    >>> tests["true_var"].p_verdict > 0.05  # the true VaR is not rejected
+    True
     """
     one_of("var_as", var_as, ("loss", "quantile"))
     one_of("returns_as", returns_as, ("return", "loss"))
@@ -102,7 +109,9 @@ def backtest(
     names = [one.name for one in paired]
     given_levels = [tail_probability("level", value) for value in np.ravel(level).tolist()]
     levels = dict(zip(names, one_each("level", given_levels, len(names)), strict=True))
-    found, models, warned = {}, {}, []
+    found = {}
+    models = {}
+    warned = []
     for desk in by_desk([_in_our_signs(one, returns_as, var_as) for one in paired]):
         days, tested = desk_days(desk, missing_days)
         warn_if_prices(desk[0].series["returns"].loc[tested].dropna(), "the backtest needs returns")
@@ -140,13 +149,24 @@ def checked_levels(level: float | Sequence[float]) -> list[float]:
 
 
 def _in_our_signs(given: Columns, returns_as: str, var_as: str) -> Columns:
-    flipped = {"returns": returns_as == "loss", "var": var_as == "quantile", "es": var_as == "quantile", "pit": False}
-    return Columns(given.name, {role: -values if flipped[role] else values for role, values in given.series.items()})
+    flipped = set()
+    if returns_as == "loss":
+        flipped.add("returns")
+    if var_as == "quantile":
+        flipped |= {"var", "es"}
+    return Columns(given.name, {role: -values if role in flipped else values for role, values in given.series.items()})
 
 
 def _forecasts(given: Columns, level: float, horizon: int) -> RiskForecasts:
-    y, var, missing = given.series["returns"], given.series["var"], given.lacking.to_numpy()
-    pit, es = (given.series[role].to_numpy() if role in given.series else None for role in ("pit", "es"))
+    arrays = {role: values.to_numpy() for role, values in given.series.items()}
+    missing = given.lacking.to_numpy()
     return RiskForecasts(
-        y.to_numpy(), var.to_numpy(), level, pit, es, horizon, y.index, missing if missing.any() else None
+        y=arrays["returns"],
+        var=arrays["var"],
+        level=level,
+        pit=arrays.get("pit"),
+        es=arrays.get("es"),
+        horizon=horizon,
+        dates=given.series["returns"].index,
+        missing=missing if missing.any() else None,
     )

@@ -74,14 +74,35 @@ def _filled(values: Floats) -> Floats:
 
 def _shares(names: list[str]) -> Floats:
     """Each question gets the same share of the level, which its tests divide."""
-    shares = {
-        name: 1 / sum(other in names for other in group) for group in _QUESTIONS for name in group if name in names
-    }
+    shares = {}
+    for question in _QUESTIONS:
+        tests = [name for name in question if name in names]
+        for name in tests:
+            shares[name] = 1 / len(tests)
     return np.array([shares[name] for name in names])
 
 
 def _freedom(name: str, dq_rank: Any) -> Any:
-    return {"cc": 2, "dq": dq_rank, "berkowitz": 2, "de_conditional": shortfall.DU_ESCANCIANO_LAGS}.get(name, 1)
+    """The degrees of freedom of a test's asymptotic law."""
+    if name == "dq":
+        return dq_rank
+    if name == "de_conditional":
+        return shortfall.DU_ESCANCIANO_LAGS
+    if name in ("cc", "berkowitz"):
+        return 2
+    return 1
+
+
+def _cost_of_a_sample(forecasts: RiskForecasts, lags: int) -> float:
+    """Roughly, in normal draws."""
+    n = len(forecasts.y)
+    cost = 300 * n * forecasts.level
+    if forecasts.es is not None:
+        cost *= 3
+    cost += 100 * lags**2
+    if forecasts.horizon > 1:
+        cost += 60 * n
+    return cost
 
 
 def _below_ties(statistic: Any) -> Any:
@@ -130,11 +151,13 @@ def _outcome(statistic: float, df: int, null: Floats, horizon: int) -> Outcome:
 def _shortfall_tests(given: RiskForecasts, outcomes: dict[str, Outcome]) -> ShortfallTests | None:
     if given.es is None:
         return None
-    e_value, p_e, peak = math.nan, math.nan, None
+    e_value = p_e = math.nan
+    peak = None
     if given.es_days.any():
         hits = Hits.from_flags(given.hits[given.es_days])
         final, evidence = shortfall.e_process(hits, given.excesses, given.level, given.horizon)
-        e_value, p_e = math.exp(min(final[0], 700)), math.exp(-evidence[0])
+        e_value = math.exp(min(final[0], 700))
+        p_e = math.exp(-evidence[0])
         if given.horizon == 1 and evidence[0] > 0:
             dates = given.labels[given.hits & given.es_days].tolist()
             peak = dates[shortfall.evidence(hits, given.excesses, given.level).argmax()]
@@ -162,20 +185,23 @@ def backtest_arrays(
     refitted: Floats | None = None,
 ) -> Backtest:
     """`refitted` has `coverage_tests` of the model's own simulated and refitted samples, for the verdict."""
-    n, level, horizon = len(forecasts.y), forecasts.level, forecasts.horizon
+    n = len(forecasts.y)
+    level = forecasts.level
+    horizon = forecasts.horizon
     lags = whole_number("dq_lags", dq_lags, 0, 100)
     period = forecasts.period
     if horizon > 1 and n < 3 * horizon:
         raise InputError(f"a horizon of {horizon:,} {period}s needs at least {3 * horizon:,} rows, got {n:,}")
     if n < 2:
         raise InputError(f"a backtest needs at least 2 {period}s, got {n}")
-    cost = 300 * n * level * (1 if forecasts.es is None else 3) + 100 * lags**2 + (0 if horizon == 1 else 60 * n)
+    cost = _cost_of_a_sample(forecasts, lags)
     simulation = Simulation(simulation_count(simulations, cost, 20_000), whole_number("seed", seed, 0), jobs)
     null: Null = Independent(n, level)
     if horizon > 1:
         null = Overlapping(_filled(forecasts.y), _filled(forecasts.var), level, horizon, simulation)
     given = forecasts.reordered(subsample_order(n, horizon))
-    es_days, pit_days = given.es_days, given.pit_days
+    es_days = given.es_days
+    pit_days = given.pit_days
 
     def draw(rng: np.random.Generator, size: int) -> Floats:
         tail = null.draw(rng, size)
@@ -189,7 +215,8 @@ def backtest_arrays(
     hits = Hits.from_flags(given.hits)
     statistics = _statistics(given, lags, hits, Hits.from_flags(given.hits[es_days]), given.excesses, given.tail)
     observed = {name: float(one[0]) for name, one in statistics.items()}
-    rank, cautions = 0, []
+    rank = 0
+    cautions = []
     if _has_dq(given, lags):
         rank = int(hit_statistics(hits, _filled(given.var), level, lags)[0, 3])
     else:
@@ -207,6 +234,8 @@ def backtest_arrays(
     joint = joint_test(list(observed.values()), draws if refitted is None else refitted, _shares(names), valid)
     separate = dict(zip(names, joint.separate, strict=True))
     latest, worst = traffic_lights(forecasts)
+    p_clustering = clustering_p_value(given.hits) if horizon == 1 else math.nan
+    rejected = joint.p_value <= SIGNIFICANCE
     return Backtest(
         level=level,
         observations=n,
@@ -224,8 +253,8 @@ def backtest_arrays(
         verdict_samples=joint.simulations,
         verdict_size=joint.size,
         simulations=simulation.count,
-        p_clustering=clustering_p_value(given.hits) if horizon == 1 else math.nan,
-        faults=faults(given, separate, lags, simulation) if joint.p_value <= SIGNIFICANCE else [],
+        p_clustering=p_clustering,
+        faults=faults(given, separate, lags, simulation) if rejected else [],
         refitted=refitted is not None,
         horizon=horizon,
         es=_shortfall_tests(given, outcomes),

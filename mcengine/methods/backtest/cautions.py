@@ -13,7 +13,8 @@ from mcengine.methods.backtest.forecasts import RiskForecasts
 
 def left_out(given: Columns, tested: pd.Index) -> list[str]:
     """`given` has all the desk's days."""
-    y, var = given.series["returns"], given.series["var"]
+    y = given.series["returns"]
+    var = given.series["var"]
     out = ~y.index.isin(tested)
     if not out.any():
         return []
@@ -40,7 +41,8 @@ def counted_as_hits(model: RiskForecasts) -> list[str]:
 
 
 def skipped_dates(dates: pd.Index) -> list[str]:
-    if not (skips := skipped_periods(dates)).any():
+    skips = skipped_periods(dates)
+    if not skips.any():
         return []
     at = int(skips.argmax())
     return [f"the dates jump from {label(dates[at - 1])} to {label(dates[at])}, and the rows are taken as consecutive"]
@@ -83,4 +85,6 @@ def _moves_in_steps(var: np.ndarray, es: np.ndarray) -> bool:
     """Unlike a model that is only updated seldom, a window of past losses also changes the ratio of ES to VaR."""
     if len(es) < 50 or var.min() <= 0:
         return False
-    return bool(np.mean(np.isclose(es[1:], es[:-1], rtol=1e-9, atol=0)) > 0.7 and np.ptp(es / var) > 0.02)
+    seldom_moves = np.mean(np.isclose(es[1:], es[:-1], rtol=1e-9, atol=0)) > 0.7
+    ratio_changes = np.ptp(es / var) > 0.02
+    return bool(seldom_moves and ratio_changes)

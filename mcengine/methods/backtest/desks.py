@@ -37,11 +37,13 @@ def one_each(name: str, values: list[Any], count: int) -> list[Any]:
 def _without_blanks(values: Any) -> tuple[Any, list[bool] | None]:
     """A list of columns with None among them as a table, and which of its places are filled."""
     if isinstance(values, dict):
-        return {name: column for name, column in values.items() if column is not None} or None, None
+        present = {name: column for name, column in values.items() if column is not None}
+        return present or None, None
     if not isinstance(values, list | tuple) or not all(one is None or isinstance(one, pd.Series) for one in values):
         return values, None
     given = [one for one in values if one is not None]
-    return pd.concat(given, axis=1, sort=False) if given else None, [one is not None for one in values]
+    table = pd.concat(given, axis=1, sort=False) if given else None
+    return table, [one is not None for one in values]
 
 
 def _paired(role: str, frame: pd.DataFrame, places: list[bool] | None, names: list[str]) -> list[pd.Series | None]:
@@ -60,8 +62,10 @@ def _paired(role: str, frame: pd.DataFrame, places: list[bool] | None, names: li
             f"give one es for each of the {counted(len(names), 'VaR column')}, in their order; got {len(columns)}. "
             "For a VaR that has none, write --es none, or None in a list"
         )
-    if role == "returns" and (lacking := [n for n, one in zip(names, columns, strict=False) if one is None]):
-        raise InputError(f"{lacking[0]} has no returns")
+    if role == "returns":
+        for name, column in zip(names, columns, strict=False):
+            if column is None:
+                raise InputError(f"{name} has no returns")
     return one_each(f"{role} column", columns, len(names))
 
 
@@ -76,8 +80,10 @@ def pair_columns(given: Mapping[str, Any]) -> list[Columns]:
     paired = {role: _paired(role, frame, tables[role][1], names) for role, frame in frames.items()}
     found = []
     for place, name in enumerate(names):
-        series = {role: one for role, columns in paired.items() if (one := columns[place]) is not None}
-        found.append(Columns(name if names.count(name) == 1 else f"{name} on {series['returns'].name}", series))
+        by_role = {role: columns[place] for role, columns in paired.items()}
+        series = {role: column for role, column in by_role.items() if column is not None}
+        unique_name = name if names.count(name) == 1 else f"{name} on {series['returns'].name}"
+        found.append(Columns(unique_name, series))
     if len({one.name for one in found}) < len(found):
         raise InputError("the VaR columns need different names")
     if "pit" in frames and frames["pit"].shape[1] == 1 and sum(map(_has_pit, by_desk(found))) > 1:

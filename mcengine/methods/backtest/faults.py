@@ -26,19 +26,20 @@ def _log_choose(n: int, k: "int | Floats") -> Floats:
 
 def clustering_p_value(hits: Flags) -> float:
     """The chance of so many hits that follow a hit, given their number k, which is hypergeometric."""
-    n, k = len(hits), int(hits.sum())
+    n = len(hits)
+    k = int(hits.sum())
     pairs = int(np.sum(hits[1:] & hits[:-1]))
     if not pairs:
         return 1.0
     runs = np.arange(1.0, k - pairs + 1)
-    return min(
-        float(np.exp(_log_choose(k - 1, runs - 1) + _log_choose(n - k + 1, runs) - _log_choose(n, k)).sum()), 1.0
-    )
+    log_chances = _log_choose(k - 1, runs - 1) + _log_choose(n - k + 1, runs) - _log_choose(n, k)
+    return min(float(np.exp(log_chances).sum()), 1.0)
 
 
 def _predictability_p_value(hits: Flags, var: Floats, lags: int, simulation: Simulation) -> float:
     """DQ about the observed hit rate."""
-    n, rate = len(hits), float(hits.mean())
+    n = len(hits)
+    rate = float(hits.mean())
     if not 0 < rate < 1 or n < 2 * lags + 2:
         return 1.0
 
@@ -59,7 +60,8 @@ def _predictability_p_value(hits: Flags, var: Floats, lags: int, simulation: Sim
 def _one_day_faults(
     given: RiskForecasts, p_values: dict[str, float], threshold: float, lags: int, simulation: Simulation
 ) -> list[str]:
-    hits, found = given.hits, []
+    hits = given.hits
+    found = []
     if clustering_p_value(hits) <= threshold:
         found.append(f"its hits cluster ({np.sum(hits[1:] & hits[:-1]):,} came the {given.period} after another)")
     elif p_values.get("dq", 1) <= SIGNIFICANCE:
@@ -80,17 +82,24 @@ def _one_day_faults(
 def _low_shortfall(given: RiskForecasts) -> str:
     """The tests remember their highest evidence, so the fault may lie in an early part of the sample alone."""
     assert given.es is not None
-    hits, days = Hits.from_flags(given.hits[given.es_days]), np.flatnonzero(given.hits & given.es_days)
+    hits = Hits.from_flags(given.hits[given.es_days])
+    days = np.flatnonzero(given.hits & given.es_days)
     overruns = np.cumsum(-given.y[days]) / np.cumsum(given.es[days]) - 1  # of the hits so far
-    peak, expected, remark = len(days) - 1, np.full(len(days), given.level * hits.n), ""
+    peak = len(days) - 1
+    expected = np.full(len(days), given.level * hits.n)
+    remark = ""
     if given.horizon == 1:
-        path, expected = evidence(hits, given.excesses, given.level), given.level * (hits.days + 1.0)
-        if path.max() < -math.log(SIGNIFICANCE):
-            path, expected = excess_evidence(given.excesses), np.arange(1.0, len(days) + 1)
+        enough_evidence = -math.log(SIGNIFICANCE)
+        path = evidence(hits, given.excesses, given.level)
+        expected = given.level * (hits.days + 1.0)
+        if path.max() < enough_evidence:
+            path = excess_evidence(given.excesses)
+            expected = np.arange(1.0, len(days) + 1)
             remark = " (judged given their number, unlike the e-value)"
-        if path[-1] < -math.log(SIGNIFICANCE) or overruns[-1] < _LEAST_OVERRUN:
+        if path[-1] < enough_evidence or overruns[-1] < _LEAST_OVERRUN:
             peak = int(path.argmax())
-    text, which = "its expected shortfall is too low", "the hits"
+    text = "its expected shortfall is too low"
+    which = "the hits"
     if peak < len(days) - 1:
         text = f"its expected shortfall was too low up to {label(given.labels[days[peak]])}, when the evidence peaked"
         which = "the hits until then"
@@ -101,7 +110,8 @@ def _low_shortfall(given: RiskForecasts) -> str:
 
 
 def _wrong_count(given: RiskForecasts) -> str:
-    count, expected = int(given.hits.sum()), len(given.y) * given.level
+    count = int(given.hits.sum())
+    expected = len(given.y) * given.level
     amount, risk = ("many", "understates") if count > expected else ("few", "overstates")
     text = f"it has too {amount} hits ({count:,} for {expected:,.1f} expected)"
     # Missing days add hits, and days with no position have none, whatever the VaR's size.

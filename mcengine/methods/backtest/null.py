@@ -13,6 +13,7 @@ from mcengine.methods.monte_carlo import Simulation
 from mcengine.methods.overlap import ErrorModel
 
 _JITTER = 0.1  # of the daily shocks' size, so that no sums tie
+_MOST_SUMS = 4_000_000
 
 
 class Tail(NamedTuple):
@@ -43,7 +44,8 @@ def subsample_order(n: int, horizon: int) -> Integers:
 
 class Independent:
     def __init__(self, n: int, level: float) -> None:
-        self._n, self._level = n, level
+        self._n = n
+        self._level = level
         self.block = null_block(n, level)
 
     def draw(self, rng: np.random.Generator, size: int) -> Tail:
@@ -59,12 +61,16 @@ class Overlapping:
     """
 
     def __init__(self, y: Floats, var: Floats, level: float, horizon: int, simulation: Simulation) -> None:
-        self._level, self._horizon, self._order = level, horizon, subsample_order(len(y), horizon)
+        self._level = level
+        self._horizon = horizon
+        self._order = subsample_order(len(y), horizon)
         self.block = int(np.clip(200_000 // len(y), 1, 1000))
-        daily = ErrorModel(y, horizon).innovations[: len(y)] / (var if var.min() > 0 else 1.0)
+        scale = var if var.min() > 0 else 1.0
+        daily = ErrorModel(y, horizon).innovations[: len(y)] / scale
         self._pool = (daily - daily.mean()) / daily.std()
         # Enough sums that their quantile's error is nothing beside that of the sample's hit rate.
-        rows = math.ceil(min(max(simulation.count * len(y), 100 * horizon / level), 4_000_000) / len(y))
+        wanted = max(simulation.count * len(y), 100 * horizon / level)
+        rows = math.ceil(min(wanted, _MOST_SUMS) / len(y))
         sums = self._sums(np.random.default_rng([simulation.seed, 1]), rows).ravel()
         kept = math.ceil(level * len(sums))
         self._lowest = np.sort(np.partition(sums, kept)[: kept + 1])

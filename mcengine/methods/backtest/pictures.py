@@ -22,7 +22,8 @@ def _days(forecasts: RiskForecasts) -> np.ndarray:
 
 def draw_forecasts(panel: Axes, levels: list[RiskForecasts], title: str) -> None:
     """One model's returns, and its lines and hits in one colour for each level."""
-    x, y = _days(levels[0]), levels[0].y
+    x = _days(levels[0])
+    y = levels[0].y
     panel.plot(x, y, color=GREY, linewidth=0.5)
     for index, one in enumerate(levels):
         colour = line_style(index)["color"]

@@ -21,10 +21,23 @@ _ROUNDING = 0.005
 
 def _are_alike(one: RiskForecasts, other: RiskForecasts, with_es: bool) -> bool:
     """A difference as small as rounding can be significant, since it hardly varies, but means nothing."""
-    pairs = [(one.var, other.var), (one.es, other.es)][: 1 + with_es]
-    return all(
-        a is not None and b is not None and np.abs(a - b).max() <= _ROUNDING * np.abs(a).mean() for a, b in pairs
-    )
+    pairs: list[tuple[Floats | None, Floats | None]] = [(one.var, other.var)]
+    if with_es:
+        pairs.append((one.es, other.es))
+    for own, theirs in pairs:
+        if own is None or theirs is None:
+            return False
+        if not np.abs(own - theirs).max() <= _ROUNDING * np.abs(own).mean():
+            return False
+    return True
+
+
+def _losses(models: list[RiskForecasts], level: float) -> tuple[str, Floats]:
+    """The loss's name, and a column of it for each model."""
+    joint = [fz0_losses(one.y, one.var, one.es, level) for one in models if one.es is not None and one.es.min() > 0]
+    if len(joint) == len(models):
+        return "FZ0", np.column_stack(joint)
+    return "tick", np.column_stack([tick_losses(one.y + one.var, level) for one in models])
 
 
 def _confidence_set(losses: Floats, twins: list[int], horizon: int, seed: int) -> Floats:
@@ -54,11 +67,9 @@ def ranks(models: Mapping[str, RiskForecasts], seed: int) -> dict[str, Rank]:
         if shared.sum() < 2:
             continue
         rivals = {name: model.take(shared) for name, model in rivals.items()}
-        joint = [fz0_losses(m.y, m.var, m.es, level) for m in rivals.values() if m.es is not None and m.es.min() > 0]
-        kind = "FZ0" if len(joint) == len(rivals) else "tick"
-        losses = np.column_stack(joint if kind == "FZ0" else [tick_losses(m.y + m.var, level) for m in rivals.values()])
-        means = losses.mean(axis=0)
         listed = list(rivals.values())
+        kind, losses = _losses(listed, level)
+        means = losses.mean(axis=0)
         alike = [[_are_alike(model, other, kind == "FZ0") for other in listed] for model in listed]
         p_values = _confidence_set(losses, [row.index(True) for row in alike], listed[0].horizon, seed)
         for name, mean, p in zip(rivals, means.tolist(), p_values.tolist(), strict=True):

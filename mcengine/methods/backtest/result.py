@@ -289,7 +289,8 @@ class Backtest:
             *self._source_lines(),
             f"  {'':<21}{'statistic':>10}{'df':>4}{'asymptotic p':>14}  finite-sample p",
         ]
-        for title, test in ({_TITLES[name]: test for name, test in self.tests.items()} | self._shortfall_tests).items():
+        titled = {_TITLES[name]: test for name, test in self.tests.items()}
+        for title, test in (titled | self._shortfall_tests).items():
             if math.isnan(test.statistic):
                 continue
             exact = p_with_error(test.p_exact, test.p_exact_se, self.simulations)
@@ -298,7 +299,8 @@ class Backtest:
             lines.append(f"  clustering, given the number of hits: p = {p_text(self.p_clustering)}")
         if self.es is not None:
             lines.append(_shortfall_line(self.es))
-        light, worst = self.traffic_light, self.worst_window
+        light = self.traffic_light
+        worst = self.worst_window
         unit = f"{self.period}s" if self.horizon == 1 else f"separate {self.horizon}-{self.period} periods, on average"
         lines.append(
             f"  traffic light {light.zone} ({counted(light.hits, 'hit')} in the last {light.observations} {unit}); "
@@ -339,7 +341,8 @@ def ranking_table(tests: Iterable[tuple[str, Backtest]]) -> pd.DataFrame:
     groups: dict[tuple[object, ...], int] = {}
     rows = []
     for name, test in tests:
-        if (rank := test.ranking) is not None:
+        rank = test.ranking
+        if rank is not None:
             group = groups.setdefault((test.level, *rank.among), len(groups) + 1)
             place = [getattr(rank, key) for key in ranked]
             rows.append([name, test.level, *place, test.hits, test.expected_hits, test.p_verdict, group])
@@ -402,6 +405,7 @@ class Backtests(Mapping[str, Backtest]):
 
     def __repr__(self) -> str:
         parts = [f"{name}\n{found!r}" for name, found in self.items()]
-        if len(ranking := self.ranking):
+        ranking = self.ranking
+        if len(ranking):
             parts.append(ranking_text(ranking, min(test.verdict_samples for test in self.values())))
         return "\n\n".join(parts)

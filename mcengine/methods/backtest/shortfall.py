@@ -16,8 +16,8 @@ _STAKES = np.array([0.2, 0.4, 0.8, 2.0])  # times the level
 
 def z2(y: Floats, var: Floats, es: Floats, level: float) -> float:
     """Acerbi and Szekely's (2014) statistic: 0 on average, and negative if risk is understated."""
-    hits, n = y < -var, np.isfinite(y + var + es).sum()
-    hits &= np.isfinite(es)
+    n = np.isfinite(y + var + es).sum()
+    hits = (y < -var) & np.isfinite(es)
     if not n or (es < 0).any() or (es[hits] == 0).any():
         return math.nan
     return float(1 + np.sum(y[hits] / es[hits]) / (level * n))
@@ -26,7 +26,9 @@ def z2(y: Floats, var: Floats, es: Floats, level: float) -> float:
 def _within_rows(values: Floats, hits: Hits) -> Floats:
     """Running sums that begin again with each sequence."""
     totals = np.cumsum(values)
-    return np.asarray(totals - np.r_[0, totals][np.searchsorted(hits.rows, hits.rows)])
+    row_starts = np.searchsorted(hits.rows, hits.rows)
+    before_row = np.r_[0, totals][row_starts]
+    return np.asarray(totals - before_row)
 
 
 def e_process(hits: Hits, excesses: Floats, level: float, horizon: int) -> tuple[Floats, Floats]:
@@ -41,7 +43,8 @@ def e_process(hits: Hits, excesses: Floats, level: float, horizon: int) -> tuple
     bets = _bets(excesses, level)
     finals = []
     for gains, cost in bets:
-        won = np.bincount(hits.rows * horizon + subsample, gains, hits.size * horizon).reshape(hits.size, horizon)
+        wealth_numbers = hits.rows * horizon + subsample  # one for each subsample of each sequence
+        won = np.bincount(wealth_numbers, weights=gains, minlength=hits.size * horizon).reshape(hits.size, horizon)
         finals.append(won + lengths * cost)
     final = np.logaddexp.reduce(np.hstack(finals), axis=1) - math.log(len(_STAKES) * horizon)
     if horizon > 1:
@@ -77,25 +80,40 @@ def excess_evidence(excesses: Floats) -> Floats:
 
 def du_escanciano(hits: Hits, transforms: Floats, level: float) -> tuple[Floats, Floats]:
     """The standardised mean of H = max(level - u, 0) / level, and Box and Pierce's statistic of H - level / 2."""
-    n, lags, mean = hits.n, min(DU_ESCANCIANO_LAGS, hits.n - 1), level / 2
-    depths = 1 - transforms / level
+    n = hits.n
+    lags = min(DU_ESCANCIANO_LAGS, n - 1)
+    mean = level / 2
+    depths = 1 - transforms / level  # H on the hits; it is 0 on other days
     totals = hits.sums(depths)
     unconditional = (totals - n * mean) / math.sqrt(n * level * (1 / 3 - level / 4))
-    # Products of the depths of hits that are 0 to `lags` days apart. The gap keeps the sequences from meeting.
-    places = hits.rows * (n + lags) + hits.days
-    products = np.zeros((hits.size, lags + 1))
-    for step in range(1, lags + 1):
-        near = np.flatnonzero(places[step:] - places[:-step] <= lags)
-        np.add.at(products, (hits.rows[near], places[near + step] - places[near]), depths[near] * depths[near + step])
+
+    # A covariance is the mean of (H[t] - mean) (H[t - lag] - mean). Multiplied out, it has the products of depths, and
+    # each depth twice, except those of the first and last `lag` days, which lack a partner on one side.
     variance = (hits.sums(depths**2) - 2 * mean * totals) / n + mean**2
-    # A covariance is the mean of (H[t] - mean) (H[t - lag] - mean). Multiplied out, it has each depth twice,
-    # except those of the first and last `lag` days, which lack a partner on one side.
+    products = _lagged_products(hits, depths, lags)
     at_ends = np.flatnonzero((hits.days < lags) | (hits.days >= n - lags))
-    rows, days = hits.rows[at_ends], hits.days[at_ends]
+    end_rows = hits.rows[at_ends]
+    end_days = hits.days[at_ends]
+    end_depths = depths[at_ends]
     squares = np.zeros(hits.size)
     for lag in range(1, lags + 1):
-        partners_lacking = (days < lag).astype(float) + (days >= n - lag)
-        paired = 2 * totals - np.bincount(rows, depths[at_ends] * partners_lacking, hits.size)
+        without_earlier = np.where(end_days < lag, end_depths, 0.0)
+        without_later = np.where(end_days >= n - lag, end_depths, 0.0)
+        unpaired = np.bincount(end_rows, weights=without_earlier + without_later, minlength=hits.size)
+        paired = 2 * totals - unpaired
         covariance = (products[:, lag] - mean * paired) / (n - lag) + mean**2
         squares += covariance**2
     return unconditional, n * squares / variance**2
+
+
+def _lagged_products(hits: Hits, depths: Floats, lags: int) -> Floats:
+    """Entry [row, lag] sums the products of the depths of that sequence's hits that are `lag` days apart."""
+    # All sequences lie on one line, with gaps that keep a hit from pairing with one of the next sequence.
+    places = hits.rows.astype(np.int64, copy=False) * (hits.n + lags) + hits.days
+    products = np.zeros((hits.size, lags + 1))
+    for step in range(1, lags + 1):  # hits that are more than `lags` hits apart are also more days apart
+        earlier = np.flatnonzero(places[step:] - places[:-step] <= lags)
+        later = earlier + step
+        days_apart = places[later] - places[earlier]
+        np.add.at(products, (hits.rows[earlier], days_apart), depths[earlier] * depths[later])
+    return products

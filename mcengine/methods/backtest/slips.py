@@ -49,7 +49,8 @@ def _is_called_a_loss(name: str) -> bool:
 
 def _filled_with_zeros(model: RiskForecasts, names: dict[str, str]) -> list[str]:
     """A 0 that stands for no value is a hit for certain in a VaR, and never one in a return."""
-    found, times = [], instants(model.labels)
+    found = []
+    times = instants(model.labels)
     if times is not None and model.period == "day":
         weekend = times.day_of_week >= 5
         if weekend.sum() >= 4 and not model.y[weekend].any():
@@ -71,7 +72,9 @@ def has_the_other_sign(y: Floats, var: Floats, level: float) -> bool:
 
     Nothing can show the sign of symmetric returns.
     """
-    lower, upper, expected = int(np.sum(y < -var)), int(np.sum(y > var)), level * len(y)
+    lower = int(np.sum(y < -var))
+    upper = int(np.sum(y > var))
+    expected = level * len(y)
     if lower > expected / 2 or not lower < upper <= 5 * expected + 5:
         return False
     if y.min() >= 0 or special.bdtr(lower, lower + upper, 0.5) < 0.02:
@@ -86,7 +89,9 @@ def _sign_and_unit(name: str, model: RiskForecasts, var_as: str) -> list[str]:
     active = (model.y != 0) | (model.var != 0)
     if not active.any():
         return []
-    y, losses, level = model.y[active], model.var[active], model.level
+    y = model.y[active]
+    losses = model.var[active]
+    level = model.level
     rate = np.mean(y < -losses)
     flipped = np.mean(y < losses)
     if rate > 0.5 + level / 2 and flipped < rate / 2:
@@ -102,7 +107,9 @@ def _sign_and_unit(name: str, model: RiskForecasts, var_as: str) -> list[str]:
 
 
 def _transforms(model: RiskForecasts, names: dict[str, str]) -> list[str]:
-    pit, hits, doubts = model.pit, model.hits, []
+    pit = model.pit
+    hits = model.hits
+    doubts = []
     assert pit is not None
     if ((pit < 0) | (pit > 1)).any():
         raise InputError(f"{names['pit']} must lie from 0 to 1 to be a probability transform")
@@ -129,15 +136,18 @@ def has_seen_its_day(y: Floats, var: Floats) -> bool:
     usable = (var[1:] > 0) & (var[:-1] > 0)
     if usable.sum() < 20:
         return False
-    loss, today, yesterday = -y[1:][usable], var[1:][usable], var[:-1][usable]
+    loss = -y[1:][usable]
+    today = var[1:][usable]
+    yesterday = var[:-1][usable]
     move = np.log(today / yesterday)
     # Size for a symmetric model, and sign too for one with leverage.
-    if max(_rank_correlation(move, news / today) for news in (np.abs(loss), loss)) > max(
-        0.35, 4.5 / math.sqrt(len(move))
-    ):
+    with_size = _rank_correlation(move, np.abs(loss) / today)
+    with_sign = _rank_correlation(move, loss / today)
+    if max(with_size, with_sign) > max(0.35, 4.5 / math.sqrt(len(move))):
         return True
     # A historical quantile seldom moves. Taken over a window that ends today, it rises only on a day of great loss.
-    rose, great = move > 1e-9, loss > 0.9 * yesterday
+    rose = move > 1e-9
+    great = loss > 0.9 * yesterday
     together = int(np.sum(rose & great))
     return bool(together > 0.75 * rose.sum() and special.bdtrc(together - 1, int(rose.sum()), great.mean()) < 1e-5)
 
@@ -150,8 +160,7 @@ def look_ahead(name: str, y: Floats, var: Floats, horizon: int, period: str = "d
             f"{name} moves with the same {period}'s return, so it seems to have seen its own {period}, and its "
             'backtest means nothing; shift it down one row (with arch, forecast with align="target")'
         ]
-    daily = ErrorModel(y, horizon).innovations
-    seen = next((days for days in range(horizon, 0, -1) if has_seen_its_day(daily[days - 1 :][: len(y)], var)), 0)
+    seen = _days_seen(y, var, horizon)
     if not seen:
         return []
     return [
@@ -160,8 +169,18 @@ def look_ahead(name: str, y: Floats, var: Floats, horizon: int, period: str = "d
     ]
 
 
+def _days_seen(y: Floats, var: Floats, horizon: int) -> int:
+    """The last day within its own return that the VaR moves with, counted from 1; 0 if there is none."""
+    daily = ErrorModel(y, horizon).innovations
+    for day in range(horizon, 0, -1):
+        if has_seen_its_day(daily[day - 1 :][: len(y)], var):
+            return day
+    return 0
+
+
 def _overlap(name: str, y: Floats, horizon: int, period: str) -> list[str]:
-    if (periods := summed_periods(y)) > horizon:
+    periods = summed_periods(y)
+    if periods > horizon:
         return [
             f"{name} looks like overlapping sums of {periods} {period}s, on which even a correct VaR is nearly always "
             f"rejected; use --horizon {periods}"
@@ -176,7 +195,8 @@ def _overlap(name: str, y: Floats, horizon: int, period: str) -> list[str]:
 
 
 def _check_shortfall(model: RiskForecasts, names: dict[str, str], var_as: str) -> None:
-    es, var = model.es, model.var
+    es = model.es
+    var = model.var
     assert es is not None
     low = es < var - ROUNDING * np.abs(var)
     if not low.any():
@@ -184,7 +204,8 @@ def _check_shortfall(model: RiskForecasts, names: dict[str, str], var_as: str) -
     advice = "are they from one model and level?" if model.es_days.any() else "are the columns swapped?"
     if (es * var < 0)[low].all():
         advice = "give both the same sign"
-    day, sign = int(low.argmax()), 1 if var_as == "loss" else -1
+    day = int(low.argmax())
+    sign = 1 if var_as == "loss" else -1
     raise InputError(
         f"expected shortfall must be a greater loss than VaR, or equal, but {names['es']} is {sign * es[day]:g} and "
         f"{names['var']} {sign * var[day]:g} at {label(model.labels[day])} "

@@ -16,9 +16,10 @@ _BASEL_DAYS = 250
 
 def window_hits(forecasts: RiskForecasts) -> tuple[int, Integers]:
     """The separate periods in a window, and all the hits in each window; the last ends on the last day."""
-    hits, step = forecasts.hits, forecasts.horizon
-    size = max(min(_BASEL_DAYS, len(hits)) // step, 1)
-    return size, np.convolve(hits.astype(np.int64), np.ones(size * step, np.int64), "valid")
+    hits = forecasts.hits
+    size = max(min(_BASEL_DAYS, len(hits)) // forecasts.horizon, 1)
+    window = np.ones(size * forecasts.horizon, np.int64)
+    return size, np.convolve(hits.astype(np.int64), window, "valid")
 
 
 def separate_hits(counts: Integers, horizon: int) -> Integers:
@@ -33,16 +34,25 @@ def zone_starts(size: int, level: float) -> tuple[int, int]:
     return yellow, red
 
 
+def _zone(count: int, yellow_from: int, red_from: int) -> str:
+    if count >= red_from:
+        return "red"
+    if count >= yellow_from:
+        return "yellow"
+    return "green"
+
+
 def traffic_lights(forecasts: RiskForecasts) -> tuple[TrafficLight, TrafficLight]:
     """Of the last window, and of the first that has the most hits."""
     size, counts = window_hits(forecasts)
-    starts = zone_starts(size, forecasts.level)
-    dates, separate = forecasts.labels, separate_hits(counts, forecasts.horizon)
+    yellow_from, red_from = zone_starts(size, forecasts.level)
+    dates = forecasts.labels
+    separate = separate_hits(counts, forecasts.horizon)
 
     def light(window: int) -> TrafficLight:
         count = int(separate[window])
         return TrafficLight(
-            zone=("green", "yellow", "red")[sum(count >= start for start in starts)],
+            zone=_zone(count, yellow_from, red_from),
             observations=size,
             hits=count,
             probability=float(special.bdtr(count, size, forecasts.level)),

@@ -68,14 +68,21 @@ def bounds(
     Notes
     -----
     The perfect-foresight rate ``R*[t]`` is the mean of `term` short rates, from t on.
-    If the long rate R is its
-    expectation, then ``var(R) <= var(R*)``. For a Gaussian AR(1) short rate, each estimator of these variances is a
-    quadratic form in normal variables, and so has an exact law.
+    If the long rate R is its expectation, then ``var(R) <= var(R*)``. For a Gaussian AR(1) short rate, each estimator
+    of these variances is a quadratic form in normal variables, and so has an exact law.
 
     References
     ----------
     Flavin, M. A. (1983). Excess volatility in the financial markets: a reassessment of the empirical evidence.
     Journal of Political Economy 91, 929-956.
+
+    Examples
+    --------
+    >>> laws = mcengine.bounds(term=80, rho=0.95, observations=100)
+    >>> chance = laws["own-mean"].p_violation  # that a rational long rate breaks the bound
+    >>> data = mcengine.read_table(mcengine.example("monthly"))
+    >>> found = mcengine.bounds(data["short_rate"], data["long_rate"], term=120)
+    >>> verdict = found.observed["own-mean"].verdict
     """
     term = whole_number("term", term, 2)
     size = None if observations is None else whole_number("observations", observations, 4)
@@ -88,35 +95,40 @@ def bounds(
         raise InputError("give both the short and the long rate")
     if not 0 <= number_between("discount", discount) < 0.5:
         raise InputError(f"discount is a rate a period, such as 0.01; got {discount:g}")
-    r, big_r = (single(name, frame) for name, frame in align({"short": short, "long": long}).items())
-    check_regular(r.index)
-    if len(r) < (needed := term - 1 + (size or 4)):
-        raise InputError(f"a term of {term} needs at least {needed} rows, got {len(r)}; is it in the data's periods?")
-    size = size or len(r) - term + 1
-    r = r.iloc[: size + term - 1]
-    big_r = big_r.iloc[: size + term - 1]
-    model = _fitted_model(r, big_r, term, rho, size)
-    centre = r.mean() if mean is None else number_between("mean", mean)
+    data = align({"short": short, "long": long})
+    short_rate = single("short", data["short"])
+    long_rate = single("long", data["long"])
+    check_regular(short_rate.index)
+    rows = len(short_rate)
+    least_size = 4 if size is None else size
+    needed = term - 1 + least_size
+    if rows < needed:
+        raise InputError(f"a term of {term} needs at least {needed} rows, got {rows}; is it in the data's periods?")
+    size = size or rows - term + 1
+    rows = size + term - 1
+    short_rate = short_rate.iloc[:rows]
+    long_rate = long_rate.iloc[:rows]
+    model = _fitted_model(short_rate, long_rate, term, rho, size)
+
+    centre = short_rate.mean() if mean is None else number_between("mean", mean)
     values = {
-        name: Estimator(name, term, size).variances((r - centre).to_numpy(), (big_r - centre).to_numpy())
+        name: Estimator(name, term, size).variances((short_rate - centre).to_numpy(), (long_rate - centre).to_numpy())
         for name in ESTIMATORS
         if name != "known-mean" or mean is not None
     }
     high_rho = None
     verdict_rho = model.rho
     if rho is None:
-        high_rho = highest_plausible(model.rho, len(r))
-        verdict_rho = for_verdict(r.to_numpy(), big_r.to_numpy(), term, model.rho)
+        high_rho = highest_plausible(model.rho, rows)
+        verdict_rho = for_verdict(short_rate.to_numpy(), long_rate.to_numpy(), term, model.rho)
     wild = {}
-    if volatility_changes(r.to_numpy(), model.rho):
+    if volatility_changes(short_rate.to_numpy(), model.rho):
         ratios = {name: bound / variance for name, (variance, bound) in values.items()}
-        wild = wild_p_values(r.to_numpy(), dataclasses.replace(model, rho=verdict_rho), ratios)
-    weights = (1 + discount) ** -np.arange(term, dtype=float)
-    gamma = 1 - 1 / weights.sum()
-    yields = (big_r - gamma * big_r.shift(-1)) / (1 - gamma)
-    held = HoldingPeriod.from_moments(float(yields.std()), float(r.iloc[:-1].std()), gamma, model.rho, len(r) - 1)
-    laws, observed = _observe(model, values, high_rho, verdict_rho, wild, _unit_doubts(r, big_r), held)
-    rates, noncentral = noncentral_moments(r, big_r, term, discount)
+        wild = wild_p_values(short_rate.to_numpy(), dataclasses.replace(model, rho=verdict_rho), ratios)
+
+    held = _holding_period(short_rate, long_rate, model, discount)
+    laws, observed = _observe(model, values, high_rho, verdict_rho, wild, _unit_doubts(short_rate, long_rate), held)
+    rates, noncentral = noncentral_moments(short_rate, long_rate, term, discount)
     return VarianceBounds(
         model=model,
         laws=laws,
@@ -129,15 +141,22 @@ def bounds(
     )
 
 
+def _holding_period(short: pd.Series, long: pd.Series, model: BoundsModel, discount: float) -> HoldingPeriod:
+    weights = (1 + discount) ** -np.arange(model.term, dtype=float)
+    gamma = 1 - 1 / weights.sum()
+    yields = (long - gamma * long.shift(-1)) / (1 - gamma)
+    short_sd = float(short.iloc[:-1].std())
+    return HoldingPeriod.from_moments(float(yields.std()), short_sd, gamma, model.rho, len(short) - 1)
+
+
 def _unit_doubts(short: pd.Series, long: pd.Series) -> list[str]:
     """Near zero rates one level can be many times the other, but then it does not also move that much more."""
-    size, movement = math.sqrt((long**2).mean() / (short**2).mean()), long.std() / short.std()
+    size = math.sqrt((long**2).mean() / (short**2).mean())
+    movement = long.std() / short.std()
     if 1 / 20 < size < 20 and not (size > 3 and movement > 3):
         return []
-    warn(
-        doubt
-        := f"{short.name} and {long.name} differ greatly in size; are both in the same unit, such as per cent a year?"
-    )
+    doubt = f"{short.name} and {long.name} differ greatly in size; are both in the same unit, such as per cent a year?"
+    warn(doubt)
     return [doubt]
 
 
@@ -167,13 +186,14 @@ def _observe(
 ) -> tuple[dict[str, EstimatorLaw], dict[str, Observed]]:
     """`values` has each estimator's V and V*.
 
-    `high_rho` is None if rho was given, and `wild` is empty
-    if the exact law gives the verdict.
+    `high_rho` is None if rho was given, and `wild` is empty if the exact law gives the verdict.
     """
-    others = [
-        dataclasses.replace(model, rho=rho)
-        for rho in {high_rho or model.rho, model.rho if wild else verdict_rho} - {model.rho}
-    ]
+    other_rhos = set()
+    if high_rho is not None:
+        other_rhos.add(high_rho)
+    if not wild:
+        other_rhos.add(verdict_rho)
+    others = [dataclasses.replace(model, rho=rho) for rho in other_rhos - {model.rho}]
 
     def observe(name: str) -> Observed:
         variance, bound = values[name]

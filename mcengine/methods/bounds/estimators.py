@@ -22,9 +22,9 @@ def perfect_foresight(short: Floats, term: int, discount: float = 0.0) -> Floats
         weights = (1 + discount) ** -np.arange(term, dtype=float)
         return np.asarray(np.lib.stride_tricks.sliding_window_view(short, term, axis=-1) @ weights / weights.sum())
     totals = np.cumsum(short, axis=-1)
-    return np.asarray(
-        np.concatenate((totals[..., term - 1 : term], totals[..., term:] - totals[..., :-term]), axis=-1) / term
-    )
+    first_sum = totals[..., term - 1 : term]
+    later_sums = totals[..., term:] - totals[..., :-term]
+    return np.asarray(np.concatenate((first_sum, later_sums), axis=-1) / term)
 
 
 def _centred(rows: Floats) -> Floats:
@@ -82,7 +82,8 @@ class Estimator:
         trend = _centred(np.arange(size + 1.0))
         levels = levels - np.outer(levels @ trend, trend) / (trend @ trend)
         ordinates = np.fft.fft(levels[:, 1:] - PREWHITENING * levels[:, :-1]) / size
-        windows = linalg.circulant(np.bincount((np.arange(len(WINDOW)) - len(WINDOW) // 2) % size, WINDOW, size))
+        offsets = np.arange(len(WINDOW)) - len(WINDOW) // 2
+        windows = linalg.circulant(np.bincount(offsets % size, weights=WINDOW, minlength=size))
         if not self.smooth_zero:
             windows[0, 1:] = windows[1:, 0] = 0
         recolour = gain / (1 - 2 * PREWHITENING * np.cos(2 * np.pi * np.arange(size) / size) + PREWHITENING**2)

@@ -40,9 +40,8 @@ class BoundsModel:
     def root(self) -> Floats:
         """Row j is the short rate's response to its j-th independent shock."""
         length = self.observations + self.term - 1
-        rows = np.triu(linalg.toeplitz(self.rho ** np.arange(length, dtype=float))) * math.sqrt(
-            self.innovation_variance
-        )
+        decay = self.rho ** np.arange(length, dtype=float)
+        rows = np.triu(linalg.toeplitz(decay)) * math.sqrt(self.innovation_variance)
         rows[0] /= math.sqrt(1 - self.rho**2)
         return np.asarray(rows)
 
@@ -87,7 +86,8 @@ class EstimatorLaw:
         long = estimator.long(long_rate_slope(model.rho, model.term) * model.root)
         foresight = estimator.foresight(model.root)
         # The matrices of V and V*, as forms in the independent shocks.
-        self._long, self._foresight = long @ long.T, foresight @ foresight.T
+        self._long = long @ long.T
+        self._foresight = foresight @ foresight.T
         self._forms: dict[tuple[float, float], QuadraticForm] = {}
 
     def __repr__(self) -> str:

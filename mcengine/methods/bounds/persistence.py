@@ -15,7 +15,9 @@ _RULED_OUT = 2.576  # standard errors, for a 99% interval
 
 def highest_plausible(rho: float, rows: int, z: float = 1.96, least_se: float = 0.0) -> float:
     """The top of the interval of `z` standard errors around an OLS estimate, which is too low by (1 + 3 rho) / n."""
-    return min(rho + (1 + 3 * rho) / rows + z * max(math.sqrt((1 - rho**2) / rows), least_se), max(_HIGHEST, rho))
+    se = max(math.sqrt((1 - rho**2) / rows), least_se)
+    top = rho + (1 + 3 * rho) / rows + z * se
+    return min(top, max(_HIGHEST, rho))
 
 
 def implied_by_long_rate(short: Floats, long: Floats, term: int) -> float:
@@ -40,6 +42,7 @@ def for_verdict(short: Floats, long: Floats, term: int, estimate: float) -> floa
     """
     # Passing noise hides the short rate's persistence from OLS, but a rational long rate ignores it.
     shown = max(estimate, min(float(kernels.fit_ar(long).parameters[1]), _HIGHEST))
-    before, after = short[:-1] - short[:-1].mean(), short[1:] - short[1:].mean()
+    before = short[:-1] - short[:-1].mean()
+    after = short[1:] - short[1:].mean()
     robust_se = float(np.linalg.norm(before * (after - estimate * before)) / (before @ before))
     return min(implied_by_long_rate(short, long, term), highest_plausible(shown, len(short), _RULED_OUT, robust_se))

@@ -35,7 +35,6 @@ class HoldingPeriod:
 
     @classmethod
     def from_moments(cls, yield_sd: float, short_sd: float, gamma: float, rho: float, size: int) -> "HoldingPeriod":
-        # k^2 is the mean of the sample variance over the true one; summed in this form, it is stable near rho = 1.
         """Compute the bound, short_sd / sqrt(1 - gamma^2), from published moments.
 
         Parameters
@@ -54,6 +53,7 @@ class HoldingPeriod:
         HoldingPeriod
             With its correction.
         """
+        # k^2 is the mean of the sample variance over the true one; summed in this form, it is stable near rho = 1.
         lags = np.arange(1, size)
         k = math.sqrt(2 * np.sum((size - lags) * (1 - rho**lags)) / (size * (size - 1)))
         bound = short_sd / math.sqrt(1 - gamma**2)
@@ -180,7 +180,8 @@ class VarianceBounds:
         lines.append(
             "Asymptotic mean (s.d.): " + ", ".join(f"{name} {m['mean']:.4g} ({m['sd']:.4g})" for name, m in limits)
         )
-        if self.noncentral and (held := self.holding_period):
+        held = self.holding_period
+        if self.noncentral and held:
             lines.append(
                 f"\n{'Observed':<16}{'V':>11}{'V*':>11}{'D':>11}{'verdict p':>11}"
                 + "".join(f"{f'p at rho {rho:.3f}':>16}" for rho in (model.rho, self.high_rho) if rho is not None)

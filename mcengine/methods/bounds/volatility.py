@@ -35,7 +35,8 @@ def wild_p_values(
     short: Floats, model: BoundsModel, ratios: dict[str, float], count: int = SAMPLES, seed: int = 0
 ) -> dict[str, float]:
     """P(V* / V <= ratio) for each estimator, when the rate's own shocks keep their dates and get random signs."""
-    shocks, rho = _shocks(short, model.rho), model.rho
+    rho = model.rho
+    shocks = _shocks(short, rho)
     first_sd = math.sqrt(np.mean(shocks[: len(shocks) // 4] ** 2) / (1 - rho**2))
     estimators = [Estimator(name, model.term, model.observations) for name in ratios]
 

@@ -95,6 +95,13 @@ def critical_values(
     McCracken (2007), and Clark and McCracken (2001).
 
     Hansen, P. R. and Timmermann, A. Choice of sample split in out-of-sample forecast evaluation. Working paper.
+
+    Examples
+    --------
+    >>> found = mcengine.critical_values("mse-f", q=3, split=0.4, statistic=2.1)
+    >>> at_five_per_cent = found.critical_values["0.05"]
+    >>> found.exact
+    True
     """
     test = one_of("test", test.lower() if isinstance(test, str) else test, _OPTIONS)
     options: dict[str, Any] = {
@@ -125,9 +132,9 @@ def critical_values(
 
 
 def _keyed(alphas: Floats, values: ArrayLike) -> dict[str, float]:
-    return dict(
-        zip(map(alpha_key, alphas.tolist()), np.broadcast_to(values, alphas.shape).astype(float).tolist(), strict=True)
-    )
+    keys = map(alpha_key, alphas.tolist())
+    one_each = np.broadcast_to(values, alphas.shape).astype(float)
+    return dict(zip(keys, one_each.tolist(), strict=True))
 
 
 def _weights(q: int | None, weights: ArrayLike | None) -> tuple[Floats, dict[str, Any]]:
@@ -135,7 +142,8 @@ def _weights(q: int | None, weights: ArrayLike | None) -> tuple[Floats, dict[str
         q = whole_number("q", 1 if q is None else q, 1, MOST_REGRESSORS)
         return np.ones(q), {"q": q}
     values = [number_between("a weight", weight, 0) for weight in np.ravel(weights).tolist()]
-    if q not in (None, whole_number("the number of weights", len(values), 1, MOST_REGRESSORS)):
+    count = whole_number("the number of weights", len(values), 1, MOST_REGRESSORS)
+    if q is not None and q != count:
         raise InputError(f"q is {q}, but there are {len(values)} weights")
     return np.array(values), {"q": len(values), "weights": values}
 
@@ -179,7 +187,8 @@ def _nested(
             p_value=p_value,
             p_value_se=p_value_se,
         )
-    count = _enough(simulation_count(simulations, (draws_a_path(scheme, split) + 60) * len(weights), 10**6), alphas)
+    cost = (draws_a_path(scheme, split) + 60) * len(weights)
+    count = _enough(simulation_count(simulations, cost, 10**6), alphas)
     draws = nested_law.simulate_nested(test, scheme, split, weights, count, seed, jobs)
     values, errors = sample_quantiles(draws, 1 - alphas)
     p_value, p_value_se = (None, None) if statistic is None else p_value_and_se(statistic, draws)
@@ -216,9 +225,10 @@ def _smallest_p(
     elif observations is None:
         n = 10**12
         trim = number_between("trim", trim, 1e-9, 0.5)
-        fractions = (
-            np.linspace(trim, 1 - trim, splits) if whole_number("splits", splits, 1, 10**6) > 1 else np.array([0.5])
-        )
+        if whole_number("splits", splits, 1, 10**6) > 1:
+            fractions = np.linspace(trim, 1 - trim, splits)
+        else:
+            fractions = np.array([0.5])
         points = np.round(n * fractions).astype(np.int64)
     else:
         raise InputError("give observations or splits, not both")
@@ -226,9 +236,9 @@ def _smallest_p(
     maxima = simulate_maxima(n, points, weights, simulations, 10**6, seed, jobs)
     upper_points, their_errors = sample_quantiles(maxima, 1 - alphas)
     values, errors = smallest_p_quantiles(weights, upper_points, their_errors)
-    p_value, p_value_se = (
-        (None, None) if statistic is None else p_value_and_se(null_law(weights).isf(statistic), maxima)
-    )
+    p_value = p_value_se = None
+    if statistic is not None:
+        p_value, p_value_se = p_value_and_se(null_law(weights).isf(statistic), maxima)
     count = _enough(len(maxima), alphas)
     return CriticalValues(
         test="min-p",
@@ -258,12 +268,17 @@ def _coverage(
             p_value_se = 0.0
         else:
             p_value, p_value_se = p_value_and_se(cut, law.draws)
+    errors: ArrayLike = 0
+    simulations = None
+    if law.draws is not None:
+        _, errors = sample_quantiles(law.draws, 1 - alphas)
+        simulations = _enough(len(law.draws), alphas)
     return CriticalValues(
         test=test,
         settings={"observations": days, "level": level},
         critical_values=_keyed(alphas, values),
-        standard_errors=_keyed(alphas, 0 if law.draws is None else sample_quantiles(law.draws, 1 - alphas)[1]),
-        simulations=None if law.draws is None else _enough(len(law.draws), alphas),
+        standard_errors=_keyed(alphas, errors),
+        simulations=simulations,
         statistic=statistic,
         p_value=p_value,
         p_value_se=p_value_se,

@@ -41,7 +41,8 @@ class CoverageLaw:
                 seed,
                 null_block(days, level),
             ).T[:2]
-            values = self.draws = {"uc": uc, "ind": ind, "cc": uc + ind}[test]
+            by_test = {"uc": uc, "ind": ind, "cc": uc + ind}
+            values = self.draws = by_test[test]
             probabilities = np.full(count, 1 / count)
         order = np.argsort(values)
         self._values: Floats = values[order]

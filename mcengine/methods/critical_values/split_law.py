@@ -29,7 +29,7 @@ def splits_between(n: int, first: float, last: float) -> NDArray[np.int64]:
     low, high = (Fraction(number_between("a split", u, 0, 1)).limit_denominator(10**9) * n for u in (first, last))
     if math.ceil(low) > math.floor(high):
         raise InputError(f"no split of {counted(n, 'observation')} lies between {first:g} and {last:g}")
-    return np.arange(math.ceil(low), math.floor(high) + 1)
+    return np.arange(math.ceil(low), math.floor(high) + 1, dtype=np.int64)
 
 
 def trimmed_splits(n: int, trim: float) -> NDArray[np.int64]:

@@ -78,6 +78,14 @@ def ewma(
     ----------
     Lucas, A. and Zhang, X. (2014). Score driven exponentially weighted moving averages and Value-at-Risk forecasting.
     Tinbergen Institute Discussion Paper 14-092.
+
+    Examples
+    --------
+    >>> data = mcengine.read_table(mcengine.example("daily"))
+    >>> found = mcengine.ewma(data["price"], "t", prices=True, train_end="2018")
+    >>> next_var = found.tomorrow["var"]
+    >>> list(found.forecasts.columns)
+    ['return', 'volatility', 'var', 'es', 'pit']
     """
     ahead = Horizon(whole_number("horizon", horizon), simulations, seed, jobs)
     sample = Sample.of(as_returns(returns, prices), train_end, checked_levels(level), ahead)
@@ -141,6 +149,13 @@ def compare_schemes(
     Tinbergen Institute Discussion Paper 14-092.
 
     Patton, Ziegel and Chen (2019), and Hansen, Lunde and Nason (2011).
+
+    Examples
+    --------
+    >>> data = mcengine.read_table(mcengine.example("daily"))
+    >>> found = mcengine.compare_schemes(data["return"], train_end="2018", simulations=2000)
+    >>> best = found.ranking["model"].iloc[0]
+    >>> next_var = found.results["t"].tomorrow["var"]
     """
     ahead = Horizon(whole_number("horizon", horizon), simulations, seed, jobs=1)
     sample = Sample.of(as_returns(returns, prices), train_end, checked_levels(level), ahead)

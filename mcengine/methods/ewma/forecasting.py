@@ -21,6 +21,7 @@ from mcengine.methods.ewma.model import EWMA, SHORTEST_SAMPLE, EWMAFit, Start
 from mcengine.methods.ewma.result import EWMAResult, column_name
 
 _COLLAPSED = 1e-3  # of the starting volatility
+_SHAPE_COLUMN = {Laplace: "p", Student: "nu"}  # for the schemes whose shape moves
 
 
 @dataclass(frozen=True)
@@ -74,7 +75,9 @@ class Sample:
         pit: Floats | None,
         estimates: pd.DataFrame,
     ) -> EWMAResult:
-        every = {"return": self.outcomes} | columns | ({} if pit is None else {"pit": pit})
+        every = {"return": self.outcomes} | columns
+        if pit is not None:
+            every["pit"] = pit
         days = pd.DataFrame({name: values[: len(self.series)] for name, values in every.items()}, self.series.index)
         return EWMAResult(
             **vars(fit),
@@ -100,14 +103,17 @@ def _warn_if_collapsed(scheme: str, volatility: Floats, start: Start, dates: pd.
 def score_driven(
     sample: Sample, model: EWMA, refit: int | None, parameters: Mapping[str, float] | None = None
 ) -> EWMAResult:
-    y, train, dates = sample.y, sample.train, sample.series.index
+    y = sample.y
+    train = sample.train
+    dates = sample.series.index
     start = Start.from_sample(y[:train])
     fixed = {} if parameters is None else parameters
     if refit is not None and set(fixed) == set(model.names):
         raise InputError("given parameters cannot be refitted, and all are given")
     ends = np.array([train]) if refit is None else np.arange(train, len(y) + 1, whole_number("refit", refit))
     pairs = model.estimates(y, start, ends, fixed)
-    if (failed := np.isnan(pairs[:, 0])).any():
+    failed = np.isnan(pairs[:, 0])
+    if failed.any():
         warn(
             f"{counted(failed.sum(), 'refit')} of {model.scheme} did not converge, first on "
             f"{label(dates[ends[failed][0] - 1])}; the estimates before them are kept"
@@ -116,10 +122,11 @@ def score_driven(
     firsts = np.r_[0, ends[1:]]
     found = model.forecasts(y, start, pairs, firsts)
     _warn_if_collapsed(model.scheme, found.volatility, start, dates)
-    one_day = np.array([[found.value_at_risk(a), found.expected_shortfall(a)] for a in sample.levels]).transpose(
-        2, 0, 1
-    )
-    volatility, pit, sums = found.volatility, found.transforms(y), None
+    by_level = np.array([[found.value_at_risk(level), found.expected_shortfall(level)] for level in sample.levels])
+    one_day = by_level.transpose(2, 0, 1)  # the days come first
+    volatility = found.volatility
+    pit = found.transforms(y)
+    sums = None
     if sample.horizon.days > 1:
         origins, laws = np.unique(model.origins(y, start, pairs, firsts), axis=0, return_inverse=True)
         sums = simulate_sums(
@@ -134,7 +141,7 @@ def score_driven(
         pit = sums.transforms
     columns = sample.columns(volatility, one_day, sums)
     if model.scheme.startswith("dynamic"):
-        columns[{Laplace: "p", Student: "nu"}[found.distribution]] = found.shape
+        columns[_SHAPE_COLUMN[found.distribution]] = found.shape
     fit = model.describe(y[:train], start, pairs[0], fixed=fixed)
     estimates = pd.DataFrame([model.unpack(pair) for pair in pairs], dates[ends - 1])
     return sample.result(fit, model.scheme, model.form, columns, pit, estimates)
@@ -142,8 +149,10 @@ def score_driven(
 
 def from_history(sample: Sample, scheme: str, window: int | None = None) -> EWMAResult:
     days = WINDOWS[scheme] if window is None else whole_number("window", window, SHORTEST_SAMPLE)
-    y, start = sample.y, Start.from_sample(sample.y[: sample.train])
-    weight, scales = 0.0, np.ones(len(y) + 1)
+    y = sample.y
+    start = Start.from_sample(y[: sample.train])
+    weight = 0.0
+    scales = np.ones(len(y) + 1)
     if scheme == "filtered-historical":
         weight = RISKMETRICS_WEIGHT
         scales = EWMA("normal").forecasts(y, start, np.array([[weight, 0.0]]), [0]).volatility
@@ -155,7 +164,8 @@ def from_history(sample: Sample, scheme: str, window: int | None = None) -> EWMA
         )
     shocks = y / scales[:-1]
     spread, risk = past_risk(shocks, days, sample.levels)
-    volatility, sums = scales * spread, None
+    volatility = scales * spread
+    sums = None
 
     def pool(day: int) -> Floats:
         """Without its mean, which is mostly noise, and which H days would multiply by H."""

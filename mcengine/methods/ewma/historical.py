@@ -36,7 +36,8 @@ def past_risk(shocks: Floats, window: int, levels: list[float]) -> tuple[Floats,
     risk = np.full((len(shocks) + 1, len(levels), 2), np.nan)
 
     def fill(first: int, rows: Floats) -> None:
-        ordered, days = np.sort(rows), slice(first, first + len(rows))
+        ordered = np.sort(rows)
+        days = slice(first, first + len(rows))
         spread[days] = ordered.std(axis=1)
         risk[days] = np.stack([_tail(ordered, level) for level in levels], axis=1)
 

@@ -47,13 +47,15 @@ class SumForecasts:
 
 def _risk(ordered: Floats, level: float) -> list[float]:
     size = len(ordered)
-    rank, spread = round(level * size), math.sqrt(size * level * (1 - level))
+    rank = round(level * size)
+    spread = math.sqrt(size * level * (1 - level))  # the standard deviation of the quantile's rank
     reach = math.ceil(spread)
     var = -ordered[rank]
     beyond = -ordered[:rank] - var
     mean = beyond.sum() / size
     var_se = (ordered[rank + reach] - ordered[rank - reach]) * spread / (2 * reach)
-    return [var, var + mean / level, var_se, math.sqrt((beyond @ beyond / size - mean**2) / size) / level]
+    es_se = math.sqrt((beyond @ beyond / size - mean**2) / size) / level
+    return [var, var + mean / level, var_se, es_se]
 
 
 def simulate_sums(
@@ -80,7 +82,8 @@ def simulate_sums(
         found.transforms[days] = np.where(np.isnan(outcomes[days]), np.nan, (ranks + 0.5) / (len(ordered) + 1))
 
     order = np.argsort(laws, kind="stable")
-    groups = [days for days in np.split(order, np.flatnonzero(np.diff(laws[order])) + 1) if laws[days[0]] >= 0]
+    law_starts = np.flatnonzero(np.diff(laws[order])) + 1
+    groups = [days for days in np.split(order, law_starts) if laws[days[0]] >= 0]
     shared = horizon.futures(len(groups), min(levels))
     in_threads(lambda days: fill(shared, days), groups, horizon.jobs, label="Simulating")
     if len(groups) > 1:

@@ -40,7 +40,9 @@ class Start:
             raise InputError(f"the first {len(first)} returns do not vary, so they give no starting variance")
         largest = np.abs(first).max()
         scale = float(largest * (first / largest).std(ddof=1))
-        return cls(scale, np.array([1.0, np.maximum(first, 0).mean() / scale, np.maximum(-first, 0).mean() / scale]))
+        mean_gain = np.maximum(first, 0).mean()
+        mean_loss = np.maximum(-first, 0).mean()
+        return cls(scale, np.array([1.0, mean_gain / scale, mean_loss / scale]))
 
 
 @dataclass(frozen=True)
@@ -168,7 +170,9 @@ class EWMA:
     def __init__(self, scheme: str, form: str | None = None) -> None:
         self.scheme = one_of("scheme", scheme, SCHEMES)
         self._definition = SCHEMES[scheme]
-        self._on_sd = self._definition.on_sd if form is None else one_of("form", form, ("variance", "sd")) == "sd"
+        self._on_sd = self._definition.on_sd
+        if form is not None:
+            self._on_sd = one_of("form", form, ("variance", "sd")) == "sd"
         if self._on_sd and self._definition.distribution is not Laplace:
             raise InputError(f"the sd form exists for the Laplace schemes only, not for {scheme}")
         self.form = "sd" if self._on_sd else "variance"
@@ -369,8 +373,11 @@ class EWMA:
         """
         filtered = self._filter(y, start, pairs, firsts)
         in_force = pairs[np.searchsorted(firsts, np.arange(len(y) + 1), "right") - 1]
-        sides = filtered.gains_and_losses / np.sqrt(filtered.variance)
-        return np.column_stack([in_force, filtered.shape, *(sides * (self.scheme == "dynamic-skew-laplace"))])
+        if self.scheme == "dynamic-skew-laplace":
+            sides = filtered.gains_and_losses / np.sqrt(filtered.variance)
+        else:  # they play no part, and must not tell days of one law apart
+            sides = np.zeros_like(filtered.gains_and_losses)
+        return np.column_stack([in_force, filtered.shape, *sides])
 
     @property
     def variance_adds_up(self) -> bool:

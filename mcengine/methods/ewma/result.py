@@ -143,7 +143,8 @@ class EWMAResult(EWMAFit):
             )
         if kind == "simulation" and self.horizon == 1:
             window = min(int(self.parameters["window"]), len(dates) + days)
-            if (worst := min(self.levels) * window) < _FEW_LOSSES:
+            worst = min(self.levels) * window
+            if worst < _FEW_LOSSES:
                 lines.append(
                     f"An expected shortfall from the worst {max(worst, 1):g} of {counted(window, period)} is noisy, "
                     "and often fails its backtest."

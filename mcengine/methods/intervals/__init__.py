@@ -18,6 +18,8 @@ from mcengine.methods.intervals.models import RawEstimators
 from mcengine.methods.intervals.result import Interval, Intervals
 from mcengine.methods.monte_carlo import Simulation, simulation_count
 
+_QUANTILE_REGRESSION_SIMULATIONS = 400  # each is refitted alone, which is slow
+
 
 def intervals(
     series: SeriesLike,
@@ -75,6 +77,13 @@ def intervals(
     ----------
     Granger, C. W. J., White, H. and Kamstra, M. (1989). Interval forecasting: an analysis based upon ARCH-quantile
     estimators.
+
+    Examples
+    --------
+    >>> data = mcengine.read_table(mcengine.example("monthly"))
+    >>> found = mcengine.intervals(data["unemployment"], train_end="2009", coverage=0.8, simulations=1000)
+    >>> low, high = found[0.8]["z4"].next_level
+    >>> verdict = found[0.8]["z4"].verdict
     """
     levels = single("series", align({"series": series})["series"])
     check_regular(levels.index)
@@ -86,10 +95,12 @@ def intervals(
     if not coverages:
         raise InputError("give at least one coverage")
     first = lags + arch_lags + 1
-    train = (len(levels) if train_end is None else rows_up_to(levels.index, train_end, "--train-end")) - first
+    train_rows = len(levels) if train_end is None else rows_up_to(levels.index, train_end, "--train-end")
+    train = train_rows - first
     for_regressions = 2 * max(slopes, arch_slopes) + 6
     for_tails = math.ceil(round(2 / (1 - max(coverages)), 9))
-    if train < (needed := max(for_regressions, for_tails)):
+    needed = max(for_regressions, for_tails)
+    if train < needed:
         mean_option = "--lags" if lag_set is None else "the lags in lag_set"
         variance_option = "--arch-lags" if arch_lag_set is None else "the lags in arch_lag_set"
         raise InputError(
@@ -110,7 +121,9 @@ def intervals(
     _report(raw, found)
     names, regress = recipes[one_of("estimator", estimator, recipes)]
     count = simulation_count(simulations, 4 * len(levels) * max(slopes**2 + arch_slopes**2, 1), 4000)
-    simulation = Simulation(400 if regress and simulations is None else count, seed, jobs)
+    if regress and simulations is None:
+        count = _QUANTILE_REGRESSION_SIMULATIONS
+    simulation = Simulation(count, seed, jobs)
     chosen = {value: each[estimator] for value, each in found.items()}
     for value, judged in with_verdicts(raw, chosen, names, regress, simulation).items():
         found[value][estimator] = judged
@@ -133,11 +146,12 @@ def _report(raw: RawEstimators, found: dict[float, dict[str, Interval]]) -> None
     for coverage, estimators in found.items():
         if crossed := [f"{name} in {one.crossings}" for name, one in estimators.items() if one.crossings]:
             warn(f"at coverage {coverage:g} the limits cross, and are swapped, in some periods: {', '.join(crossed)}")
-        if tied := [
+        tied = [
             f"{name} {one.in_sample.ties}"
             for name, one in estimators.items()
             if one.in_sample.ties > 2 * len(one.regressors) + 4
-        ]:
+        ]
+        if tied:
             warn(
                 f"at coverage {coverage:g} many changes in sample lie exactly on a limit, and count as "
                 f"inside: {', '.join(tied)}"

@@ -15,7 +15,7 @@ from mcengine import kernels
 from mcengine.arrays import Floats, Integers
 from mcengine.errors import InputError
 from mcengine.kernels.resampling import Recursion, pruned_autoregression, recursion_paths
-from mcengine.methods.intervals.evaluation import classify, dependence
+from mcengine.methods.intervals.evaluation import INSIDE, classify, dependence
 from mcengine.methods.intervals.limits import interval
 from mcengine.methods.intervals.models import VARIANCE_FLOOR, LagRegression, RawEstimators, order_statistic
 from mcengine.methods.intervals.result import Interval, verdict_text
@@ -31,8 +31,10 @@ _LARGEST = 1e30
 def _statistics(classes: Integers, train: int, coverage: float) -> Floats:
     """For each row: the errors in coverage and in balance, and dependence. Out of sample, if there is any."""
     judged = classes[:, train:] if classes.shape[1] > train else classes
-    inside = np.mean(judged == 1, axis=1)
-    balance = np.abs(np.sum(judged - 1, axis=1)) / np.sqrt(np.maximum(np.sum(judged != 1, axis=1), 1))
+    inside = np.mean(judged == INSIDE, axis=1)
+    misses = np.sum(judged != INSIDE, axis=1)
+    above_less_below = np.sum(judged - INSIDE, axis=1)
+    balance = np.abs(above_less_below) / np.sqrt(np.maximum(misses, 1))
     return np.column_stack([np.abs(inside - coverage), balance, dependence(judged)])
 
 
@@ -62,18 +64,23 @@ class _Null:
     """The estimator `names`, or with `regress` the quantile regression on them."""
 
     def __init__(self, raw: RawEstimators, coverages: list[float], names: Sequence[str], regress: bool) -> None:
-        self._raw, self._coverages, self._names, self._regress = raw, coverages, list(names), regress
+        self._raw = raw
+        self._coverages = coverages
+        self._names = list(names)
+        self._regress = regress
         self._in_logs = bool(_IN_LOGS.intersection(names))
         self._fit = raw.logs if self._in_logs and raw.logs else raw.plain
         self._normal = self._names in (["z2"], ["z3"])
 
     def _changes(self, rng: np.random.Generator, size: int) -> Floats:
-        raw, fit = self._raw, self._fit
+        raw = self._raw
+        fit = self._fit
         shape = size, len(fit.changes)
         if self._names == ["z6"]:
             return rng.choice(fit.targets[: raw.train], shape)
         known = raw.lags + raw.arch_lags
-        variance, residuals = _all_lags(fit.model.variance), fit.standardised
+        variance = _all_lags(fit.model.variance)
+        residuals = fit.standardised
         if set(self._names) <= {"z1", "z6"}:  # these have a constant width
             residuals = fit.errors[known:][: raw.train]
             variance = np.array([residuals.var()])
@@ -85,15 +92,19 @@ class _Null:
     def _raw_classes(self, changes: Floats) -> list[Integers]:
         """What `RawEstimators` does, on all rows at once. A logarithm moves no outcome across its limit."""
         raw = self._raw
-        lags, arch_lags, train = raw.lags, raw.arch_lags, raw.train
+        lags = raw.lags
+        arch_lags = raw.arch_lags
+        train = raw.train
         known = lags + arch_lags
-        scores, tolerance = changes[:, known:], raw.tolerance
+        scores = changes[:, known:]
+        tolerance = raw.tolerance
         if self._names != ["z6"]:
             errors = changes[:, lags:] - _fitted(changes, lags, raw.lag_set, known, known + train)
             squares = errors**2
             variances = _fitted(squares, arch_lags, raw.arch_lag_set, arch_lags, arch_lags + train)
             floor = VARIANCE_FLOOR * squares[:, arch_lags:][:, :train].mean(axis=1, keepdims=True)
-            scores, tolerance = errors[:, arch_lags:] / np.sqrt(np.maximum(variances, floor)), 1e-9
+            scores = errors[:, arch_lags:] / np.sqrt(np.maximum(variances, floor))
+            tolerance = 1e-9
         classes = []
         for coverage in self._coverages:
             lower, upper = (

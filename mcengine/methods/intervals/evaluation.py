@@ -9,6 +9,8 @@ from scipy import special
 from mcengine.arrays import Floats, Integers
 from mcengine.methods.loss import tick_loss
 
+BELOW, INSIDE, ABOVE = range(3)  # an outcome's classes
+
 
 @dataclass(frozen=True)
 class Evaluation:
@@ -48,8 +50,13 @@ def low_in_high(counts: Integers, tail: float) -> Floats:
 
 
 def classify(y: Floats, lower: Floats, upper: Floats, tolerance: float) -> Integers:
-    """0 below the interval, 1 inside and 2 above."""
-    return 1 - (y < lower - tolerance).astype(np.int64) + (y > upper + tolerance)
+    """BELOW, INSIDE or ABOVE for each outcome. One that lies between crossed limits is inside."""
+    below = y < lower - tolerance
+    above = y > upper + tolerance
+    classes = np.full(below.shape, INSIDE, dtype=np.int64)
+    classes[below & ~above] = BELOW
+    classes[above & ~below] = ABOVE
+    return classes
 
 
 def dependence(classes: Integers) -> Floats:
@@ -69,9 +76,9 @@ def evaluate(y: Floats, lower: Floats, upper: Floats, tail: float, tolerance: fl
     autocorrelation = float(dependence(classes[None])[0])
     lih = float(low_in_high(counts, tail))
     return Evaluation(
-        low=int(counts[0]),
-        inside=int(counts[1]),
-        high=int(counts[2]),
+        low=int(counts[BELOW]),
+        inside=int(counts[INSIDE]),
+        high=int(counts[ABOVE]),
         ties=int(np.sum(np.minimum(np.abs(y - lower), np.abs(y - upper)) <= tolerance)),
         width=float(np.mean(upper - lower)),
         tick_loss=tick_loss(y - lower, tail) + tick_loss(y - upper, 1 - tail),

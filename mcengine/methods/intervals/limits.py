@@ -15,7 +15,8 @@ def both_limits(
     raw: RawEstimators, coverage: float, names: Sequence[str], regress: bool, with_errors: bool = False
 ) -> tuple[list[Floats], list[QuantileFit]]:
     """Of the raw estimator that `names` holds, or with `regress` the quantile regression on all of them."""
-    tail, train = (1 - coverage) / 2, raw.train
+    tail = (1 - coverage) / 2
+    train = raw.train
     if not regress:
         return [raw.quantile(names[0], probability) for probability in (tail, 1 - tail)], []
     fits = []
@@ -29,7 +30,9 @@ def both_limits(
 
 def interval(raw: RawEstimators, coverage: float, names: Sequence[str], regress: bool) -> Interval:
     """`both_limits`, put in order and evaluated."""
-    tail, y, train = (1 - coverage) / 2, raw.targets, raw.train
+    tail = (1 - coverage) / 2
+    y = raw.targets
+    train = raw.train
     limits, fits = both_limits(raw, coverage, names, regress, with_errors=True)
     lower, upper = np.sort(limits, axis=0)
 

@@ -106,7 +106,8 @@ class Filter:
             )
         variance = _regression(z[:train], squares[arch_lags:][:train], arch_lag_set)
         variances = z[:, [0, *variance.lags]] @ variance.coefficients
-        self.changes, self.floor = changes, floor
+        self.changes = changes
+        self.floor = floor
         self.errors = changes - np.concatenate([changes[:lags], fitted[:-1]])
         self.model = ARCHModel(mean, variance, int((variances < floor).sum()))
         self.regressors = regressors[arch_lags:]
@@ -134,14 +135,20 @@ class RawEstimators:
         lag_set: list[int] | None = None,
         arch_lag_set: list[int] | None = None,
     ) -> None:
-        self.levels, self.train, self.lags, self.arch_lags = levels, train, lags, arch_lags
-        self.lag_set, self.arch_lag_set = lag_set, arch_lag_set
+        self.levels = levels
+        self.train = train
+        self.lags = lags
+        self.arch_lags = arch_lags
+        self.lag_set = lag_set
+        self.arch_lag_set = arch_lag_set
         self.previous = levels[lags + arch_lags :]
         design = train, lags, arch_lags, lag_set, arch_lag_set
         self.plain = Filter(np.diff(levels), *design)
         self.logs = Filter(np.diff(np.log(levels)), *design) if levels.min() > 0 else None
         self.targets = self.plain.targets
-        self.models = {"levels": self.plain.model} | ({"logs": self.logs.model} if self.logs else {})
+        self.models = {"levels": self.plain.model}
+        if self.logs:
+            self.models["logs"] = self.logs.model
         self.names = ["z1", "z2", "z3", "z4", "z5", "z6"] if self.logs else ["z1", "z2", "z4", "z6"]
         # Changes of rounded data are equal only up to the levels' own rounding.
         self.tolerance = 1e-9 * float(self.targets[:train].std()) + 1e-14 * float(np.abs(levels).max())

@@ -29,14 +29,15 @@ def _descend(x: Floats, y: Floats, probability: float) -> Floats | None:
     columns = x.shape[1]
     identity = np.eye(columns)
     residuals = y - x @ (y @ x)
-    fitted = np.abs(residuals - np.sort(residuals)[int(probability * len(y))]).argsort()[:columns]
+    start = np.sort(residuals)[int(probability * len(y))]
+    fitted = np.abs(residuals - start).argsort()[:columns]  # the points that the line passes through
     for _ in range(30 * columns):
         *_, edges, singular = lapack.dgesv(x[fitted], identity)
         if singular:
             return None
         coefficients = edges @ y[fitted]
         residuals = y - x @ coefficients
-        signs = (residuals < 0) - probability
+        signs = np.where(residuals < 0, 1 - probability, -probability)
         signs[fitted] = 0.0
         # The loss's slope as the line is raised, and as it is lowered, at each of the points that it passes through.
         pulls = (signs @ x @ edges).tolist()
@@ -83,7 +84,8 @@ def quantile_regression(x: Floats, y: Floats, probability: float, with_errors: b
     coefficients = np.zeros(x.shape[1])
     standard_errors = np.full(x.shape[1], np.nan)
     coefficients[kept] = inverse @ rotated
-    if with_errors and (width := _bandwidth(errors, probability)) > 1e-12 * scale:
+    width = _bandwidth(errors, probability) if with_errors else 0.0
+    if width > 1e-12 * scale:
         densities = np.exp(-0.5 * (errors / width) ** 2) / (width * np.sqrt(2 * np.pi))
         bread = inverse @ np.linalg.pinv((basis.T * densities) @ basis)
         standard_errors[kept] = np.sqrt(probability * (1 - probability) * np.sum(bread**2, axis=1))

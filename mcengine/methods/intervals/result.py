@@ -59,12 +59,14 @@ def verdict_text(found: Interval, coverage: float, joint: JointTest) -> str:
     """`joint` tests coverage, balance and dependence, in that order."""
     seen = found.out_of_sample or found.in_sample
     inside = seen.inside / (seen.low + seen.inside + seen.high)
-    subject, p = f"The {100 * coverage:g}% intervals", p_clause(joint.p_value, joint.simulations)
+    subject = f"The {100 * coverage:g}% intervals"
+    p = p_clause(joint.p_value, joint.simulations)
     if joint.p_value <= SIGNIFICANCE:
+        wrong_width = "narrow" if inside < coverage else "wide"
+        wrong_place = "high" if seen.low > seen.high else "low"
         faults = [
-            f"they are too {'narrow' if inside < coverage else 'wide'}, and cover {inside:.0%} of the outcomes",
-            f"they lie too {'high' if seen.low > seen.high else 'low'}, with {seen.low} outcomes below them and "
-            f"{seen.high} above",
+            f"they are too {wrong_width}, and cover {inside:.0%} of the outcomes",
+            f"they lie too {wrong_place}, with {seen.low} outcomes below them and {seen.high} above",
             "one period's outcome predicts whether the next one misses",
         ]
         threshold = max(SIGNIFICANCE / 2, min(joint.separate))

@@ -89,6 +89,14 @@ def revision(
     ----------
     Hoogerheide, L., Ravazzolo, F. and van Dijk, H. K. (2011). Backtesting Value-at-Risk using forecasts for multiple
     horizons. Tinbergen Institute Discussion Paper 2011-131/4.
+
+    Examples
+    --------
+    >>> data = mcengine.read_table(mcengine.example("daily"))
+    >>> found = mcengine.revision(data["return"], "garch", train=1000, errors="resampled", simulations=500)
+    >>> p_value = found.p_verdict
+    >>> list(found.parameters)
+    ['omega', 'alpha1', 'beta']
     """
     y = as_returns(series, prices, levels_expected=model not in ("arch", "garch"))
     check_regular(y.index)
@@ -141,9 +149,8 @@ def revision(
             )
     later = y.to_numpy()[design.first :]
     lags = min(4, (len(later) - 2) // 2)
-    refitted = coverage_draws(
-        fit, levels, lags, Simulation(min(count, 2000) if simulations is None else count, seed, jobs)
-    )
+    coverage_count = min(count, 2000) if simulations is None else count
+    refitted = coverage_draws(fit, levels, lags, Simulation(coverage_count, seed, jobs))
     risks = {f"var_{a:g}": RiskForecasts(later, -fit.quantile(a)[0], a, dates=y.index[design.first :]) for a in levels}
     tests = {
         name: backtest_arrays(risk, lags, simulations, seed, jobs, refitted[:, index])
@@ -159,7 +166,7 @@ def revision(
         model=model,
         parameters=fit.named_parameters(0),
         train=design.train,
-        observations=len(later) + design.in_sample,
+        observations=len(later) + 1 if design.in_sample else len(later),  # in sample, the next day is a target too
         horizon=design.horizon,
         statistic=statistic,
         p_strict=p_strict,

@@ -89,13 +89,9 @@ class FittedModels:
     def named_parameters(self, row: int) -> dict[str, float]:
         lags = range(1, self.design.order + 1)
         if self.design.model == "ar":
-            return dict(
-                zip(
-                    ["constant", *(f"phi{i}" for i in lags), "variance"],
-                    [*self.parameters[row].tolist(), float(self._variance[row])],
-                    strict=True,
-                )
-            )
+            names = ["constant", *(f"phi{i}" for i in lags), "variance"]
+            values = [*self.parameters[row].tolist(), float(self._variance[row])]
+            return dict(zip(names, values, strict=True))
         return dict(zip(["omega", *(f"alpha{i}" for i in lags), "beta"], self.parameters[row].tolist(), strict=False))
 
     def forecast(self, horizon: int, first: int | None = None) -> Floats:
@@ -104,14 +100,18 @@ class FittedModels:
         theta = self.parameters
         x = self._y if design.model == "ar" else self._y**2
         order = design.order
-        origins = slice((design.first if first is None else first) - horizon - order + 1, design.length - horizon)
+        if first is None:
+            first = design.first
+        origins = slice(first - horizon - order + 1, design.length - horizon)
         if design.model == "garch":
             x = garch_filter(x, theta, x[:, : design.train].mean(axis=1))
             theta = np.c_[theta[:, 0], theta[:, 1] + theta[:, 2]]
             horizon = horizon - 1
         lags = [x[:, origins.start + order - 1 - lag : origins.stop - lag] for lag in range(order)]
         for _ in range(horizon):
-            lags = [sum((theta[:, 1 + i, None] * lag for i, lag in enumerate(lags)), theta[:, :1]), *lags[:-1]]
+            terms = (theta[:, 1 + i, None] * lag for i, lag in enumerate(lags))
+            next_value = sum(terms, start=theta[:, :1])
+            lags = [next_value, *lags[:-1]]
         return lags[0]
 
     @functools.cached_property
@@ -187,7 +187,8 @@ class FittedModels:
     def simulate(self, rng: np.random.Generator, row: int, size: int, wild: bool = False) -> Floats:
         """Series from one fit, begun at its own first values. `wild` gives an AR model's own errors random signs."""
         design = self.design
-        theta, y = self.parameters[row], self._y[row]
+        theta = self.parameters[row]
+        y = self._y[row]
         start = y[: design.order]
         if wild:
             errors = np.r_[start, y[design.order :] - self.forecast(1, design.order)[row]]

@@ -106,7 +106,8 @@ class _Test:
 
     def by_target(self, parameters: Any, y: Floats) -> Floats:
         """With the day before the first target, whose forecast gives the first weight."""
-        rows, targets = self.by_origin(parameters, y), np.arange(self.first - 1, self.stop)
+        rows = self.by_origin(parameters, y)
+        targets = np.arange(self.first - 1, self.stop)
         found = np.column_stack([rows[np.maximum(targets - h, 0), h - 1] for h in range(1, self.horizon + 1)])
         found[0] = found[0, 0]
         if not np.isfinite(found).all():
@@ -130,7 +131,9 @@ class _Test:
         rows = slice(max(day - self.horizon - 5, self.first - 1), day + 2)
         moved = np.zeros(len(y))
         for shift in (-4 * y.std(), 4 * y.std()):
-            after = self.by_origin(parameters, y + shift * (np.arange(len(y)) == day))
+            shifted = y.copy()
+            shifted[day] += shift
+            after = self.by_origin(parameters, shifted)
             moved[rows] += np.abs(after - before)[rows].sum(axis=1)
         # Whole-sample statistics, such as a starting variance, may move earlier rows a little.
         if moved[:day].max() > 0.1 * moved.max():
@@ -168,14 +171,16 @@ def _null_draws(test: _Test, y: Floats, simulation: Simulation) -> dict[str, Flo
         except StudyError:
             refit(np.random.default_rng(simulation.seed))  # raises the cause plainly, if it is the model's
             raise
-    if failed := len(failures := result.failures()):
+    failures = result.failures()
+    if failed := len(failures):
         cause = str(failures["error"].mode()[0]).removeprefix("InputError: ")
         problem = f"{failed:,} of {simulation.count:,} simulated series could not be tested"
         if failed > simulation.count / 2:
             raise InputError(f"{problem}: {cause}")
         warn(f"{problem}, and are left out: {cause}")
     draws = {name: result.draws(name, 0) for name in result.outputs}
-    if len(np.unique(finite := draws["adjusted"][draws["adjusted"] > 0])) < len(finite) / 2:
+    positive = draws["adjusted"][draws["adjusted"] > 0]
+    if len(np.unique(positive)) < len(positive) / 2:
         raise InputError("the model's simulate gives the same series each time; draw from the rng that it is given")
     return draws
 
@@ -200,7 +205,8 @@ def own_model_test(
     elif train < horizon:
         raise InputError(f"train must be at least the horizon, {horizon}")
     check_window(train, first, len(y), horizon)
-    test = _Test(model, train, first, len(y) + in_sample, horizon, weighted=False)
+    stop = len(y) + 1 if in_sample else len(y)  # in sample, the next day is a target too
+    test = _Test(model, train, first, stop, horizon, weighted=False)
     parameters = test.fit(y[:train])
     next_day = test.by_target(parameters, y)[:, 0]
     test.check_timing(parameters, y)

@@ -35,7 +35,9 @@ def revision_laws(y: Floats, design: RevisionDesign, simulation: Simulation) -> 
     def signs(rng: np.random.Generator, size: int) -> Floats:
         return FittedModels(fit.simulate(rng, 0, size, wild=True), design).statistic()
 
-    draws = [(resampling, 256), (signs, _block(design))] if design.model == "ar" else [(resampling, 256)]
+    draws = [(resampling, 256)]
+    if design.model == "ar":
+        draws.append((signs, _block(design)))
     return [simulate(draw, simulation.count, simulation.seed, block, simulation.jobs) for draw, block in draws]
 
 

@@ -95,6 +95,13 @@ def split(
     References
     ----------
     Hansen, P. R. and Timmermann, A. Choice of sample split in out-of-sample forecast evaluation. Working paper.
+
+    Examples
+    --------
+    >>> data = mcengine.read_table(mcengine.example("monthly"))
+    >>> found = mcengine.split(data["return"], extra=data["spread"], simulations=2000)
+    >>> found.p_verdict < 0.05  # the spread predicts the return
+    True
     """
     horizon = whole_number("horizon", horizon)
     lags = whole_number("target_lags", target_lags, 0)
@@ -107,8 +114,9 @@ def split(
     y = single("target", data["target"])
     nothing = data["target"].iloc[:, :0]
     check_regular(y.index)
+    lost_to_lags = max(lags - 1, 0)
     shared = split_design(
-        len(y) - horizon - max(lags - 1, 0),
+        len(y) - horizon - lost_to_lags,
         horizon,
         trim=trim,
         weights=weights,
@@ -119,8 +127,8 @@ def split(
     own = [y.shift(lag).rename(f"{y.name} (lag {lag + 1})") for lag in range(lags)]
     regressors = pd.concat([data.get("benchmark", nothing), *own, data.get("extra", nothing)], axis=1)
     small = 1 + regressors.shape[1] - data.get("extra", nothing).shape[1]
-    regressors = regressors.iloc[max(lags - 1, 0) :]
-    y = y.iloc[max(lags - 1, 0) :]
+    regressors = regressors.iloc[lost_to_lags:]
+    y = y.iloc[lost_to_lags:]
     dates = y.index[horizon:]
     chosen = chosen_split(split, dates, shared)
     x = design_matrix(regressors, factors, shared)
@@ -183,6 +191,15 @@ def split_forecasts(
     References
     ----------
     Hansen, P. R. and Timmermann, A. Choice of sample split in out-of-sample forecast evaluation. Working paper.
+
+    Examples
+    --------
+    >>> data = mcengine.read_table(mcengine.example("monthly"))
+    >>> y = data["return"].to_numpy()[1:]
+    >>> x = data["spread"].to_numpy()[:-1]
+    >>> small = [y[:t].mean() for t in range(100, len(y))]
+    >>> large = [np.polyval(np.polyfit(x[:t], y[:t], 1), x[t]) for t in range(100, len(y))]
+    >>> found = mcengine.split_forecasts(y[100:], small, large, train=100, simulations=2000)
     """
     data = align({"target": target, "benchmark_forecast": benchmark_forecast, "forecast": forecast})
     y, small, large = (single(name, frame) for name, frame in data.items())

@@ -147,7 +147,10 @@ class HeldTarget:
     """`x` has a constant first, the benchmark's `small` columns in all, and `target`'s rows."""
 
     def __init__(self, x: Floats, target: Floats, small: int, design: SplitDesign) -> None:
-        self._x, self._target, self._small, self._design = x, target, small, design
+        self._x = x
+        self._target = target
+        self._small = small
+        self._design = design
         self.predictors = Predictors(_standardised(x[:, small:]))
 
     def draw(self, rng: np.random.Generator, size: int) -> Floats:
@@ -161,12 +164,11 @@ class HeldTarget:
 def _own_lag(x: Floats, target: Floats) -> tuple[int, Floats] | None:
     """If x is a lag of the target in any unit: that lag, and x in the target's unit."""
     for lag in range(min(25, len(x) // 4)):
-        later, earlier = x[lag:], target[: len(x) - lag]
-        # Three values rule out nearly every lag cheaply.
-        if (
-            abs((later[1] - later[0]) * (earlier[2] - earlier[0]) - (later[2] - later[0]) * (earlier[1] - earlier[0]))
-            < 1e-7
-        ):
+        later = x[lag:]
+        earlier = target[: len(x) - lag]
+        # Three values that are not on one line rule out nearly every lag cheaply.
+        off_line = (later[1] - later[0]) * (earlier[2] - earlier[0]) - (later[2] - later[0]) * (earlier[1] - earlier[0])
+        if abs(off_line) < 1e-7:
             scaled = earlier.mean() + (x - later.mean()) * earlier.std() / (later.std() or 1.0)
             if np.allclose(scaled[lag:], earlier, 0, 1e-8):
                 return lag, scaled

@@ -36,7 +36,8 @@ def _with_target_held(
 
 
 def _cautions(x: Floats, target: Floats, small: int, horizon: int, held: bool, past_is_tested: bool) -> list[str]:
-    known, future = x[:-horizon], target[horizon:]
+    known = x[:-horizon]
+    future = target[horizon:]
     residuals = future - known @ np.linalg.lstsq(known, future, rcond=None)[0]
     if slip := horizon_slip(target, residuals, horizon):
         return [slip]
@@ -45,7 +46,10 @@ def _cautions(x: Floats, target: Floats, small: int, horizon: int, held: bool, p
             return [drift_caution("a dummy or a trend")]
         if any(persistent_and_endogenous(column, target, horizon) for column in x[:, small:].T):
             return [drift_caution("a persistent predictor whose shocks go with the errors")]
-    if horizon == 1 and (autocorrelation := autocorrelations(residuals, 1)[1]) < -0.25:
+    if horizon > 1:
+        return []
+    autocorrelation = autocorrelations(residuals, 1)[1]
+    if autocorrelation < -0.25:
         return [
             f"the errors have autocorrelation {autocorrelation:.2f}, which makes the test conservative, "
             "with little power; add --target-lags"
@@ -57,7 +61,8 @@ def from_regressors(
     x: Floats, target: Floats, small: int, dates: pd.Index, design: SplitDesign, simulation: Simulation
 ) -> Comparison:
     """`x` has a constant first, the benchmark's `small` columns in all, and `target`'s rows."""
-    known, future = x[: -design.horizon], target[design.horizon :]
+    known = x[: -design.horizon]
+    future = target[design.horizon :]
     benchmark, large = (errors[0] for errors in nested_errors(known[None], future[None], small, design.horizon))
     model = NullModel(x[:, 1:], target, small - 1, design)
     draws = _draws(model.draw, x.size, simulation)
@@ -102,7 +107,9 @@ def from_components(
     large = factor_errors(known, panel, targets, factors, scale, horizon, int(design.splits[0]))
     if np.isnan(large[0, design.splits[0] :]).any():
         raise InputError("the factors are collinear with the other regressors")
-    benchmarks, eigenvalues, maxima = [], [], []
+    benchmarks = []
+    eigenvalues = []
+    maxima = []
     for first in range(0, len(targets), 64):
         rows = slice(first, first + 64)
         repeated = np.broadcast_to(known[:, :small], (*targets[rows].shape, small))
@@ -136,8 +143,10 @@ def from_forecasts(
     """`forecasts` are the benchmark's and the larger model's."""
     benchmark, large = (np.r_[np.full(train, np.nan), target - predicted] for predicted in forecasts)
     stand_ins = StandIns(target, benchmark, large, train, q, design)
-    cautions = [slip] if (slip := horizon_slip(target, large[train:], design.horizon)) else []
-    if not cautions and drifts(large[train:], design.horizon):
+    cautions = []
+    if slip := horizon_slip(target, large[train:], design.horizon):
+        cautions = [slip]
+    elif drifts(large[train:], design.horizon):
         cautions = [drift_caution("a predictor that is not at hand")]
     return Comparison(
         dates=dates,

@@ -24,7 +24,8 @@ def persistent_and_endogenous(predictor: Floats, target: Floats, horizon: int) -
     between = np.convolve(shocks[:, 0], np.ones(horizon), "valid")
     if coefficient < 0.8 or len(predictor) * (1 - coefficient) > 50 or between.std() < 1e-9 * predictor.std():
         return None
-    errors = target[horizon:] - np.polyval(np.polyfit(predictor[:-horizon], target[horizon:], 1), predictor[:-horizon])
+    line = np.polyfit(predictor[:-horizon], target[horizon:], 1)
+    errors = target[horizon:] - np.polyval(line, predictor[:-horizon])
     correlation = float(np.corrcoef(between, errors)[0, 1])
     return (coefficient, correlation) if abs(correlation) > 0.3 else None
 
@@ -66,7 +67,8 @@ def drift_caution(predictor: str) -> str:
 
 def horizon_slip(target: Floats, residuals: Floats, horizon: int) -> str:
     """What to do if the target overlaps by more than the horizon allows for; else nothing."""
-    if (periods := summed_periods(target)) > horizon:
+    periods = summed_periods(target)
+    if periods > horizon:
         return (
             f"the target looks like a moving sum of {periods} periods, of which a forecast {horizon} ahead already "
             f"knows a part, so the test is not valid; use --horizon {periods}"

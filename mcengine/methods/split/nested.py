@@ -22,7 +22,9 @@ def nested_errors(x: Floats, y: Floats, benchmark_columns: int, horizon: int = 1
 
 def sums_after(terms: Floats, splits: NDArray[np.int64]) -> Floats:
     """For each of the increasing splits m, the sum of terms[..., m:]."""
-    return np.cumsum(terms[..., splits[0] :][..., ::-1], axis=-1)[..., ::-1][..., splits - splits[0]]
+    from_first_split = terms[..., splits[0] :]
+    sums_to_end = np.cumsum(from_first_split[..., ::-1], axis=-1)[..., ::-1]
+    return sums_to_end[..., splits - splits[0]]
 
 
 def long_run_covariance(terms: Floats, lags: int) -> Floats:

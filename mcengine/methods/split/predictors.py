@@ -114,7 +114,8 @@ def _corrected(slopes: Floats, residuals: Floats, errors: Floats) -> Floats:
         allowed = _largest_roots(candidates) < 1
         found[waiting] = candidates[np.arange(len(waiting)), allowed.argmax(axis=1)]
         refused = ~allowed.any(axis=1)
-        waiting, bias = waiting[refused], bias[refused]
+        waiting = waiting[refused]
+        bias = bias[refused]
     return np.asarray(found)
 
 
@@ -129,7 +130,12 @@ def corrected_var(z: Floats, order: int, innovations: Floats | None) -> tuple[Fl
 def _is_scheduled(x: Floats) -> bool:
     """A dummy, a rare event or a trend, which no autoregression resembles."""
     counts = np.unique(x, return_counts=True)[1]
-    return bool(len(counts) <= 2 or counts.max() > len(x) / 2 or fit_var(x[:, None], 2, 2)[1].std() < 1e-4 * x.std())
+    is_dummy = len(counts) <= 2
+    is_rare_event = counts.max() > len(x) / 2
+    if is_dummy or is_rare_event:
+        return True
+    _, residuals, _ = fit_var(x[:, None], 2, 2)
+    return bool(residuals.std() < 1e-4 * x.std())
 
 
 class Predictors:
@@ -146,8 +152,13 @@ class Predictors:
             self._random = []
         if self._random:
             stack = z[None, :, self._random]
-            (order,) = _long_orders(stack) if innovations is None else schwarz_orders(stack)
-            (slopes,), (self._news,) = corrected_var(stack, order, None if innovations is None else innovations[None])
+            if innovations is None:
+                (order,) = _long_orders(stack)
+                given = None
+            else:
+                (order,) = schwarz_orders(stack)
+                given = innovations[None]
+            (slopes,), (self._news,) = corrected_var(stack, order, given)
             self._slopes = np.array(np.split(slopes, order, axis=1))
 
     @property

@@ -33,10 +33,13 @@ def common_eigenvalues(benchmark: Floats, large: Floats, train: int, q: int, lag
 def _unsigned_correlation(news: Floats, innovations: Floats) -> float:
     """From its square in short blocks, less the share of that which is chance."""
     length = len(news) // _BLOCK * _BLOCK
-    a, b = news[:length].reshape(-1, _BLOCK), innovations[:length].reshape(-1, _BLOCK)
+    a = news[:length].reshape(-1, _BLOCK)
+    b = innovations[:length].reshape(-1, _BLOCK)
     sizes = np.sum(a**2, axis=1) * np.sum(b**2, axis=1)
     squares = np.sum(a * b, axis=1)[sizes > 0] ** 2 / sizes[sizes > 0]
-    return math.sqrt(max(squares.mean() * _BLOCK - 1, 0) / (_BLOCK - 1)) if len(squares) else 0.0
+    if not len(squares):
+        return 0.0
+    return math.sqrt(max(squares.mean() * _BLOCK - 1, 0) / (_BLOCK - 1))
 
 
 def _held_benchmark(target: Floats, errors: Floats, train: int) -> tuple[Floats, Floats]:
@@ -60,7 +63,10 @@ class StandIns:
     def __init__(
         self, target: Floats, benchmark: Floats, large: Floats, train: int, q: int, design: SplitDesign
     ) -> None:
-        self._train, self._q, self._design, self._targets = train, q, design, len(large)
+        self._train = train
+        self._q = q
+        self._design = design
+        self._targets = len(large)
         self._held = _held_benchmark(target, benchmark[train:], train)
         self._errors = ErrorModel(benchmark[train:], design.horizon)
         scores = _scores(benchmark, large, train)
@@ -74,7 +80,8 @@ class StandIns:
 
     def draw(self, rng: np.random.Generator, size: int) -> Floats:
         """The pivotal maximum on `size` samples."""
-        n, known = self._targets, self._errors.innovations
+        n = self._targets
+        known = self._errors.innovations
         # The training sample's innovations are unknown, and are taken to be like the earliest of the rest.
         earlier = rng.choice(known[: max(len(known) // 4, _BLOCK)], (size, self._train))
         innovations = np.c_[earlier, np.tile(known, (size, 1))] * random_signs(rng, size, self._train + len(known))
@@ -93,7 +100,8 @@ class StandIns:
         return self._maxima(news, _MOST_PERSISTENT, np.tile(regressors, (size, 1, 1)), np.tile(target, (size, 1)))
 
     def _maxima(self, news: Floats, persistence: float, known: Floats, targets: Floats) -> Floats:
-        q, design = self._q, self._design
+        q = self._q
+        design = self._design
         news[:, 0] /= math.sqrt(1 - persistence**2)
         x = np.dstack((known, kernels.filter_var(news, persistence * np.eye(q)[None])))
         benchmark, large = nested_errors(x, targets, known.shape[2], design.horizon)

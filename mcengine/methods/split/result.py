@@ -105,15 +105,15 @@ class SplitTest:
     def verdict(self) -> str:
         """In plain words, at 5%."""
         p = p_clause(self.p_verdict, self.verdict_samples)
-        better, worse = _per_cent(self.share_better), _per_cent(1 - self.share_better)
+        better = _per_cent(self.share_better)
+        worse = _per_cent(1 - self.share_better)
         shares = f"They forecast better at {better} of the splits, and worse at {worse}."
         if self.share_better in (0, 1):
             shares = f"They forecast {'better' if self.share_better else 'worse'} at 100% of the splits."
         where = (
-            f"The largest gain lies in the forecasts for {label(self.gain_from)} to {label(self.gain_to)}. The "
-            "evidence is "
-            f"significant at {_per_cent(self.share_significant)} of the splits, and strongest for forecasts from "
-            f"{label(self.p_min_at)} on."
+            f"The largest gain lies in the forecasts for {label(self.gain_from)} to {label(self.gain_to)}. "
+            f"The evidence is significant at {_per_cent(self.share_significant)} of the splits, "
+            f"and strongest for forecasts from {label(self.p_min_at)} on."
         )
         if self.p_verdict <= SIGNIFICANCE and self.share_better >= 0.5:
             found = f"The extra predictors improve the forecasts, even allowing for the choice of split ({p})."
@@ -126,7 +126,8 @@ class SplitTest:
             found = (
                 f"Some splits look significant at 5%, but no more so than a search over splits gives by chance ({p})."
             )
-            shares, where = shares.replace("They", "The extra predictors"), ""
+            shares = shares.replace("They", "The extra predictors")
+            where = ""
         else:
             found = f"No split gives evidence at 5% that the extra predictors improve the forecasts ({p})."
             where = ""

@@ -53,8 +53,10 @@ class Comparison:
     def test(self, chosen: int, simulations: int | None, seed: int, jobs: int | None) -> SplitTest:
         n = len(self.dates)
         splits = self.design.splits
-        sizes = [np.mean(errors[splits[-1] :] ** 2) for errors in (self.benchmark, self.large)]
-        if not sizes[1] > 1e-22 * max(sizes[0], np.mean(self.benchmark[splits[0] :] ** 2)):
+        last_benchmark = np.mean(self.benchmark[splits[-1] :] ** 2)
+        last_large = np.mean(self.large[splits[-1] :] ** 2)
+        whole_benchmark = np.mean(self.benchmark[splits[0] :] ** 2)
+        if not last_large > 1e-22 * max(last_benchmark, whole_benchmark):
             raise InputError("the larger model forecasts without error; does a predictor contain the target's future?")
         weights = self.design.weights(self.eigenvalues, self.large)
         statistics, standardised = self._path(splits, weights)
