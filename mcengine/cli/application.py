@@ -2,6 +2,7 @@
 
 import contextlib
 import faulthandler
+import io
 import os
 import signal
 import sys
@@ -18,6 +19,7 @@ from mcengine.errors import InputError, Interrupted, ResultWarning, Unfinished
 
 BAD_INPUT = 2
 UNFINISHED = 3
+_STOPPED_BY_SIGNAL = 128  # plus the signal's number, as shells report it
 
 
 _TASKS = {
@@ -70,16 +72,24 @@ def _show_warning(
     click.echo(f"warning: {with_flags(str(message))}{where}", err=True)
 
 
+def _escape_what_cannot_be_encoded() -> None:
+    """Windows writes to a pipe or a file in a code page, which may lack a letter of a column's name."""
+    if isinstance(sys.stdout, io.TextIOWrapper) and not sys.stdout.encoding.lower().startswith("utf"):
+        sys.stdout.reconfigure(errors="backslashreplace")
+
+
 def main(arguments: list[str] | None = None) -> None:
     # Parallelism comes from workers. This must precede the first import of NumPy, which starts its threads.
     if "numpy" not in sys.modules:
         os.environ.update(dict.fromkeys(THREAD_VARIABLES, "1"))
     with contextlib.suppress(OSError, ValueError):  # so that a crash leaves a trace in a cluster's log
         faulthandler.enable(sys.__stderr__ or 2)
+    _escape_what_cannot_be_encoded()
     try:
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning
-            status = mcengine.main(arguments, "mcengine", standalone_mode=False)
+            # On Windows click would take a value such as --missing "?" for a pattern of file names.
+            status = mcengine.main(arguments, "mcengine", standalone_mode=False, windows_expand_args=False)
     except click.exceptions.NoArgsIsHelpError as error:
         error.show()
         sys.exit(BAD_INPUT)
@@ -91,8 +101,10 @@ def main(arguments: list[str] | None = None) -> None:
         _fail(str(error), UNFINISHED)
     except click.Abort as abort:
         if isinstance(abort.__cause__, Interrupted):
-            _fail(str(abort.__cause__), 128 + abort.__cause__.signal_number)
-        _fail("stopped", 128 + signal.SIGINT)
+            _fail(str(abort.__cause__), _STOPPED_BY_SIGNAL + abort.__cause__.signal_number)
+        _fail("stopped", _STOPPED_BY_SIGNAL + signal.SIGINT)
     except OSError as error:
-        _fail(f"{error.filename}: {error.strerror}" if error.filename and error.strerror else str(error), BAD_INPUT)
+        if error.filename and error.strerror:
+            _fail(f"{error.filename}: {error.strerror}", BAD_INPUT)
+        _fail(str(error), BAD_INPUT)
     sys.exit(status or 0)

@@ -26,20 +26,39 @@ Decorator: TypeAlias = Callable[[Callable[..., Any]], Callable[..., Any]]
 
 PATH = click.Path(path_type=Path)
 
-jobs = click.option("--jobs", type=int, metavar="N", help="Worker processes.  [default: all allotted cores]")
+_BOOLEANS = {"true": True, "false": False}
+# The arguments that messages advise in Python's form. Any other NAME=VALUE in a message may be the user's own text.
+_ADVISED_SWITCH = re.compile(r"\b(restart|accept_change)=True")
+_ADVISED_CHOICE = re.compile(r'\b(returns_as|missing_days)="(\w+)"')
+
+jobs = click.option(
+    "--jobs", type=int, metavar="N", help="The number of cores to use.  [default: all that are allotted]"
+)
 replications = click.option(
-    "--replications", type=int, metavar="N", help="Replications a cell, in place of the spec's."
+    "--replications",
+    type=int,
+    metavar="N",
+    help="Run this many replications in each cell, in place of the spec's number.",
 )
-seed = click.option("--seed", type=int, metavar="S", help="The seed, in place of the spec's.")
-shard = click.option("--shard", metavar="I/N", help="Compute only share I of N, counted from 0.")
-scheduler = click.option("--scheduler", metavar="ADDRESS", help="A Dask scheduler, whose workers do the work.")
-max_time = click.option("--max-time", metavar="T", help="Start no work after this long: 90, 45s, 30m, 2h, 01:30:00.")
-method_seed = click.option("--seed", type=int, metavar="S", help="The seed of the simulation.  [default: 0]")
+seed = click.option("--seed", type=int, metavar="S", help="Use this random seed in place of the spec's.")
+shard = click.option(
+    "--shard", metavar="I/N", help="Cut the work into N shares, and compute only share I, counted from 0."
+)
+scheduler = click.option("--scheduler", metavar="ADDRESS", help="Send the work to the Dask scheduler at this address.")
+max_time = click.option(
+    "--max-time", metavar="T", help="Start no new work after this long, such as 90, 45s, 30m, 2h or 01:30:00."
+)
+method_seed = click.option("--seed", type=int, metavar="S", help="The random seed of the simulation.  [default: 0]")
 simulations = click.option(
-    "--simulations", "--replications", type=int, metavar="N", help="Draws behind each simulated value."
+    "--simulations", "--replications", type=int, metavar="N", help="The number of draws behind each simulated value."
 )
-plot = click.option("--plot", type=PATH, metavar="FILE", help="Draw a picture: .png, .pdf or .svg.")
+plot = click.option("--plot", type=PATH, metavar="FILE", help="Draw the result to a .png, .pdf or .svg file.")
 run_folder = click.argument("folder", type=PATH, metavar="DIR")
+
+
+def out_folder(default: str) -> Decorator:
+    text = "The folder to write the results to."
+    return click.option("--out", type=PATH, default=default, show_default=True, metavar="DIR", help=text)
 
 
 class _OneValueEach(click.Command):
@@ -54,7 +73,10 @@ class _OneValueEach(click.Command):
         written = repeatable.make_parser(context).parse_args(list(arguments))[0]
         for option in single:
             texts = written.get(option.name or "", [])
-            if len(texts) > 1 and len({option.type(text, option, context) for text in texts}) > 1:
+            if len(texts) < 2:
+                continue
+            values = {option.type(text, option, context) for text in texts}
+            if len(values) > 1:
                 raise InputError(f"{option.opts[0]} takes one value, but got {' and '.join(map(repr, texts))}")
         return super().parse_args(context, arguments)
 
@@ -67,11 +89,15 @@ def command(name: str, example: str) -> Callable[[Callable[..., tuple[Any, ...]]
         def run(as_json: bool, **options: Any) -> int:
             with _output_to_stderr():
                 text, data, *status = function(**options)
-            click.echo(json.dumps(_plain(data), allow_nan=False) if as_json else text.rstrip("\n"))
+            shown = json.dumps(_plain(data), allow_nan=False) if as_json else text.rstrip("\n")
+            # On Windows click's own stream holds the console's first handle, which the redirection has closed.
+            click.echo(shown, file=sys.stdout)
             return status[0] if status else 0
 
         built = click.command(name, _OneValueEach, epilog=f"\b\nExample:\n  {example}")(run)
-        built.params.append(click.Option(["--json", "as_json"], is_flag=True, help="Print one JSON object."))
+        built.params.append(
+            click.Option(["--json", "as_json"], is_flag=True, help="Print the result as one JSON object.")
+        )
         return built
 
     return decorate
@@ -87,7 +113,7 @@ def shard_stored(shard: str) -> str:
 
 
 def train_end(default: str = "") -> Decorator:
-    text = f"The training sample's last date; without dates, its last row.  {default}"
+    text = f"The last date of the training sample, or its last row if there are no dates.  {default}"
     return click.option("--train-end", required=not default, metavar="DATE", help=text)
 
 
@@ -96,7 +122,7 @@ def typed(text: str) -> int | float | str:
     for kind in (int, float):
         with contextlib.suppress(ValueError):
             return kind(text)
-    return {"true": True, "false": False}.get(text.lower(), text)
+    return _BOOLEANS.get(text.lower(), text)
 
 
 def assignments(option: str, texts: tuple[str, ...]) -> dict[str, int | float | str]:
@@ -113,14 +139,20 @@ def assignments(option: str, texts: tuple[str, ...]) -> dict[str, int | float | 
 
 def with_flags(message: str) -> str:
     """With Python's arguments as they are typed at the command line."""
-    message = re.sub(r"\b(restart|accept_change)=True", lambda found: "--" + found[1].replace("_", "-"), message)
-    return re.sub(r'\b(returns|missing)_(as|days)="(\w+)"', r"--\1-\2 \3", message)
+    message = _ADVISED_SWITCH.sub(lambda found: _as_flag(found[1]), message)
+    return _ADVISED_CHOICE.sub(lambda found: f"{_as_flag(found[1])} {found[2]}", message)
+
+
+def _as_flag(argument: str) -> str:
+    return "--" + argument.replace("_", "-")
 
 
 def refuse(options: dict[str, Any], names: tuple[str, ...], when: str) -> None:
+    """Raise if one of these options of the running command was given, and name it as it is typed."""
+    flags = {option.name: option.opts[0] for option in click.get_current_context().command.params}
     for name in names:
         if name in options:
-            raise InputError(f"--{name.replace('_', '-')} does not apply {when}")
+            raise InputError(f"{flags[name]} does not apply {when}")
 
 
 def save(result: Any, picture: Path | None, frame: "pd.DataFrame", out: Path | None) -> None:
@@ -161,4 +193,6 @@ def _plain(value: Any) -> object:
         return [_plain(item) for item in value]
     if isinstance(value, float):
         return value if math.isfinite(value) else None
-    return value if value is None or isinstance(value, int | str) else str(value).removesuffix(" 00:00:00")
+    if value is None or isinstance(value, int | str):
+        return value
+    return str(value).removesuffix(" 00:00:00")

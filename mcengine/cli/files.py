@@ -16,27 +16,43 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _OPTIONS: dict[str, dict[str, Any]] = {
-    "--from": {"metavar": "DATE", "help": "The first date to use; without dates, a row number."},
-    "--to": {"metavar": "DATE", "help": "The last date to use."},
-    "--date": {"metavar": "COL", "help": "The column of dates, or none.  [default: detected]"},
-    "--date-order": {"type": click.Choice(["dmy", "mdy", "ymd"]), "help": "Where the dates do not show it."},
+    "--from": {"metavar": "DATE", "help": "The first date to use, or the first row if there are no dates."},
+    "--to": {"metavar": "DATE", "help": "The last date to use, or the last row if there are no dates."},
+    "--date": {"metavar": "COL", "help": "The column of dates, or 'none' to use no dates.  [default: detected]"},
+    "--date-order": {
+        "type": click.Choice(["dmy", "mdy", "ymd"]),
+        "help": "The order of day, month and year, if the dates do not show it.",
+    },
     "--date-origin": {
         "metavar": "NAME|DATE",
-        "help": "Of day numbers: excel, excel-1904, stata, r, matlab, or a date.",
+        "help": "The day that numeric dates count from: excel, excel-1904, stata, r, matlab, or a date.",
     },
-    "--where": {"multiple": True, "metavar": "COL=VALUE", "help": "One series of a file in long format."},
-    "--decimal": {"type": click.Choice([".", ","]), "help": "The decimal mark, where the numbers do not show it."},
-    "--missing": {"multiple": True, "metavar": "TEXT", "help": "A further mark of a missing value."},
-    "--percent": {"type": click.Choice(["keep", "fraction"]), "help": "Read 1.5% as 1.5 (the default) or 0.015."},
+    "--where": {
+        "multiple": True,
+        "metavar": "COL=VALUE",
+        "help": "Use only the rows with this value, to pick one series out of several; may be repeated.",
+    },
+    "--decimal": {"type": click.Choice([".", ","]), "help": "The decimal mark, if the numbers do not show it."},
+    "--missing": {
+        "multiple": True,
+        "metavar": "TEXT",
+        "help": "Read this text as a missing value too; may be repeated.",
+    },
+    "--percent": {
+        "type": click.Choice(["keep", "fraction"]),
+        "help": "Read 1.5% as 1.5 (keep, the default) or as 0.015 (fraction).",
+    },
     "--gaps": {
         "type": click.Choice(["drop", "fill"]),
-        "help": "Drop rows with a missing value, or repeat the one before.",
+        "help": "Drop the rows with a missing value, or fill each gap with the value before it.",
     },
     "--repeated": {"type": click.Choice(["first", "last"]), "help": "The row to keep where a date repeats."},
-    "--encoding": {"metavar": "NAME", "help": "The file's encoding.  [default: detected]"},
-    "--sheet": {"metavar": "NAME", "help": "The sheet of an .xlsx file."},
+    "--encoding": {"metavar": "NAME", "help": "The file's text encoding, such as cp1252.  [default: detected]"},
+    "--sheet": {"metavar": "NAME", "help": "The sheet to read from an .xlsx file."},
 }
-_NAMES = {flag: {"--from": "start", "--to": "end"}.get(flag, flag[2:].replace("-", "_")) for flag in _OPTIONS}
+# The argument of `read_table` that each option sets. Python reserves the word "from".
+_NAMES = {flag: flag.removeprefix("--").replace("-", "_") for flag in _OPTIONS}
+_NAMES |= {"--from": "start", "--to": "end"}
 
 
 @dataclass(frozen=True)
@@ -47,7 +63,8 @@ class DataFile:
     def read(self, columns: Sequence[str], same_unit: Sequence[str] = (), **options: Any) -> "pd.DataFrame":
         frame = mcengine.read_table(self.path, columns, **self.options | options)
         signed = [name for name in same_unit if name in frame.attrs["percent"]]
-        if signed and (plain := [name for name in same_unit if name not in signed]):
+        plain = [name for name in same_unit if name not in signed]
+        if signed and plain:
             raise InputError(
                 f"{self.path}: column {signed[0]} has percent signs and {plain[0]} has none; "
                 "say --percent keep if both are in per cent, or --percent fraction"
@@ -69,9 +86,10 @@ def data_file(required: bool = True) -> common.Decorator:
             reading = {name: options.pop(name) for name in _NAMES.values()}
             if file is None and any(reading.values()):
                 raise InputError("the options for reading a file need a FILE")
-            source = file and DataFile(file, reading)
-            if source:
-                source.check_output(options.get("out"), options.get("plot"))
+            if file is None:
+                return function(None, **options)
+            source = DataFile(file, reading)
+            source.check_output(options.get("out"), options.get("plot"))
             return function(source, **options)
 
         own = list(getattr(function, "__click_params__", []))

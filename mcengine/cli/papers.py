@@ -26,14 +26,17 @@ def list_tables() -> common.Printed:
 
 @common.command("reproduce", "mcengine reproduce hoogerheide/table1 --replications 200 --out quick")
 @click.argument("targets", nargs=-1, metavar="[PAPER[/TABLE]]...")
-@click.option("--out", type=common.PATH, default="results", show_default=True, metavar="DIR", help="Where to write.")
+@common.out_folder("results")
 @click.option(
-    "--data", type=common.PATH, metavar="DIR", help="The empirical tables' files.  [default: open substitutes]"
+    "--data",
+    type=common.PATH,
+    metavar="DIR",
+    help="The folder of data files for the empirical tables.  [default: open substitutes]",
 )
 @click.option(
     "--only",
     type=click.Choice(["simulated", "empirical", "shipped"]),
-    help="Only the tables without data, those with data, or all that need no file of yours.",
+    help="Run only the tables that use no data, those that use data, or all that need no file of yours.",
 )
 @common.replications
 @common.seed
@@ -42,7 +45,7 @@ def list_tables() -> common.Printed:
 @common.scheduler
 @common.max_time
 @click.option(
-    "--report", is_flag=True, help="Then write DIR/report.html, and show the findings in place of the tables."
+    "--report", is_flag=True, help="Also write DIR/report.html, and show the findings in place of the tables."
 )
 def reproduce(report: bool, **options: Any) -> common.Printed:
     """Reproduce the papers' tables and figures.
@@ -54,15 +57,19 @@ def reproduce(report: bool, **options: Any) -> common.Printed:
     done = mcengine.reproduce(**options)
     cells = done.cells.assign(printed=[float(text) if text else None for text in done.cells["printed"]])
     data = {"out": done.folder, "scoreboard": done.scoreboard(), "cells": cells, "skipped": done.skipped}
-    text = repr(done) if options["shard"] is None else common.shard_stored(options["shard"])
-    if report and options["shard"] is None:
-        text = "\n".join([*done.remarks(), _report(done.folder)[0]])
+    if options["shard"] is not None:
+        text = common.shard_stored(options["shard"])
+    elif report:
+        report_text, _ = _report(done.folder)
+        text = "\n".join([*done.remarks(), report_text])
+    else:
+        text = repr(done)
     return text, data | {"findings": done.findings(), "set_apart": done.set_apart}
 
 
 @common.command("calibration", "mcengine calibration backtest --replications 200 --out quick")
 @click.argument("commands", nargs=-1, metavar="[COMMAND]...")
-@click.option("--out", type=common.PATH, default="results/calibration", show_default=True, metavar="DIR")
+@common.out_folder("results/calibration")
 @common.replications
 @common.seed
 @common.jobs

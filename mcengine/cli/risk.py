@@ -17,7 +17,9 @@ if TYPE_CHECKING:
 
 _SCHEMES = ["normal", "laplace", "skew-laplace", "dynamic-skew-laplace", "t5", "t", "dynamic-t"]
 _SCHEMES += ["historical", "filtered-historical", "all"]
-_prices = click.option("--prices", is_flag=True, help="The column holds prices; use 100 times their log differences.")
+_prices = click.option(
+    "--prices", is_flag=True, help="Take the column as prices, and use 100 times their log differences."
+)
 
 
 def _levels(default: str) -> common.Decorator:
@@ -32,21 +34,47 @@ def _levels(default: str) -> common.Decorator:
 
 @common.command("ewma", "mcengine ewma prices.csv --column close --prices --scheme t --train-end 2018 --out var.csv")
 @data_file()
-@click.option("--column", required=True, metavar="COL", help="The returns, or prices.")
+@click.option("--column", required=True, metavar="COL", help="The column of returns, or of prices with --prices.")
 @_prices
-@click.option("--scheme", type=click.Choice(_SCHEMES), required=True, help="all compares and ranks them.")
+@click.option(
+    "--scheme",
+    type=click.Choice(_SCHEMES),
+    required=True,
+    help="The forecasting scheme, or 'all' to compare and rank every one.",
+)
 @common.train_end("[default: the last]")
 @_levels("[default: 0.01]")
 @click.option("--refit", type=int, metavar="N", help="Refit on all earlier returns every N days.")
-@click.option("--form", type=click.Choice(["variance", "sd"]), help="What a Laplace scheme smooths.")
-@click.option("--parameter", "parameters", multiple=True, metavar="NAME=X", help="Fix this one, and fit any others.")
+@click.option(
+    "--form",
+    type=click.Choice(["variance", "sd"]),
+    help="Whether a Laplace scheme smooths the variance or the standard deviation.  "
+    "[default: sd for skew-laplace, else variance]",
+)
+@click.option(
+    "--parameter",
+    "parameters",
+    multiple=True,
+    metavar="NAME=X",
+    help="Hold a parameter fixed, as in nu=4, and fit any others; may be repeated.",
+)
 @click.option("--horizon", type=int, metavar="H", help="Forecast the sum of H days' returns.  [default: 1]")
-@click.option("--window", type=int, metavar="N", help="Days of historical simulation.  [default: 250; filtered, 1000]")
+@click.option(
+    "--window",
+    type=int,
+    metavar="N",
+    help="The number of past days that historical simulation draws on.  [default: 250, or 1000 if filtered]",
+)
 @common.simulations
 @common.method_seed
 @common.jobs
 @common.plot
-@click.option("--out", type=common.PATH, metavar="CSV", help="Write the forecasts after --train-end, for backtest.")
+@click.option(
+    "--out",
+    type=common.PATH,
+    metavar="CSV",
+    help="Write the forecasts after --train-end to this file, which backtest can read.",
+)
 def ewma(
     file: DataFile, column: str, scheme: str, plot: Path | None, out: Path | None, **options: Any
 ) -> common.Printed:
@@ -79,36 +107,67 @@ def _described(found: "EWMAResult") -> dict[str, object]:
         "fits": len(found.estimates),
     }
     hits = {f"{level:g}": int(found.hits(level).sum()) for level in found.levels}
-    return (
-        {name: value for name, value in vars(found).items() if not hasattr(value, "columns")} | sizes | {"hits": hits}
-    )
+    without_tables = {name: value for name, value in vars(found).items() if not hasattr(value, "columns")}
+    return without_tables | sizes | {"hits": hits}
 
 
 @common.command("backtest", "mcengine backtest var.csv --returns return --var var --level 0.01 --pit pit")
 @data_file()
 @click.option(
-    "--returns", multiple=True, required=True, metavar="COL", help="The returns, or P&L: one, or one a --var."
+    "--returns",
+    multiple=True,
+    required=True,
+    metavar="COL",
+    help="The column of returns, or of profit and loss. Give one in all, or one for each --var.",
 )
-@click.option("--var", multiple=True, required=True, metavar="COL", help="The VaR for the same row; may be repeated.")
 @click.option(
-    "--level", type=float, multiple=True, required=True, metavar="A", help="The tail probability: one, or one a --var."
+    "--var",
+    multiple=True,
+    required=True,
+    metavar="COL",
+    help="The column of VaR forecasts, each in the row of its return; may be repeated.",
 )
-@click.option("--pit", multiple=True, metavar="COL", help="Probability transforms, for Berkowitz: one, or one a --var.")
+@click.option(
+    "--level",
+    type=float,
+    multiple=True,
+    required=True,
+    metavar="A",
+    help="The VaR's tail probability, such as 0.01. Give one in all, or one for each --var.",
+)
+@click.option(
+    "--pit",
+    multiple=True,
+    metavar="COL",
+    help="The column of probability integral transforms, for the Berkowitz test. Give one in all, or one for each "
+    "--var.",
+)
 @click.option(
     "--es",
     multiple=True,
     metavar="COL",
-    help="Expected shortfall at the same level: one a --var, or none in its place.",
+    help="The column of expected shortfall at the VaR's level. Give one for each --var, with 'none' for a VaR that "
+    "has none.",
 )
-@click.option("--horizon", type=int, metavar="H", help="The returns are overlapping sums of H days.  [default: 1]")
-@click.option("--var-as", type=click.Choice(["loss", "quantile"]), help="The VaR's sign.  [default: loss, positive]")
-@click.option("--returns-as", type=click.Choice(["return", "loss"]), help="loss: the column is positive for a loss.")
+@click.option("--horizon", type=int, metavar="H", help="Take the returns as overlapping sums of H days.  [default: 1]")
+@click.option(
+    "--var-as",
+    type=click.Choice(["loss", "quantile"]),
+    help="Whether the VaR is a positive loss, or the return's quantile, which is minus that.  [default: loss]",
+)
+@click.option(
+    "--returns-as",
+    type=click.Choice(["return", "loss"]),
+    help="Whether the returns' column is positive for a gain (return) or for a loss.  [default: return]",
+)
 @click.option(
     "--missing-days",
     type=click.Choice(["drop", "hit"]),
-    help="A day without a VaR or a return is left out, or is a hit as Basel has it.  [default: drop]",
+    help="Leave out a day without a VaR or a return, or count it as a hit, which is Basel's rule.  [default: drop]",
 )
-@click.option("--dq-lags", type=int, metavar="L", help="Lagged hits in the DQ test.  [default: 4]")
+@click.option(
+    "--dq-lags", type=int, metavar="L", help="The number of lagged hits in the dynamic quantile test.  [default: 4]"
+)
 @common.simulations
 @common.method_seed
 @common.jobs
@@ -134,11 +193,17 @@ def backtest(
     frame = file.read(names, same_unit=amounts, gaps="fill" if fill else "keep")
     if skipped_periods(frame.index).any() and not (file.options["gaps"] or options["missing_days"]):
         frame = file.read(names, same_unit=amounts)  # which asks what to do about dates that have no row
+
+    def columns_or_blanks(chosen: tuple[str, ...]) -> list[Any] | None:
+        if not chosen:
+            return None
+        return [None if name == "none" else frame[name] for name in chosen]
+
     found = mcengine.backtest(
         frame[list(returns)],
         frame[list(var)],
-        pit=[None if name == "none" else frame[name] for name in pit] or None,
-        es=[None if name == "none" else frame[name] for name in es] or None,
+        pit=columns_or_blanks(pit),
+        es=columns_or_blanks(es),
         **common.given(options),
     )
     if plot is not None:
@@ -156,19 +221,32 @@ def _by_column(tests: "Backtests") -> dict[str, object]:
 
 @common.command("revision", "mcengine revision prices.csv --column close --prices --model garch --train 1000")
 @data_file()
-@click.option("--column", metavar="COL", help="The series.")
+@click.option("--column", metavar="COL", help="The column of the series to fit the model to.")
 @_prices
-@click.option("--model", type=click.Choice(["ar", "arch", "garch"]))
+@click.option(
+    "--model",
+    type=click.Choice(["ar", "arch", "garch"]),
+    help="The model to fit: AR for the mean, or ARCH or GARCH(1,1) for the variance.",
+)
 @click.option("--train", type=int, metavar="N", help="Fit to the first N values, and test on the rest.")
-@click.option("--in-sample", is_flag=True, help="Test the fitted days too; --train is then all by default.")
-@click.option("--order", type=int, metavar="P", help="Of AR or ARCH.  [default: 1]")
+@click.option(
+    "--in-sample", is_flag=True, help="Test the fitted days too; --train is then the whole sample by default."
+)
+@click.option("--order", type=int, metavar="P", help="The number of lags in the AR or ARCH model.  [default: 1]")
 @click.option("--horizon", type=int, metavar="H", help="The longest forecast horizon.  [default: 3]")
 @click.option(
-    "--errors", type=click.Choice(["normal", "resampled"]), help="Of the simulated series.  [default: normal]"
+    "--errors",
+    type=click.Choice(["normal", "resampled"]),
+    help="Simulate series with normal errors, or with the model's resampled residuals.  [default: normal]",
 )
 @click.option("--unweighted", is_flag=True, help="Do not weight the ARCH or GARCH test regression.")
 @_levels("[default: 0.05 0.01]")
-@click.option("--forecast", multiple=True, metavar="COL", help="Test your own forecasts: repeat for horizons 1, 2, ...")
+@click.option(
+    "--forecast",
+    multiple=True,
+    metavar="COL",
+    help="A column of your own forecasts, to test in place of a model; repeat it for horizons 1, 2 and so on.",
+)
 @common.simulations
 @common.method_seed
 @common.jobs
@@ -180,7 +258,8 @@ def revision(file: DataFile, **options: Any) -> common.Printed:
         common.refuse(options, tuple(options), "with --forecast")
         plain = mcengine.revision_forecasts(file.read(names, same_unit=names)[names], **draws)
         return repr(plain), vars(plain) | {"verdict": plain.verdict}
-    for name in ("column", "model") if "in_sample" in options else ("column", "model", "train"):
+    required = ("column", "model") if "in_sample" in options else ("column", "model", "train")
+    for name in required:
         if name not in options:
             raise InputError(f"Missing option '--{name}'; or give your own forecasts with --forecast")
     column = options.pop("column")

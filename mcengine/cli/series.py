@@ -12,13 +12,17 @@ from mcengine.cli.files import DataFile, data_file
 from mcengine.errors import InputError
 
 if TYPE_CHECKING:
+    from mcengine.methods.bounds.law import EstimatorLaw
     from mcengine.methods.intervals.result import Interval
+
+# The model that each interval estimator is built on.
+_MODEL_OF_ESTIMATOR = {"z2": "levels", "z3": "logs", "z4": "levels", "z5": "logs"}
 
 
 @common.command("bounds", "mcengine bounds --term 80 --rho 0.95 --observations 100")
 @data_file(required=False)
-@click.option("--short", metavar="COL", help="The short rate.")
-@click.option("--long", metavar="COL", help="The long rate.")
+@click.option("--short", metavar="COL", help="The column of the short rate.")
+@click.option("--long", metavar="COL", help="The column of the long rate, in the short rate's unit.")
 @click.option("--term", type=int, required=True, metavar="N", help="The long bond's term, in the data's periods.")
 @click.option(
     "--rho", type=float, metavar="R", help="The short rate's AR(1) coefficient.  [default: estimated, or 0.95]"
@@ -26,26 +30,28 @@ if TYPE_CHECKING:
 @click.option("--observations", type=int, metavar="T", help="The sample length.  [default: the file's, or 100]")
 @click.option("--mean", type=float, metavar="X", help="The rates' true mean, for the known-mean estimator.")
 @click.option(
-    "--discount", type=float, metavar="R0", help="The discount rate a period, for a coupon bond.  [default: 0]"
+    "--discount",
+    type=float,
+    metavar="R0",
+    help="The discount rate for one period, if the bond pays coupons.  [default: 0]",
 )
 @common.plot
-@click.option("--out", type=common.PATH, metavar="CSV", help="Write the rates with the perfect-foresight rate.")
+@click.option(
+    "--out", type=common.PATH, metavar="CSV", help="Write both rates and the perfect-foresight rate to this file."
+)
 def bounds(file: DataFile | None, plot: Path | None, out: Path | None, **options: Any) -> common.Printed:
     """Exact small-sample laws of variance-bounds tests."""
     options = common.given(options)
     names = [options.pop(name) for name in ("short", "long") if name in options]
-    if len(names) != (2 if file else 0) or (out and not file):
+    columns_needed = 2 if file else 0
+    if len(names) != columns_needed or (out and not file):
         raise InputError("FILE, --short and --long go together, and --out needs them")
     frame = file.read(names, same_unit=names) if file else {}
     found = mcengine.bounds(*(frame[name] for name in names), **options)
     common.save(found, plot, found.rates, out)
     data: dict[str, Any] = {}
     for name, law in found.laws.items():
-        forms = {"variance": law.variance, "bound": law.bound, "difference": law.difference}
-        data[name] = {f"mean_{part}": form.mean for part, form in forms.items()} | {
-            f"sd_{part}": form.std for part, form in forms.items()
-        }
-        data[name] |= {"p_violation": law.p_violation, "observed": found.observed.get(name)}
+        data[name] = _moments(law) | {"p_violation": law.p_violation, "observed": found.observed.get(name)}
     data |= {
         "model": {name: getattr(found.model, name) for name in found.model.__dataclass_fields__},
         "asymptotic": found.model.asymptotic(),
@@ -56,10 +62,19 @@ def bounds(file: DataFile | None, plot: Path | None, out: Path | None, **options
     return repr(found), data
 
 
+def _moments(law: "EstimatorLaw") -> dict[str, Any]:
+    forms = {"variance": law.variance, "bound": law.bound, "difference": law.difference}
+    means = {f"mean_{part}": form.mean for part, form in forms.items()}
+    deviations = {f"sd_{part}": form.std for part, form in forms.items()}
+    return means | deviations
+
+
 def _lag_set(context: click.Context, option: click.Parameter, text: str | None) -> list[int | float | str] | None:
     if text is None:
         return None
-    return [] if text.strip().lower() == "none" else [common.typed(part) for part in text.split(",")]
+    if text.strip().lower() == "none":
+        return []
+    return [common.typed(part) for part in text.split(",")]
 
 
 def _with_lag_flags(message: str) -> str:
@@ -70,22 +85,48 @@ def _with_lag_flags(message: str) -> str:
 
 @common.command("intervals", "mcengine intervals rates.csv --column unemployment --train-end 2009 --coverage 0.8")
 @data_file()
-@click.option("--column", required=True, metavar="COL", help="The series, in levels.")
-@common.train_end("[default: the last]")
-@click.option("--coverage", type=float, multiple=True, metavar="C", help="May be repeated.  [default: 0.5 0.8]")
-@click.option("--lags", type=int, metavar="L", help="Candidate lags for the mean.  [default: 12]")
-@click.option("--arch-lags", type=int, metavar="L", help="Candidate lags for the variance.  [default: 12]")
-@click.option("--lag-set", callback=_lag_set, metavar="L,L,...", help="Exactly these lags for the mean, or none.")
-@click.option("--arch-lag-set", callback=_lag_set, metavar="L,L,...", help="The same for the variance.")
 @click.option(
-    "--combine", multiple=True, metavar="Z", help="An estimator to combine; may be repeated.  [default: z1 z3]"
+    "--column", required=True, metavar="COL", help="The column of the series, in levels; its changes are forecast."
+)
+@common.train_end("[default: the last]")
+@click.option(
+    "--coverage",
+    type=float,
+    multiple=True,
+    metavar="C",
+    help="The share of changes that an interval should hold; may be repeated.  [default: 0.5 0.8]",
+)
+@click.option("--lags", type=int, metavar="L", help="Choose the mean's lags from among the first L.  [default: 12]")
+@click.option(
+    "--arch-lags", type=int, metavar="L", help="Choose the variance's lags from among the first L.  [default: 12]"
+)
+@click.option(
+    "--lag-set", callback=_lag_set, metavar="L,L,...", help="Use exactly these lags for the mean, or 'none' for no lag."
+)
+@click.option(
+    "--arch-lag-set",
+    callback=_lag_set,
+    metavar="L,L,...",
+    help="Use exactly these lags for the variance, or 'none' for no lag.",
+)
+@click.option(
+    "--combine",
+    multiple=True,
+    metavar="Z",
+    help="An estimator, z1 to z6, to include in the combined one; may be repeated.  [default: z1 z3]",
 )
 @common.plot
-@click.option("--estimator", default="z4", show_default=True, metavar="NAME", help="The one to judge, and to draw.")
+@click.option(
+    "--estimator",
+    default="z4",
+    show_default=True,
+    metavar="NAME",
+    help="The estimator that gets a verdict and is drawn.",
+)
 @common.simulations
 @common.method_seed
 @common.jobs
-@click.option("--out", type=common.PATH, metavar="CSV", help="Write every period's limits.")
+@click.option("--out", type=common.PATH, metavar="CSV", help="Write every period's interval limits to this file.")
 def intervals(
     file: DataFile, column: str, plot: Path | None, estimator: str, out: Path | None, **options: Any
 ) -> common.Printed:
@@ -96,19 +137,20 @@ def intervals(
     except InputError as error:
         raise InputError(_with_lag_flags(str(error))) from None
     common.save(found, plot, found.limits, out)
-    models = {"z2": "levels", "z3": "logs", "z4": "levels", "z5": "logs"}
 
     def described(name: str, one: "Interval") -> dict[str, Any]:
         data = {key: value for key, value in vars(one).items() if key not in ("lower", "upper")}
         for sample in ("in_sample", "out_of_sample"):
-            data[sample] = data[sample] and {
-                key.replace("inside", "in"): value for key, value in vars(data[sample]).items()
-            }
-        return data | ({"model": found.models[models[name]]} if name in models else {})
+            if data[sample] is not None:
+                data[sample] = {key.replace("inside", "in"): value for key, value in vars(data[sample]).items()}
+        if name in _MODEL_OF_ESTIMATOR:
+            data["model"] = found.models[_MODEL_OF_ESTIMATOR[name]]
+        return data
 
-    return repr(found), {
-        f"{c:g}": {name: described(name, one) for name, one in each.items()} for c, each in found.by_coverage.items()
-    }
+    by_coverage = {}
+    for coverage, estimators in found.by_coverage.items():
+        by_coverage[f"{coverage:g}"] = {name: described(name, one) for name, one in estimators.items()}
+    return repr(found), by_coverage
 
 
 COMMANDS = [bounds, intervals]

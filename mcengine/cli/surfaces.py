@@ -12,14 +12,36 @@ from mcengine.cli import common, summaries
 
 @common.command("surface", "mcengine surface my_run --output t --along n --tail lower --out my_test.py")
 @common.run_folder
-@click.option("--output", required=True, metavar="NAME", help="The statistic, simulated under the null hypothesis.")
+@click.option(
+    "--output",
+    required=True,
+    metavar="NAME",
+    help="The output that holds the statistic, simulated under the null hypothesis.",
+)
 @click.option("--along", metavar="NAME", help="The parameter that is the sample size.  [default: n]")
-@click.option("--tail", type=click.Choice(["upper", "lower"]), help="Where the test rejects.  [default: upper]")
-@click.option("--rate", type=float, metavar="R", help="Fit powers of n^-R.  [default: 1 or 0.5, by the fit]")
-@click.option("--degree", type=int, metavar="D", help="Fit this many powers.  [default: by the fit]")
+@click.option(
+    "--tail", type=click.Choice(["upper", "lower"]), help="The tail in which the test rejects.  [default: upper]"
+)
+@click.option(
+    "--rate",
+    type=float,
+    metavar="R",
+    help="Fit the critical values to powers of n^-R, for sample size n.  [default: 1 or 0.5, chosen by the fit]",
+)
+@click.option(
+    "--degree", type=int, metavar="D", help="The number of powers of n^-R to fit.  [default: chosen by the fit]"
+)
 @summaries.drop
-@click.option("--alpha", type=float, multiple=True, metavar="P", help="A level to tabulate; may be repeated.")
-@click.option("--size", type=float, multiple=True, metavar="N", help="A size to tabulate, or inf; may be repeated.")
+@click.option(
+    "--alpha", type=float, multiple=True, metavar="P", help="A significance level to tabulate; may be repeated."
+)
+@click.option(
+    "--size",
+    type=float,
+    multiple=True,
+    metavar="N",
+    help="A sample size to tabulate, or inf for the limit; may be repeated.",
+)
 @summaries.look_options
 @click.option("--out", type=common.PATH, metavar="FILE", help="Save the surface as .json, or as a .py module.")
 @common.plot
@@ -39,5 +61,5 @@ def surface(
     if look["format"] == "plain":
         text = f"{found!r}\n{text}"
     else:
-        click.echo(repr(found))  # to standard error, so that the table can be piped
+        click.echo(repr(found), err=True)  # so that the table can be piped
     return text, {"forms": found.forms(), "table": table, "coefficients": found.coefficients(alpha or None)}
