@@ -17,7 +17,7 @@ from mcengine.methods.ewma.model import Start
 from mcengine.output.markup import TextTable
 from mcengine.papers.catalogue import select
 from mcengine.papers.lucas_zhang.data import load_returns
-from mcengine.papers.sources import Inputs
+from mcengine.papers.paper import Inputs
 from mcengine.threads import in_threads
 
 TRAIN = 2010

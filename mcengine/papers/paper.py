@@ -6,14 +6,10 @@ import tomllib
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import Any, TypeAlias
 
 from mcengine.checks import counted
 from mcengine.papers.claims import Cells, Claim
-
-if TYPE_CHECKING:
-    from mcengine.papers.sources import Inputs
-
 
 INPUT = "An input, not a result."
 
@@ -51,9 +47,15 @@ class Findings:
     drawn: Any = None
 
 
+@dataclass(frozen=True)
+class Inputs:
+    data: Path | None
+    jobs: int | None = None
+
+
 Settings: TypeAlias = dict[str, Any]
 Cell: TypeAlias = dict[str, Any]  # a row of cells.csv
-Compute: TypeAlias = Callable[["Inputs", Settings], Findings]
+Compute: TypeAlias = Callable[[Inputs, Settings], Findings]
 
 
 Place: TypeAlias = tuple[str, str, str, str]  # the row's heading and label, and the column's

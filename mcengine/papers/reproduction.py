@@ -25,9 +25,9 @@ from mcengine.papers.catalogue import select
 from mcengine.papers.figures import draw_figures
 from mcengine.papers.findings import findings_in, findings_text, stored_cells, stored_record
 from mcengine.papers.job.tables import Work, run_tables
-from mcengine.papers.paper import Cell, Findings, Paper, Table
+from mcengine.papers.paper import Cell, Findings, Inputs, Paper, Table
 from mcengine.papers.sheets import lay_out, read_cells, update_cells
-from mcengine.papers.sources import Inputs, Unavailable
+from mcengine.papers.sources import Unavailable
 from mcengine.papers.verdicts import COLUMNS, VERDICTS, judge, tally
 
 _MOST_TABLES_SHOWN = 4  # with more, the findings stand for them

@@ -19,7 +19,7 @@ from mcengine.checks import missing_extra
 from mcengine.data.reader import read_table
 from mcengine.data.transforms import logarithm
 from mcengine.errors import InputError, ResultWarning
-from mcengine.papers.paper import Entry, Findings
+from mcengine.papers.paper import Entry, Findings, Inputs
 
 _UNITS = (100, 1 / 100, 12, 1 / 12, 1200, 1 / 1200)  # per cent or decimals, a year or a month
 _NEARLY = 0.9  # of the largest move, since a revision may put another ahead of it
@@ -27,12 +27,6 @@ _NEARLY = 0.9  # of the largest move, since a revision may put another ahead of 
 
 class Unavailable(Exception):
     """The data are not at hand, so the table is skipped."""
-
-
-@dataclass(frozen=True)
-class Inputs:
-    data: Path | None
-    jobs: int | None = None
 
 
 def levels(series: pd.Series) -> pd.Series:

@@ -7,8 +7,8 @@ import pandas as pd
 
 from mcengine import kernels
 from mcengine.methods.bounds import noncentral_moments
-from mcengine.papers.paper import Entry, Findings, Settings
-from mcengine.papers.sources import Inputs, Sources
+from mcengine.papers.paper import Entry, Findings, Inputs, Settings
+from mcengine.papers.sources import Sources
 from mcengine.papers.yields import us_yield
 
 

@@ -11,8 +11,7 @@ from mcengine.methods.bounds.law import BoundsModel, EstimatorLaw
 from mcengine.papers.flavin import empirical
 from mcengine.papers.flavin.claims import CLAIMS
 from mcengine.papers.flavin.views import VIEWS
-from mcengine.papers.paper import INPUT, Entry, Findings, Paper, Settings, Table, drawn_only, entry_from, proof
-from mcengine.papers.sources import Inputs
+from mcengine.papers.paper import INPUT, Entry, Findings, Inputs, Paper, Settings, Table, drawn_only, entry_from, proof
 
 _SYMBOLS = {"bound": "Vstar", "variance": "V", "difference": "D"}
 _ROUNDED_INPUTS = "The inputs are printed rounded, and that is allowed for."

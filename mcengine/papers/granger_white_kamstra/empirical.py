@@ -11,8 +11,8 @@ from mcengine.data.examples import shipped
 from mcengine.data.reader import read_table
 from mcengine.errors import ResultWarning
 from mcengine.methods.intervals import Interval, Intervals, intervals
-from mcengine.papers.paper import INPUT, Entry, Findings, Settings
-from mcengine.papers.sources import Inputs, Layout, Moments, Place, Series, Sources, changes
+from mcengine.papers.paper import INPUT, Entry, Findings, Inputs, Settings
+from mcengine.papers.sources import Layout, Moments, Place, Series, Sources, changes
 from mcengine.papers.yields import us_yield
 
 _FILES = Layout(("unemployment_monthly.csv", "unemployment_1986.csv", "rucqvmd.*"))

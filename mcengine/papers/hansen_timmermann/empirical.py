@@ -12,8 +12,8 @@ from mcengine.methods.split.nested import nested_errors
 from mcengine.methods.split.result import SplitTest
 from mcengine.methods.split.search import Comparison
 from mcengine.papers.hansen_timmermann import data
-from mcengine.papers.paper import INPUT, Entry, Findings, Settings
-from mcengine.papers.sources import Inputs, Sources
+from mcengine.papers.paper import INPUT, Entry, Findings, Inputs, Settings
+from mcengine.papers.sources import Sources
 
 _FACTORS = 4
 

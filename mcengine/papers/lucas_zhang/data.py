@@ -8,8 +8,8 @@ import pandas as pd
 
 from mcengine.data.examples import shipped
 from mcengine.data.reader import read_table
-from mcengine.papers.paper import Settings, experiments
-from mcengine.papers.sources import Inputs, Layout, Moments, Place, Series, Sources, levels, package_folder, returns
+from mcengine.papers.paper import Inputs, Settings, experiments
+from mcengine.papers.sources import Layout, Moments, Place, Series, Sources, levels, package_folder, returns
 
 CURRENCIES = ("GBP", "AUD", "JPY", "CAD", "SEK", "EUR")
 TICKERS = ("AA", "BA", "GE", "IBM", "KO", "T")

@@ -10,8 +10,7 @@ from mcengine.kernels.hits import Hits, hit_statistics, observed_berkowitz
 from mcengine.methods.ewma import ewma
 from mcengine.methods.ewma.model import EWMA
 from mcengine.papers.lucas_zhang.data import CURRENCIES, TICKERS, load_returns
-from mcengine.papers.paper import Cell, Entry, Findings, Settings
-from mcengine.papers.sources import Inputs
+from mcengine.papers.paper import Cell, Entry, Findings, Inputs, Settings
 from mcengine.threads import in_threads
 
 SCHEME_NAMES = {

@@ -9,8 +9,7 @@ from mcengine.kernels.ewma import news_impact
 from mcengine.papers.lucas_zhang import empirical
 from mcengine.papers.lucas_zhang.claims import CLAIMS
 from mcengine.papers.lucas_zhang.views import VIEWS
-from mcengine.papers.paper import Entry, Findings, Paper, Settings, Table, entry_from, proof
-from mcengine.papers.sources import Inputs
+from mcengine.papers.paper import Entry, Findings, Inputs, Paper, Settings, Table, entry_from, proof
 
 _OTHER_DATA = "The authors' vendors are not known, and one borderline hit moves these digits." + proof(
     "why-the-digits-differ"
