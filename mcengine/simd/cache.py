@@ -14,7 +14,8 @@ from typing import Any, TypeVar, cast
 
 import numba
 import portalocker
-from numba.core.compiler_lock import global_compiler_lock
+
+from mcengine.simd import internals
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -50,26 +51,29 @@ def _kept_on_disk(function: Function, options: dict[str, Any]) -> Function:
         return function
     if function.__closure__:  # one factory's functions would share a folder, and wait for each other's lock on it
         return cast(Function, dispatcher)
-    compile_signature = dispatcher.compile
 
-    def compile_once(signature: Any) -> Any:
-        if signature in dispatcher.overloads:  # Numba asks again each time that it types a call
-            return compile_signature(signature)
-        with global_compiler_lock, collector_paused():
-            # One folder a signature and processor: Numba's index is not safe against two processes
-            # adding different entries at once, as the nodes of a cluster do.
-            target = dispatcher.targetctx.codegen().magic_tuple()
-            # The full name, or a function would wait for the lock of a namesake that calls it.
-            key = f"{function.__module__} {function.__qualname__} {signature} {target} {numba.config.BOUNDSCHECK}"
-            with cache_folder(f"{function.__name__}-{_digest(key.encode())}") as folder:
+    def compile_once(signature: Any, compile_signature: Callable[[Any], Any]) -> Any:
+        with internals.global_compiler_lock, collector_paused():
+            name = _folder_name(function, signature, internals.processor_key(dispatcher))
+            with cache_folder(name) as folder:
                 if folder is not None:
-                    _cache_in(folder, dispatcher)
+                    internals.cache_in(folder, dispatcher)
                 if folder is None or not any(folder.rglob("*.nbi")):
                     _announce()
                 return compile_signature(signature)
 
-    dispatcher.compile = compile_once
+    internals.wrap_compilation(dispatcher, compile_once)
     return cast(Function, dispatcher)
+
+
+def _folder_name(function: Callable[..., Any], signature: Any, processor: tuple[str, ...]) -> str:
+    """One for each signature and processor.
+
+    Numba's index is not safe against two processes adding different entries at once, as the nodes of a cluster do.
+    """
+    # The full name, or a function would wait for the lock of a namesake that calls it.
+    key = f"{function.__module__} {function.__qualname__} {signature} {processor} {numba.config.BOUNDSCHECK}"
+    return f"{function.__name__}-{_digest(key.encode())}"
 
 
 @contextlib.contextmanager
@@ -91,15 +95,6 @@ def _announce() -> None:
 
 def _digest(data: bytes) -> str:
     return hashlib.sha256(data).hexdigest()[:16]
-
-
-def _cache_in(folder: Path, dispatcher: Any) -> None:
-    previous = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(folder)
-    try:
-        dispatcher.enable_caching()
-    finally:
-        numba.config.CACHE_DIR = previous
 
 
 @contextlib.contextmanager

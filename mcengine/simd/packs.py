@@ -16,11 +16,10 @@ from typing import Any, TypeAlias
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
-from numba.core.typeconv import Conversion
-from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import lower_builtin, lower_cast, models, register_model, typeof_impl
-from numba.np.arrayobj import populate_array
+
+from mcengine.simd import internals
+from mcengine.simd.internals import AbstractTemplate, infer_global
 
 LANES = 8  # part of the definition of the random streams, so the same on every processor
 
@@ -49,7 +48,7 @@ class _PackType(types.Type):
         return other == self or isinstance(other, numbers)
 
     def can_convert_from(self, context: Any, other: Any) -> Any:
-        return Conversion.promote if self.accepts(other) else None
+        return internals.PROMOTION if self.accepts(other) else None
 
     def unify(self, context: Any, other: Any) -> Any:
         return self if self.accepts(other) else None
@@ -105,7 +104,7 @@ _EMITTERS: dict[Any, Callable[..., Any]] = {}
 def _llvm_function(name: str) -> Callable[..., Any]:
     def emit(builder: Any, value: Any) -> Any:
         signature = ir.FunctionType(value.type, [value.type])
-        function = cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}.v{LANES}f64")
+        function = internals.get_or_insert_function(builder.module, signature, f"llvm.{name}.v{LANES}f64")
         return builder.call(function, [value])
 
     return emit
@@ -209,13 +208,10 @@ def register_matrix(size: int) -> Packs:
 
 
 def _pack_array(context: Any, builder: Any, kind: Any, data: Any, shape: list[Any], owner: Any) -> Any:
-    array = context.make_array(kind)(context, builder)
     strides = [context.get_constant(types.intp, 8 * LANES)]
-    for length in shape[:0:-1]:
+    for length in reversed(shape[1:]):
         strides.insert(0, builder.mul(strides[0], length))
-    data = builder.bitcast(data, array.data.type)
-    populate_array(array, data=data, shape=shape, strides=strides, itemsize=strides[-1], meminfo=owner)
-    return array._getvalue()
+    return internals.new_array(context, builder, kind, data, shape, strides, owner)
 
 
 @infer_global(packed)
@@ -228,10 +224,9 @@ class _PackedTemplate(AbstractTemplate):
 
 @lower_builtin(packed, types.Array)
 def _lower_packed(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    source = context.make_array(signature.args[0])(context, builder, values[0])
-    shape = cgutils.unpack_tuple(builder, source.shape)[:-1]
-    context.nrt.incref(builder, signature.args[0], values[0])
-    return _pack_array(context, builder, signature.return_type, source.data, shape, source.meminfo)
+    data, shape, owner = internals.array_parts(context, builder, signature.args[0], values[0])
+    internals.keep_alive(context, builder, signature.args[0], values[0])
+    return _pack_array(context, builder, signature.return_type, data, shape[:-1], owner)
 
 
 @infer_global(look_up)
@@ -242,12 +237,14 @@ class _LookUpTemplate(AbstractTemplate):
 
 @lower_builtin(look_up, types.Array, _PackType)
 def _lower_look_up(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    # Single loads, since the processors' gather instructions are slower on AMD and on patched Intel.
-    data = context.make_array(signature.args[0])(context, builder, values[0]).data
+    # Single loads, since x86's gather instructions are slower on AMD and on patched Intel, and ARM's NEON has none.
+    table, places = values
+    data, _, _ = internals.array_parts(context, builder, signature.args[0], table)
+    number = _REAL.vector.element
     found = ir.Constant(_REAL.vector, ir.Undefined)
     for lane in map(ir.IntType(32), range(LANES)):
-        entry = builder.gep(data, [builder.extract_element(values[1], lane)])
-        found = builder.insert_element(found, builder.load(entry), lane)
+        entry = internals.element_pointer(builder, data, number, builder.extract_element(places, lane))
+        found = builder.insert_element(found, internals.load(builder, entry, number), lane)
     return found
 
 
@@ -267,8 +264,8 @@ def _define_static(function: Any, result: Callable[..., Any], emit: Callable[...
 
 def _stack_array(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     length, dimensions = signature.args[0].literal_value, signature.return_type.ndim
-    data = cgutils.alloca_once(builder, ir.ArrayType(_REAL.vector, length**dimensions))
-    cgutils.memset(builder, data, context.get_constant(types.intp, 8 * LANES * length**dimensions), 0)
+    data = internals.alloca_once(builder, ir.ArrayType(_REAL.vector, length**dimensions))
+    internals.memset(builder, data, context.get_constant(types.intp, 8 * LANES * length**dimensions), 0)
     shape = [context.get_constant(types.intp, length)] * dimensions
     return _pack_array(context, builder, signature.return_type, data, shape, None)
 

@@ -37,6 +37,7 @@ from mcengine.simd.compiler.values import (
     walk,
     widest,
 )
+from mcengine.simd.internals import error_model_of
 from mcengine.simd.library import elementwise, python, vocabulary
 from mcengine.simd.library.vocabulary import Entry
 
@@ -98,7 +99,7 @@ class Translator(Functions):
             if isinstance(inner := getattr(function, stand_in, None), types.FunctionType) or hasattr(inner, "py_func"):
                 return self._call_object(inner, arguments, keywords)
         if isinstance(inner := getattr(function, "py_func", None), types.FunctionType):
-            return self._python(inner, arguments, keywords, function.targetoptions.get("error_model") or "python")
+            return self._python(inner, arguments, keywords, error_model_of(function))
         if isinstance(function, types.FunctionType) and not _is_foreign(function):
             return self._python(function, arguments, keywords)
         if isinstance(own := getattr(type(function), "__call__", None), types.FunctionType) and not _is_foreign(own):  # noqa: B004

@@ -8,12 +8,14 @@ from typing import Any
 
 from llvmlite import ir
 
+from mcengine.simd import internals
 from mcengine.simd.compiler import layout
 from mcengine.simd.compiler.layout import WIDTH
 from mcengine.simd.compiler.values import Scalar, Type, widest
 
 WORD, REAL, FLAG, INDEX = ir.IntType(64), ir.DoubleType(), ir.IntType(1), ir.IntType(32)
 _LANE_BITS = ir.IntType(WIDTH)
+_SERVICE = ir.FunctionType(ir.VoidType(), [WORD, WORD, WORD])
 _ELEMENTS = {"bool": FLAG, "int": WORD, "text": WORD, "float": REAL}
 _FOLDED = {"add": operator.add, "sub": operator.sub, "mul": operator.mul, "and_": operator.and_, "or_": operator.or_}
 _NEUTRAL = {"add": 0, "mul": 1}
@@ -67,7 +69,7 @@ class Emitter:
     def __init__(self, for_real: bool) -> None:
         self.for_real = for_real
         self.module = ir.Module()
-        self._function = ir.Function(self.module, ir.FunctionType(WORD, [WORD.as_pointer()]), "study")
+        self._function = ir.Function(self.module, ir.FunctionType(WORD, [internals.pointer_to(WORD)]), "study")
         self._start = ir.IRBuilder(self.block()) if for_real else _Nothing()
         self.build = ir.IRBuilder(self.block()) if for_real else _Nothing()
         self._first_block, self.after_failure = self.build.block, self.block()
@@ -79,7 +81,8 @@ class Emitter:
         self.checks = 0  # how many have been written
         self.fields = layout.FIELDS
         self.in_library = False  # where whole numbers wrap, and a multiplication and an addition may be fused
-        self.failing, self.failure = self._start.alloca(_LANE_BITS), self.variable(Type("int"))
+        self._failing = self._start.alloca(_LANE_BITS)
+        self.failure = self.variable(Type("int"))
         self._given: dict[tuple[int, str], Scalar] = {}
         self._turns = self.variable(Type("int"))
         self._start.store(WORD(0), self._turns)
@@ -248,7 +251,8 @@ class Emitter:
         return variable
 
     def get(self, variable: Any, held: Type) -> Scalar:
-        return Scalar(self.build.load(variable), held.kind, held.varying)
+        code = internals.load(self.build, variable, llvm_type(held.kind, held.varying))
+        return Scalar(code, held.kind, held.varying)
 
     def put(self, variable: Any, held: Type, value: Scalar, mask: Scalar = TRUE) -> None:
         if not self.for_real:
@@ -259,13 +263,14 @@ class Emitter:
 
     def field(self, index: int) -> Any:
         """A word that is shared with Python, as a variable."""
-        return self._start.gep(self._function.args[0], [WORD(index)])
+        return internals.element_pointer(self._start, self._function.args[0], WORD, WORD(index))
 
     def given(self, index: int, kind: str = "int") -> Scalar:
         """Such a word, if it stays the same during a call."""
         if (index, kind) not in self._given:
             convert = self._start.trunc if kind == "bool" else self._start.bitcast
-            self._given[index, kind] = Scalar(convert(self._start.load(self.field(index)), _ELEMENTS[kind]), kind)
+            word = internals.load(self._start, self.field(index), WORD)
+            self._given[index, kind] = Scalar(convert(word, _ELEMENTS[kind]), kind)
         return self._given[index, kind]
 
     def new_fields(self, count: int) -> int:
@@ -273,10 +278,13 @@ class Emitter:
         return self.fields - count
 
     def read(self, address: Any, kind: str, varying: bool) -> Any:
-        return self.build.load(self.build.inttoptr(address, llvm_type(kind, varying).as_pointer()), align=8)
+        held = llvm_type(kind, varying)
+        pointer = self.build.inttoptr(address, internals.pointer_to(held))
+        return internals.load(self.build, pointer, held, align=8)
 
     def write(self, address: Any, code: Any) -> Any:
-        self.build.store(code, self.build.inttoptr(address, code.type.as_pointer()), align=8)
+        pointer = self.build.inttoptr(address, internals.pointer_to(code.type))
+        self.build.store(code, pointer, align=8)
         return code
 
     # Control
@@ -348,10 +356,7 @@ class Emitter:
         """LLVM unrolls a loop only if it is told to."""
         branch = self.build.branch(top)
         if self.for_real and count is not None and count.known is not None and count.known <= _MOST_UNROLLED:
-            unroll = self.module.add_metadata([ir.MetaDataString(self.module, "llvm.loop.unroll.full")])
-            loop = ir.MDValue(self.module, [], name=str(len(self.module.metadata)))
-            loop.operands = (loop, unroll)
-            branch.set_metadata("llvm.loop", loop)
+            internals.unroll_fully(self.module, branch)
         self.build.position_at_end(self.block())
 
     def fail_if(self, condition: Scalar, error: str) -> None:
@@ -371,17 +376,20 @@ class Emitter:
         failed, sound = self.block(), self.block()
         self.build.cbranch(self.any(lanes).code, failed, sound).set_weights([1, 2000])
         self.build.position_at_end(failed)
-        self.build.store(self.lane_bits(lanes), self.failing)
+        self.build.store(self.lane_bits(lanes), self._failing)
         self.build.store(code.code, self.failure)
         self.build.branch(self.after_failure)
         self.build.position_at_end(sound)
 
+    def failing_lanes(self) -> Scalar:
+        """Those of the failure that led to `after_failure`."""
+        return self.lanes_of(internals.load(self.build, self._failing, _LANE_BITS))
+
     def ask(self, service: int, first: Scalar = ZERO, second: Scalar = ZERO) -> Scalar:
         """Call back into Python. If that raises, as at Ctrl-C, it leaves no answer, and the run stops."""
-        kind = ir.FunctionType(ir.VoidType(), [WORD] * 3).as_pointer()
         self.put(self.field(layout.ANSWER), Type("int"), constant(-1))
-        serve = self.build.inttoptr(self.given(layout.SERVICE).code, kind)
-        self.build.call(serve, [WORD(service), first.code, second.code])
+        address = self.given(layout.SERVICE).code
+        internals.call_address(self.build, address, _SERVICE, [WORD(service), first.code, second.code])
         answer = self.get(self.field(layout.ANSWER), Type("int"))
         with self.only_if(self.compare("<", answer, ZERO), rare=True):
             self.leave(layout.STOPPED)

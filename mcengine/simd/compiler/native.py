@@ -8,24 +8,16 @@ import re
 from typing import Any
 
 from llvmlite import binding as llvm
-from numba.core import config
-from numba.core.codegen import get_host_cpu_features
-from numba.core.compiler_lock import global_compiler_lock
 
 from mcengine.simd.cache import cache_folder
+from mcengine.simd.internals import global_compiler_lock, processor
 from mcengine.simd.library.special import address_of
 
 _ENTRY = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p)
 
 
-def _target() -> tuple[str, str]:
-    """Numba's settings for the processor hold here too."""
-    features = get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
-    return config.CPU_NAME or llvm.get_host_cpu_name(), features
-
-
 def _target_machine() -> Any:
-    name, features = _target()
+    name, features = processor()
     target = llvm.Target.from_triple(llvm.get_process_triple())
     return target.create_target_machine(cpu=name, features=features, opt=2, codemodel="jitdefault", jit=True)
 
@@ -50,7 +42,8 @@ def _object_code(text: str) -> bytes:
 
 def _cached_object_code(text: str) -> bytes:
     """The key is the whole IR, which holds every helper and constant, so the cache cannot be stale."""
-    key = hashlib.sha256(f"{text} {_target()} {llvm.llvm_version_info}".encode()).hexdigest()[:24]
+    target = llvm.get_process_triple(), *processor()  # one home folder may serve several systems
+    key = hashlib.sha256(f"{text} {target} {llvm.llvm_version_info}".encode()).hexdigest()[:24]
     with cache_folder(f"study-{key}") as folder:
         if folder is None:
             return _object_code(text)

@@ -132,7 +132,7 @@ class _Pass:
         emit = self._emit
         emit.build.position_at_end(emit.after_failure)
         codes, replications = emit.get(self._codes, _LANES), emit.get(self._replications, _LANES)
-        failing = emit.lanes_of(emit.build.load(emit.failing))
+        failing = emit.failing_lanes()
         failing = emit.either(failing, emit.compare("==", replications, self._one_of(replications, failing)))
         first_time = emit.both(failing, emit.compare("==", codes, ZERO))
         codes = emit.select(first_time, emit.get(emit.failure, _WHOLE), codes)
