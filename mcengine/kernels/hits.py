@@ -123,7 +123,7 @@ def hit_statistics(hits: Hits, var: Floats, level: float, lags: int) -> Floats:
 
 def independent_hits(rng: np.random.Generator, size: int, n: int, level: float) -> Hits:
     """The sequences are cut from one long one with geometric gaps."""
-    days = np.array([-1])
+    days = np.array([-1], np.int64)
     while days[-1] < size * n:
         gaps = np.floor(rng.standard_exponential(int(size * n * level * 1.02) + 50) / -math.log1p(-level)) + 1
         days = np.r_[days, days[-1] + np.cumsum(np.minimum(gaps, size * n + 1).astype(np.int64))]

@@ -8,9 +8,10 @@ import os
 import platform
 import sys
 import tempfile
+import uuid
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import IO, Any, TypeVar, cast
 
 import numba
 import portalocker
@@ -22,6 +23,9 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # "contract" allows fused multiply-adds and, unlike full fast-math, keeps NaN meaningful.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper": True}
 INLINED = _OPTIONS | {"forceinline": True, "no_cpython_wrapper": True}
+
+_WINDOWS = sys.platform == "win32"
+_LONGEST_PATH = 170  # characters, of Numba's files below the cache's root
 
 
 def subroutine(function: Function) -> Function:
@@ -73,7 +77,8 @@ def _folder_name(function: Callable[..., Any], signature: Any, processor: tuple[
     """
     # The full name, or a function would wait for the lock of a namesake that calls it.
     key = f"{function.__module__} {function.__qualname__} {signature} {processor} {numba.config.BOUNDSCHECK}"
-    return f"{function.__name__}-{_digest(key.encode())}"
+    name = function.__name__.strip("<>")  # of a lambda, which Windows would refuse
+    return f"{name}-{_digest(key.encode())}"
 
 
 @contextlib.contextmanager
@@ -107,9 +112,27 @@ def cache_folder(name: str) -> Iterator[Path | None]:
     folder = root / name
     folder.mkdir(parents=True, exist_ok=True)
     with (folder / "lock").open("a") as lock:
-        with contextlib.suppress(portalocker.LockException):  # without locks, work is only repeated
+        locked = _wait_for(lock)
+        try:
+            yield folder
+        finally:
+            if locked:  # Windows may keep the lock of a closed file for a while
+                with contextlib.suppress(portalocker.LockException):
+                    portalocker.unlock(lock)
+
+
+def _wait_for(lock: IO[str]) -> bool:
+    """False on a file system without locks, where work is then only repeated."""
+    while True:
+        try:
             portalocker.lock(lock, portalocker.LockFlags.EXCLUSIVE)
-        yield folder
+        except portalocker.AlreadyLocked:
+            if not _WINDOWS:  # which gives up after ten seconds, sooner than a compilation may end
+                return False
+        except portalocker.LockException:
+            return False
+        else:
+            return True
 
 
 @functools.cache
@@ -123,13 +146,28 @@ def _cache_root() -> Path | None:
     source = b"".join(path.read_bytes() for path in files)
     name = "mcengine-" + _digest(source + f"{numba.__version__} {platform.python_version()}".encode())
     for parent in _cache_parents(package):
-        try:
-            (parent / name).mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=parent / name).close()
-        except OSError:
-            continue
-        return parent / name
+        if _can_hold_the_cache(parent / name):
+            return parent / name
     return None
+
+
+def _can_hold_the_cache(root: Path) -> bool:
+    """Try a path as long as Numba's, since Windows may allow only 260 characters in all.
+
+    `tempfile` is no use here: on Windows it goes on trying other names in a folder that it may not write to.
+    """
+    folder = root / uuid.uuid4().hex.ljust(_LONGEST_PATH // 2, "_")
+    file = folder / folder.name
+    try:
+        folder.mkdir(parents=True)
+        file.touch()
+    except OSError:
+        return False
+    finally:
+        with contextlib.suppress(OSError):
+            file.unlink(missing_ok=True)
+            folder.rmdir()
+    return True
 
 
 def _cache_parents(package: Path) -> Iterator[Path]:
@@ -137,10 +175,22 @@ def _cache_parents(package: Path) -> Iterator[Path]:
         yield Path(numba.config.CACHE_DIR)
     yield package / "__pycache__"
     with contextlib.suppress(RuntimeError):  # no home folder
-        yield Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "mcengine"
-    with contextlib.suppress(AttributeError, OSError):
-        private = Path(tempfile.gettempdir()) / f"mcengine-cache-{os.getuid()}"
-        private.mkdir(mode=0o700, exist_ok=True)
-        status = private.lstat()
-        if status.st_uid == os.getuid() and not status.st_mode & 0o077:  # cached code gets executed
-            yield private
+        yield _users_caches() / "mcengine"
+    if not _WINDOWS:  # which has no user ids to check a folder by
+        with contextlib.suppress(OSError):
+            yield _private_temporary_folder()
+
+
+def _users_caches() -> Path:
+    chosen = os.environ.get("LOCALAPPDATA" if _WINDOWS else "XDG_CACHE_HOME")
+    return Path(chosen) if chosen else Path.home() / ".cache"
+
+
+def _private_temporary_folder() -> Path:
+    """Cached code gets executed, so nobody else may be able to write there."""
+    private = Path(tempfile.gettempdir()) / f"mcengine-cache-{os.getuid()}"
+    private.mkdir(mode=0o700, exist_ok=True)
+    status = private.lstat()
+    if status.st_uid != os.getuid() or status.st_mode & 0o077:
+        raise PermissionError(f"{private} is not private")
+    return private

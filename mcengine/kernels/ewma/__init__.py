@@ -191,7 +191,7 @@ def filter_ewma(
     padded = np.append(as_floats("y", y, 1), 0.0)
     rows = np.size(firsts)
     require(np.shape(parameters) == (rows, 2), "parameters must have a row for each first day")
-    bounds = np.full(groups_for(rows) * LANES + 1, len(padded))  # spare lanes report no day
+    bounds = np.full(groups_for(rows) * LANES + 1, len(padded), np.int64)  # spare lanes report no day
     bounds[:rows] = firsts
     require(bounds[0] == 0 and (np.diff(bounds) >= 0).all(), "firsts must rise from 0 to at most the number of days")
     out = np.empty((5, len(padded)))

@@ -9,11 +9,14 @@ from typing import Any
 
 from llvmlite import binding as llvm
 
+from mcengine.simd import c_library
 from mcengine.simd.cache import cache_folder
 from mcengine.simd.internals import global_compiler_lock, processor
-from mcengine.simd.library.special import address_of
+from mcengine.simd.library import special
 
 _ENTRY = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p)
+_DECLARED = re.compile(r'^declare [^@\n]*@"(\w+)"', re.MULTILINE)  # not LLVM's own, whose names have points
+_CHECKSUM = hashlib.sha256().digest_size  # bytes, before the code in its file
 
 
 def _target_machine() -> Any:
@@ -49,12 +52,29 @@ def _cached_object_code(text: str) -> bytes:
             return _object_code(text)
         with contextlib.suppress(OSError):
             stored = (folder / "code").read_bytes()
-            if hashlib.sha256(stored[32:]).digest() == stored[:32]:
-                return stored[32:]
+            checksum, code = stored[:_CHECKSUM], stored[_CHECKSUM:]
+            if hashlib.sha256(code).digest() == checksum:
+                return code
         code = _object_code(text)
         with contextlib.suppress(OSError):
             (folder / "code").write_bytes(hashlib.sha256(code).digest() + code)
         return code
+
+
+def _address_of(symbol: str) -> int:
+    if of_scipy := re.fullmatch(r"scipy_(\w+)_(\d+)", symbol):
+        name, count = of_scipy.groups()
+        return special.address_of(name, int(count))
+    return llvm.address_of_symbol(symbol) or c_library.address_of(symbol)
+
+
+def _bind_symbols(text: str) -> None:
+    """LLVM would end the process at a function that it cannot find."""
+    for symbol in {*_DECLARED.findall(text), *c_library.IMPLIED}:
+        if address := _address_of(symbol):
+            llvm.add_symbol(symbol, address)
+        elif symbol not in c_library.IMPLIED:
+            raise OSError(f"the compiled study calls {symbol}, which this system lacks; run it as a plain study")
 
 
 @functools.lru_cache(maxsize=32)
@@ -63,9 +83,8 @@ def loaded(text: str) -> tuple[Any, Any]:
     with global_compiler_lock:
         llvm.initialize_native_target()
         llvm.initialize_native_asmprinter()
-        for name, count in set(re.findall(r'@"scipy_(\w+)_(\d+)"', text)):
-            llvm.add_symbol(f"scipy_{name}_{count}", address_of(name, int(count)))
         engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _target_machine())
+        _bind_symbols(text)  # an engine has by now shown LLVM the process's own
         engine.add_object_file(llvm.ObjectFileRef.from_data(_cached_object_code(text)))
         engine.finalize_object()
         return _ENTRY(engine.get_function_address("study")), engine

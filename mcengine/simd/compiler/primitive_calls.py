@@ -44,6 +44,8 @@ def _translates(function: Any) -> Callable[[Handler], Handler]:
 def kind_of_dtype(dtype: Value, default: str) -> str:
     if is_none(dtype):
         return default
+    if isinstance(dtype, Static) and dtype.item is int:  # which NumPy 1 on Windows takes for 32 bits
+        return "int"
     kinds = {held: kind for kind, held in DTYPES.items()}
     try:
         return kinds[np.dtype(known(dtype, "dtype"))]

@@ -19,6 +19,7 @@ def _sized(kind: type) -> Callable[[Callable[..., Any]], Any]:
 
     def decorate(one_draw: Callable[..., Any]) -> Any:
         positional = one_draw.__code__.co_argcount - 1
+        stored_as = np.int64 if kind is int else kind  # NumPy 1 on Windows takes `int` for 32 bits
 
         def compiled(self: Any, *arguments: Any, size: Any = None, dtype: Any = kind, **keywords: Any) -> Any:
             if type_of(np.asarray(0, dtype)) is not type_of(kind(0)):
@@ -43,7 +44,7 @@ def _sized(kind: type) -> Callable[[Callable[..., Any]], Any]:
                 one_draw(self, *row[: len(given)], **dict(zip(keywords, row[len(given) :], strict=True)))
                 for row in rows
             ]
-            return np.array(draws, kind).reshape(shape)
+            return np.array(draws, stored_as).reshape(shape)
 
         return compiled_as(compiled)(functools.wraps(one_draw)(draw))
 

@@ -37,7 +37,7 @@ class Stream(Samplers, np.random.Generator):
 
     def _order(self, count: int, wanted: int) -> Array:
         """The start of a random order, by Fisher and Yates's exchanges."""
-        order = np.arange(count)
+        order = np.arange(count, dtype=np.int64)
         for i in range(min(wanted, count - 1)):
             j = i + self._below(count - i)
             order[i], order[j] = order[j], order[i]
@@ -109,7 +109,7 @@ class Stream(Samplers, np.random.Generator):
         chances = np.asarray(pvals, float)
         if not (n >= 0 and np.min(chances) >= 0 and np.sum(chances[:-1]) <= 1 + 1e-12):
             raise ValueError("n must not be negative, and pvals must be probabilities that sum to at most 1")
-        counts = np.zeros(_shape(size, len(chances)), int)
+        counts = np.zeros(_shape(size, len(chances)), np.int64)
         for row in np.atleast_2d(counts):
             left, rest = n, 1.0
             for j in range(len(row) - 1):
