@@ -8,6 +8,7 @@ import os
 import platform
 import sys
 import tempfile
+import time
 import uuid
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -127,8 +128,9 @@ def _wait_for(lock: IO[str]) -> bool:
         try:
             portalocker.lock(lock, portalocker.LockFlags.EXCLUSIVE)
         except portalocker.AlreadyLocked:
-            if not _WINDOWS:  # which gives up after ten seconds, sooner than a compilation may end
+            if not _WINDOWS:
                 return False
+            time.sleep(0.1)  # Windows gives up after ten seconds, sooner than a compilation may end
         except portalocker.LockException:
             return False
         else:

@@ -1,5 +1,6 @@
 """Moving between one row a replication, as callers see it, and the kernels' lane-last layout."""
 
+import math
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -16,9 +17,7 @@ def groups_for(size: int) -> int:
 
 def lane_array(*shape: int) -> Floats:
     """Zeros of shape (*shape, LANES), aligned so that no pack straddles two cache lines."""
-    count = LANES
-    for length in shape:
-        count *= length
+    count = LANES * math.prod(map(int, shape))
     spare = np.zeros(count + LANES)
     start = -spare.ctypes.data % (8 * LANES) // 8
     return spare[start : start + count].reshape(*shape, LANES)

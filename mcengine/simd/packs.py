@@ -44,8 +44,11 @@ class _PackType(types.Type):
         super().__init__(f"pack({scalar})")
 
     def accepts(self, other: Any) -> bool:
-        numbers = (types.Integer, types.Float) if self.scalar == types.float64 else type(self.scalar)
-        return other == self or isinstance(other, numbers)
+        if other == self:
+            return True
+        if self.scalar == types.float64:
+            return isinstance(other, types.Integer | types.Float)
+        return isinstance(other, type(self.scalar))
 
     def can_convert_from(self, context: Any, other: Any) -> Any:
         return internals.PROMOTION if self.accepts(other) else None
@@ -57,6 +60,7 @@ class _PackType(types.Type):
 _REAL = _PackType(types.float64, ir.DoubleType())
 _WORD = _PackType(types.uint64, ir.IntType(64))
 _MASK = _PackType(types.boolean, ir.IntType(1))
+_PACK_OF = {types.float64: _REAL, types.uint64: _WORD}
 
 
 @register_model(_PackType)
@@ -84,10 +88,13 @@ def _define(function: Any, result: Any, operands: tuple[_PackType, ...], emit: C
         metadata = _TRIED_FIRST
 
         def generic(self, arguments: Any, keywords: Any) -> Any:
-            fits = len(arguments) == len(operands) and all(map(_PackType.accepts, operands, arguments))
-            scalars_only = not any(isinstance(argument, _PackType) for argument in arguments)
-            ours = function.__module__ == __name__
-            return result(*operands) if fits and (ours or not scalars_only) else None
+            if len(arguments) != len(operands) or not all(map(_PackType.accepts, operands, arguments)):
+                return None
+            has_a_pack = any(isinstance(argument, _PackType) for argument in arguments)
+            is_ours = function.__module__ == __name__
+            if has_a_pack or is_ours:  # Python's operators keep Numba's meaning on plain numbers
+                return result(*operands)
+            return None
 
     infer_global(function)(Template)
 
@@ -116,6 +123,11 @@ def _comparison(symbol: str) -> Callable[..., Any]:
 
 def _choice(symbol: str) -> Callable[..., Any]:
     return lambda builder, a, b: builder.select(builder.fcmp_ordered(symbol, a, b), a, b)
+
+
+def _emit_any_lane(builder: Any, mask: Any) -> Any:
+    bits = ir.IntType(LANES)
+    return builder.icmp_unsigned("!=", builder.bitcast(mask, bits), bits(0))
 
 
 def broadcast(value: float) -> Pack:
@@ -163,7 +175,7 @@ def _define_operations() -> None:
     for name, symbol in {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "=="}.items():
         _define(getattr(operator, name), _MASK, (_REAL, _REAL), _comparison(symbol))
     _define(operator.neg, _REAL, (_REAL,), ir.IRBuilder.fneg)
-    _define(operator.invert, _MASK, (_MASK,), lambda b, mask: b.xor(mask, _MASK.vector([1] * LANES)))
+    _define(operator.invert, _MASK, (_MASK,), lambda builder, mask: builder.xor(mask, _MASK.vector([1] * LANES)))
     _define(abs, _REAL, (_REAL,), _llvm_function("fabs"))
     _define(broadcast, _REAL, (_REAL,), lambda builder, value: value)
     _define(sqrt, _REAL, (_REAL,), _llvm_function("sqrt"))
@@ -172,8 +184,7 @@ def _define_operations() -> None:
     _define(smaller, _REAL, (_REAL, _REAL), _choice("<"))
     _define(to_bits, _WORD, (_REAL,), lambda builder, value: builder.bitcast(value, _WORD.vector))
     _define(from_bits, _REAL, (_WORD,), lambda builder, word: builder.bitcast(word, _REAL.vector))
-    flags = ir.IntType(LANES)
-    _define(any_lane, types.boolean, (_MASK,), lambda b, m: b.icmp_unsigned("!=", b.bitcast(m, flags), flags(0)))
+    _define(any_lane, types.boolean, (_MASK,), _emit_any_lane)
 
 
 _define_operations()
@@ -218,8 +229,10 @@ def _pack_array(context: Any, builder: Any, kind: Any, data: Any, shape: list[An
 class _PackedTemplate(AbstractTemplate):
     def generic(self, arguments: Any, keywords: Any) -> Any:
         (array,) = arguments
-        pack = {types.float64: _REAL, types.uint64: _WORD}[array.dtype]
-        return types.Array(pack, array.ndim - 1, "C", aligned=False)(array) if array.layout == "C" else None
+        if array.layout != "C":
+            return None
+        result = types.Array(_PACK_OF[array.dtype], array.ndim - 1, "C", aligned=False)
+        return result(array)
 
 
 @lower_builtin(packed, types.Array)
@@ -256,8 +269,10 @@ def _define_static(function: Any, result: Callable[..., Any], emit: Callable[...
         prefer_literal = True
 
         def generic(self, arguments: Any, keywords: Any) -> Any:
-            constant = all(isinstance(argument, types.IntegerLiteral) for argument in arguments)
-            return result(*(size.literal_value for size in arguments))(*arguments) if constant else None
+            if not all(isinstance(argument, types.IntegerLiteral) for argument in arguments):
+                return None
+            result_type = result(*(size.literal_value for size in arguments))
+            return result_type(*arguments)
 
     lower_builtin(function, types.VarArg(types.IntegerLiteral))(emit)
 

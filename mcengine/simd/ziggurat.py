@@ -89,7 +89,8 @@ def _mix_in(states: NDArray[np.uint64], draws: Floats) -> None:
         for lane in range(LANES):
             place += 1 + int(room[1, lane])
             if place < len(draws):
-                draws[place] = draws[place] if math.isnan(room[0, lane]) else room[0, lane]
+                point = room[0, lane]
+                draws[place] = draws[place] if math.isnan(point) else point
 
 
 @subroutine

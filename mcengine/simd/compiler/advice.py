@@ -23,10 +23,18 @@ _OTHERWISE = "write it with other NumPy functions or a loop, or compute it outsi
 
 def advice_for(function: Any, name: str) -> str:
     owner = getattr(function, "__self__", None)
-    module = getattr(function, "__module__", None) or type(function if owner is None else owner).__module__
+    module = getattr(function, "__module__", None)
+    if not module:  # a method of a built-in class, or an object that can be called
+        module = type(function if owner is None else owner).__module__
     if isinstance(owner, np.random.Generator) or module.startswith(("numpy.random", "random", "_random")):
         return f"{name} does not draw from the study's generator; use a method of rng"
     if function is print:
         return "print is not compiled; run without it, then add it and use `mcengine replay`, which runs plain Python"
-    instead = next((text for start, text in _BY_MODULE.items() if f"{module}.".startswith(f"{start}.")), _OTHERWISE)
-    return f"{name} is not compiled; {instead}"
+    return f"{name} is not compiled; {_instead_of(module)}"
+
+
+def _instead_of(module: str) -> str:
+    for package, advice in _BY_MODULE.items():
+        if module == package or module.startswith(f"{package}."):
+            return advice
+    return _OTHERWISE

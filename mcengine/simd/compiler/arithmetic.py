@@ -16,10 +16,20 @@ from mcengine.simd.compiler.values import Scalar, Value, number, whole
 from mcengine.simd.library import maths
 
 _OPERATORS: dict[str, Callable[[Any, Any], Any]] = {
-    **{"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv, "//": operator.floordiv},
-    **{"%": operator.mod, "**": operator.pow, "&": operator.and_, "|": operator.or_, "^": operator.xor},
-    **{"<<": operator.lshift, ">>": operator.rshift},
+    "+": operator.add,
+    "-": operator.sub,
+    "*": operator.mul,
+    "/": operator.truediv,
+    "//": operator.floordiv,
+    "%": operator.mod,
+    "**": operator.pow,
+    "&": operator.and_,
+    "|": operator.or_,
+    "^": operator.xor,
+    "<<": operator.lshift,
+    ">>": operator.rshift,
 }
+_NUMPY_LOGIC = {"+": "|", "*": "&"}  # what these mean between NumPy's truth values
 _INSTRUCTIONS = {"+": "add", "-": "sub", "*": "mul", "&": "and_", "|": "or_", "^": "xor", "<<": "shl", ">>": "lshr"}
 COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
 
@@ -71,36 +81,34 @@ class Arithmetic:
         return self._emit.apply("sub", ZERO, value)
 
     def binary(self, symbol: str, first: Scalar, second: Scalar) -> Scalar:
-        emit, numpy = self._emit, self._emit.from_numpy(first, second)
+        emit = self._emit
+        numpy = emit.from_numpy(first, second)
         if "text" in (first.kind, second.kind):
             return self._on_text(symbol, first, second)
         if symbol in COMPARISONS:
             return emit.compare(symbol, first, second)
         if first.kind == second.kind == "bool":
-            if isinstance(numpy, Scalar) and symbol in ("+", "-"):
-                raise Unsupported(f"{_EITHER}, where True + True is True; write int(a) {symbol} int(b)")
-            if numpy is True and symbol == "-":
-                raise Invalid("NumPy cannot subtract truth values; write int(a) - int(b), or use .astype(int)")
-            symbol = {"+": "|", "*": "&"}.get(symbol, symbol) if numpy is True else symbol
-            if symbol in "&|^":
+            symbol = _between_truth_values(symbol, numpy)
+            if symbol in ("&", "|", "^"):
                 return emit.apply(_INSTRUCTIONS[symbol], first, second)
-        if (folded := _folded(symbol, first, second)) is not None:
+        folded = _folded(symbol, first, second)
+        if folded is not None:
             return constant(folded, numpy)
-        if symbol == "**" and second.known is not None and second.known < 0 and numpy is False:
+        negative_power = symbol == "**" and second.known is not None and second.known < 0
+        if negative_power and numpy is False:
             first = emit.cast(first, "float")
         if symbol == "/" or "float" in (first.kind, second.kind):
             result = self._on_floats(symbol, emit.cast(first, "float"), emit.cast(second, "float"))
         else:
-            small = any(
-                value.kind == "bool" or abs(value.known or math.inf) <= _SMALL_STEP for value in (first, second)
-            )
-            by_flag = "bool" in (first.kind, second.kind)
-            result = self._on_whole(symbol, emit.cast(first, "int"), emit.cast(second, "int"), small, by_flag)
+            may_overflow = _may_overflow(symbol, first, second)
+            result = self._on_whole(symbol, emit.cast(first, "int"), emit.cast(second, "int"), may_overflow)
         return result.with_numpy(numpy)
 
     def _on_text(self, symbol: str, first: Scalar, second: Scalar) -> Scalar:
         if symbol in ("==", "!="):
-            return self._emit.compare(symbol, first, second) if first.kind == second.kind else constant(symbol == "!=")
+            if first.kind != second.kind:  # text equals no number
+                return constant(symbol == "!=")
+            return self._emit.compare(symbol, first, second)
         if first.known is None or second.known is None:
             raise NeedsConstant("text is built only from constants; write it out")
         try:
@@ -111,14 +119,17 @@ class Arithmetic:
     def _raises(self, first: Scalar, second: Scalar) -> Scalar:
         if self._emit.in_library or self.error_model:
             return constant(self.error_model == "python")
-        return self._emit.negated(replace(first, numpy=self._emit.from_numpy(first, second)).is_numpy)
+        result = replace(first, numpy=self._emit.from_numpy(first, second))
+        return self._emit.negated(result.is_numpy)
 
     def inverted(self, value: Scalar) -> Scalar:
         if value.kind == "bool" and isinstance(value.numpy, Scalar):
             raise Unsupported(f"{_EITHER}, and ~ differs between them; write `not`")
         if value.kind == "float":
             raise Invalid("~ needs whole numbers or truth values; put the comparison in brackets")
-        return self._emit.apply("xor", whole(value), TRUE if value.kind == "bool" and value.numpy else constant(-1))
+        is_logical = value.kind == "bool" and value.numpy
+        all_ones = TRUE if is_logical else constant(-1)
+        return self._emit.apply("xor", whole(value), all_ones)
 
     def _on_floats(self, symbol: str, first: Scalar, second: Scalar) -> Scalar:
         emit, raises = self._emit, self._raises(first, second)
@@ -130,7 +141,7 @@ class Arithmetic:
             raise Invalid(f"{symbol} needs whole numbers or truth values; put comparisons in brackets")
         emit.fail_if(emit.both(raises, emit.compare("==", second, ZERO)), "ZeroDivisionError: division by zero")
         if symbol == "/":
-            if second.known and abs(math.frexp(second.known)[0]) == 0.5 and 1e-300 < abs(second.known) < 1e300:
+            if _has_exact_inverse(second.known):
                 return emit.apply("mul", first, constant(1 / second.known))
             return emit.apply("div", first, second)
         return number(self._call(maths.floor_divide if symbol == "//" else maths.remainder, first, second))
@@ -153,12 +164,12 @@ class Arithmetic:
                 self._call(maths.check_power, base, exponent, result)
         return result
 
-    def _on_whole(self, symbol: str, first: Scalar, second: Scalar, small: bool, by_flag: bool) -> Scalar:
+    def _on_whole(self, symbol: str, first: Scalar, second: Scalar, may_overflow: bool) -> Scalar:
         emit = self._emit
         if symbol in ("//", "%"):
             return self._divide(symbol, first, second)
         if symbol == "**" and second.known == 2:
-            return self._on_whole("*", first, first, False, False)
+            return self._on_whole("*", first, first, may_overflow=True)
         if symbol == "**":
             return number(self._call(maths.whole_power, first, second))
         if emit.in_library or symbol in "&|^":
@@ -168,12 +179,14 @@ class Arithmetic:
             count = emit.select(emit.compare("<", second, constant(62), signed=False), second, constant(62))
             if symbol == ">>":
                 return emit.apply("ashr", first, count)
-            return self._on_whole("*", first, emit.apply("shl", ONE, count), False, False)
+            return self._on_whole("*", first, emit.apply("shl", ONE, count), may_overflow=True)
         result = emit.apply(_INSTRUCTIONS[symbol], first, second)
-        if symbol == "*" and not by_flag:
+        if not may_overflow:
+            return result
+        if symbol == "*":
             size = emit.intrinsic("fabs", emit.apply("mul", emit.cast(first, "float"), second))
             emit.fail_if(emit.compare(">=", size, constant(float(LARGEST))), OVERFLOW)
-        elif symbol != "*" and not small:
+        else:
             emit.fail_if(emit.compare("<", emit.apply("add", result, constant(LARGEST)), ZERO), OVERFLOW)
         return result
 
@@ -189,7 +202,8 @@ class Arithmetic:
                 return emit.apply("and_", first, constant(second.known - 1))
             return emit.apply("ashr", first, constant(second.known.bit_length() - 1))
         divisor = emit.select(by_zero, ONE, second)
-        first = emit.select(emit.apply("or_", by_zero, emit.compare("==", first, constant(-(2**63)))), ZERO, first)
+        may_trap = emit.apply("or_", by_zero, emit.compare("==", first, constant(-(2**63))))
+        first = emit.select(may_trap, ZERO, first)
         quotient = emit.apply("sdiv", first, divisor)
         rest = emit.apply("sub", first, emit.apply("mul", quotient, divisor))
         signs_differ = emit.compare("<", emit.apply("xor", rest, divisor), ZERO)
@@ -199,9 +213,39 @@ class Arithmetic:
         return emit.apply("add", rest, emit.select(too_high, divisor, ZERO))
 
 
+def _between_truth_values(symbol: str, numpy: bool | Scalar) -> str:
+    """The operator that this one stands for."""
+    if isinstance(numpy, Scalar) and symbol in ("+", "-"):
+        raise Unsupported(f"{_EITHER}, where True + True is True; write int(a) {symbol} int(b)")
+    if numpy is not True:
+        return symbol
+    if symbol == "-":
+        raise Invalid("NumPy cannot subtract truth values; write int(a) - int(b), or use .astype(int)")
+    return _NUMPY_LOGIC.get(symbol, symbol)
+
+
+def _may_overflow(symbol: str, first: Scalar, second: Scalar) -> bool:
+    """Of a sum, a difference or a product of whole numbers."""
+    if "bool" in (first.kind, second.kind):
+        return False
+    if symbol == "*":
+        return True
+    return not any(value.known and abs(value.known) <= _SMALL_STEP for value in (first, second))
+
+
+def _has_exact_inverse(divisor: float | None) -> bool:
+    """A power of two has, unless it lies near the end of the floats."""
+    if divisor is None:
+        return False
+    mantissa, _ = math.frexp(divisor)
+    return abs(mantissa) == 0.5 and 1e-300 < abs(divisor) < 1e300
+
+
 def _folded(symbol: str, first: Scalar, second: Scalar) -> int | float | None:
     """None unless Python itself gives an ordinary number."""
-    if first.known is None or second.known is None or (symbol in ("**", "<<") and abs(second.known) > 2000):
+    if first.known is None or second.known is None:
+        return None
+    if symbol in ("**", "<<") and abs(second.known) > 2000:  # Python would compute all of its digits
         return None
     with contextlib.suppress(ArithmeticError, ValueError, TypeError):
         result = _OPERATORS[symbol](first.known, second.known)

@@ -43,6 +43,12 @@ def is_array_like(value: Value) -> bool:
     return isinstance(value, Array | Steps) or is_sequence(value)
 
 
+def _last_axes(axes: Sequence[Scalar], count: int, missing: Scalar) -> list[Scalar]:
+    """Broadcasting lines axes up at the end."""
+    padded = [missing] * count + list(axes)
+    return padded[-count:]
+
+
 class Arrays:
     def __init__(self, control: Control, lists: Lists) -> None:
         self._control, self._lists = control, lists
@@ -83,7 +89,8 @@ class Arrays:
         items = items_of(value)
         kinds = {item.kind if isinstance(item, Scalar) else None for item in items}
         alike = kinds <= {"int", "float"} or kinds == {"bool"}
-        return Steps(constant(len(items)), lambda turn: self.pick(items, turn), len(items), not (items and alike))
+        unroll = not items or not alike
+        return Steps(constant(len(items)), lambda turn: self.pick(items, turn), len(items), unroll)
 
     def pick(self, items: Sequence[Value], position: Scalar) -> Value:
         """At a position that lies inside."""
@@ -110,7 +117,10 @@ class Arrays:
             return ["int"], 1
         parts = [self.contents(item) for item in self.examples(value)]
         kinds = [kind for found, _ in parts for kind in found]
-        return kinds, max((dimensions for _, dimensions in parts), default=0) + (not isinstance(value, Either))
+        deepest = max((dimensions for _, dimensions in parts), default=0)
+        if isinstance(value, Either):  # it is one of its parts, and not a list of them
+            return kinds, deepest
+        return kinds, deepest + 1
 
     def examples(self, value: Value) -> list[Value]:
         if isinstance(value, Either):
@@ -149,7 +159,8 @@ class Arrays:
         def first() -> Value:
             return self._control.cases(lambda row: self.steps_of(row).count, rows.item(ZERO))
 
-        return number(self._control.choose(self._emit.compare(">", rows.count, ZERO), first, lambda: ZERO, False))
+        has_rows = self._emit.compare(">", rows.count, ZERO)
+        return number(self._control.choose(has_rows, first, lambda: ZERO, cheap=False))
 
     def _put_row(self, array: Array, position: Scalar, item: Value) -> Value:
         row = item if isinstance(item, Scalar) else self.as_array(item)
@@ -179,7 +190,8 @@ class Arrays:
         return shape, [self._reader(value, shape) for value in values]
 
     def _common_shape(self, shapes: list[tuple[Scalar, ...]]) -> list[Scalar]:
-        emit, common = self._emit, [ONE] * max(map(len, shapes), default=0)
+        emit = self._emit
+        common = [ONE] * max(map(len, shapes), default=0)
         for shape in shapes:
             for axis, length in enumerate(shape, len(common) - len(shape)):
                 if length.known != 1 and length.code is not common[axis].code:
@@ -189,8 +201,10 @@ class Arrays:
     def _reader(self, value: Value, shape: Sequence[Scalar]) -> Callable[[Sequence[Scalar]], Value]:
         if not isinstance(value, Array):
             return lambda index: value
-        emit, array, steps, fits = self._emit, value, [], TRUE
-        wanted = [*[ONE] * (len(array.shape) - len(shape)), *shape][-len(array.shape) :]
+        emit, array = self._emit, value
+        steps = []  # 0 along an axis that is stretched, and otherwise 1
+        fits = TRUE
+        wanted = _last_axes(shape, len(array.shape), missing=ONE)
         for length, other in zip(array.shape, wanted, strict=True):
             equal = emit.compare("==", length, other)
             single = FALSE if equal.known else emit.compare("==", length, ONE)
@@ -201,7 +215,7 @@ class Arrays:
         emit.fail_if(emit.negated(fits), "ValueError: operands could not be broadcast together")
 
         def read(index: Sequence[Scalar]) -> Scalar:
-            own = [*[ZERO] * len(steps), *index][-len(steps) :]
+            own = _last_axes(index, len(steps), missing=ZERO)
             return self._memory.element(array, [emit.apply("mul", *pair) for pair in zip(own, steps, strict=True)])
 
         return read

@@ -29,7 +29,8 @@ class Callbacks:
         stacked: bool,
     ) -> Value:
         """Gives floats of these shapes. If no argument differs between lanes, it is called for one."""
-        emit, words = self._emit, [self._emit.cast(self._emit.mask, "int")]
+        emit = self._emit
+        words = [emit.cast(emit.mask, "int")]
         given = [self._passed(value, words) for value in (*arguments, *keywords.values())]
         varying = any(item.varying for item in given if isinstance(item, Passed))
         rooms = [self._room("float", shape or [constant(1)], varying) for shape in shapes]
@@ -38,9 +39,17 @@ class Callbacks:
         self._memory.note_write(table, True)
         for row, word in enumerate(words):
             self._memory.write(table, [constant(row)], word)
-        named = dict(zip(keywords, given[len(arguments) :], strict=True))
-        place = emit.place, bool(emit.open_tries)
-        self.calls.append(Call(function, given[: len(arguments)], named, results, len(words), stacked, *place))
+        call = Call(
+            function=function,
+            arguments=given[: len(arguments)],
+            keywords=dict(zip(keywords, given[len(arguments) :], strict=True)),
+            results=results,
+            rows=len(words),
+            stacked=stacked,
+            place=emit.place,
+            caught=emit.open_tries > 0,
+        )
+        self.calls.append(call)
         failure = emit.ask(layout.CALL, constant(len(self.calls) - 1), table.address)
         lanes = emit.lanes_of(failure.code)
         emit.fail_with(lanes, emit.apply("lshr", failure, constant(WIDTH)))

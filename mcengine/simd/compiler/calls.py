@@ -20,6 +20,7 @@ from mcengine.simd.compiler.emitter import Emitter
 from mcengine.simd.compiler.expressions import SPREAD, UNKNOWN_LENGTH
 from mcengine.simd.compiler.functions import Definition, Functions
 from mcengine.simd.compiler.knowledge import Knowledge
+from mcengine.simd.compiler.layout import KINDS
 from mcengine.simd.compiler.operators import DTYPES
 from mcengine.simd.compiler.primitive_calls import PRIMITIVES, Handler
 from mcengine.simd.compiler.refusals import Invalid, NeedsConstant, Unsupported, WrongArguments
@@ -95,18 +96,25 @@ class Translator(Functions):
             )
         if isinstance(function, types.MethodType) and not _is_foreign(function.__func__):
             return self._call_object(function.__func__, [Static(function.__self__), *arguments], keywords)
-        for stand_in in ("compiled_form", "function"):  # ours, and a study's
-            if isinstance(inner := getattr(function, stand_in, None), types.FunctionType) or hasattr(inner, "py_func"):
-                return self._call_object(inner, arguments, keywords)
-        if isinstance(inner := getattr(function, "py_func", None), types.FunctionType):
-            return self._python(inner, arguments, keywords, error_model_of(function))
+        stand_in = _stand_in_for(function)
+        if stand_in is not None:
+            return self._call_object(stand_in, arguments, keywords)
+        under_njit = getattr(function, "py_func", None)
+        if isinstance(under_njit, types.FunctionType):
+            return self._python(under_njit, arguments, keywords, error_model_of(function))
         if isinstance(function, types.FunctionType) and not _is_foreign(function):
             return self._python(function, arguments, keywords)
-        if isinstance(own := getattr(type(function), "__call__", None), types.FunctionType) and not _is_foreign(own):  # noqa: B004
-            return self._python(own, [Static(function), *arguments], keywords)
+        call_method = type(function).__call__
+        if isinstance(call_method, types.FunctionType) and not _is_foreign(call_method):
+            return self._python(call_method, [Static(function), *arguments], keywords)
+        raise Unsupported(advice_for(function, self._name_of(function)))
+
+    def _name_of(self, function: Any) -> str:
+        """As the user wrote it, if the call is the user's."""
         node = self.knowledge.node
-        name = ast.unparse(node.func) if isinstance(node, ast.Call) and self.frame.file else ""
-        raise Unsupported(advice_for(function, name or getattr(function, "__name__", type(function).__name__)))
+        if isinstance(node, ast.Call) and self.frame.file:
+            return ast.unparse(node.func)
+        return getattr(function, "__name__", type(function).__name__)
 
     def _python(
         self, function: types.FunctionType, arguments: list[Value], keywords: dict[str, Value], error_model: str = ""
@@ -138,12 +146,10 @@ class Translator(Functions):
 
     def _elementwise(self, form: Any, function: Any, arguments: list[Value], keywords: dict[str, Value]) -> Value:
         """As a NumPy ufunc, which also says what kind the result has."""
-        if (
-            own := arguments
-            and isinstance(arguments[0], Record)
-            and getattr(arguments[0].kind, function.__name__, None)
-        ):
-            return self.call_library(own, *arguments)
+        if arguments and isinstance(arguments[0], Record):
+            method = getattr(arguments[0].kind, function.__name__, None)  # such as `Complex.absolute`
+            if method:
+                return self.call_library(method, *arguments)
         if keywords:
             return self.call_library(elementwise.with_options, Static(function), *arguments, **keywords)
         if len(arguments) != function.nin:
@@ -169,6 +175,15 @@ class Translator(Functions):
         bound.apply_defaults()
         items = bound.arguments.items()
         return Record(kind, {name: item if name in given else self.outside.lift(item) for name, item in items})
+
+
+def _stand_in_for(function: Any) -> Any:
+    """The form that `compiled_as` gave it, or the function inside a study; or None."""
+    for attribute in ("compiled_form", "function"):
+        inner = getattr(function, attribute, None)
+        if isinstance(inner, types.FunctionType) or hasattr(inner, "py_func"):
+            return inner
+    return None
 
 
 def _is_record(kind: type) -> bool:
@@ -218,4 +233,4 @@ def _result_kind(function: np.ufunc, kinds: tuple[str, ...]) -> str:
         raise Invalid(f"{function.__name__} does not take {' and '.join(kinds)}; use .astype(...)") from error
     if result.kind not in "bi" and result != np.float64:
         raise Unsupported(f"{function.__name__} of {' and '.join(kinds)} is {result.name}; use .astype(float) first")
-    return {"b": "bool", "i": "int", "f": "float"}[result.kind]
+    return KINDS[result.kind]

@@ -50,6 +50,22 @@ class Frame:
     branches: int = 0  # and loops, that are open
     returned: bool = False  # by its only path, so that its variables still hold
 
+    @property
+    def after_return(self) -> Junction:
+        return self.exits[0]
+
+    @property
+    def in_loop(self) -> bool:
+        return len(self.exits) > 1
+
+    @property
+    def after_break(self) -> Junction:
+        return self.exits[-2]
+
+    @property
+    def after_continue(self) -> Junction:
+        return self.exits[-1]
+
 
 @dataclass
 class Unrolling:
@@ -88,7 +104,8 @@ class Control(abc.ABC):
 
     def _context(self) -> Callable[[], AbstractContextManager[None]]:
         """For a formula, which is translated later than it is written."""
-        frames, place, node, in_library = self.frames, self.emit.place, self.knowledge.node, self.emit.in_library
+        frames, node = self.frames, self.knowledge.node
+        place, in_library = self.emit.place, self.emit.in_library
         variables = [dict(frame.variables) for frame in frames]
 
         def swap(held: list[Variables]) -> list[Variables]:
@@ -112,17 +129,21 @@ class Control(abc.ABC):
 
     @contextlib.contextmanager
     def restoring(self) -> Iterator[None]:
-        state = self.frames, self.emit.in_library, self.emit.mask, self.emit.place, self.knowledge.node
+        emit = self.emit
+        frames, node = self.frames, self.knowledge.node
+        in_library, mask, place = emit.in_library, emit.mask, emit.place
         try:
             yield
         finally:
-            self.use_frames(state[0])
-            self.emit.in_library, self.emit.mask, self.emit.place, self.knowledge.node = state[1:]
+            self.use_frames(frames)
+            self.knowledge.node = node
+            emit.in_library, emit.mask, emit.place = in_library, mask, place
 
     def at(self, node: Any, translate: Callable[[Any], Any]) -> Any:
         """What is refused in the user's code is noted with its line, and the translation goes on to find the rest."""
-        emit, knowledge, frame = self.emit, self.knowledge, self.frames[-1]
-        outer, place, mask, exits = knowledge.node, emit.place, emit.mask, len(frame.exits)
+        emit, knowledge, frame = self.emit, self.knowledge, self.frame
+        outer, place, mask = knowledge.node, emit.place, emit.mask
+        open_exits = len(frame.exits)
         knowledge.node = node
         if frame.file:
             emit.place = f"{frame.file}, line {node.lineno}"
@@ -132,7 +153,7 @@ class Control(abc.ABC):
             if not frame.file:
                 raise
             emit.mask = mask
-            del frame.exits[exits:]
+            del frame.exits[open_exits:]
             self.refuse(error)
             return REFUSED
         finally:
@@ -202,11 +223,8 @@ class Control(abc.ABC):
             taken = self.emit.compare("==", either.which, constant(which))
 
             def narrowed() -> Value:
-                for name, binding in (
-                    self.frame.variables.items() if self.frames and (narrow or is_dict(option)) else ()
-                ):
-                    if (value := _with_option(binding.value, either, option)) is not binding.value:
-                        self.frame.variables[name] = binding._replace(value=value)
+                if self.frames and (narrow or is_dict(option)):
+                    self._narrow_variables(either, option)
                 return self.cases(compute, *chosen, deep=deep, narrow=narrow)
 
             return taken, lambda: self._case(option, narrowed, problems)
@@ -217,6 +235,13 @@ class Control(abc.ABC):
             if len(problems) == len(either.options):
                 raise problems[-1] from None
             raise
+
+    def _narrow_variables(self, either: Either, option: Value) -> None:
+        variables = self.frame.variables
+        for name, binding in variables.items():
+            value = _with_option(binding.value, either, option)
+            if value is not binding.value:
+                variables[name] = binding._replace(value=value)
 
     def _case(self, option: Value, compute: Callable[[], Value], problems: list[Invalid]) -> Value:
         site = self.knowledge.site(form_of(option))

@@ -28,6 +28,7 @@ _COMPARED = {
     "!=": operator.ne,
 }
 _MOST_UNROLLED = 4
+_RARELY = [1, 2000]  # the weights of a branch's two sides
 _POLL_EVERY = 2**20  # turns of `while` loops, so that Ctrl-C stops one that never ends
 
 
@@ -102,7 +103,8 @@ class Emitter:
         if value.known is not None and kind != value.kind:
             code = _ELEMENTS[kind](float(value.known) if kind == "float" else int(value.known))
         elif value.kind == "bool" and kind != "bool":
-            code = (self.build.uitofp if kind == "float" else self.build.zext)(code, llvm_type(kind, value.varying))
+            widen = self.build.uitofp if kind == "float" else self.build.zext
+            code = widen(code, llvm_type(kind, value.varying))
         elif value.kind == "int" and kind == "float":
             code = self.build.sitofp(code, llvm_type(kind, value.varying))
         if value.varying or not varying:
@@ -142,7 +144,8 @@ class Emitter:
 
     def compare(self, symbol: str, first: Scalar, second: Scalar, signed: bool = True) -> Scalar:
         numpy = self.from_numpy(first, second)
-        if first.known is not None and second.known is not None and (signed or min(first.known, second.known) >= 0):
+        both_known = first.known is not None and second.known is not None
+        if both_known and (signed or min(first.known, second.known) >= 0):
             return constant(_COMPARED[symbol](first.known, second.known), numpy)
         if first.code is second.code and first.kind == second.kind != "float":
             return constant(_COMPARED[symbol](0, 0), numpy)
@@ -214,7 +217,8 @@ class Emitter:
     def intrinsic(self, name: str, *values: Scalar) -> Scalar:
         """One of LLVM's, on floats."""
         kind, varying, codes = self._alike(*(self.cast(value, "float") for value in values))
-        suffix, held = f"v{WIDTH}f64" if varying else "f64", llvm_type(kind, varying)
+        suffix = f"v{WIDTH}f64" if varying else "f64"
+        held = llvm_type(kind, varying)
         function = self.declared(f"llvm.{name}.{suffix}", held, [held] * len(codes))
         return Scalar(self.build.call(function, codes), kind, varying, numpy=self.from_numpy(*values))
 
@@ -309,7 +313,7 @@ class Emitter:
         inside, after = self.block(), self.block()
         branch = self.build.cbranch(self.any(condition).code, inside, after)
         if rare:
-            branch.set_weights([1, 2000])
+            branch.set_weights(_RARELY)
         self.build.position_at_end(inside)
         try:
             yield
@@ -324,9 +328,14 @@ class Emitter:
             yield
             return
         outer = self.mask
-        inner = self.both(outer, condition) if condition.varying else outer
-        taken = inner if condition.varying else condition
-        with self.only_if(taken) if skip or not condition.varying else contextlib.nullcontext():
+        branch: contextlib.AbstractContextManager[None]
+        if condition.varying:
+            inner = self.both(outer, condition)
+            branch = self.only_if(inner) if skip else contextlib.nullcontext()
+        else:
+            inner = outer
+            branch = self.only_if(condition)
+        with branch:
             self.mask = inner
             try:
                 yield
@@ -363,8 +372,12 @@ class Emitter:
         """Those replications fail, and the others begin again without them. So no lane goes on with a bad value."""
         if condition.known is False:
             return
-        text = f"{error} ({self.place})" if self.place else error
-        text = layout.CAUGHT if self.open_tries else text
+        if self.open_tries:
+            text = layout.CAUGHT
+        elif self.place:
+            text = f"{error} ({self.place})"
+        else:
+            text = error
         if text not in self.failures:
             self.failures.append(text)
         self.fail_with(self.both(self.mask, condition), constant(self.failures.index(text) + 1))
@@ -374,7 +387,7 @@ class Emitter:
         if not self.for_real:
             return
         failed, sound = self.block(), self.block()
-        self.build.cbranch(self.any(lanes).code, failed, sound).set_weights([1, 2000])
+        self.build.cbranch(self.any(lanes).code, failed, sound).set_weights(_RARELY)
         self.build.position_at_end(failed)
         self.build.store(self.lane_bits(lanes), self._failing)
         self.build.store(code.code, self.failure)
@@ -398,5 +411,6 @@ class Emitter:
     def poll(self) -> None:
         turns = self.apply("add", self.get(self._turns, Type("int")), ONE)
         self.put(self._turns, Type("int"), turns)
-        with self.only_if(self.compare("==", self.apply("and_", turns, constant(_POLL_EVERY - 1)), ZERO), rare=True):
+        since_last_poll = self.apply("and_", turns, constant(_POLL_EVERY - 1))
+        with self.only_if(self.compare("==", since_last_poll, ZERO), rare=True):
             self.ask(layout.POLL)

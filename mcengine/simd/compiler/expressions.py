@@ -33,9 +33,25 @@ from mcengine.simd.compiler.values import (
 )
 
 SYMBOLS: dict[type, str] = {
-    **{ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.FloorDiv: "//", ast.Mod: "%", ast.Pow: "**"},
-    **{ast.BitAnd: "&", ast.BitOr: "|", ast.BitXor: "^", ast.LShift: "<<", ast.RShift: ">>", ast.MatMult: "@"},
-    **{ast.Lt: "<", ast.LtE: "<=", ast.Gt: ">", ast.GtE: ">=", ast.Eq: "==", ast.NotEq: "!="},
+    ast.Add: "+",
+    ast.Sub: "-",
+    ast.Mult: "*",
+    ast.Div: "/",
+    ast.FloorDiv: "//",
+    ast.Mod: "%",
+    ast.Pow: "**",
+    ast.BitAnd: "&",
+    ast.BitOr: "|",
+    ast.BitXor: "^",
+    ast.LShift: "<<",
+    ast.RShift: ">>",
+    ast.MatMult: "@",
+    ast.Lt: "<",
+    ast.LtE: "<=",
+    ast.Gt: ">",
+    ast.GtE: ">=",
+    ast.Eq: "==",
+    ast.NotEq: "!=",
 }
 _ADVICE: dict[type, str] = {
     ast.GeneratorExp: "a generator expression is compiled only as a call's first argument; write a list comprehension",
@@ -44,9 +60,25 @@ _ADVICE: dict[type, str] = {
 }
 # Cheaper to compute in lanes that do not need it than to ask whether any does, if its names are numbers.
 _CHEAP = (
-    *(ast.Name, ast.Constant, ast.Compare, ast.BoolOp, ast.UnaryOp, ast.BinOp, ast.IfExp, ast.Assign, ast.AugAssign),
-    *(ast.Break, ast.Continue, ast.Pass, ast.expr_context, ast.cmpop, ast.boolop, ast.unaryop),
-    *(ast.Add, ast.Sub, ast.Mult),
+    ast.Name,
+    ast.Constant,
+    ast.Compare,
+    ast.BoolOp,
+    ast.UnaryOp,
+    ast.BinOp,
+    ast.IfExp,
+    ast.Assign,
+    ast.AugAssign,
+    ast.Break,
+    ast.Continue,
+    ast.Pass,
+    ast.expr_context,
+    ast.cmpop,
+    ast.boolop,
+    ast.unaryop,
+    ast.Add,
+    ast.Sub,
+    ast.Mult,
 )
 SPREAD = "*"
 UNKNOWN_LENGTH = "* needs a length that is known here; write the items out, or use np.r_[...]"
@@ -131,10 +163,11 @@ class Expressions(Operators, abc.ABC):
         for node in nodes:
             if not isinstance(node, ast.Starred):
                 values.append(self.value(node))
-            elif (value := self.value(node.value)) is REFUSED:
+                continue
+            starred = self.value(node.value)
+            if starred is REFUSED:
                 return None
-            else:
-                values += self._items(value)
+            values += self._items(starred)
         return values
 
     def _items(self, value: Value) -> list[Value]:
@@ -146,10 +179,16 @@ class Expressions(Operators, abc.ABC):
     def _dict(self, node: ast.Dict) -> Value:
         items: dict[Any, Value] = {}
         for key, item in zip(node.keys, node.values, strict=True):
-            name, value = NONE if key is None else self.value(key), self.value(item)
-            if name is REFUSED or (key is None and value is REFUSED):
-                return REFUSED
-            items |= _entries(value) if key is None else {known(name, "a dict's key"): value}
+            if key is None:  # **entries
+                entries = self.value(item)
+                if entries is REFUSED:
+                    return REFUSED
+                items |= _entries(entries)
+            else:
+                name, value = self.value(key), self.value(item)
+                if name is REFUSED:
+                    return REFUSED
+                items[known(name, "a dict's key")] = value
         return self.lists.new_dict(items)
 
     def _listcomp(self, node: Comprehension) -> Value:
@@ -168,7 +207,8 @@ class Expressions(Operators, abc.ABC):
         conversion = "" if node.conversion == -1 else f"!{chr(node.conversion)}"
 
         def formatted(value: Value, layout: Value) -> Value:
-            return constant(f"{{{conversion}:{known(layout, 'a format')}}}".format(known(value, "a value in text")))
+            template = "{" + f"{conversion}:{known(layout, 'a format')}" + "}"
+            return constant(template.format(known(value, "a value in text")))
 
         layout = constant("") if node.format_spec is None else self.value(node.format_spec)
         return self.cases(formatted, self.value(node.value), layout)
@@ -191,7 +231,8 @@ class Expressions(Operators, abc.ABC):
         if not rest:
             return first
         settled = _as_flag(self.cases(self.truth_of, first))
-        settled = settled if isinstance(operator, ast.Or) else self.emit.negated(settled)
+        if isinstance(operator, ast.And):
+            settled = self.emit.negated(settled)
         cheap = self.is_cheap(*rest)
         if compute == self.truth and settled.varying and cheap:  # plain logic on masks
             with self.emit.where(self.emit.negated(settled), skip=False):
@@ -213,8 +254,9 @@ class Expressions(Operators, abc.ABC):
     def _ifexp(self, node: ast.IfExp) -> Value:
         if tested := self.tested_for_its_form(node.test):
             return self.cases(lambda _: self._ifexp(node), tested[1], narrow=True)
-        sides = (lambda: self.value(node.body)), (lambda: self.value(node.orelse))
-        return self.choose(self.truth(node.test), *sides, self.is_cheap(node.body, node.orelse))
+        condition = self.truth(node.test)
+        cheap = self.is_cheap(node.body, node.orelse)
+        return self.choose(condition, lambda: self.value(node.body), lambda: self.value(node.orelse), cheap)
 
     def _unaryop(self, node: ast.UnaryOp) -> Value:
         if isinstance(node.op, ast.Not):
@@ -256,7 +298,9 @@ class Expressions(Operators, abc.ABC):
             found = _as_flag(self.contains(right, left))
         else:
             return self.binary(SYMBOLS[type(operator)], left, right)
-        return (found if isinstance(operator, ast.Is | ast.In) else self.emit.negated(found)).with_numpy(False)
+        if isinstance(operator, ast.IsNot | ast.NotIn):
+            found = self.emit.negated(found)
+        return found.with_numpy(False)
 
     def _attribute(self, node: ast.Attribute) -> Value:
         return self.cases(lambda owner: self.attribute(owner, node.attr), self.value(node.value))
@@ -270,9 +314,12 @@ class Expressions(Operators, abc.ABC):
         arguments = self._arguments(node, keywords)
         for keyword in node.keywords:
             value = self.value(keyword.value)
-            if keyword.arg is None and value is REFUSED:
+            if keyword.arg is not None:
+                keywords[keyword.arg] = value
+            elif value is REFUSED:
                 return REFUSED
-            keywords |= _entries(value) if keyword.arg is None else {keyword.arg: value}
+            else:
+                keywords |= _entries(value)
         if arguments is None:
             return REFUSED
 
@@ -301,13 +348,22 @@ class Expressions(Operators, abc.ABC):
         if not node.args or not isinstance(node.args[0], ast.GeneratorExp):
             return self._spread(node.args)
         function = self.value(node.func) if isinstance(node.func, ast.Name) else NONE
-        stop_at = {any: True, all: False}.get(function.item) if isinstance(function, Static) else None
-        items, rest = self.comprehension(node.args[0], stop_at), self._spread(node.args[1:])
+        items = self.comprehension(node.args[0], _settling_item(function))
+        rest = self._spread(node.args[1:])
         return None if rest is None else [items, *rest]
 
 
 def _refuse(node: ast.expr) -> Value:
     raise Unsupported(_ADVICE.get(type(node), f"{ast.unparse(node):.40} is not compiled; use numbers and arrays"))
+
+
+def _settling_item(function: Value) -> bool | None:
+    """The truth value at which it stops reading a generator, if there is one."""
+    if isinstance(function, Static) and function.item is any:
+        return True
+    if isinstance(function, Static) and function.item is all:
+        return False
+    return None
 
 
 def _as_flag(value: Value) -> Scalar:

@@ -39,17 +39,17 @@ class Functions(Loops, abc.ABC):
         self, function: types.FunctionType, arguments: list[Value], keywords: dict[str, Value], error_model: str = ""
     ) -> Value:
         node = self._source_of(function)
-        named = node.args.posonlyargs + node.args.args
-        given = dict(zip((name.arg for name in named[::-1]), (function.__defaults__ or ())[::-1], strict=False))
-        defaults = {name: self.outside.lift(item) for name, item in (given | (function.__kwdefaults__ or {})).items()}
+        defaults = {name: self.outside.lift(item) for name, item in _defaults(function, node).items()}
         ours = function.__globals__.get("__name__", "").startswith(_OURS)
+        if ours and not error_model:
+            error_model = self.arithmetic.error_model
         frame = Frame(
             function=function,
             node=node,
             site=self.knowledge.site((node, *map(form_of, arguments))),
             file="" if ours else Path(function.__code__.co_filename).name,
             in_library=ours and not function.__globals__.get("MEANS_AS_PYTHON"),
-            error_model=error_model or (self.arithmetic.error_model if ours else ""),
+            error_model=error_model,
             local_names=frozenset(),
             variables={},
             dead={},
@@ -58,7 +58,9 @@ class Functions(Loops, abc.ABC):
 
     def inline_closure(self, closure: Closure, arguments: list[Value], keywords: dict[str, Value]) -> Value:
         outer: Frame = closure.frame
-        if not any(outer is frame for frame in self.frames) and (closure.joined or not outer.returned):
+        is_open = any(outer is frame for frame in self.frames)
+        variables_still_hold = outer.returned and not closure.joined
+        if not is_open and not variables_still_hold:
             raise Unsupported("this function outlives the one that defined it; pass what it needs as arguments")
         site = self.knowledge.site((closure.node, *map(form_of, arguments)))
         frame = replace(outer, node=closure.node, site=site, outer=outer, exits=[], branches=0, returned=False)
@@ -80,7 +82,8 @@ class Functions(Loops, abc.ABC):
         steps = self.arrays.steps_of(items)
         wrong = self.emit.compare("!=", steps.count, constant(len(missing)))
         self.emit.fail_if(wrong, f"TypeError: the function takes {len(declared)} arguments")
-        return _bind(node, defaults, [*arguments, *(steps.item(constant(at)) for at in range(len(missing)))], keywords)
+        spread = [steps.item(constant(position)) for position in range(len(missing))]
+        return _bind(node, defaults, arguments + spread, keywords)
 
     def _run(
         self, frame: Frame, node: Definition, defaults: dict[str, Value], arguments: list[Value], keywords: Any
@@ -91,7 +94,8 @@ class Functions(Loops, abc.ABC):
             if not frame.file:
                 raise WrongArguments(str(error)) from error
             raise Invalid(f"{getattr(node, 'name', 'the lambda')}: {error}") from error
-        if len(self.frames) > _DEEPEST or (frame.file and any(other.node is node for other in self.frames)):
+        users_recursion = frame.file and any(other.node is node for other in self.frames)
+        if users_recursion or len(self.frames) > _DEEPEST:
             raise Unsupported("a function that calls itself is not compiled; write a loop")
         body = _body(node)
         frame.local_names = assigned_names(node) | frozenset(given)
@@ -106,9 +110,16 @@ class Functions(Loops, abc.ABC):
             except Returned as returned:
                 frame.returned = True
                 return returned.value
-            if not frame.exits[0].arrivals:
+            if not frame.after_return.arrivals:
                 raise Unreachable
-            return frame.exits[0].go_on(all_lanes=True)[RESULT].value
+            return frame.after_return.go_on(all_lanes=True)[RESULT].value
+
+
+def _defaults(function: types.FunctionType, node: Definition) -> dict[str, Any]:
+    names = [name.arg for name in node.args.posonlyargs + node.args.args]
+    values = function.__defaults__ or ()
+    positional = dict(zip(reversed(names), reversed(values), strict=False))  # they belong to the last names
+    return positional | (function.__kwdefaults__ or {})
 
 
 @functools.lru_cache(maxsize=4096)
@@ -126,8 +137,12 @@ def _signature(declared: ast.arguments, optional: frozenset[str]) -> inspect.Sig
         (declared.kwonlyargs, kinds.KEYWORD_ONLY),
         (filter(None, [declared.kwarg]), kinds.VAR_KEYWORD),
     ]
-    named = [(name.arg, kind) for group, kind in groups for name in group]
-    return inspect.Signature([kinds(n, kind, default=None if n in optional else kinds.empty) for n, kind in named])
+    parameters = []
+    for group, kind in groups:
+        for name in group:
+            default = None if name.arg in optional else inspect.Parameter.empty
+            parameters.append(inspect.Parameter(name.arg, kind, default=default))
+    return inspect.Signature(parameters)
 
 
 def _bind(

@@ -73,8 +73,10 @@ class Fusion:
     def note_read(self, array: Array, index: Sequence[Scalar]) -> None:
         formula = array.formula
         for reader in self._filling:
-            reader.sources |= array.origins | (formula.sources if formula else set())
-            reader.may_fail |= bool(formula and formula.may_fail)
+            reader.sources |= array.origins
+            if formula is not None:
+                reader.sources |= formula.sources
+                reader.may_fail |= formula.may_fail
         if formula is None or formula.element is not None:
             return
         loops = self._emit.loops[formula.depth :]

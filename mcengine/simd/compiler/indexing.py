@@ -87,8 +87,11 @@ class Indexing:
         self._write(_Chosen(self._memory.stored(array), list(array.shape), list), value, combine)
 
     def _write(self, place: _Chosen, value: Value, combine: Callable[[Callable[[], Scalar], Scalar], Scalar]) -> None:
-        memory, (view, shape, locate) = self._memory, place
-        _, (read,) = self._arrays.broadcast([self._arrays.copy(value) if is_array_like(value) else value], shape)
+        memory = self._memory
+        view, shape, locate = place
+        if is_array_like(value):  # it may overlap the place
+            value = self._arrays.copy(value)
+        _, (read,) = self._arrays.broadcast([value], shape)
 
         def store(at: list[Scalar]) -> None:
             own = locate(at)
@@ -120,8 +123,7 @@ class Indexing:
         """With a part for every axis."""
         index = items_of(key) if isinstance(key, Record) and key.kind is tuple else [key]
         dots = [at for at, part in enumerate(index) if isinstance(part, Static) and part.item is Ellipsis]
-        axes = [len(part.shape) if _is_mask(part) and isinstance(part, Array) else not is_none(part) for part in index]
-        spare = len(array.shape) - sum(axes) + len(dots)
+        spare = len(array.shape) - sum(map(_axes_taken, index))
         if spare < 0:
             raise Invalid(f"there are too many indices for {describe(array)}", "IndexError")
         at = dots[0] if dots else len(index)
@@ -158,7 +160,8 @@ class Indexing:
 
     def _view(self, array: Array, index: Index) -> Array:
         emit, array = self._emit, self._memory.stored(array)
-        axes, first, shape, strides = list(zip(array.shape, array.strides, strict=True)), [], [], []
+        axes = list(zip(array.shape, array.strides, strict=True))
+        first, shape, strides = [], [], []
         for part in index:
             if is_none(part):
                 shape.append(ONE)
@@ -183,8 +186,10 @@ class Indexing:
             None if is_none(bound) else emit.cast(whole(bound), "int") for bound in part.items.values()
         )
         step = step or ONE
-        backwards, last = emit.compare("<", step, ZERO), emit.apply("sub", length, ONE)
-        low, high = emit.select(backwards, constant(-1), ZERO), emit.select(backwards, last, length)
+        backwards = emit.compare("<", step, ZERO)
+        last = emit.apply("sub", length, ONE)
+        low = emit.select(backwards, constant(-1), ZERO)
+        high = emit.select(backwards, last, length)
 
         def clipped(bound: Scalar) -> Scalar:
             negative = emit.compare("<", bound, ZERO)
@@ -193,7 +198,8 @@ class Indexing:
 
         first = clipped(start) if start else emit.select(backwards, high, low)
         end = clipped(stop) if stop else emit.select(backwards, low, high)
-        count = length if not (start or stop) and step.known in (1, -1) else self.range_length(first, end, step)
+        takes_all = start is None and stop is None and step.known in (1, -1)
+        count = length if takes_all else self.range_length(first, end, step)
         return first, count, step
 
     def _larger(self, first: Scalar, second: Scalar) -> Scalar:
@@ -219,13 +225,15 @@ class Indexing:
     def _without_masks(self, array: Array, index: Index) -> Index:
         parts: Index = []
         for part in index:
-            empty = isinstance(part, Record) and is_array_like(part) and not part.items
-            part = self._arrays.copy(part, "int") if empty else part
-            part = self._arrays.as_array(part) if is_array_like(part) else part
+            if isinstance(part, Record) and is_array_like(part) and not part.items:
+                part = self._arrays.copy(part, "int")  # an empty list would otherwise hold floats
+            if is_array_like(part):
+                part = self._arrays.as_array(part)
             if isinstance(part, Array) and part.kind == "float":
                 raise Invalid("an array that is an index must hold whole numbers; use .astype(int)", "IndexError")
             if isinstance(part, Array) and part.kind == "bool":
-                self._check_mask(part, array.shape[sum(not is_none(earlier) for earlier in parts) :])
+                first_axis = sum(map(_axes_taken, parts))
+                self._check_mask(part, array.shape[first_axis:])
                 positions = self._control.call_library(searching.nonzero, part)
                 assert isinstance(positions, Record)
                 parts += items_of(positions)
@@ -242,17 +250,22 @@ class Indexing:
         before, after = axes[0], axes[0] + len(inner)
 
         def locate(at: Sequence[Scalar]) -> list[Scalar]:
-            chosen = [
-                self._check(self._from_either_end(number(read(at[before:after])), view.shape[axis]), view.shape[axis])
-                for axis, read in zip(axes, readers, strict=True)
-            ]
+            chosen = []
+            for axis, read in zip(axes, readers, strict=True):
+                position = self._from_either_end(number(read(at[before:after])), view.shape[axis])
+                chosen.append(self._check(position, view.shape[axis]))
             return [*at[:before], *chosen, *at[after:]]
 
         return _Chosen(view, [*view.shape[:before], *inner, *view.shape[axes[-1] + 1 :]], locate)
 
 
-def _is_mask(part: Value) -> bool:
-    return isinstance(part, Array) and part.kind == "bool"
+def _axes_taken(part: Value) -> int:
+    """Of the array, by this part of an index."""
+    if isinstance(part, Array) and part.kind == "bool":
+        return len(part.shape)
+    if isinstance(part, Static) and (part.item is None or part.item is Ellipsis):
+        return 0
+    return 1
 
 
 @functools.cache

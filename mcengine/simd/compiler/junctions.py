@@ -48,18 +48,20 @@ class Junction:
     ) -> None:
         self._memory, self._emit, self._knowledge = memory, memory.emit, memory.knowledge
         self._facts = self._knowledge.site(role).facts(_Facts)
-        self._before, self._dead, self._top, self._end = dict(before), dead, top, end
+        self._before, self._dead = dict(before), dead
+        self._top, self._end = top, end
         self.mask_before = self._mask = self._emit.mask
         self._depth = len(self._emit.loops)
         self._places: dict[Hashable, Any] = {}
         self._roots: dict[Hashable, int] = {}
         self._forms: dict[str, set[Form]] = {}
         self._lists: dict[tuple[str, int], Record] = {}  # the first to arrive, by variable
-        self._left = False
+        self._left = False  # has the translation gone on from here, and so relied on the facts?
         self.arrivals: list[Variables] = []
-        for name in self._facts.slots if self._emit.for_real else ():
-            for key, held in self._types(name):
-                self._places[name, key] = self._emit.cleared(held)
+        if self._emit.for_real:
+            for name in self._facts.slots:
+                for key, held in self._types(name):
+                    self._places[name, key] = self._emit.cleared(held)
         self._arrived = self._emit.cleared(self._lanes)
 
     @property
@@ -76,16 +78,24 @@ class Junction:
         return [(key, self._held(held)) for key, held in types]
 
     def _widen(self, name: str, binding: Binding | None) -> list[Form]:
-        slot, assigned = self._facts.slots[name], (binding.assigned if binding else FALSE).type
-        before = slot.widenings, self._facts.assigned.setdefault(name, assigned)
-        self._facts.assigned[name] = before[1].joined(assigned)
+        facts = self._facts
+        slot = facts.slots[name]
+        assigned = binding.assigned if binding else FALSE
+        widenings_before = slot.widenings
+        assigned_before = facts.assigned.get(name, assigned.type)
+        facts.assigned[name] = assigned_before.joined(assigned.type)
         forms = []
         if binding is not None:
             self._note_contents(name, binding.value)
             forms = slot.take(binding.value, self._knowledge)
             self._forms.setdefault(name, set()).update(forms)
-        self._knowledge.changes += self._left and before != (slot.widenings, self._facts.assigned[name])
+        if slot.widenings != widenings_before or facts.assigned[name] != assigned_before:
+            self._note_change()
         return forms
+
+    def _note_change(self) -> None:
+        if self._left:
+            self._knowledge.changes += 1
 
     def _note_contents(self, name: str, value: Value) -> None:
         if isinstance(value, Scalar):
@@ -95,14 +105,15 @@ class Junction:
         for option in options_of(value):
             for position, items in enumerate(lists_in(option)):
                 earlier = self._lists.setdefault((name, position), items)
-                for origin in earlier.origins | items.origins if len(earlier.items) != len(items.items) else ():
-                    self._knowledge.learn(origin, "growing")
+                if len(earlier.items) != len(items.items):
+                    for origin in earlier.origins | items.origins:
+                        self._knowledge.learn(origin, "growing")
 
     def arrive(self, variables: Variables) -> None:
         emit, facts = self._emit, self._facts
         if emit.mask is not self._mask and not facts.parted:
             facts.parted = True
-            self._knowledge.changes += self._left
+            self._note_change()
         for name in self._before | variables:
             changed = variables.get(name) is not self._before.get(name)
             if changed and name not in facts.slots and name not in self._dead:
@@ -110,7 +121,8 @@ class Junction:
                 for earlier in self.arrivals:
                     self._widen(name, earlier.get(name))
         # Lanes that have not arrived yet may be overwritten.
-        mask = emit.mask if facts.parted and not self._top and (self.arrivals or self._end) else TRUE
+        others_may_wait = facts.parted and not self._top and (self.arrivals or self._end)
+        mask = emit.mask if others_may_wait else TRUE
         for name in facts.slots:
             forms = self._widen(name, variables.get(name))
             if emit.for_real:
@@ -148,7 +160,8 @@ class Junction:
             self._mask = self._emit.mask
         variables = {name: binding for name, binding in self._before.items() if name not in self._dead}
         for name, slot in self._facts.slots.items():
-            if forms := list(slot.forms.values()) if self._top else self._forms.get(name):
+            forms = list(slot.forms.values()) if self._top else self._forms.get(name)
+            if forms:
                 variables[name] = self._binding(name, forms)
         return variables
 

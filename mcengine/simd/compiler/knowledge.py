@@ -61,7 +61,9 @@ class Knowledge:
         key = self.node, role
         count = self._counts[key] = self._counts.get(key, 0) + 1
         inner = self._site.inner
-        return inner.get((key, count)) or inner.setdefault((key, count), Site())
+        if (key, count) not in inner:
+            inner[key, count] = Site()
+        return inner[key, count]
 
     @contextlib.contextmanager
     def inside(self, site: Site) -> Iterator[None]:

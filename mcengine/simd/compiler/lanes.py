@@ -23,6 +23,15 @@ def words_at(address: int, shape: list[int], dtype: Any = np.int64) -> NDArray[A
     return np.ndarray(shape, dtype, words)
 
 
+def _as_kind(words: NDArray[Any], kind: str) -> NDArray[Any]:
+    return words.astype(bool) if kind == "bool" else words
+
+
+def _of_lanes(values: NDArray[Any], lanes: list[int]) -> NDArray[Any]:
+    """With no copy if that is all of them."""
+    return values if len(lanes) == WIDTH else values[lanes]
+
+
 class Exchange:
     """One call. The first row of its table says which lanes are on."""
 
@@ -34,7 +43,8 @@ class Exchange:
 
     def perform(self, memo: dict[Any, Any]) -> None:
         """`memo` keeps what was computed from numbers that are the same in all lanes, such as a critical value."""
-        first, varying = self._on[0], any(item.varying for item in self._given)
+        first = self._on[0]
+        varying = any(item.varying for item in self._given)
         if not varying and not any(item.dimensions for item in self._given):
             key = id(self._call), *(self._rows[item.row][first] for item in self._given)
             if key not in memo:
@@ -42,16 +52,20 @@ class Exchange:
             self._give(memo[key], [first])
         elif not varying:
             self._give(self._computed([first], self._on), [first])
-        elif not (self._call.stacked and self._alike() and self._all_at_once()):
-            for lane in self._on:
-                self._give(self._computed([lane], [lane]), [lane])
+        elif self._call.stacked and self._alike():
+            self._all_at_once()
+        else:
+            self._one_by_one()
 
-    def _all_at_once(self) -> bool:
+    def _all_at_once(self) -> None:
         try:
             self._give(self._computed(self._on, self._on), self._on)
         except LaneFailed:
-            return False
-        return True
+            self._one_by_one()  # to find the lane that fails
+
+    def _one_by_one(self) -> None:
+        for lane in self._on:
+            self._give(self._computed([lane], [lane]), [lane])
 
     def _alike(self) -> bool:
         arrays = [item for item in (*self._given, *self._call.results) if item.dimensions]
@@ -86,11 +100,20 @@ class Exchange:
     def _value(self, item: Any, lanes: list[int]) -> Any:
         if not isinstance(item, Passed):
             return item
-        values = self._room(item, lanes[0]) if item.dimensions else self._table[item.row].view(_DTYPES[item.kind])
-        values = values.astype(bool) if item.kind == "bool" else values
-        own = lanes[0] if item.varying or not item.dimensions else 0
-        if not self._call.stacked or not (item.varying or item.dimensions):
-            return values[own] if item.dimensions else values[own].item()
-        if not item.varying:
-            return np.broadcast_to(values, (len(lanes), *values.shape[1:]))
-        return values if len(lanes) == WIDTH else values[lanes]
+        if item.dimensions:
+            return self._array(item, lanes)
+        return self._number(item, lanes)
+
+    def _number(self, item: Passed, lanes: list[int]) -> Any:
+        values = _as_kind(self._table[item.row].view(_DTYPES[item.kind]), item.kind)
+        if self._call.stacked and item.varying:
+            return _of_lanes(values, lanes)
+        return values[lanes[0]].item()
+
+    def _array(self, item: Passed, lanes: list[int]) -> NDArray[Any]:
+        values = _as_kind(self._room(item, lanes[0]), item.kind)
+        if not self._call.stacked:
+            return values[lanes[0] if item.varying else 0]
+        if item.varying:
+            return _of_lanes(values, lanes)
+        return np.broadcast_to(values, (len(lanes), *values.shape[1:]))

@@ -29,7 +29,7 @@ CAUGHT = "inside a try"  # the text of a failure that the study may handle
 HUGE, OBJECT = "huge", "object"  # the signatures of what cannot be given in words
 
 _LONGEST_RECORD = 16  # a longer list of numbers becomes an array
-_KINDS = {"b": "bool", "i": "int", "u": "int", "f": "float"}
+KINDS = {"b": "bool", "i": "int", "u": "int", "f": "float"}  # by NumPy's letters
 
 
 class Output(NamedTuple):
@@ -88,13 +88,16 @@ def as_data(item: Any) -> tuple[Any, type | None] | None:
     """The array that stands for an array, or for a long list or tuple, with the type of those."""
     if type(item) in (list, tuple) and len(item) > _LONGEST_RECORD and all(isinstance(x, int | float) for x in item):
         return np.array(item), type(item)
-    return (item, None) if type(item) is np.ndarray and item.ndim and item.dtype.kind in _KINDS else None
+    if type(item) is np.ndarray and item.ndim > 0 and item.dtype.kind in KINDS:
+        return item, None
+    return None
 
 
 def signature(item: Any) -> Hashable:
     """What of a parameter a program is compiled for. The rest is given when it runs."""
     if data := as_data(item):
-        return "array", _KINDS[data[0].dtype.kind], data[0].ndim, data[1]
+        array, sequence = data
+        return "array", KINDS[array.dtype.kind], array.ndim, sequence
     if type(item) in (dict, list, tuple):
         items = item.items() if isinstance(item, dict) else enumerate(item)
         inner = tuple((key, signature(value)) for key, value in items)
@@ -105,18 +108,24 @@ def signature(item: Any) -> Hashable:
         return "text"
     if isinstance(item, int) and abs(item) >= 2**63:
         return HUGE
-    return _KINDS.get(np.asarray(item).dtype.kind, OBJECT) if isinstance(item, int | float | np.generic) else OBJECT
+    if isinstance(item, int | float | np.generic):
+        return KINDS.get(np.asarray(item).dtype.kind, OBJECT)
+    return OBJECT
 
 
 def pack(item: Any, words: list[int], keep: list[Any]) -> None:
     """Append a parameter's words. `keep` gets the arrays whose addresses are among them."""
     if data := as_data(item):
-        keep.append(np.ascontiguousarray(data[0], np.float64 if data[0].dtype.kind == "f" else np.int64))
-        words += [keep[-1].ctypes.data, *keep[-1].shape]
+        array, _ = data
+        array = np.ascontiguousarray(array, np.float64 if array.dtype.kind == "f" else np.int64)
+        keep.append(array)
+        words += [array.ctypes.data, *array.shape]
     elif isinstance(item, dict | list | tuple):
         for inner in item.values() if isinstance(item, dict) else item:
             pack(inner, words, keep)
     elif isinstance(item, str):
         words.append(text_code(item))
+    elif signature(item) == "float":
+        words.append(int(np.float64(item).view(np.int64)))
     elif item is not None:
-        words.append(int(np.float64(item).view(np.int64)) if signature(item) == "float" else int(item))
+        words.append(int(item))

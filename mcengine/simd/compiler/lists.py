@@ -58,7 +58,8 @@ class Lists:
         origin = self._memory.origin(self._knowledge.site("list"))
         if not origin.growing:
             return Record(list, dict(enumerate(values)), frozenset([origin]))
-        origin.listed, origin.items = True, origin.items or _Items()
+        origin.listed = True
+        origin.items = origin.items or _Items()
         made = GrowingList(self._memory.allocate("int", [constant(3)], origin))
         for word in (_COUNT, _ROOM, _ROWS):
             self._memory.store(made.header, [word], ZERO)
@@ -74,7 +75,20 @@ class Lists:
             raise Unsupported(f"a {record.kind.__name__} from outside the study cannot be changed; work on a copy")
         if any(origin.growing for origin in record.origins):  # this pass has only just learnt so
             return
-        variables, changed = self._control.frame.variables, replace(record, items=items)
+        name = self._only_holder(record)
+        if name is not None:
+            variables = self._control.frame.variables
+            held = variables[name].value
+            changed = _replaced(held, record, replace(record, items=items))
+            if changed is not held:
+                variables[name] = variables[name]._replace(value=changed)
+                return
+        self.must_grow(record)
+
+    def _only_holder(self, record: Record) -> str | None:
+        """The variable of the current function that holds it, if nothing else does."""
+        if any(origin.listed for origin in record.origins):
+            return None
         holders = [
             (frame, name)
             for frame in self._control.frames
@@ -82,12 +96,10 @@ class Lists:
             for part in walk(binding.value)
             if isinstance(part, Record) and part.origins & record.origins
         ]
-        if len(holders) == 1 and holders[0][0] is self._control.frame and not any(o.listed for o in record.origins):
-            name = holders[0][1]
-            if (value := _replaced(variables[name].value, record, changed)) is not variables[name].value:
-                variables[name] = variables[name]._replace(value=value)
-                return
-        self.must_grow(record)
+        if len(holders) != 1:
+            return None
+        frame, name = holders[0]
+        return name if frame is self._control.frame else None
 
     def must_grow(self, record: Record) -> None:
         """From the next pass on."""
@@ -165,7 +177,8 @@ class Lists:
         if not facts.slot.forms:
             emit.fail_if(TRUE, "IndexError: the list is empty")
             raise Unreachable
-        columns, parted = facts.columns(), facts.parted or position.varying or rows.address.varying
+        columns = facts.columns()
+        parted = facts.parted or position.varying or rows.address.varying
 
         def read(key: Hashable, held: Type) -> Scalar:
             word = self._memory.element(rows, [position, constant(columns[key])]).with_numpy(False)

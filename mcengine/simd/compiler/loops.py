@@ -45,7 +45,8 @@ class Loops(Statements, abc.ABC):
 
     def go_on(self, junction: Junction, all_lanes: bool, guards: contextlib.ExitStack) -> None:
         super().go_on(junction, all_lanes, guards)
-        if self._end_of_last_loop in self.frame.exits[-2:-1] and self.stream.has_all_that_draw(junction.mask_before):
+        in_last_loop = self.frame.in_loop and self.frame.after_break is self._end_of_last_loop
+        if in_last_loop and self.stream.has_all_that_draw(junction.mask_before):
             self.stream.note_all_that_draw()  # the other lanes have left by break or return
 
     def _do_while(self, node: ast.While) -> Sequel:
@@ -66,7 +67,8 @@ class Loops(Statements, abc.ABC):
 
     def _do_for(self, node: ast.For) -> Sequel:
         items, frame = self.value(node.iter), self.frame
-        steps, unrolling = self._steps(items), self.knowledge.site("unrolling").facts(Unrolling)
+        steps = self._steps(items)
+        unrolling = self.knowledge.site("unrolling").facts(Unrolling)
         if steps.most is not None and (steps.unroll or unrolling.wanted):
             straight = steps.count.known is not None and not _has_jumps(node)
             return self._written_out(node, steps) if straight else self._unrolled(node, steps)
@@ -85,11 +87,13 @@ class Loops(Statements, abc.ABC):
 
         turns = _Turns(goes_on, lambda: self.assign(node.target, steps.item(turn())), advance, steps.count)
         countable = steps.most is not None and steps.most <= _MOST_UNROLLED and bool(frame.file)
-        self.countable_loops += [unrolling] * countable
+        if countable:
+            self.countable_loops.append(unrolling)
         try:
             return self._loop(node, turns, frozenset([counter]))
         finally:
-            del self.countable_loops[len(self.countable_loops) - countable :]
+            if countable:
+                self.countable_loops.pop()
 
     # Loops whose turns are translated one by one
 
@@ -104,7 +108,8 @@ class Loops(Statements, abc.ABC):
             self.frame.variables |= dict.fromkeys(stored_names(node.target), Binding(REFUSED))
 
     def _unrolled(self, node: ast.For, steps: Steps) -> Junction:
-        emit, mask, end = self.emit, self.emit.mask, self.junction("end", self.dead(node), end=True)
+        emit, mask = self.emit, self.emit.mask
+        end = self.junction("end", self.dead(node), end=True)
         with contextlib.suppress(Unreachable), contextlib.ExitStack() as guards:
             for turn in range(steps.most or 0):
                 self._leave_unless(emit.compare("<", constant(turn), steps.count), node, end, guards)
@@ -132,7 +137,8 @@ class Loops(Statements, abc.ABC):
         guards.enter_context(emit.where(condition))
 
     def _turn(self, node: ast.For | ast.While, end: Junction, guards: contextlib.ExitStack) -> None:
-        frame, next_turn = self.frame, self.junction("turn", self.dead(node, "top"))
+        frame = self.frame
+        next_turn = self.junction("turn", self.dead(node, "top"))
         frame.exits += [end, next_turn]
         jumps = self.jumps()
         self.branch(node.body, next_turn)
@@ -142,9 +148,11 @@ class Loops(Statements, abc.ABC):
 
     def _loop(self, node: ast.For | ast.While, turns: _Turns, own: frozenset[str]) -> Junction:
         """It is translated again until its top holds all that a turn brings back."""
-        knowledge, before, site = self.knowledge, self.frame.variables, self.knowledge.site("loop")
+        knowledge, before = self.knowledge, self.frame.variables
+        site = knowledge.site("loop")
         for _ in range(_MOST_ATTEMPTS):
-            changes, self.frame.variables = knowledge.changes, dict(before)
+            changes = knowledge.changes
+            self.frame.variables = dict(before)
             with knowledge.inside(site):
                 end = self._attempt(node, turns, site, own)
             if knowledge.changes == changes:
@@ -155,14 +163,16 @@ class Loops(Statements, abc.ABC):
     def _attempt(self, node: ast.For | ast.While, turns: _Turns, site: Site, own: frozenset[str]) -> Junction:
         emit, frame, mask = self.emit, self.frame, self.emit.mask
         end = self.junction("end", self.dead(node) | own, end=True)
-        top, top_block = self.junction("top", self.dead(node, "top"), top=True), emit.block()
+        top = self.junction("top", self.dead(node, "top"), top=True)
+        top_block = emit.block()
         last = self.stream.is_last_loop(site)
         if last and not any(isinstance(part, ast.Continue) for part in ast.walk(node)):
             self._end_of_last_loop = end
         top.arrive(frame.variables)
         emit.build.branch(top_block)
         emit.build.position_at_end(top_block)
-        frame.variables, since = top.go_on(all_lanes=False), len(self.memory.regions_used)
+        frame.variables = top.go_on(all_lanes=False)
+        since = len(self.memory.regions_used)
         with contextlib.suppress(Unreachable), emit.in_loop(), contextlib.ExitStack() as guards:
             if last:
                 self.stream.note_all_that_draw()
@@ -182,15 +192,20 @@ class Loops(Statements, abc.ABC):
 
     def comprehension(self, node: Comprehension, stop_at: bool | None = None) -> Value:
         """`any` and `all` stop at the first item that is true, or false."""
-        frame, (loop, source, result) = self.frame, _as_loop(node, stop_at)
+        frame = self.frame
+        loop, source, result = _as_loop(node, stop_at)
         targets = frozenset().union(*(stored_names(part.target) for part in node.generators))
-        if late := targets & _read_later(node.value if isinstance(node, ast.DictComp) else node.elt):
+        item = node.value if isinstance(node, ast.DictComp) else node.elt
+        late = targets & _read_later(item)
+        if late:
             name = min(late)
             raise Unsupported(f"each of these functions would see the last {name}; write lambda ..., {name}={name}:")
-        items, own = self.value(node.generators[0].iter), targets | {source, result}
+        items = self.value(node.generators[0].iter)
+        own = targets | {source, result}
         hidden = {name: frame.variables.pop(name) for name in own if name in frame.variables}
         outer = frame.local_names, frame.dead
-        frame.local_names, frame.dead = frame.local_names | own, frame.dead | dead_names((loop,), targets)
+        frame.local_names = frame.local_names | own
+        frame.dead = frame.dead | dead_names((loop,), targets)
         frame.variables[source] = Binding(items)
         frame.variables[result] = Binding(
             self.lists.new_dict({}) if isinstance(node, ast.DictComp) else self.lists.new([])

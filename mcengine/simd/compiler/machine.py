@@ -35,7 +35,8 @@ class Machine:
 
     def __init__(self, program: Program, parameters: dict[str, Any], position: int | None = None) -> None:
         """`position` is the address of a word that shows the first replication of the pack under way."""
-        self._program, (self._entry, self._engine) = program, loaded(program.text)
+        self._program = program
+        self._entry, self._engine = loaded(program.text)  # the code lasts only as long as its engine
         self.failures = list(program.failures)
         self._words = words = np.zeros(program.fields, np.int64)
         self._kept: list[Any] = []
@@ -45,10 +46,12 @@ class Machine:
             words[field : field + len(packed)] = packed
         for output in program.outputs:
             words[output.field + 1 : output.field + 2 + output.dimensions] = _UNKNOWN
-        self._regions, self._scratch = Regions(program.regions, program.roots), np.zeros(WIDTH + 1)
+        self._regions = Regions(program.regions, program.roots)
+        self._scratch = np.zeros(WIDTH + 1)  # a word for each lane, and one for a position that nobody watches
         self._memo: dict[Any, Any] = {}
         self._stopped_by: BaseException | None = None
-        words[layout.REGIONS], words[layout.ROOTS] = self._regions.words.ctypes.data, self._regions.roots.ctypes.data
+        words[layout.REGIONS] = self._regions.words.ctypes.data
+        words[layout.ROOTS] = self._regions.roots.ctypes.data
         words[layout.SCRATCH] = self._scratch.ctypes.data
         words[layout.POSITION] = position or self._scratch[WIDTH:].ctypes.data
 
@@ -64,14 +67,19 @@ class Machine:
         failures = np.empty_like(numbers)
         service = _SERVICE(self._serve)
         words[layout.SERVICE] = ctypes.cast(service, ctypes.c_void_p).value or 0
-        words.view(np.uint64)[layout.LOW_KEY], words.view(np.uint64)[layout.HIGH_KEY] = key % 2**64, key >> 64
-        words[layout.COUNT], words[layout.REPLICATIONS] = len(numbers), numbers.ctypes.data
+        unsigned = words.view(np.uint64)
+        unsigned[layout.LOW_KEY] = key % 2**64
+        unsigned[layout.HIGH_KEY] = key >> 64
+        words[layout.COUNT] = len(numbers)
+        words[layout.REPLICATIONS] = numbers.ctypes.data
         words[layout.FAILURES] = failures.ctypes.data
         while True:
             shapes = self._shapes()
-            values = {one: np.empty((*(max(n, 0) for n in shape), len(numbers))) for one, shape in shapes.items()}
-            for output, array in values.items():
-                words[output.field] = array.ctypes.data
+            values = {}
+            for output, shape in shapes.items():
+                lengths = [0 if length == _UNKNOWN else length for length in shape]
+                values[output] = np.empty((*lengths, len(numbers)))
+                words[output.field] = values[output].ctypes.data
             words[layout.OUTPUTS] = len(values)
             self._regions.reset()
             with warnings.catch_warnings(action="ignore"):  # one made an error could not pass through the machine code
@@ -112,7 +120,9 @@ class Machine:
             text = layout.CAUGHT if call.caught else text
             if text not in self.failures:
                 self.failures.append(text)
-            return (self.failures.index(text) + 1) << WIDTH | sum(1 << lane for lane in failed.lanes)
+            code = self.failures.index(text) + 1
+            lane_bits = sum(1 << lane for lane in failed.lanes)
+            return (code << WIDTH) | lane_bits
         return 0
 
 

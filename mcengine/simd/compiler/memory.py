@@ -110,7 +110,8 @@ class Memory:
 
     def allocate(self, kind: str, shape: Sequence[Scalar], origin: Origin | None = None) -> Array:
         """Its elements are not set."""
-        emit, origin = self.emit, origin or self.origin(self.knowledge.site("array"))
+        emit = self.emit
+        origin = origin or self.origin(self.knowledge.site("array"))
         array, count = self._laid_out(kind, shape, origin)
         size = emit.apply("mul", count, element_size(array))
         if not array.varying:  # so that the next array, too, begins on a cache line
@@ -183,7 +184,8 @@ class Memory:
         if array.formula is not None and array.formula.element is not None:
             found: Scalar = array.formula.element(list(index))
             return found
-        emit, held = self.emit, "float" if array.kind == "float" else "int"
+        emit = self.emit
+        held = "float" if array.kind == "float" else "int"
         address = self.address(array, index)
         if address.varying:
             value = emit.by_lane(held, lambda one: emit.read(one, held, False), self._by_lane(array, address))
@@ -211,7 +213,8 @@ class Memory:
     def store(self, array: Array, index: Sequence[Scalar], value: Scalar) -> None:
         """In the lanes that are on."""
         masked = self.has_other_lanes(array)
-        self.note_write(array, masked or any(part.varying for part in (value, array.address, *array.strides, *index)))
+        lanes_differ = any(part.varying for part in (value, array.address, *array.strides, *index))
+        self.note_write(array, masked or lanes_differ)
         self.write(array, index, value, masked)
 
     def write(self, array: Array, index: Sequence[Scalar], value: Scalar, masked: bool = False) -> None:
@@ -222,7 +225,8 @@ class Memory:
             emit.by_lane(value.kind, emit.write, self._by_lane(array, address), value)
             return
         if masked:
-            value = emit.select(emit.mask, value, Scalar(emit.read(address.code, value.kind, True), value.kind, True))
+            old = Scalar(emit.read(address.code, value.kind, True), value.kind, True)
+            value = emit.select(emit.mask, value, old)
         emit.write(address.code, emit.code(value, value.kind, array.varying))
 
     @contextlib.contextmanager

@@ -62,9 +62,13 @@ def dead_names(body: tuple[ast.stmt, ...], names: frozenset[str]) -> dict[tuple[
         top = before_block(loop.orelse, live, exits) | _read(header)
         for _ in range(2):  # the second time, with all that a next turn needs
             needed = before_block(loop.body, top, _Exits(live, top))
-            top |= needed - stored_names(header) if isinstance(loop, ast.For) else needed
+            if isinstance(loop, ast.For):
+                needed -= stored_names(loop.target)
+            top |= needed
         dead[loop, "top"] = names - top
-        return top | _read(loop.iter) if isinstance(loop, ast.For) else top
+        if isinstance(loop, ast.For):
+            return top | _read(loop.iter)
+        return top
 
     def before(statement: ast.stmt, live: frozenset[str], exits: _Exits) -> frozenset[str]:
         if isinstance(statement, ast.For | ast.While):

@@ -29,6 +29,12 @@ def _object_code(text: str) -> bytes:
     machine, module = _target_machine(), llvm.parse_assembly(text)
     module.triple, module.data_layout = llvm.get_process_triple(), str(machine.target_data)
     module.verify()
+    _optimise(module, machine)
+    return bytes(machine.emit_object(module))
+
+
+def _optimise(module: Any, machine: Any) -> None:
+    """The code is in vectors already, and says which loops to unroll. Older LLVMs have another pass manager."""
     if hasattr(llvm, "create_pass_builder") and llvm.llvm_version_info[0] > 15:
         options = llvm.create_pipeline_tuning_options(speed_level=2)
         options.loop_vectorization = options.slp_vectorization = options.loop_unrolling = False
@@ -40,7 +46,6 @@ def _object_code(text: str) -> bytes:
         machine.add_analysis_passes(passes)
         builder.populate(passes)
         passes.run(module)
-    return bytes(machine.emit_object(module))
 
 
 def _cached_object_code(text: str) -> bytes:

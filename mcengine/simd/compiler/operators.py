@@ -63,10 +63,11 @@ class Operators(Control, abc.ABC):
         self.stream = StreamFields(self.memory)
 
     def length(self, items: Value) -> Scalar:
-        method = own_method(items, "__len__")
-        return (number(self.call_library(method, items)) if method else self.arrays.steps_of(items).count).with_numpy(
-            False
-        )
+        if method := own_method(items, "__len__"):
+            count = number(self.call_library(method, items))
+        else:
+            count = self.arrays.steps_of(items).count
+        return count.with_numpy(False)
 
     def truth_of(self, value: Value) -> Scalar:
         if isinstance(value, Scalar):
@@ -98,13 +99,13 @@ class Operators(Control, abc.ABC):
         if symbol == "+" and is_sequence(first) and is_sequence(second):
             return self._joined(first, second)
         if symbol == "*" and is_sequence(first) != is_sequence(second):
-            return self._repeated(*(operands if is_sequence(first) else operands[::-1]))
+            items, times = (first, second) if is_sequence(first) else (second, first)
+            return self._repeated(items, times)
         if symbol == "|" and isinstance(first, Record) and isinstance(second, Record) and is_dict(first):
             return self.lists.new_dict(first.items | second.items)
-        other = second if isinstance(first, Scalar | Array) else first
-        comparable = symbol in COMPARISONS and is_sequence(first) and is_sequence(second)
-        if comparable:
+        if symbol in COMPARISONS and is_sequence(first) and is_sequence(second):
             return self.call_library(python.ordered, first, second, constant(symbol))
+        other = second if isinstance(first, Scalar | Array) else first
         raise Invalid(f"{symbol} does not take {describe(other)}; {_instead(other)}")
 
     def _equal(self, first: Value, second: Value) -> Value:
@@ -143,11 +144,11 @@ class Operators(Control, abc.ABC):
             return self._extended(old, value)
         if not isinstance(old, Array) or old.sequence:
             return self.binary(symbol, old, value)
-        if symbol == "@":
-            symbol, value = "", self.binary("@", old, value)
+        if symbol == "@":  # which is not element by element, so the whole product is copied in
+            value = self.binary("@", old, value)
 
         def combine(read: Any, new: Scalar) -> Scalar:
-            result = self.arithmetic.binary(symbol, read(), new) if symbol else new
+            result = new if symbol == "@" else self.arithmetic.binary(symbol, read(), new)
             if NUMBERS.index(result.kind) > NUMBERS.index(old.kind):
                 raise Invalid(f"NumPy cannot put {result.kind} into an array of {old.kind} in place; begin with floats")
             return result
@@ -196,7 +197,8 @@ class Operators(Control, abc.ABC):
             if is_array_like(key):
                 raise Invalid("a list takes no array as its index; make it an array with np.array(...)")
             position = self.lists.position(key, steps.count)
-            if isinstance(owner, Record) and position.known not in (None, *range(len(items_of(owner)))):
+            is_known = isinstance(owner, Record) and position.known is not None
+            if is_known and not 0 <= position.known < steps.count.known:  # every lane has just failed
                 raise Unreachable
             return steps.item(position)
         first, count, step = self.indexing.slice(key, steps.count)
@@ -226,8 +228,9 @@ class Operators(Control, abc.ABC):
             self.call_library(method, owner, key, value)
         elif isinstance(owner, Record) and owner.kind is dict:
             numbered = isinstance(key, Scalar) and key.kind != "text" and key.known is None
-            for origin in owner.origins if numbered and not self.countable_loops else ():
-                self.knowledge.learn(origin, "growing")
+            if numbered and not self.countable_loops:
+                for origin in owner.origins:
+                    self.knowledge.learn(origin, "growing")
             self.lists.change(owner, owner.items | {known(key, "a dict's key"): value})
         elif is_slice(key):
             raise Unsupported("a slice of a list cannot be assigned to; make the list an array, or use a loop")
@@ -282,7 +285,8 @@ class Operators(Control, abc.ABC):
             return self.arrays.transposed(owner) if isinstance(owner, Array) else owner
         if name in ("real", "imag"):
             return self.call(Static(getattr(np, name)), [owner], {})
-        if vocabulary.entry_for(member := getattr(np.ndarray, name, None)):
+        member = getattr(np.ndarray, name, None)
+        if vocabulary.entry_for(member):
             return Method(member, owner)
         if member is None:
             raise Invalid(f"{describe(owner)} has no .{name}", "AttributeError")
@@ -311,6 +315,7 @@ def _instead(value: Value) -> str:
 
 
 def _method_of_stream(generator: Generator, name: str) -> Method:
-    if not inspect.isfunction(method := getattr(Stream, name, None)):
+    method = getattr(Stream, name, None)
+    if not inspect.isfunction(method):
         raise Unsupported(f"rng.{name} is not compiled; build it from other draws, such as rng.random or rng.normal")
     return Method(method, generator)

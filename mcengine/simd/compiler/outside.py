@@ -73,7 +73,10 @@ class Outside:
             origin = self._knowledge.site("parameter").facts(Origin)
             array = self._array(signature, origin)
             return self._arrays.copy(array) if origin.written else array
-        items: dict[Hashable, Value] = {key: self.parameter(inner) for key, inner in signature[1]}
-        if signature[0] is list:
+        container, contents = signature
+        items: dict[Hashable, Value] = {key: self.parameter(inner) for key, inner in contents}
+        if container is list:
             return self._lists.new(list(items.values()))
-        return self._lists.new_dict(items) if signature[0] is dict else Record(signature[0], items)
+        if container is dict:
+            return self._lists.new_dict(items)
+        return Record(container, items)

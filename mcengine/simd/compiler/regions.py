@@ -12,7 +12,15 @@ Chunk = NDArray[np.uint8]
 
 def _aligned(size: int) -> Chunk:
     spare = np.empty(size + 64, np.uint8)
-    return spare[-spare.ctypes.data % 64 :][:size]
+    start = -spare.ctypes.data % 64
+    return spare[start : start + size]
+
+
+def _new_chunk(needed: int, wanted: int) -> Chunk:
+    """With room to grow, but not by gigabytes."""
+    if wanted >= 2**31:
+        wanted = needed + 2**30
+    return _aligned(max(_CHUNK, wanted))
 
 
 class Regions:
@@ -41,11 +49,16 @@ class Regions:
             fitting = [chunk for chunk in unused if len(chunk) >= size]
             wanted = 4 * size
         else:
-            fitting, wanted = [], 2 * size + 2 * sum(map(len, chunks[-1:]))
-        try:
-            chunks += fitting[::-1] or [_aligned(max(_CHUNK, wanted if wanted < 2**31 else size + 2**30))]
-        except MemoryError:
-            return False
+            fitting = []
+            last_size = len(chunks[-1]) if chunks else 0
+            wanted = 2 * (size + last_size)
+        if fitting:
+            chunks.extend(reversed(fitting))
+        else:
+            try:
+                chunks.append(_new_chunk(size, wanted))
+            except MemoryError:
+                return False
         self._use(region, chunks[-1])
         return True
 

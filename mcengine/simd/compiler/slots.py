@@ -76,7 +76,8 @@ class Slot:
                 form.leaves[index] = held.joined(new)
             elif not new <= held:
                 form.leaves[index] = held | new
-            self.widenings += form.leaves[index] is not held
+            if form.leaves[index] is not held:
+                self.widenings += 1
         if not isinstance(value, Scalar):
             _lay_out_alike(form, knowledge)
         return form
@@ -136,7 +137,8 @@ def _lay_out_alike(form: Form, knowledge: Knowledge) -> None:
         if isinstance(origins, Type) or len(origins) < 2:
             continue
         varying = any(origin.varying for origin in origins)
-        items = min((origin.items for origin in origins if origin.items), key=lambda items: items.number, default=None)
+        listed = [origin.items for origin in origins if origin.items]
+        items = min(listed, key=lambda items: items.number, default=None)
         for origin in origins:
             knowledge.learn(origin, "varying", varying)
             knowledge.learn(origin, "items", items)

@@ -71,12 +71,14 @@ class Statements(Expressions, abc.ABC):
 
     def _in_turn(self, statements: Iterable[ast.stmt], guards: contextlib.ExitStack) -> None:
         for statement in statements:
-            jumps = self.jumps()
-            sequel = self.at(statement, getattr(self, f"_do_{type(statement).__name__.lower()}", self._refuse))
+            jumps_before = self.jumps()
+            translate = getattr(self, f"_do_{type(statement).__name__.lower()}", self._refuse)
+            sequel = self.at(statement, translate)
             if sequel is REFUSED:
                 self.frame.variables |= dict.fromkeys(stored_names(statement), Binding(REFUSED))
             elif isinstance(sequel, Junction):
-                self.go_on(sequel, self.jumps() == jumps, guards)
+                none_jumped = self.jumps() == jumps_before
+                self.go_on(sequel, none_jumped, guards)
             elif sequel is not None:
                 open_tries = self.emit.open_tries
                 try:
@@ -140,20 +142,25 @@ class Statements(Expressions, abc.ABC):
 
     def _do_with(self, node: ast.With) -> Sequel:
         for item in node.items:
-            call = item.context_expr
-            manager = self.value(call.func) if isinstance(call, ast.Call) else NONE
-            raises = any(isinstance(part, ast.Constant) and part.value == "raise" for part in ast.walk(call))
-            if not isinstance(manager, Static) or manager.item not in _SILENCING or raises or item.optional_vars:
+            if not self._only_silences(item.context_expr) or item.optional_vars:
                 self.refuse(Unsupported("with is compiled only to silence warnings; leave it out"))
                 self.frame.variables |= dict.fromkeys(stored_names(item), Binding(REFUSED))
         return node.body
 
+    def _only_silences(self, call: ast.expr) -> bool:
+        if not isinstance(call, ast.Call):
+            return False
+        manager = self.value(call.func)
+        if not isinstance(manager, Static) or manager.item not in _SILENCING:
+            return False
+        return not any(isinstance(part, ast.Constant) and part.value == "raise" for part in ast.walk(call))
+
     def _do_break(self, node: ast.Break) -> None:
-        self.frame.exits[-2].arrive(self.frame.variables)
+        self.frame.after_break.arrive(self.frame.variables)
         raise Unreachable
 
     def _do_continue(self, node: ast.Continue) -> None:
-        self.frame.exits[-1].arrive(self.frame.variables)
+        self.frame.after_continue.arrive(self.frame.variables)
         raise Unreachable
 
     def _do_return(self, node: ast.Return) -> None:
@@ -161,10 +168,11 @@ class Statements(Expressions, abc.ABC):
 
     def give_back(self, value: Value) -> None:
         frame = self.frame
-        value = frame.variables[frame.makes].value if frame.makes else value
-        if not frame.branches and not frame.exits[0].arrivals:
+        if frame.makes:
+            value = frame.variables[frame.makes].value
+        if not frame.branches and not frame.after_return.arrivals:
             raise Returned(value)
-        frame.exits[0].arrive({RESULT: Binding(value)})
+        frame.after_return.arrive({RESULT: Binding(value)})
         raise Unreachable
 
     def _fail_if(self, condition: Scalar, node: ast.Raise) -> None:
@@ -225,10 +233,12 @@ class Statements(Expressions, abc.ABC):
             self.assign(node.target, self.value(node.value))
 
     def _do_augassign(self, node: ast.AugAssign) -> None:
-        target, update = node.target, functools.partial(self.in_place, SYMBOLS[type(node.op)])
+        target = node.target
+        update = functools.partial(self.in_place, SYMBOLS[type(node.op)])
         if not isinstance(target, ast.Subscript):
             old = self.value(target)
-            if (new := self.cases(update, old, self.value(node.value))) is not old:
+            new = self.cases(update, old, self.value(node.value))
+            if new is not old:
                 self.assign(target, new)
             return
         owner, key = self.value(target.value), self.value(target.slice)
@@ -269,9 +279,12 @@ class Statements(Expressions, abc.ABC):
 
     def _unpacked(self, value: Value, targets: list[ast.expr]) -> Iterator[Value]:
         emit, steps = self.emit, self.arrays.steps_of(value)
-        starred = any(isinstance(target, ast.Starred) for target in targets)
-        spare = emit.apply("sub", steps.count, constant(len(targets) - starred))
-        wrong = emit.compare("<" if starred else "!=", spare, constant(0))
+        single = [target for target in targets if not isinstance(target, ast.Starred)]
+        spare = emit.apply("sub", steps.count, constant(len(single)))
+        if len(single) == len(targets):
+            wrong = emit.compare("!=", spare, constant(0))
+        else:  # the starred name takes any that are spare
+            wrong = emit.compare("<", spare, constant(0))
         if wrong.known:
             raise Invalid(f"{describe(value)} cannot be unpacked into {len(targets)} names", "ValueError")
         emit.fail_if(wrong, f"ValueError: expected {len(targets)} values to unpack")
@@ -279,11 +292,13 @@ class Statements(Expressions, abc.ABC):
         for target in targets:
             if not isinstance(target, ast.Starred):
                 yield steps.item(position)
-            elif isinstance(value, Record):
+                position = emit.apply("add", position, ONE)
+                continue
+            if isinstance(value, Record):
                 yield self.lists.new([steps.item(constant(position.known + more)) for more in range(spare.known)])
             else:
                 yield self.call_library(python.sliced, value, position, spare, ONE)
-            position = emit.apply("add", position, spare if isinstance(target, ast.Starred) else ONE)
+            position = emit.apply("add", position, spare)
 
 
 def _message(arguments: list[Any]) -> str:

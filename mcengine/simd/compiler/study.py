@@ -80,6 +80,11 @@ def compile_study(
     )
 
 
+def _has_named_items(record: Record) -> bool:
+    """As a dict or a named tuple has, unless it is empty."""
+    return bool(record.items) and (is_dict(record) or hasattr(record.kind, "_fields"))
+
+
 class _Pass:
     def __init__(self, translator: Translator) -> None:
         self._translator, self._emit = translator, translator.emit
@@ -88,7 +93,8 @@ class _Pass:
 
     def translate(self, function: Callable[..., Any], signature: Any, constants: dict[str, Any]) -> list[Output]:
         emit = self._emit
-        with emit.counting(emit.apply("lshr", emit.given(layout.COUNT), constant(WIDTH.bit_length() - 1))) as pack:
+        packs = emit.apply("lshr", emit.given(layout.COUNT), constant(WIDTH.bit_length() - 1))
+        with emit.counting(packs) as pack:
             self._row = emit.apply("mul", pack, constant(WIDTH))
             numbers = self._column(layout.REPLICATIONS).code
             emit.write(emit.given(layout.POSITION).code, emit.read(numbers, "int", False))
@@ -117,9 +123,8 @@ class _Pass:
             result = translator.call(Static(function), [Generator()], parameters)
             self._stored = emit.cleared(_LANES)
             translator.cases(self._store, result)
-            with emit.only_if(
-                emit.compare("!=", emit.get(self._stored, _LANES), emit.given(layout.OUTPUTS)), rare=True
-            ):
+            other_outputs = emit.compare("!=", emit.get(self._stored, _LANES), emit.given(layout.OUTPUTS))
+            with emit.only_if(other_outputs, rare=True):
                 emit.leave(layout.OTHER_OUTPUTS)
         except Unreachable:
             if not emit.failures:
@@ -153,11 +158,7 @@ class _Pass:
         if isinstance(result, Scalar) and isinstance(result.known, float) and math.isnan(result.known):
             self._emit.fail_if(TRUE, "the study returned NaN")
             raise Unreachable
-        if (
-            not isinstance(result, Record)
-            or not (is_dict(result) or hasattr(result.kind, "_fields"))
-            or not result.items
-        ):
+        if not isinstance(result, Record) or not _has_named_items(result):
             raise Invalid(f'a study must return a dict such as {{"reject": x}}, not {describe(result)}')
         for name, value in result.items.items():
             self._store_each(name, (), value)

@@ -12,6 +12,7 @@ from llvmlite import ir
 from mcengine.simd.compiler.refusals import Invalid, NeedsConstant, Unsupported
 
 NUMBERS = ("bool", "int", "float")  # each holds the ones before it
+_KIND_IN_WORDS = {"bool": "a truth value", "int": "a whole number", "float": "a float", "text": "text"}
 
 
 def widest(kinds: Iterable[str]) -> str:
@@ -212,7 +213,10 @@ def is_sequence(value: object) -> bool:
 def own_method(value: Value, name: str) -> Any:
     """One that a record's class defines in Python, or None."""
     method = getattr(value.kind, name, None) if isinstance(value, Record) else None
-    return method if isinstance(method, types.FunctionType) and method.__code__.co_filename != "<string>" else None
+    if not isinstance(method, types.FunctionType):
+        return None
+    is_generated = method.__code__.co_filename == "<string>"  # as a dataclass's are
+    return None if is_generated else method
 
 
 def options_of(value: Value) -> list[Value]:
@@ -221,7 +225,7 @@ def options_of(value: Value) -> list[Value]:
 
 def describe(value: Value) -> str:
     if isinstance(value, Scalar):
-        return {"bool": "a truth value", "int": "a whole number", "float": "a float", "text": "text"}[value.kind]
+        return _KIND_IN_WORDS[value.kind]
     if isinstance(value, Array) and not value.sequence:
         return f"a {len(value.shape)}-dimensional array of {value.kind}"
     if isinstance(value, Array | Record | GrowingList):
@@ -230,8 +234,11 @@ def describe(value: Value) -> str:
         return "None" if value.item is None else f"a {type(value.item).__name__}"
     if isinstance(value, Either):
         return " or ".join(map(describe, value.options.values()))
-    names = {Steps: "a range or iterator", Generator: "the generator"}
-    return names.get(type(value), "a function")
+    if isinstance(value, Steps):
+        return "a range or iterator"
+    if isinstance(value, Generator):
+        return "the generator"
+    return "a function"
 
 
 def number(value: Value) -> Scalar:
