@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from mcengine.kernels import single
-from mcengine.kernels.linear import RANK_TOLERANCE, add_products, back_substitute, copy_lower, eliminate, push
+from mcengine.kernels.linear import RANK_TOLERANCE, add_products, copy_lower, push, regress
 from mcengine.simd.cache import inlined, kernel
 from mcengine.simd.layout import Floats, as_floats, from_lanes, groups_for, lane_array, require, to_lanes
 from mcengine.simd.library.primitives import compiled_as
@@ -59,10 +59,7 @@ def ar_ols(y: Packs, length: int, order: int, parameters: Packs) -> Pack:
         row[order + 1] = y[t]
         add_products(sums, row, broadcast(1.0), size)
     copy_lower(sums, factors, size)
-    full_rank = eliminate(factors, order + 1)
-    back_substitute(factors, order + 1, parameters)
-    for i in range(order + 1):
-        parameters[i] = where(full_rank, parameters[i], np.nan)
+    full_rank = regress(factors, order + 1, parameters)
     return where(full_rank, factors[order + 1, order + 1] / (length - 2 * order - 1), np.nan)
 
 

@@ -1,7 +1,9 @@
 """Small symmetric systems, one a lane, held in the lower triangle of a matrix of packs."""
 
-from mcengine.simd.cache import inlined
-from mcengine.simd.packs import Pack, Packs, broadcast
+import numpy as np
+
+from mcengine.simd.cache import inlined, spliced
+from mcengine.simd.packs import Pack, Packs, broadcast, where
 
 # A pivot this far below its diagonal entry has lost all but about five digits to collinearity.
 RANK_TOLERANCE = 1e-11
@@ -46,6 +48,19 @@ def back_substitute(factors: Packs, unknowns: int, solution: Packs) -> None:
         solution[i] = factors[unknowns, i]
         for j in range(i + 1, unknowns):
             solution[i] -= factors[j, i] * solution[j]
+
+
+@spliced
+def regress(products: Packs, unknowns: int, coefficients: Packs) -> Pack:
+    """Least squares from the cross-products of (x, y), which are left as `eliminate` leaves them.
+
+    Says which lanes have full rank. The others' coefficients are NaN.
+    """
+    full_rank = eliminate(products, unknowns)
+    back_substitute(products, unknowns, coefficients)
+    for i in range(unknowns):
+        coefficients[i] = where(full_rank, coefficients[i], np.nan)
+    return full_rank
 
 
 @inlined

@@ -8,27 +8,17 @@ import numpy as np
 
 from mcengine.simd.layout import Floats
 from mcengine.simd.library.primitives import in_python_stacked
-from mcengine.simd.library.solvers import back_substitute, explained, orthogonalise
+from mcengine.simd.library.solvers import Regression, explained, inverse_diagonal, regress
 
 
-def solve(columns: Floats, rank_tolerance: float) -> tuple[Floats, float, float, Floats]:
-    """Regress the last row on the others, which overwrites them.
-
-    Returns the coefficients, the explained and residual squares, and the diagonal of the inverse of X'X.
-    """
-    k = len(columns) - 1
-    loadings, squares = orthogonalise(columns, k)
-    coefficients, spread, inverse, blank = np.zeros(k), np.zeros(k), np.zeros(k), 0.0
-    back_substitute(loadings, k, coefficients)
-    for i in range(k):
-        if not squares[i] > rank_tolerance * (squares[i] + explained(loadings[i, :i], squares)):
+def _nan_if_collinear(fit: Regression, rank_tolerance: float) -> float:
+    """And otherwise 0, so that it can be added to each result."""
+    blank = 0.0
+    for j in range(fit.loadings.shape[1]):
+        whole = fit.squares[j] + explained(fit, j)
+        if not fit.squares[j] > rank_tolerance * whole:
             blank = math.nan
-        for j in range(i, k):
-            inverse[j] = 1.0 if j == i else 0.0
-            for between in range(i, j):
-                inverse[j] -= loadings[j, between] * inverse[between]
-            spread[i] += inverse[j] ** 2 / squares[j]
-    return coefficients + blank, explained(loadings[k], squares) + blank, squares[k] + blank, spread
+    return blank
 
 
 def least_squares_form(result: Callable[..., Any], rank_tolerance: float) -> Callable[..., Any]:
@@ -44,8 +34,13 @@ def least_squares_form(result: Callable[..., Any], rank_tolerance: float) -> Cal
                 columns[j, t] = root * (design[t, j] if j < k else y[t])
                 if not abs(columns[j, t]) < math.inf:
                     raise ValueError("x, y and the weights must be finite, and the weights not negative")
-        coefficients, explained, residual, spread = solve(columns, rank_tolerance)
-        return result(coefficients, explained, residual, np.sqrt(spread * (residual / (n - k) if n > k else math.nan)))
+        coefficients = np.zeros(k)
+        fit = regress(columns, coefficients[:, None])
+        blank = _nan_if_collinear(fit, rank_tolerance)
+        residual = fit.squares[k] + blank
+        variance = residual / (n - k) if n > k else math.nan
+        errors = np.sqrt(inverse_diagonal(fit) * variance)
+        return result(coefficients + blank, explained(fit, k) + blank, residual, errors)
 
     return least_squares
 
@@ -56,12 +51,17 @@ def fit_ar_form(result: Callable[..., Any], rank_tolerance: float) -> Callable[.
             raise ValueError("AR(p) needs p of 1 or more, and over 2 p + 1 values")
         if y.min() == y.max():
             raise ValueError("a single series must vary")
-        mean, columns = y.mean(), np.ones((order + 2, len(y) - order))
+        mean = y.mean()
+        columns = np.ones((order + 2, len(y) - order))
         for t in range(len(y) - order):
             for lag in range(1, order + 1):
                 columns[lag, t] = y[order + t - lag] - mean
             columns[order + 1, t] = y[order + t] - mean
-        parameters, _, residual, _ = solve(columns, rank_tolerance)
+        parameters = np.zeros(order + 1)
+        fit = regress(columns, parameters[:, None])
+        blank = _nan_if_collinear(fit, rank_tolerance)
+        parameters += blank
+        residual = fit.squares[order + 1] + blank
         parameters[0] += mean * (1 - parameters[1:].sum())
         return result(parameters, residual / (len(y) - 2 * order - 1))
 
@@ -72,6 +72,7 @@ def fit_arch_form(result: Callable[..., Any], on_rows: Callable[..., Any]) -> Ca
     def fit_arch(y: Floats, order: int = 1, garch: bool = False) -> Any:
         if order < 1 or len(y) <= 2 * order + 1 or (garch and order != 1):
             raise ValueError("ARCH(q) needs q of 1 or more, and over 2 q + 1 values; GARCH has order 1")
-        return result(*in_python_stacked(on_rows, [order + garch + 1, ()], y, order, garch))
+        count = order + 2 if garch else order + 1
+        return result(*in_python_stacked(on_rows, [count, ()], y, order, garch))
 
     return fit_arch

@@ -6,10 +6,10 @@ recursion waits for its last step.
 
 import numpy as np
 
-from mcengine.kernels.linear import back_substitute, eliminate, push
+from mcengine.kernels.linear import push, regress
 from mcengine.kernels.revision.direct import AR, forecast_loadings, from_products
 from mcengine.simd.cache import inlined
-from mcengine.simd.packs import Pack, Packs, broadcast, plus, register_matrix, registers, sqrt, where
+from mcengine.simd.packs import Pack, Packs, broadcast, plus, register_matrix, registers, sqrt
 
 # A pivot this far below the terms that cancelled to give it still has nine digits.
 _LEAST_SHARE = 1e-7
@@ -60,17 +60,20 @@ def _combined(gram: Packs, weights: Packs, size: int, width: int, products: Pack
 
 
 @inlined
+def _regressor_in_gram(regressor: int) -> int:
+    """There, y comes between the constant and the lags."""
+    return 0 if regressor == 0 else regressor + 1
+
+
+@inlined
 def _refit(gram: Packs, order: int, parameters: Packs) -> None:
     factors = register_matrix(plus(order, 2))
     for i in range(order + 1):  # the target goes last
-        column = i + (i > 0)
+        column = _regressor_in_gram(i)
         factors[order + 1, i] = gram[max(column, 1), min(column, 1)]
         for j in range(i + 1):
-            factors[i, j] = gram[column, j + (j > 0)]
-    full_rank = eliminate(factors, order + 1)
-    back_substitute(factors, order + 1, parameters)
-    for i in range(order + 1):
-        parameters[i] = where(full_rank, parameters[i], np.nan)
+            factors[i, j] = gram[column, _regressor_in_gram(j)]
+    regress(factors, order + 1, parameters)
 
 
 @inlined
@@ -80,7 +83,13 @@ def _test_weights(loadings: Packs, order: int, horizon: int, weights: Packs) -> 
         for column in range(horizon + order + 1):
             weights[row, column] = 1.0 if row == column == 0 else 0.0
     for h in range(1, horizon + 1):
-        added = horizon if h == 1 else 1 if h == horizon else h
+        # Row 1 is f_H, row j is f_j - f_(j+1), and the last row is f_1 - f_2.
+        if h == 1:
+            added = horizon
+        elif h == horizon:
+            added = 1
+        else:
+            added = h
         taken = horizon if h == 2 else h - 1
         for i in range(order + 1):
             column = h + i if i else 0

@@ -183,34 +183,58 @@ def _scipy_cholesky(a: Array, lower: bool = False, *, check_finite: bool = True)
 # Least squares
 
 
-def orthogonalise(columns: Array, k: int) -> tuple[Array, Array]:
-    """Modified Gram-Schmidt on the first k rows, which are then taken out of the others too.
+class Regression(NamedTuple):
+    """Of each series: its loadings on the orthogonalised regressors, and its sum of squares once they are out."""
 
-    Gives each row's loadings on those k, and each row's sum of squares afterwards.
+    loadings: Array
+    squares: Array
+
+
+def regress(series: Array, coefficients: Array) -> Regression:
+    """The least squares of compiled studies, by modified Gram-Schmidt, which overwrites `series`.
+
+    That has a row for each regressor, and then for each target. `coefficients` gets a column for each target.
     """
-    loadings, squares = np.zeros((len(columns), k)), blank(len(columns))
-    for j in range(len(columns)):
-        row = columns[j]
+    k = len(coefficients)
+    loadings = np.zeros((len(series), k))
+    squares = blank(len(series))
+    for j in range(len(series)):
+        row = series[j]
         squares[j] = inner(row, row)
-        for later in range(j + 1, len(columns) * (j < k)):
-            other = columns[later]
-            loading = loadings[later, j] = inner(row, other) / squares[j]
-            for t in range(len(row)):
-                other[t] -= loading * row[t]
-    return loadings, squares
+        if j < k:
+            for later in range(j + 1, len(series)):
+                other = series[later]
+                loading = inner(row, other) / squares[j]
+                loadings[later, j] = loading
+                for t in range(len(row)):
+                    other[t] -= loading * row[t]
+    for target in range(coefficients.shape[1]):
+        for i in range(k - 1, -1, -1):
+            coefficient = loadings[k + target, i]
+            for j in range(i + 1, k):
+                coefficient -= loadings[j, i] * coefficients[j, target]
+            coefficients[i, target] = coefficient
+    return Regression(loadings, squares)
 
 
-def explained(loadings: Array, squares: Array) -> float:
-    """The part of a row's first sum of squares that was taken out."""
-    return inner(loadings * loadings, squares)
+def explained(fit: Regression, row: int) -> float:
+    """The part of a series' sum of squares that the regressors before it account for."""
+    loadings = fit.loadings[row]
+    return inner(loadings * loadings, fit.squares)
 
 
-def back_substitute(loadings: Array, row: int, out: Array) -> None:
-    for i in range(len(out) - 1, -1, -1):
-        coefficient = loadings[row, i]
-        for j in range(i + 1, len(out)):
-            coefficient -= loadings[j, i] * out[j]
-        out[i] = coefficient
+def inverse_diagonal(fit: Regression) -> Array:
+    """Of X'X."""
+    k = fit.loadings.shape[1]
+    diagonal = np.zeros(k)
+    column = np.zeros(k)  # of the inverse of the loadings
+    for i in range(k):
+        for j in range(i, k):
+            column[j] = 1.0 if j == i else 0.0
+            for between in range(i, j):
+                column[j] -= fit.loadings[j, between] * column[between]
+            diagonal[i] += column[j] ** 2 / fit.squares[j]
+    return diagonal
 
 
 def _numpy_lstsq(a: Array, b: Array, rcond: float) -> tuple[Array, Array, Any]:
@@ -221,16 +245,16 @@ def _numpy_lstsq(a: Array, b: Array, rcond: float) -> tuple[Array, Array, Any]:
 def _fitted(a: Array, b: Array, cutoff: float, x: Array, sums: Array) -> bool:
     """False unless the matrix has full rank by a wide margin."""
     k = a.shape[1]
-    loadings, squares = orthogonalise(np.vstack((a.T, b.T)).astype(float, copy=False), k)
-    largest, smallest, share = 0.0, math.inf, 1.0
+    fit = regress(np.vstack((a.T, b.T)).astype(float, copy=False), x)
+    sums[...] = fit.squares[k:]
+    largest, smallest, least_share = 0.0, math.inf, 1.0
     for j in range(k):
-        whole = squares[j] + explained(loadings[j], squares)
-        largest, smallest = np.maximum(largest, whole), np.minimum(smallest, squares[j])
-        share = np.minimum(share, squares[j] / whole)
-    for side in range(b.shape[1]):
-        back_substitute(loadings, k + side, x[:, side])
-    sums[...] = squares[k:]
-    return share > 1e-14 and smallest > (1e3 * cutoff) ** 2 * largest
+        left = fit.squares[j]
+        whole = left + explained(fit, j)
+        largest = np.maximum(largest, whole)
+        smallest = np.minimum(smallest, left)
+        least_share = np.minimum(least_share, left / whole)
+    return least_share > 1e-14 and smallest > (1e3 * cutoff) ** 2 * largest
 
 
 @stands_for("np.linalg.lstsq")
