@@ -26,7 +26,8 @@ def reduced(of_row: Callable[[Array], Any], a: Array, axis: Any, keepdims: bool)
     if isinstance(axis, tuple):
         return reduced(of_row, values, axis[0] if len(axis) == 1 else None, keepdims)
     if axis is None or values.ndim == 1:
-        total = of_row(values.ravel() if axis is None and values.ndim == 2 else rows_along(values, axis or 0))
+        row = values.ravel() if axis is None and values.ndim == 2 else rows_along(values, axis or 0)
+        total = of_row(row)
         return np.full((1,) * values.ndim, total) if keepdims and np.ndim(a) else total
     rows = rows_along(values, axis)
     totals = tabulate(len(rows), lambda i: of_row(rows[i]))

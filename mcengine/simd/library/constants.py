@@ -30,8 +30,18 @@ def is_from_pandas(item: Any) -> bool:
 
 vocabulary.FINDERS.append(_of_pandas)
 for _name in (
-    *("str", "str.format", "str.join", "str.lower", "str.upper", "str.split", "str.startswith", "str.endswith"),
-    *("np.finfo", "np.iinfo", "np.polynomial.legendre.leggauss", "np.polynomial.hermite.hermgauss"),
+    "str",
+    "str.format",
+    "str.join",
+    "str.lower",
+    "str.upper",
+    "str.split",
+    "str.startswith",
+    "str.endswith",
+    "np.finfo",
+    "np.iinfo",
+    "np.polynomial.legendre.leggauss",
+    "np.polynomial.hermite.hermgauss",
     "np.polynomial.hermite_e.hermegauss",
 ):
     stands_for(_name)(_at_once(_name))

@@ -67,7 +67,12 @@ def _fromiter(iter: Any, dtype: Any, count: int = -1) -> Array:
 
 @stands_for("np.arange")
 def arange(start: Any = None, stop: Any = None, step: Any = 1, dtype: Any = None) -> Array:
-    first, last = (0, start) if stop is None else (0 if start is None else start, stop)
+    if stop is None:
+        first, last = 0, start
+    elif start is None:
+        first, last = 0, stop
+    else:
+        first, last = start, stop
     if step == 0:
         raise ZeroDivisionError("the step must not be zero")
     if type_of(first, last, step) is not float and type_of(np.asarray(0, dtype)) is not float:
@@ -81,11 +86,13 @@ def arange(start: Any = None, stop: Any = None, step: Any = 1, dtype: Any = None
 def _linspace(
     start: float, stop: float, num: int = 50, endpoint: bool = True, retstep: bool = False, dtype: Any = None
 ) -> Array:
-    intervals = num - endpoint
+    intervals = num - 1 if endpoint else num
     step = (stop - start) / max(intervals, 1)
     points = tabulate(num, lambda i: select((i == intervals) & (i > 0), float(stop), start + times(i, step)))
     values = np.floor(points).astype(int) if type_of(np.asarray(0.0, dtype)) is int else np.asarray(points, dtype)
-    return (values, step if intervals > 0 else math.nan) if retstep else values
+    if not retstep:
+        return values
+    return values, step if intervals > 0 else math.nan
 
 
 @stands_for("np.logspace")

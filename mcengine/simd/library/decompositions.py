@@ -51,9 +51,8 @@ def _eigvalsh(a: Array, UPLO: str = "L") -> Array:
 
 def _in_parts(name: str, *arguments: Any) -> tuple[Array, ...]:
     found = vocabulary.imported(name)(*arguments)
-    return tuple(
-        part for whole in (found if isinstance(found, tuple) else [found]) for part in (whole.real, whole.imag)
-    )
+    results = found if isinstance(found, tuple) else [found]
+    return tuple(part for result in results for part in (result.real, result.imag))
 
 
 @stands_for("np.linalg.eigvals")
@@ -84,11 +83,12 @@ def _qr(a: Array, mode: str = "reduced") -> Any:
 @stands_for("np.linalg.svd")
 def _svd(a: Array, full_matrices: bool = True, compute_uv: bool = True) -> Any:
     matrix = _matrix(a)
-    (rows, columns), count = matrix.shape, min(matrix.shape)
+    rows, columns = matrix.shape
+    count = min(rows, columns)
     if not constant(compute_uv, "compute_uv"):
         return in_python_stacked(np.linalg.svd, [count], matrix, compute_uv=False)[0]
     full = constant(full_matrices, "full_matrices")
-    shapes = [(rows, rows if full else count), count, (columns if full else count, columns)]
+    shapes = [(rows, rows), count, (columns, columns)] if full else [(rows, count), count, (count, columns)]
     return SVD(*in_python_stacked(np.linalg.svd, shapes, matrix, full))
 
 

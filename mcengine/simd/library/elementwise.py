@@ -28,7 +28,8 @@ def with_options(ufunc: Callable[..., Array], *values: Array, out: Array = None,
 
 @stands_for("np.clip", ".clip")
 def _clip(a: Array, a_min: Array = None, a_max: Array = None, *, min: Array = None, max: Array = None) -> Array:
-    low, high = (min if a_min is None else a_min), (max if a_max is None else a_max)
+    low = min if a_min is None else a_min
+    high = max if a_max is None else a_max
     raised = np.array(a) if low is None else mapped(maximum, a, low)
     return raised if high is None else mapped(minimum, raised, high)
 
@@ -48,10 +49,17 @@ def _round(a: Array, decimals: int = 0) -> Array:
 
 @stands_for("np.nan_to_num")
 def _nan_to_num(x: Array, *, nan: float = 0.0, posinf: float | None = None, neginf: float | None = None) -> Array:
-    high, low = _LARGEST if posinf is None else posinf, -_LARGEST if neginf is None else neginf
+    high = _LARGEST if posinf is None else posinf
+    low = -_LARGEST if neginf is None else neginf
     if type_of(x) is not float:
         return np.array(x)
-    return mapped(lambda x: select(x != x, nan, select(x == math.inf, high, select(x == -math.inf, low, x))), x)
+
+    def one(value: float) -> float:
+        finite = select(value == -math.inf, low, value)
+        finite = select(value == math.inf, high, finite)
+        return select(value != value, nan, finite)
+
+    return mapped(one, x)
 
 
 @stands_for("np.isclose")

@@ -46,7 +46,8 @@ def _covariances(m: Array, y: Array, rowvar: bool, lost: float) -> Array:
 
 @stands_for("np.cov")
 def _cov(m: Array, y: Array = None, rowvar: bool = True, bias: bool = False, ddof: int | None = None) -> Array:
-    matrix = _covariances(m, y, rowvar, 1 - bias if ddof is None else ddof)
+    usual_ddof = 0 if bias else 1
+    matrix = _covariances(m, y, rowvar, usual_ddof if ddof is None else ddof)
     return matrix[0, 0] if y is None and len(matrix) == 1 else matrix
 
 
@@ -82,7 +83,7 @@ def kurtosis(
         n, fourth = len(row), _standard_moment(row, 4)
         if not bias and n > 3:
             fourth = ((n * n - 1) * fourth - 3 * (n - 1) ** 2) / ((n - 2) * (n - 3)) + 3
-        return fourth - 3 * fisher
+        return fourth - 3 if fisher else fourth
 
     return reduced(of_row, a, axis, keepdims)
 

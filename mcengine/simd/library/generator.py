@@ -46,7 +46,8 @@ def expm1(x: float) -> float:
 
 @compiled_as(samplers.normal_pair)
 def on_circle(radius: float, word: int) -> tuple[float, float]:
-    angle, signed = math.pi * (one_to_two(word) - 1.5), -radius if word & 1 else radius
+    angle = math.pi * (one_to_two(word) - 1.5)
+    signed = -radius if word & 1 else radius
     return signed * math.cos(angle), signed * math.sin(angle)
 
 

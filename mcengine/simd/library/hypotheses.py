@@ -109,7 +109,9 @@ def _linregress(x: Array, y: Array, alternative: str = "two-sided") -> Line:
     if np.min(x) == np.max(x):
         raise ValueError("all values of x are the same")
     r, p = _correlation(x, y, alternative)
-    return Line(xy / xx, np.mean(y) - xy / xx * np.mean(x), r, p, sqrt((1 - r * r) * yy / xx / (len(x) - 2)))
+    slope = xy / xx
+    intercept = np.mean(y) - slope * np.mean(x)
+    return Line(slope, intercept, r, p, sqrt((1 - r * r) * yy / xx / (len(x) - 2)))
 
 
 def _tested(name: str, *arguments: Any, **keywords: Any) -> tuple[float, float]:
@@ -124,7 +126,19 @@ def _by_scipy(name: str) -> Callable[..., Test]:
 
 
 for _name in (
-    *("mannwhitneyu", "wilcoxon", "ranksums", "kruskal", "kendalltau", "kstest", "ks_2samp", "cramervonmises"),
-    *("shapiro", "normaltest", "chisquare", "f_oneway", "levene", "bartlett"),
+    "mannwhitneyu",
+    "wilcoxon",
+    "ranksums",
+    "kruskal",
+    "kendalltau",
+    "kstest",
+    "ks_2samp",
+    "cramervonmises",
+    "shapiro",
+    "normaltest",
+    "chisquare",
+    "f_oneway",
+    "levene",
+    "bartlett",
 ):
     _in_scipy(f"stats.{_name}")(_by_scipy(f"stats.{_name}"))

@@ -7,7 +7,7 @@ from numpy.exceptions import AxisError
 
 from mcengine.simd.library import vocabulary
 from mcengine.simd.library.axes import is_first, rows_along
-from mcengine.simd.library.primitives import Array, blank, constant, invalid, refuse, type_of
+from mcengine.simd.library.primitives import Array, blank, constant, invalid, refuse, select, type_of
 from mcengine.simd.library.shapes import checked, length_along, picked
 
 stands_for = vocabulary.subject("joining and cutting")
@@ -33,7 +33,8 @@ def _side_by_side(parts: Any, first: bool, lying: bool) -> Array:
             raise ValueError("the arrays must have one length")
         length += along
     out = blank((length, width) if first else (width, length), type_of(parts))
-    rows, done = out if first else out.T, 0
+    rows = out if first else out.T
+    done = 0
     for part in parts:
         done += _put_rows(rows[done:], part, first)
     return out
@@ -114,7 +115,9 @@ def _parts_of(key: Any) -> list[Array]:
 def _from_slice(part: Any) -> Array:
     if isinstance(part, str):
         refuse("np.r_ and np.c_ take no text; use np.concatenate with an axis")
-    return np.arange(part.start, part.stop, 1 if part.step is None else part.step) if isinstance(part, slice) else part
+    if not isinstance(part, slice):
+        return part
+    return np.arange(part.start, part.stop, 1 if part.step is None else part.step)
 
 
 @stands_for("np.r_")
@@ -138,7 +141,8 @@ def _insert(arr: Array, obj: int, values: Array, axis: int | None = None) -> Arr
     if np.ndim(obj):
         refuse("np.insert is compiled for one position; use np.concatenate")
     whole = np.ravel(arr) if axis is None else np.asarray(arr)
-    rows, new = whole if is_first(whole, axis or 0) else whole.T, np.asarray(values, type_of(arr))
+    rows = whole if is_first(whole, axis or 0) else whole.T
+    new = np.asarray(values, type_of(arr))
     position = len(rows) if obj == len(rows) else checked(obj, len(rows))
     if whole.ndim == 1:
         return _end_to_end((rows[:position], new, rows[position:]))
@@ -152,7 +156,7 @@ def _delete(arr: Array, obj: Any, axis: int | None = None) -> Array:
     n = length_along(arr, axis)
     if not isinstance(obj, slice) and np.ndim(obj) == 0:
         gone = checked(obj, n)
-        return picked(arr, axis, n - 1, lambda i: i + (i >= gone))
+        return picked(arr, axis, n - 1, lambda i: select(i < gone, i, i + 1))
     kept = np.ones(n, bool)
     kept[obj] = False
     positions = np.flatnonzero(kept)

@@ -33,6 +33,10 @@ def _all_positive(*values: float) -> bool:
     return positive
 
 
+def _normal_logcdf(x: float, loc: float, scale: float) -> float:
+    return _log_ndtr((x - loc) / scale) if scale > 0 else math.nan
+
+
 @dataclasses.dataclass
 class Law:
     """A discrete one has the scale 1."""
@@ -56,11 +60,16 @@ class Law:
         def one(x: float, loc: float, scale: float, *shapes: float) -> float:
             z = (x - loc) / scale
             if self.family.discrete:
-                z, valid, below, above = floor(z), own.valid(*shapes), z < 0, z >= own.high(*shapes)
+                valid = own.valid(*shapes)
+                below, above = z < 0, z >= own.high(*shapes)
+                z = floor(z)
             else:
-                valid, below, above = _all_positive(scale, *shapes), z <= own.low, z >= own.high
-            inside = own.sf(z, *shapes) if upper else own.cdf(z, *shapes)
-            return select(valid, select(below, float(upper), select(above, float(not upper), inside)), math.nan)
+                valid = _all_positive(scale, *shapes)
+                below, above = z <= own.low, z >= own.high
+            tail = own.sf(z, *shapes) if upper else own.cdf(z, *shapes)
+            tail = select(above, 0.0 if upper else 1.0, tail)
+            tail = select(below, 1.0 if upper else 0.0, tail)
+            return select(valid, tail, math.nan)
 
         return mapped(one, x, self.loc, self.scale, *self.shapes)
 
@@ -122,9 +131,7 @@ class Law:
 
     def logcdf(self, x: Array) -> Array:
         if self.family.name == "norm":
-            return mapped(
-                lambda x, loc, scale: _log_ndtr((x - loc) / scale) if scale > 0 else math.nan, x, self.loc, self.scale
-            )
+            return mapped(_normal_logcdf, x, self.loc, self.scale)
         return self._in_scipy("logcdf", x)
 
     def logsf(self, x: Array) -> Array:
@@ -209,23 +216,28 @@ def _name_of(law: Any) -> str | None:
 
 
 def _entry(function: Any) -> vocabulary.Entry | None:
-    owner: Any = getattr(function, "__self__", None)
-    method = getattr(function, "__name__", "")
-    form: Callable[..., Any]
+    form = _form_of(function)
+    return None if form is None else vocabulary.Entry(form, _TITLE, vocabulary.NUMPY)
+
+
+def _form_of(function: Any) -> Callable[..., Any] | None:
+    """Of a law, which a call freezes, or of a method of one."""
     if name := _name_of(function):
-        form = functools.partial(_frozen, _family(name))
-    elif not method or method.startswith("_") or method not in vars(Law):
+        return functools.partial(_frozen, _family(name))
+    method = getattr(function, "__name__", "")
+    if not method or method.startswith("_") or method not in vars(Law):
         return None
-    elif name := _name_of(getattr(owner, "dist", None)):  # it was frozen outside the study
-        form = functools.partial(_of_frozen, vars(Law)[method], _family(name), owner.args, owner.kwds)
-    elif not (name := _name_of(owner)):
+    owner: Any = getattr(function, "__self__", None)
+    if name := _name_of(getattr(owner, "dist", None)):  # it was frozen outside the study
+        return functools.partial(_of_frozen, vars(Law)[method], _family(name), owner.args, owner.kwds)
+    name = _name_of(owner)
+    if name is None:
         return None
-    elif method == "rvs":
-        form = functools.partial(_draws, _family(name))
-    else:
-        takes_point = method not in ("mean", "median", "var", "std")
-        form = functools.partial(_at_a_point if takes_point else _of_the_law, vars(Law)[method], _family(name))
-    return vocabulary.Entry(form, _TITLE, vocabulary.NUMPY)
+    if method == "rvs":
+        return functools.partial(_draws, _family(name))
+    if method in ("mean", "median", "var", "std"):
+        return functools.partial(_of_the_law, vars(Law)[method], _family(name))
+    return functools.partial(_at_a_point, vars(Law)[method], _family(name))
 
 
 def _of_frozen(

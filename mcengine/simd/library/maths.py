@@ -117,7 +117,9 @@ def remainder(x: float, y: float) -> float:
 
 def floor_divide(x: float, y: float) -> float:
     rest = c_function("fmod", x, y)
-    quotient = rint((x - rest) / y) - (rest != 0 and (rest < 0) != (y < 0))
+    quotient = rint((x - rest) / y)
+    if rest != 0 and (rest < 0) != (y < 0):  # C rounds towards zero
+        quotient -= 1
     if y == 0:
         return x / y
     return copysign(0.0, x / y) if quotient == 0 else quotient
@@ -162,7 +164,9 @@ def round_exactly(x: float, digits: int) -> float:
     scale = 10.0 ** abs(digits)
     scaled = x * scale if digits >= 0 else x / scale
     excess = fma(x, scale, -scaled) if digits >= 0 else fma(-scaled, scale, x)
-    nearest = floor(scaled) + (excess > 0) if scaled == floor(scaled) + 0.5 and excess != 0 else rint(scaled)
+    nearest = rint(scaled)
+    if scaled == floor(scaled) + 0.5 and excess != 0:  # it is a tie only through the rounding of the product
+        nearest = floor(scaled) + (1.0 if excess > 0 else 0.0)
     rounded = nearest / scale if digits >= 0 else nearest * scale
     if isinstance(x, float):
         return rounded if abs(scaled) < 2.0**52 else x
@@ -237,7 +241,8 @@ _IN_C = ("sin", "cos", "tan", "sinh", "cosh", "hypot", "log2", "log10", "exp2", 
 
 _MATH: dict[str, Callable[..., Any]] = {
     **_BOTH,
-    **{name: _raising(from_c(name), 1 if name == "atanh" else -math.inf) for name in (*_IN_C, "fmod", "erf", "erfc")},
+    **{name: _raising(from_c(name)) for name in (*_IN_C, "fmod", "erf", "erfc")},
+    "atanh": _raising(from_c("atanh"), last_pole=1),
     "sqrt": checked_sqrt,
     "log": checked_log,
     "exp": checked_exp,
@@ -253,9 +258,20 @@ _MATH: dict[str, Callable[..., Any]] = {
 _NUMPY: dict[str, Callable[..., Any]] = {
     **_BOTH,
     **{_NUMPY_NAMES.get(name, name): from_c(name) for name in _IN_C},
-    **{"sqrt": sqrt, "log": log, "exp": exp, "log1p": log1p, "expm1": expm1, "logaddexp": logaddexp},
-    **{"floor": floor, "ceil": ceil, "trunc": trunc, "rint": rint, "fmod": _fmod},
-    **{"maximum": maximum, "minimum": minimum, "sign": sign},
+    "sqrt": sqrt,
+    "log": log,
+    "exp": exp,
+    "log1p": log1p,
+    "expm1": expm1,
+    "logaddexp": logaddexp,
+    "floor": floor,
+    "ceil": ceil,
+    "trunc": trunc,
+    "rint": rint,
+    "fmod": _fmod,
+    "maximum": maximum,
+    "minimum": minimum,
+    "sign": sign,
     "fmax": lambda x, y: select(x != x, y, select(y > x, y, x)),
     "fmin": lambda x, y: select(x != x, y, select(y < x, y, x)),
     "heaviside": lambda x, at_zero: select(x == 0, at_zero, select(x != x, x, x > 0)),

@@ -34,7 +34,7 @@ def comes_before(x: Any, y: Any) -> bool:
 
 
 def _network(n: int, exchange: Callable[[int, int], None]) -> None:
-    """Batcher's merge exchange, whose comparisons are the same in every lane."""
+    """Batcher's merge exchange, whose comparisons are the same in every lane. The letters are Knuth's (5.2.2M)."""
     longest, top = largest_of_lanes(n), 1
     while 2 * top < longest:
         top *= 2
@@ -132,7 +132,8 @@ def _rank_row(row: Array, ranks: Array, method: str) -> None:
     first, last, group = np.arange(n), np.arange(n), np.ones(n, int)  # of each run of ties
     for i in range(1, n):
         tied = ordered[i] == ordered[i - 1]
-        first[i], group[i] = select(tied, first[i - 1], i), group[i - 1] + (not tied)
+        first[i] = select(tied, first[i - 1], i)
+        group[i] = select(tied, group[i - 1], group[i - 1] + 1)
     for i in range(n - 2, -1, -1):
         last[i] = select(ordered[i] == ordered[i + 1], last[i + 1], i)
     by_method = {"average": (first + last) / 2 + 1, "min": first + 1, "max": last + 1, "dense": group}
@@ -180,7 +181,9 @@ def _interpolated(ordered: Array, q: float) -> float:
         return math.nan
     position = times(q, len(ordered) - 1)
     below = int(position)
-    low, high, share = ordered[below], ordered[min(below + 1, len(ordered) - 1)], position - below
+    above = min(below + 1, len(ordered) - 1)
+    low, high = ordered[below], ordered[above]
+    share = position - below
     between = low + times(high - low, share) if share < 0.5 else high - times(high - low, 1 - share)
     return between if ordered[-1] == ordered[-1] else math.nan
 

@@ -78,8 +78,9 @@ def _row_times(a: Array, b: Array) -> Array:
         first, second = a[2 * pair], a[2 * pair + 1]
         for j in range(len(out)):
             out[j] += first * b[2 * pair, j] + second * b[2 * pair + 1, j]
-    for j in range(len(out) * (len(a) % 2)):
-        out[j] += a[-1] * b[-1, j]
+    if len(a) % 2 == 1:
+        for j in range(len(out)):
+            out[j] += a[-1] * b[-1, j]
     return out
 
 
@@ -88,7 +89,7 @@ def _fill_by_tiles(out: Array, a: Array, b: Array, length: int, symmetric: bool)
     rows, columns = out.shape
     for down in range((rows + 1) // 2):
         top, bottom = 2 * down, min(2 * down + 1, rows - 1)
-        for across in range(down * symmetric, (columns + 1) // 2):
+        for across in range(down if symmetric else 0, (columns + 1) // 2):
             left, right = 2 * across, min(2 * across + 1, columns - 1)
             top_left = top_right = bottom_left = bottom_right = zero_for(a, b)
             for k in range(length):
@@ -162,7 +163,8 @@ def _parsed(subscripts: str) -> tuple[tuple[tuple[int, ...], ...], int, int]:
     letters = inputs.replace(",", "")
     if not set(letters + output) <= set(string.ascii_letters):
         raise ValueError("np.einsum is compiled for letters only; write the axes out")
-    output = output if arrow else "".join(sorted(letter for letter in letters if letters.count(letter) == 1))
+    if not arrow:
+        output = "".join(sorted(letter for letter in letters if letters.count(letter) == 1))
     order = list(dict.fromkeys(output + letters))
     return tuple(tuple(map(order.index, operand)) for operand in inputs.split(",")), len(output), len(order)
 

@@ -205,10 +205,9 @@ def ordered(first: Any, second: Any, symbol: str) -> bool:
 def _sorted(items: Any, /, *, key: Any = None, reverse: bool = False) -> list[Any]:
     values = listed(items)
     ranks = values if key is None else [key(item) for item in values]
-    if np.ndim(ranks) == 1:
-        order = np.argsort(-1 * np.array(ranks) if reverse else np.array(ranks), kind="stable")
-    else:  # tuples
-        order = np.lexsort((-1 * np.array(ranks) if reverse else np.array(ranks)).T[::-1])
+    rising = -1 * np.array(ranks) if reverse else np.array(ranks)
+    are_tuples = np.ndim(ranks) != 1
+    order = np.lexsort(rising.T[::-1]) if are_tuples else np.argsort(rising, kind="stable")
     return [values[position] for position in order]
 
 

@@ -60,7 +60,9 @@ def _prod(a: Array, axis: Any = None, dtype: Any = None, *, keepdims: bool = Fal
 def count_along(a: Array, axis: Any) -> int:
     if isinstance(axis, tuple):
         return count_along(a, axis[0] if len(axis) == 1 else None)
-    return np.size(a) if axis is None else np.shape(a)[0 if is_first(np.atleast_1d(a), axis) else -1]
+    if axis is None:
+        return np.size(a)
+    return np.shape(a)[0 if is_first(np.atleast_1d(a), axis) else -1]
 
 
 @stands_for("np.mean", ".mean")
@@ -112,7 +114,9 @@ def _position_of_extreme(largest: bool) -> Callable[..., Array]:
     def of_row(a: Array) -> int:
         best, position = _worst(a, largest), 0
         for i, x in enumerate(a):
-            better = (x > best if largest else x < best) | ((x != x) & (best == best))
+            beyond = x > best if largest else x < best
+            first_nan = (x != x) & (best == best)
+            better = beyond | first_nan
             best, position = select(better, x, best), select(better, i, position)
         return position
 

@@ -24,7 +24,8 @@ def _sized(kind: type) -> Callable[[Callable[..., Any]], Any]:
         def compiled(self: Any, *arguments: Any, size: Any = None, dtype: Any = kind, **keywords: Any) -> Any:
             if type_of(np.asarray(0, dtype)) is not type_of(kind(0)):
                 refuse("leave out dtype, and use .astype(...)")
-            given, shape = arguments[:positional], arguments[-1] if len(arguments) == positional + 1 else size
+            given = arguments[:positional]
+            shape = arguments[-1] if len(arguments) == positional + 1 else size
 
             def one(*values: Any) -> Any:
                 named = dict(zip(keywords, values[len(given) :]))  # noqa: B905
@@ -33,7 +34,8 @@ def _sized(kind: type) -> Callable[[Callable[..., Any]], Any]:
             return mapped(one, *given, *keywords.values(), shape=shape)
 
         def draw(self: Any, *arguments: Any, size: Any = None, dtype: Any = kind, **keywords: Any) -> Any:
-            given, shape = arguments[:positional], arguments[-1] if len(arguments) == positional + 1 else size
+            given = arguments[:positional]
+            shape = arguments[-1] if len(arguments) == positional + 1 else size
             values = [*given, *keywords.values()]
             if shape is None and all(np.ndim(value) == 0 for value in values):
                 return kind(one_draw(self, *given, **keywords))
@@ -255,7 +257,9 @@ class Samplers(Generators):
     def _large_poisson(self, mean: float) -> int:
         """Hoermann's (1993) transformed rejection."""
         b = 0.931 + 2.53 * root(mean)
-        a, inverse_alpha, sure = -0.059 + 0.02483 * b, 1.1239 + 1.1328 / (b - 3.4), 0.9277 - 3.6224 / (b - 2.0)
+        a = -0.059 + 0.02483 * b
+        inverse_alpha = 1.1239 + 1.1328 / (b - 3.4)
+        sure = 0.9277 - 3.6224 / (b - 2.0)
         while True:
             u, v = self._open_uniform() - 0.5, self._open_uniform()
             edge = 0.5 - abs(u)
@@ -283,7 +287,10 @@ class Samplers(Generators):
         return count if p <= 0.5 else trials - count
 
     def _small_binomial(self, n: int, p: float) -> int:
-        u, mass, odds, count = self._uniform(), exp(n * log1p(-p)), p / (1.0 - p), 0
+        u = self._uniform()
+        mass = exp(n * log1p(-p))
+        odds = p / (1.0 - p)
+        count = 0
         while u >= mass > _NEGLIGIBLE and count < n:
             u, count = u - mass, count + 1
             mass *= odds * (n - count + 1) / count
@@ -293,7 +300,9 @@ class Samplers(Generators):
         """Hoermann's (1993) transformed rejection."""
         spread, mode = root(n * p * (1.0 - p)), float(np.floor((n + 1) * p))
         b = 1.15 + 2.53 * spread
-        a, alpha, sure = -0.0873 + 0.0248 * b + 0.01 * p, (2.83 + 5.1 / b) * spread, 0.92 - 4.2 / b
+        a = -0.0873 + 0.0248 * b + 0.01 * p
+        alpha = (2.83 + 5.1 / b) * spread
+        sure = 0.92 - 4.2 / b
         while True:
             u, v = self._open_uniform() - 0.5, self._open_uniform()
             edge = 0.5 - abs(u)

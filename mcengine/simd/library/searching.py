@@ -71,7 +71,7 @@ def searchsorted(a: Array, v: Array, side: str = "left") -> Array:
 
     def place(value: Any) -> int:
         before = 0
-        for bit in range(halvings * (n > 0)):
+        for bit in range(select(n > 0, halvings, 0)):
             further = before + (1 << (halvings - 1 - bit))
             x = ordered[min(further, n) - 1]
             passed = comes_before(x, value) if side == "left" else not comes_before(value, x)
@@ -83,7 +83,8 @@ def searchsorted(a: Array, v: Array, side: str = "left") -> Array:
 
 @stands_for("np.digitize")
 def _digitize(x: Array, bins: Array, right: bool = False) -> Array:
-    edges, side = np.asarray(bins), "left" if constant(right, "right") else "right"
+    edges = np.asarray(bins)
+    side = "left" if constant(right, "right") else "right"
     rising = np.all(edges[1:] >= edges[:-1])
     if not rising and not np.all(edges[1:] <= edges[:-1]):
         raise ValueError("the bins must rise or fall")
@@ -150,7 +151,8 @@ def _edges(values: Array, count: int, limits: Any) -> Array:
         low, high = np.min(values), np.max(values)
     if count < 1 or not (low <= high and abs(high - low) < math.inf):
         raise ValueError("the bins must be at least one, over a finite range")
-    return np.linspace(low - 0.5 * (low == high), high + 0.5 * (low == high), count + 1)
+    margin = select(low == high, 0.5, 0.0)
+    return np.linspace(low - margin, high + margin, count + 1)
 
 
 @stands_for("np.histogram")
@@ -161,7 +163,8 @@ def _histogram(a: Array, bins: Any = 10, range: Any = None, density: bool = Fals
     edges = np.array(bins) if np.ndim(bins) else _edges(values, bins, range)
     if len(edges) < 2 or np.any(edges[1:] < edges[:-1]):
         raise ValueError("the bins must rise")
-    places = searchsorted(edges, values, "right") - (values == edges[-1])
+    places = searchsorted(edges, values, "right")
+    places = np.where(values == edges[-1], places - 1, places)  # the last bin holds its right edge too
     counts = _bincount(places, None if weights is None else np.ravel(weights), len(edges) + 1)[1:-1]
     return (counts / np.diff(edges) / np.sum(counts) if density else counts), edges
 
@@ -179,8 +182,7 @@ def _interp(x: Array, xp: Array, fp: Array, left: float | None = None, right: fl
             beyond = heights[-1] if right is None or not point > knots[-1] else right
             return select((point != point) & (len(knots) > 1), point, beyond)
         slope = (heights[after] - heights[after - 1]) / (knots[after] - knots[after - 1])
-        return select(
-            point == knots[after - 1], heights[after - 1], slope * (point - knots[after - 1]) + heights[after - 1]
-        )
+        knot, height = knots[after - 1], heights[after - 1]
+        return select(point == knot, height, slope * (point - knot) + height)
 
     return mapped(one, x, searchsorted(knots, x, "right"))

@@ -43,8 +43,11 @@ def _atleast_2d(a: Array, /) -> Array:
 
 @stands_for("np.transpose", ".transpose")
 def _transpose(a: Array, *axes: Any) -> Array:
+    values = np.asarray(a)
     order = axes[0] if len(axes) == 1 else axes or None
-    return np.asarray(a).T if order is None or not is_first(np.asarray(a), order[0]) else np.asarray(a)
+    if order is not None and is_first(values, order[0]):
+        return values
+    return values.T
 
 
 @stands_for("np.expand_dims")
@@ -106,10 +109,12 @@ def _ravel(a: Array, order: str = "C") -> Array:
 
 def _filled_in(size: int, shape: Any) -> tuple[int, ...]:
     """The shape, with any -1 worked out."""
-    rows, columns = shape[0], shape[1] if len(shape) == 2 else 1
+    rows = shape[0]
+    columns = shape[1] if len(shape) == 2 else 1
     if (rows < 0 and columns <= 0) or (columns < 0 and rows == 0):
         raise ValueError("the new shape does not hold the array")
-    rows, columns = size // columns if rows < 0 else rows, size // rows if columns < 0 else columns
+    rows = size // columns if rows < 0 else rows
+    columns = size // rows if columns < 0 else columns
     if rows * columns != size:
         raise ValueError("the new shape does not hold the array")
     return (rows, columns)[: len(shape)]
@@ -173,7 +178,7 @@ def length_along(a: Array, axis: int | None) -> int:
 def _roll(a: Array, shift: int, axis: int | None = None) -> Array:
     n = length_along(a, axis)
     by = shift % max(n, 1)
-    rolled = picked(a, axis, n, lambda i: i - by + n * (i < by))
+    rolled = picked(a, axis, n, lambda i: select(i < by, i - by + n, i - by))
     return _reshape(rolled, np.shape(a)) if axis is None and np.ndim(a) == 2 else rolled
 
 
@@ -196,7 +201,8 @@ def _tile(A: Array, reps: Any) -> Array:
     if len(counts) == 1 and np.ndim(A) < 2:
         row = _atleast_1d(A)
         return _flatten(_broadcast_to(row, (counts[0], len(row))))
-    values, (down, across) = _atleast_2d(A), (1, *counts)[-2:]
+    values = _atleast_2d(A)
+    down, across = (1, *counts)[-2:]
     rows, columns = values.shape
     return tabulate((down * rows, across * columns), lambda i, j: values[i % rows, j % columns])
 
@@ -204,12 +210,13 @@ def _tile(A: Array, reps: Any) -> Array:
 def checked(position: int, length: int) -> int:
     if not -length <= position < length:
         raise IndexError("index out of range")
-    return position + length * (position < 0)
+    return position + select(position < 0, length, 0)
 
 
 @stands_for("np.take", ".take")
 def _take(a: Array, indices: Array, axis: int | None = None) -> Array:
-    values, n = _ravel(a) if axis is None else np.asarray(a), length_along(a, axis)
+    values = _ravel(a) if axis is None else np.asarray(a)
+    n = length_along(a, axis)
     positions = mapped(lambda position: checked(position, n), indices)
     if values.ndim == 1:
         return values[positions]

@@ -32,8 +32,15 @@ def _sliding(a: Array, v: Array, mode: str, late: bool) -> Array:
     shorter, longer = min(len(x), len(w)), max(len(x), len(w))
     if shorter == 0:
         raise ValueError("neither series may be empty")
-    first = {"full": 0, "same": (shorter - 1 + late) // 2, "valid": shorter - 1}[mode]
-    count = {"full": longer + shorter - 1, "same": longer, "valid": longer - shorter + 1}[mode]
+    if mode == "full":
+        first = 0
+        count = longer + shorter - 1
+    elif mode == "same":
+        first = shorter // 2 if late else (shorter - 1) // 2
+        count = longer
+    else:
+        first = shorter - 1
+        count = longer - shorter + 1
 
     def at(i: int) -> Any:
         low, high = max(0, first + i - len(w) + 1), min(first + i + 1, len(x))

@@ -51,8 +51,11 @@ def _exchange(rows: Array, i: int, j: int, first: int, wanted: bool) -> None:
 
 def _eliminate(rows: Array, a: Array) -> int:
     """Make the first columns triangular. Gives the sign of the row exchanges, or 0 if LAPACK should do it."""
-    n, sign = len(rows), int(len(rows) <= _LARGEST)
-    for k in range(n * sign):
+    n = len(rows)
+    if n > _LARGEST:
+        return 0
+    sign = 1
+    for k in range(n):
         size = 0.0
         for i in range(n):
             size += abs(a[i, k])
@@ -85,7 +88,8 @@ def solve(a: Array, b: Array) -> Array:
 
 
 def _solved(matrix: Array, sides: Array, x: Array) -> bool:
-    n, columns = len(matrix), x[:, None] if x.ndim == 1 else x
+    n = len(matrix)
+    columns = x[:, None] if x.ndim == 1 else x
     rows = np.column_stack((matrix, sides))
     sign = _eliminate(rows, matrix)
     for k in range(n - 1, -1, -1):
@@ -163,8 +167,9 @@ def _slogdet(a: Array) -> SlogdetResult:
 @stands_for("np.linalg.cholesky")
 def cholesky(a: Array, /, *, upper: bool = False) -> Array:
     matrix = square(a).T if upper else square(a)
-    factor, sound = np.zeros(matrix.shape), len(matrix) <= _LARGEST
-    for j in range(len(matrix) * sound):
+    factor = np.zeros(matrix.shape)
+    sound = len(matrix) <= _LARGEST
+    for j in range(len(matrix) if sound else 0):
         pivot = matrix[j, j] - inner(factor[j, :j], factor[j])
         sound &= pivot > _NEARLY_SINGULAR * matrix[j, j]
         factor[j, j] = sqrt(pivot)
@@ -261,17 +266,22 @@ def _fitted(a: Array, b: Array, cutoff: float, x: Array, sums: Array) -> bool:
 def lstsq(a: Array, b: Array, rcond: float | None = None) -> tuple[Array, Array, int, Array]:
     if np.ndim(a) != 2 or np.ndim(b) == 0:
         invalid(LinAlgError, "np.linalg.lstsq needs a matrix and an array; for one regressor give x[:, None]")
-    matrix, sides = np.asarray(a), np.asarray(b) if np.ndim(b) == 2 else np.asarray(b)[:, None]
+    matrix = np.asarray(a)
+    sides = np.asarray(b) if np.ndim(b) == 2 else np.asarray(b)[:, None]
     n, k = matrix.shape
     if len(sides) != n:
         raise LinAlgError("the arrays must have as many rows each")
     cutoff = _EPSILON * max(n, k) if rcond is None else select(rcond < 0, _EPSILON, rcond)
-    x, sums, rank = blank((k, sides.shape[1])), blank(sides.shape[1]), k
+    x = blank((k, sides.shape[1]))
+    sums = blank(sides.shape[1])
+    rank = k
     if not (k <= _LARGEST and _fitted(matrix, sides, cutoff, x, sums)):
         x[...], sums[...], found = in_python(_numpy_lstsq, [x.shape, sums.shape, ()], matrix, sides, cutoff)
         rank = int(found)
     singular_values = unless_unread(min(n, k), lambda: np.linalg.svd(matrix, compute_uv=False))
-    return x if np.ndim(b) == 2 else x[:, 0], sums[: len(sums) * (rank == k) * (n > k)], rank, singular_values
+    solution = x if np.ndim(b) == 2 else x[:, 0]
+    has_residuals = (rank == k) & (n > k)
+    return solution, sums[: select(has_residuals, len(sums), 0)], rank, singular_values
 
 
 @stands_for("linalg.lstsq")
@@ -284,8 +294,12 @@ def _vector_norm(x: Array, order: Any) -> Any:
     sizes = np.abs(x)
     if order is None:
         return sqrt(np.sum(sizes**2))
-    if order == 0 or abs(order) == math.inf:
-        return np.count_nonzero(sizes) if order == 0 else np.max(sizes, initial=0) if order > 0 else np.min(sizes)
+    if order == 0:
+        return np.count_nonzero(sizes)
+    if order == math.inf:
+        return np.max(sizes, initial=0)
+    if order == -math.inf:
+        return np.min(sizes)
     return np.sum(sizes**order) ** (1 / order)
 
 

@@ -56,7 +56,11 @@ def on_whole_arrays(name: str, count: int, values: tuple[Array, ...], **keywords
 
 
 def _through_python(name: str, count: int) -> Callable[..., Any]:
-    return lambda *values: on_whole_arrays(name, count, values)[0 if count == 1 else slice(None)]
+    def call(*values: Array) -> Any:
+        results = on_whole_arrays(name, count, values)
+        return results[0] if count == 1 else results
+
+    return call
 
 
 @functools.cache
@@ -70,9 +74,13 @@ def _entry(function: np.ufunc) -> vocabulary.Entry | None:
     return vocabulary.Entry(_through_python(f"special.{name}", function.nout), _TITLE, vocabulary.NUMPY)
 
 
-vocabulary.FINDERS.append(
-    lambda item: _entry(item) if type(item) is np.ufunc and "scipy.special" in sys.modules else None
-)
+def _of_ufunc(function: Any) -> vocabulary.Entry | None:
+    if type(function) is np.ufunc and "scipy.special" in sys.modules:
+        return _entry(function)
+    return None
+
+
+vocabulary.FINDERS.append(_of_ufunc)
 
 
 @stands_for("special.logsumexp")

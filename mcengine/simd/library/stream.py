@@ -12,7 +12,11 @@ _TOLERANCE = 1.5e-8  # of probabilities' sums and of covariances, about as NumPy
 
 
 def _shape(size: Any, *last: int) -> Any:
-    return last if size is None else (*size, *last) if np.ndim(size) else (size, *last)
+    if size is None:
+        return last
+    if np.ndim(size) == 0:
+        return (size, *last)
+    return (*size, *last)
 
 
 def _factor(cov: Array) -> Array:

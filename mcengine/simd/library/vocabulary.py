@@ -54,10 +54,15 @@ def subject(title: str, usual: str = NUMPY) -> Callable[..., Callable[[Form], Fo
 
 def find(name: str) -> Any:
     """None if its module has not been imported, or this version lacks it."""
-    start, point, rest = name.partition(".")
-    module, _, inner = _HOMES[start].partition(":") if point else ("builtins", "", start)
+    if "." in name:
+        start, *attributes = name.split(".")
+        module, _, owner = _HOMES[start].partition(":")
+        if owner:
+            attributes.insert(0, owner)
+    else:
+        module, attributes = "builtins", [name]
     with contextlib.suppress(KeyError, AttributeError):
-        return functools.reduce(getattr, filter(None, [inner, *rest.split(".")]), sys.modules[module])
+        return functools.reduce(getattr, attributes, sys.modules[module])
     return None
 
 
@@ -70,7 +75,13 @@ def imported(name: str) -> Any:
 
 @functools.lru_cache(maxsize=1)
 def _by_function(imported: tuple[bool, ...], entries: int) -> dict[Any, Entry]:
-    return {function: entry for name, entry in ENTRIES.items() if (function := find(name)) is not None}
+    """The arguments only say when the table must be made again."""
+    table = {}
+    for name, entry in ENTRIES.items():
+        function = find(name)
+        if function is not None:
+            table[function] = entry
+    return table
 
 
 def entry_for(function: Any) -> Entry | None:
@@ -78,4 +89,7 @@ def entry_for(function: Any) -> Entry | None:
     with contextlib.suppress(TypeError):  # it has no hash
         if function in table:
             return table[function]
-    return next(filter(None, (finder(function) for finder in FINDERS)), None)
+    for finder in FINDERS:
+        if entry := finder(function):
+            return entry
+    return None
