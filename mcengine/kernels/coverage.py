@@ -96,7 +96,9 @@ def _law(n: int, level: float, log_smallest: float, out: Floats, cuts: Floats, t
                     continue
                 # Reversing time swaps the two ends and leaves the statistic as it is.
                 probability = math.exp(log_probability) * (2.0 if ends == 1 else 1.0)
-                ind = independence(n, hits, hits - runs, min(ends, 1), ends // 2)
+                first = 1 if ends >= 1 else 0
+                last = 1 if ends == 2 else 0
+                ind = independence(n, hits, hits - runs, first, last)
                 for test, value in enumerate((uc, ind, uc + ind)):
                     tails[test] += probability if value >= cuts[test] else 0.0
                 if count < len(out):

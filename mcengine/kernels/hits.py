@@ -74,7 +74,8 @@ def _dynamic_quantile(
     explained, rank = 0.0, 0
     for j in range(size):
         if gram[j, j] > 1e-9:  # the entries are counts, so anything less is a repeated column
-            explained, rank = explained + gram[size, j] ** 2 / gram[j, j], rank + 1
+            explained += gram[size, j] ** 2 / gram[j, j]
+            rank += 1
             for i in range(j + 1, size + 1):
                 multiplier = gram[i, j] / gram[j, j]
                 for k in range(j + 1, i + 1):
@@ -99,7 +100,8 @@ def _statistics(
         own = days[offsets[row] : offsets[row + 1]]
         repeats = 0
         for i in range(1, len(own)):
-            repeats += own[i] == own[i - 1] + 1
+            if own[i] == own[i - 1] + 1:
+                repeats += 1
         first = int(len(own) > 0 and own[0] == 0)
         last = int(len(own) > 0 and own[-1] == n - 1)
         out[row, 0] = unconditional(n, len(own), level)
@@ -152,8 +154,12 @@ def _berkowitz(sums: Floats, n: int, cut: float, out: Floats) -> None:
         count, total, squares = sums[0, row], sums[1, row], sums[2, row]
         mean, precision = -cut, 1.0
         null, hazard = _censored(count, total, squares, n, mean, precision)
-        best = null if count else 0.0  # with no value in the tail, the supremum is at infinity
-        for _ in range(200 if count else 0):
+        if count == 0:  # with no value in the tail, the supremum is 0, at infinity
+            out[row] = 2.0 * (0.0 - null)
+            continue
+        best = null
+        for _ in range(200):
+            # Newton's step (d0, d1), from the gradient (g0, g1) and minus the Hessian, [[a, -total], [-total, c]].
             g0 = precision * total - count * mean + (n - count) * hazard
             g1 = count / precision - precision * squares + mean * total
             a = count + (n - count) * hazard * (hazard + mean)

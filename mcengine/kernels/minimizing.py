@@ -108,9 +108,15 @@ def _box(bounds: Any, count: int) -> _Box:
 def _search(objective: Objective, x: Floats, box: _Box) -> Minimum:
     """A minimum is confirmed by one more iteration, with wider differences, across which a kink would flatten."""
     usual_size = np.where(x == 0, 1.0, np.abs(x))
-    widths, step, hessian = 1e-4 * usual_size, np.zeros(len(x)), np.zeros((len(x), len(x)))
-    gradient, narrow_curvature = np.zeros(len(x)), np.zeros(len(x))
-    value, damping, iteration, confirming, success = objective(x), 0.0, 0, False, False
+    widths = 1e-4 * usual_size
+    step = np.zeros(len(x))
+    hessian = np.zeros((len(x), len(x)))
+    gradient = np.zeros(len(x))
+    narrow_curvature = np.zeros(len(x))
+    value = objective(x)
+    damping = 0.0
+    iteration = 0
+    confirming = success = False
     while value < math.inf and iteration < _MOST_ITERATIONS:
         iteration += 1
         sizes = np.maximum(np.abs(x), usual_size)
@@ -131,7 +137,8 @@ def _search(objective: Objective, x: Floats, box: _Box) -> Minimum:
             break
         if not arrived and value == before:
             break
-        confirming, narrow_curvature[:] = arrived, curvature
+        confirming = arrived
+        narrow_curvature[:] = curvature
         widths[:] = 4 * widths if confirming else np.minimum(fitting, 100 * widths)
     return Minimum(x, value, success, iteration, _inverse(hessian))
 
@@ -190,13 +197,16 @@ class _Model(NamedTuple):
 
 def _step(objective: Objective, model: _Model, value: float, last_damping: float, step: Floats) -> Any:
     """Move `x` downhill, if it can. Gives the new value, the damping, and whether `x` was at the minimum already."""
-    x, damping, arrived, judged = model.x, _LEAST_DAMPING, False, False
+    x = model.x
+    damping = _LEAST_DAMPING
+    arrived = judged = False
     for _ in range(_MOST_TRIALS):
         if _damped_step(model, damping, step):
             gain = -float(model.gradient @ step + step @ (model.hessian @ step) / 2)
             if not judged and damping <= _SLIGHT_DAMPING:
                 tiny = np.all(np.abs(step) <= model.widths)
-                arrived, judged = bool(abs(gain) <= 1e3 * _ROUNDING * abs(value) or tiny), True
+                arrived = bool(abs(gain) <= 1e3 * _ROUNDING * abs(value) or tiny)
+                judged = True
             point = np.clip(x + step, model.box.low, model.box.high)
             found = objective(point) if np.all(np.abs(step) <= _LONGEST_STEP * model.sizes) else math.inf
             least_gain = 0.0 if arrived else 0.1 * max(gain, 0.0)
@@ -220,8 +230,10 @@ def _damped_step(model: _Model, damping: float, step: Floats) -> bool:
             if not held[i]:
                 right[i] = -gradient[i]
                 for j in range(len(x)):
-                    right[i] -= hessian[i, j] * step[j] * held[j]
-                    matrix[i, j] = hessian[i, j] * (not held[j])
+                    # A product, unlike a branch, carries an infinite curvature on as NaN, which `_solve` refuses.
+                    share_held = 1.0 if held[j] else 0.0
+                    right[i] -= hessian[i, j] * step[j] * share_held
+                    matrix[i, j] = hessian[i, j] * (1.0 - share_held)
                 matrix[i, i] += damping * (abs(hessian[i, i]) + abs(gradient[i]) / sizes[i]) + 1e-300
         if not _solve(matrix, right):
             return False

@@ -21,6 +21,7 @@ from mcengine.simd.samplers import fill_normals, lane_states, normal_buffer
 
 _RECURSIVE_STEPS = 255
 _STEPS_A_WINDOW = 64
+_FEWEST_STEPS = 32  # through forecasts that span less than one window
 
 
 @kernel
@@ -74,14 +75,20 @@ def _rolling(state: NDArray[np.uint64], widths: Floats, steps: int, ring: Floats
 def _rolling_grid(windows: float) -> tuple[Floats, int]:
     """A window's steps, with one ending where the sample does; and how many steps make `windows` windows."""
     whole, rest = divmod(windows, 1.0)
-    counts = [max(math.ceil(_STEPS_A_WINDOW * rest), 1 if whole else 32), math.ceil(_STEPS_A_WINDOW * (1 - rest))]
-    widths = np.repeat([rest / counts[0], (1 - rest) / counts[1]], counts)
-    return widths, int(whole) * len(widths) + counts[0]
+    fewest = 1 if whole else _FEWEST_STEPS
+    before_end = max(math.ceil(_STEPS_A_WINDOW * rest), fewest)
+    after_end = math.ceil(_STEPS_A_WINDOW * (1 - rest))
+    widths = np.repeat([rest / before_end, (1 - rest) / after_end], [before_end, after_end])
+    return widths, int(whole) * len(widths) + before_end
 
 
 def draws_a_path(scheme: str, split: float) -> int:
     """How many normal draws one pair of integrals takes."""
-    return {"recursive": _RECURSIVE_STEPS, "rolling": math.ceil(_STEPS_A_WINDOW / split) + 32, "fixed": 2}[scheme]
+    if scheme == "recursive":
+        return _RECURSIVE_STEPS
+    if scheme == "rolling":
+        return math.ceil(_STEPS_A_WINDOW / split) + _FEWEST_STEPS
+    return 2
 
 
 def nested_limit(rng: np.random.Generator, size: int, scheme: str, split: float) -> tuple[Floats, Floats]:

@@ -28,7 +28,8 @@ def _simulate(
             rows[group, t, 0], rows[group, t, target] = 1.0, own_share * z[t]
         for column in range(1, target):
             fill_ziggurat(state, work, length + 1)
-            x, shared = z[0], correlation if column == 1 else 0.0
+            x = z[0]
+            shared = correlation if column == 1 else 0.0
             for t in range(length):
                 rows[group, t, column] = x
                 rows[group, t, target] += slope * x + shared * z[t + 1]

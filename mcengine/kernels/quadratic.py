@@ -161,8 +161,11 @@ def distribution(points: Floats, scale: float, w: Floats, h: Floats, d: Floats, 
         below = x < mean  # the lower tail of Q is the upper tail of -Q
         if not math.isnan(x):
             tail, density = _upper_tail(-x if below else x, negated if below else w, h, d)
-            failures += math.isnan(tail)
-        out[int(below), i] = tail
-        out[1 - int(below), i] = 1.0 - tail
+            if math.isnan(tail):
+                failures += 1
+        if below:
+            out[0, i], out[1, i] = 1.0 - tail, tail
+        else:
+            out[0, i], out[1, i] = tail, 1.0 - tail
         out[2, i] = density / scale
     return failures

@@ -190,8 +190,8 @@ def least_squares(x: ArrayLike, y: ArrayLike, weights: ArrayLike | None = None) 
     Gentleman (1973).
     """
     if np.ndim(y) == 1:
-        series = [None if part is None else np.asarray(part)[None] for part in (np.c_[x], y, weights)]
-        fit = least_squares(*series)  # type: ignore[arg-type]
+        one_row_of_weights = None if weights is None else np.asarray(weights)[None]
+        fit = least_squares(np.c_[x][None], np.asarray(y)[None], one_row_of_weights)
         return LeastSquaresFit(*(part[0] for part in (*fit, fit.standard_errors)))
     rows = regression_rows(x, y)
     size = np.shape(y)[0]

@@ -101,12 +101,11 @@ def _lag_products(y: Packs, first: int, stop: int, lags: int, sums: Packs) -> No
 @kernel
 def _pruned(series: Floats, first: int, stop: int, lags: int, out: Floats) -> None:
     size = lags + 1
-    sums, factors = packed(np.zeros((size + 1, size + 1, LANES))), packed(np.zeros((size + 1, size + 1, LANES)))
-    slopes, row, spread = (
-        packed(np.zeros((size, LANES))),
-        packed(np.zeros((size, LANES))),
-        packed(np.zeros((size, LANES))),
-    )
+    sums = packed(np.zeros((size + 1, size + 1, LANES)))
+    factors = packed(np.zeros((size + 1, size + 1, LANES)))
+    slopes = packed(np.zeros((size, LANES)))
+    row = packed(np.zeros((size, LANES)))
+    spread = packed(np.zeros((size, LANES)))
     inverse = packed(np.zeros((size, size, LANES)))
     for group in range(len(series)):
         y, fitted = packed(series)[group], packed(out)[group]

@@ -33,8 +33,10 @@ def _score_moments(data: Packs, factors: Packs, squares: Packs, benchmark: int, 
     """The trace and norm of the extra regressors' long-run score covariance, given the whole sample's factors."""
     n, size = data.shape[:2]
     extra = size - 1 - benchmark
-    row, errors = packed(np.zeros((size, LANES))), packed(np.zeros((size, LANES)))
-    scores, window = packed(np.zeros((n, extra, LANES))), packed(np.zeros((extra, LANES)))
+    row = packed(np.zeros((size, LANES)))
+    errors = packed(np.zeros((size, LANES)))
+    scores = packed(np.zeros((n, extra, LANES)))
+    window = packed(np.zeros((extra, LANES)))
     products = packed(np.zeros((extra, extra, LANES)))
     # Bartlett's weights are those of squared moving sums, which cost the same for any number of lags.
     for t in range(n + lags):

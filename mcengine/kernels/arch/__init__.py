@@ -332,10 +332,11 @@ def fit_arch(y: ArrayLike, order: int = 1, garch: bool = False) -> ARCHFit:
     scale = typical_square(y)
     lanes = to_lanes(y * y / scale[:, None])
     best = np.full(len(y), np.nan)
-    estimates = np.full((len(y), order + 1 + garch), np.nan)
-    starts = (
-        [[0.08, 0.9], [0.2, 0.5], [0.02, 0.97]] if garch else [[total / order] * order for total in (0.4, 0.02, 0.8)]
-    )
+    if garch:
+        starts = [[0.08, 0.9], [0.2, 0.5], [0.02, 0.97]]
+    else:
+        starts = [[total / order] * order for total in (0.4, 0.02, 0.8)]
+    estimates = np.full((len(y), 1 + len(starts[0])), np.nan)
     for slopes in starts:
         start = np.r_[3.56 * (1 - sum(slopes)), slopes]  # a chi-square(1) has 3.56 times its geometric mean
         parameters = to_lanes(np.tile(start, (len(y), 1)))

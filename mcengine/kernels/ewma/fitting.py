@@ -125,7 +125,8 @@ def _climb(problem: Problem, x0: float, x1: float) -> tuple[float, float, float]
             # Shorter steps, and steps along each axis, which get past a bound or a kink.
             for lane, (i, j) in enumerate(((0.5, 0.5), (0.2, 0.2), (0.05, 0.05), (0.005, 0.005))):
                 points[0, lane], points[1, lane] = x0 + i * d0, x1 + j * d1
-                along = (0.5 if lane < 2 else 0.03) * (lane % 2), (0.5 if lane < 2 else 0.03) * (1 - lane % 2)
+                share = 0.5 if lane < 2 else 0.03
+                along = (share, 0.0) if lane % 2 else (0.0, share)
                 points[0, 4 + lane] = x0 + along[0] * math.copysign(d0, g0)
                 points[1, 4 + lane] = x1 + along[1] * math.copysign(d1, g1)
             best = _best(_evaluate(problem))
@@ -189,7 +190,11 @@ def _fit(
                 x0, x1, value = _climb(problem, earlier[0, known], earlier[1, known])
                 _remember(optima, problem.box, x0, x1, value)
         # A crash can reshape the likelihood in a day, and shows as a sudden fall in it.
-        shaken = row > 0 and before - _largest(optima[2]) > (ends[row] - ends[row - 1]) * (4.0 - before / ends[row - 1])
+        shaken = False
+        if row > 0:
+            fall = before - _largest(optima[2])
+            new_days = ends[row] - ends[row - 1]
+            shaken = fall > new_days * (4.0 - before / ends[row - 1])
         if row == 0 or shaken or ends[row] - searched >= patience:
             _search(problem, trials, second_trials, optima)
             searched = ends[row]

@@ -108,11 +108,8 @@ def _laplace_score(model: Model, second: Pack, y: Pack, variance: Pack, shape: S
 @inlined
 def _laplace_draw(model: Model, uniform: Pack, cosine: Pack, p: Pack) -> Pack:
     side = where(uniform < p, p, p - 1.0)
-    return (
-        side
-        * log(larger(where(uniform < p, uniform, 1.0 - uniform) / abs(side), 1e-300))
-        / sqrt(p * p + (1.0 - p) * (1.0 - p))
-    )
+    share_of_side = where(uniform < p, uniform, 1.0 - uniform) / abs(side)
+    return side * log(larger(share_of_side, 1e-300)) / sqrt(p * p + (1.0 - p) * (1.0 - p))
 
 
 class Laplace:

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 from mcengine.kernels.arch import arch_recursion, typical_square
 from mcengine.kernels.arch.refit import arch_refit
 from mcengine.kernels.autoregression import ar_ols, ar_recursion
-from mcengine.kernels.revision.direct import AR, ARCH, BOTH, f_statistic, model_f
+from mcengine.kernels.revision.direct import AR, ARCH, BOTH, UNWEIGHTED, WEIGHTED, f_statistic, model_f
 from mcengine.kernels.revision.sums import ar_statistics
 from mcengine.simd.cache import kernel, spliced
 from mcengine.simd.layout import Floats, as_floats, from_lanes, groups_for, lane_array, require, to_lanes
@@ -130,9 +130,8 @@ def _arch_null(
 def _checked_order(model: str, parameters: int, first: int, length: int, horizon: int) -> int:
     require(model in MODELS, f"model must be one of {MODELS}, got {model!r}")
     order = parameters - 2 if model == "garch" else parameters - 1
-    require(
-        order == 1 or (order > 1 and model != "garch"), f"parameters must be a constant and the coefficients of {model}"
-    )
+    order_fits = order == 1 if model == "garch" else order >= 1
+    require(order_fits, f"parameters must be a constant and the coefficients of {model}")
     require(horizon >= 2, f"horizon must be at least 2, got {horizon}")
     require(first >= horizon + order - 1, f"the first target needs {horizon + order - 1} values before it")
     require(length - first > horizon, f"horizon {horizon} needs more than {horizon} targets")
@@ -142,7 +141,9 @@ def _checked_order(model: str, parameters: int, first: int, length: int, horizon
 def _weighting(model: str, weighted: bool, unweighted_too: bool) -> Static:
     has_weights = model != "ar" and weighted
     require(has_weights or not unweighted_too, "unweighted_too needs a weighted ARCH or GARCH regression")
-    return Static(BOTH if unweighted_too else has_weights)
+    if unweighted_too:
+        return Static(BOTH)
+    return Static(WEIGHTED if has_weights else UNWEIGHTED)
 
 
 def revision_statistic(
