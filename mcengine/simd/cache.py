@@ -8,19 +8,25 @@ import os
 import platform
 import sys
 import tempfile
+import time
+import uuid
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import IO, Any, TypeVar, cast
 
 import numba
 import portalocker
-from numba.core.compiler_lock import global_compiler_lock
+
+from mcengine.simd import internals
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # "contract" allows fused multiply-adds and, unlike full fast-math, keeps NaN meaningful.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper": True}
 INLINED = _OPTIONS | {"forceinline": True, "no_cpython_wrapper": True}
+
+_WINDOWS = sys.platform == "win32"
+_LONGEST_PATH = 170  # characters, of Numba's files below the cache's root
 
 
 def subroutine(function: Function) -> Function:
@@ -50,26 +56,30 @@ def _kept_on_disk(function: Function, options: dict[str, Any]) -> Function:
         return function
     if function.__closure__:  # one factory's functions would share a folder, and wait for each other's lock on it
         return cast(Function, dispatcher)
-    compile_signature = dispatcher.compile
 
-    def compile_once(signature: Any) -> Any:
-        if signature in dispatcher.overloads:  # Numba asks again each time that it types a call
-            return compile_signature(signature)
-        with global_compiler_lock, collector_paused():
-            # One folder a signature and processor: Numba's index is not safe against two processes
-            # adding different entries at once, as the nodes of a cluster do.
-            target = dispatcher.targetctx.codegen().magic_tuple()
-            # The full name, or a function would wait for the lock of a namesake that calls it.
-            key = f"{function.__module__} {function.__qualname__} {signature} {target} {numba.config.BOUNDSCHECK}"
-            with cache_folder(f"{function.__name__}-{_digest(key.encode())}") as folder:
+    def compile_once(signature: Any, compile_signature: Callable[[Any], Any]) -> Any:
+        with internals.global_compiler_lock, collector_paused():
+            name = _folder_name(function, signature, internals.processor_key(dispatcher))
+            with cache_folder(name) as folder:
                 if folder is not None:
-                    _cache_in(folder, dispatcher)
+                    internals.cache_in(folder, dispatcher)
                 if folder is None or not any(folder.rglob("*.nbi")):
                     _announce()
                 return compile_signature(signature)
 
-    dispatcher.compile = compile_once
+    internals.wrap_compilation(dispatcher, compile_once)
     return cast(Function, dispatcher)
+
+
+def _folder_name(function: Callable[..., Any], signature: Any, processor: tuple[str, ...]) -> str:
+    """One for each signature and processor.
+
+    Numba's index is not safe against two processes adding different entries at once, as the nodes of a cluster do.
+    """
+    # The full name, or a function would wait for the lock of a namesake that calls it.
+    key = f"{function.__module__} {function.__qualname__} {signature} {processor} {numba.config.BOUNDSCHECK}"
+    name = function.__name__.strip("<>")  # of a lambda, which Windows would refuse
+    return f"{name}-{_digest(key.encode())}"
 
 
 @contextlib.contextmanager
@@ -93,15 +103,6 @@ def _digest(data: bytes) -> str:
     return hashlib.sha256(data).hexdigest()[:16]
 
 
-def _cache_in(folder: Path, dispatcher: Any) -> None:
-    previous = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(folder)
-    try:
-        dispatcher.enable_caching()
-    finally:
-        numba.config.CACHE_DIR = previous
-
-
 @contextlib.contextmanager
 def cache_folder(name: str) -> Iterator[Path | None]:
     """Hold a kernel's cache folder, so that workers wait for one compilation and do not repeat it."""
@@ -112,9 +113,28 @@ def cache_folder(name: str) -> Iterator[Path | None]:
     folder = root / name
     folder.mkdir(parents=True, exist_ok=True)
     with (folder / "lock").open("a") as lock:
-        with contextlib.suppress(portalocker.LockException):  # without locks, work is only repeated
+        locked = _wait_for(lock)
+        try:
+            yield folder
+        finally:
+            if locked:  # Windows may keep the lock of a closed file for a while
+                with contextlib.suppress(portalocker.LockException):
+                    portalocker.unlock(lock)
+
+
+def _wait_for(lock: IO[str]) -> bool:
+    """False on a file system without locks, where work is then only repeated."""
+    while True:
+        try:
             portalocker.lock(lock, portalocker.LockFlags.EXCLUSIVE)
-        yield folder
+        except portalocker.AlreadyLocked:
+            if not _WINDOWS:
+                return False
+            time.sleep(0.1)  # Windows gives up after ten seconds, sooner than a compilation may end
+        except portalocker.LockException:
+            return False
+        else:
+            return True
 
 
 @functools.cache
@@ -128,13 +148,28 @@ def _cache_root() -> Path | None:
     source = b"".join(path.read_bytes() for path in files)
     name = "mcengine-" + _digest(source + f"{numba.__version__} {platform.python_version()}".encode())
     for parent in _cache_parents(package):
-        try:
-            (parent / name).mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=parent / name).close()
-        except OSError:
-            continue
-        return parent / name
+        if _can_hold_the_cache(parent / name):
+            return parent / name
     return None
+
+
+def _can_hold_the_cache(root: Path) -> bool:
+    """Try a path as long as Numba's, since Windows may allow only 260 characters in all.
+
+    `tempfile` is no use here: on Windows it goes on trying other names in a folder that it may not write to.
+    """
+    folder = root / uuid.uuid4().hex.ljust(_LONGEST_PATH // 2, "_")
+    file = folder / folder.name
+    try:
+        folder.mkdir(parents=True)
+        file.touch()
+    except OSError:
+        return False
+    finally:
+        with contextlib.suppress(OSError):
+            file.unlink(missing_ok=True)
+            folder.rmdir()
+    return True
 
 
 def _cache_parents(package: Path) -> Iterator[Path]:
@@ -142,10 +177,22 @@ def _cache_parents(package: Path) -> Iterator[Path]:
         yield Path(numba.config.CACHE_DIR)
     yield package / "__pycache__"
     with contextlib.suppress(RuntimeError):  # no home folder
-        yield Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "mcengine"
-    with contextlib.suppress(AttributeError, OSError):
-        private = Path(tempfile.gettempdir()) / f"mcengine-cache-{os.getuid()}"
-        private.mkdir(mode=0o700, exist_ok=True)
-        status = private.lstat()
-        if status.st_uid == os.getuid() and not status.st_mode & 0o077:  # cached code gets executed
-            yield private
+        yield _users_caches() / "mcengine"
+    if not _WINDOWS:  # which has no user ids to check a folder by
+        with contextlib.suppress(OSError):
+            yield _private_temporary_folder()
+
+
+def _users_caches() -> Path:
+    chosen = os.environ.get("LOCALAPPDATA" if _WINDOWS else "XDG_CACHE_HOME")
+    return Path(chosen) if chosen else Path.home() / ".cache"
+
+
+def _private_temporary_folder() -> Path:
+    """Cached code gets executed, so nobody else may be able to write there."""
+    private = Path(tempfile.gettempdir()) / f"mcengine-cache-{os.getuid()}"
+    private.mkdir(mode=0o700, exist_ok=True)
+    status = private.lstat()
+    if status.st_uid != os.getuid() or status.st_mode & 0o077:
+        raise PermissionError(f"{private} is not private")
+    return private

@@ -16,11 +16,10 @@ from typing import Any, TypeAlias
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
-from numba.core.typeconv import Conversion
-from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import lower_builtin, lower_cast, models, register_model, typeof_impl
-from numba.np.arrayobj import populate_array
+
+from mcengine.simd import internals
+from mcengine.simd.internals import AbstractTemplate, infer_global
 
 LANES = 8  # part of the definition of the random streams, so the same on every processor
 
@@ -45,11 +44,14 @@ class _PackType(types.Type):
         super().__init__(f"pack({scalar})")
 
     def accepts(self, other: Any) -> bool:
-        numbers = (types.Integer, types.Float) if self.scalar == types.float64 else type(self.scalar)
-        return other == self or isinstance(other, numbers)
+        if other == self:
+            return True
+        if self.scalar == types.float64:
+            return isinstance(other, types.Integer | types.Float)
+        return isinstance(other, type(self.scalar))
 
     def can_convert_from(self, context: Any, other: Any) -> Any:
-        return Conversion.promote if self.accepts(other) else None
+        return internals.PROMOTION if self.accepts(other) else None
 
     def unify(self, context: Any, other: Any) -> Any:
         return self if self.accepts(other) else None
@@ -58,6 +60,7 @@ class _PackType(types.Type):
 _REAL = _PackType(types.float64, ir.DoubleType())
 _WORD = _PackType(types.uint64, ir.IntType(64))
 _MASK = _PackType(types.boolean, ir.IntType(1))
+_PACK_OF = {types.float64: _REAL, types.uint64: _WORD}
 
 
 @register_model(_PackType)
@@ -85,10 +88,13 @@ def _define(function: Any, result: Any, operands: tuple[_PackType, ...], emit: C
         metadata = _TRIED_FIRST
 
         def generic(self, arguments: Any, keywords: Any) -> Any:
-            fits = len(arguments) == len(operands) and all(map(_PackType.accepts, operands, arguments))
-            scalars_only = not any(isinstance(argument, _PackType) for argument in arguments)
-            ours = function.__module__ == __name__
-            return result(*operands) if fits and (ours or not scalars_only) else None
+            if len(arguments) != len(operands) or not all(map(_PackType.accepts, operands, arguments)):
+                return None
+            has_a_pack = any(isinstance(argument, _PackType) for argument in arguments)
+            is_ours = function.__module__ == __name__
+            if has_a_pack or is_ours:  # Python's operators keep Numba's meaning on plain numbers
+                return result(*operands)
+            return None
 
     infer_global(function)(Template)
 
@@ -105,7 +111,7 @@ _EMITTERS: dict[Any, Callable[..., Any]] = {}
 def _llvm_function(name: str) -> Callable[..., Any]:
     def emit(builder: Any, value: Any) -> Any:
         signature = ir.FunctionType(value.type, [value.type])
-        function = cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}.v{LANES}f64")
+        function = internals.get_or_insert_function(builder.module, signature, f"llvm.{name}.v{LANES}f64")
         return builder.call(function, [value])
 
     return emit
@@ -117,6 +123,11 @@ def _comparison(symbol: str) -> Callable[..., Any]:
 
 def _choice(symbol: str) -> Callable[..., Any]:
     return lambda builder, a, b: builder.select(builder.fcmp_ordered(symbol, a, b), a, b)
+
+
+def _emit_any_lane(builder: Any, mask: Any) -> Any:
+    bits = ir.IntType(LANES)
+    return builder.icmp_unsigned("!=", builder.bitcast(mask, bits), bits(0))
 
 
 def broadcast(value: float) -> Pack:
@@ -164,7 +175,7 @@ def _define_operations() -> None:
     for name, symbol in {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "=="}.items():
         _define(getattr(operator, name), _MASK, (_REAL, _REAL), _comparison(symbol))
     _define(operator.neg, _REAL, (_REAL,), ir.IRBuilder.fneg)
-    _define(operator.invert, _MASK, (_MASK,), lambda b, mask: b.xor(mask, _MASK.vector([1] * LANES)))
+    _define(operator.invert, _MASK, (_MASK,), lambda builder, mask: builder.xor(mask, _MASK.vector([1] * LANES)))
     _define(abs, _REAL, (_REAL,), _llvm_function("fabs"))
     _define(broadcast, _REAL, (_REAL,), lambda builder, value: value)
     _define(sqrt, _REAL, (_REAL,), _llvm_function("sqrt"))
@@ -173,8 +184,7 @@ def _define_operations() -> None:
     _define(smaller, _REAL, (_REAL, _REAL), _choice("<"))
     _define(to_bits, _WORD, (_REAL,), lambda builder, value: builder.bitcast(value, _WORD.vector))
     _define(from_bits, _REAL, (_WORD,), lambda builder, word: builder.bitcast(word, _REAL.vector))
-    flags = ir.IntType(LANES)
-    _define(any_lane, types.boolean, (_MASK,), lambda b, m: b.icmp_unsigned("!=", b.bitcast(m, flags), flags(0)))
+    _define(any_lane, types.boolean, (_MASK,), _emit_any_lane)
 
 
 _define_operations()
@@ -209,29 +219,27 @@ def register_matrix(size: int) -> Packs:
 
 
 def _pack_array(context: Any, builder: Any, kind: Any, data: Any, shape: list[Any], owner: Any) -> Any:
-    array = context.make_array(kind)(context, builder)
     strides = [context.get_constant(types.intp, 8 * LANES)]
-    for length in shape[:0:-1]:
+    for length in reversed(shape[1:]):
         strides.insert(0, builder.mul(strides[0], length))
-    data = builder.bitcast(data, array.data.type)
-    populate_array(array, data=data, shape=shape, strides=strides, itemsize=strides[-1], meminfo=owner)
-    return array._getvalue()
+    return internals.new_array(context, builder, kind, data, shape, strides, owner)
 
 
 @infer_global(packed)
 class _PackedTemplate(AbstractTemplate):
     def generic(self, arguments: Any, keywords: Any) -> Any:
         (array,) = arguments
-        pack = {types.float64: _REAL, types.uint64: _WORD}[array.dtype]
-        return types.Array(pack, array.ndim - 1, "C", aligned=False)(array) if array.layout == "C" else None
+        if array.layout != "C":
+            return None
+        result = types.Array(_PACK_OF[array.dtype], array.ndim - 1, "C", aligned=False)
+        return result(array)
 
 
 @lower_builtin(packed, types.Array)
 def _lower_packed(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    source = context.make_array(signature.args[0])(context, builder, values[0])
-    shape = cgutils.unpack_tuple(builder, source.shape)[:-1]
-    context.nrt.incref(builder, signature.args[0], values[0])
-    return _pack_array(context, builder, signature.return_type, source.data, shape, source.meminfo)
+    data, shape, owner = internals.array_parts(context, builder, signature.args[0], values[0])
+    internals.keep_alive(context, builder, signature.args[0], values[0])
+    return _pack_array(context, builder, signature.return_type, data, shape[:-1], owner)
 
 
 @infer_global(look_up)
@@ -242,12 +250,14 @@ class _LookUpTemplate(AbstractTemplate):
 
 @lower_builtin(look_up, types.Array, _PackType)
 def _lower_look_up(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    # Single loads, since the processors' gather instructions are slower on AMD and on patched Intel.
-    data = context.make_array(signature.args[0])(context, builder, values[0]).data
+    # Single loads, since x86's gather instructions are slower on AMD and on patched Intel, and ARM's NEON has none.
+    table, places = values
+    data, _, _ = internals.array_parts(context, builder, signature.args[0], table)
+    number = _REAL.vector.element
     found = ir.Constant(_REAL.vector, ir.Undefined)
     for lane in map(ir.IntType(32), range(LANES)):
-        entry = builder.gep(data, [builder.extract_element(values[1], lane)])
-        found = builder.insert_element(found, builder.load(entry), lane)
+        entry = internals.element_pointer(builder, data, number, builder.extract_element(places, lane))
+        found = builder.insert_element(found, internals.load(builder, entry, number), lane)
     return found
 
 
@@ -259,16 +269,18 @@ def _define_static(function: Any, result: Callable[..., Any], emit: Callable[...
         prefer_literal = True
 
         def generic(self, arguments: Any, keywords: Any) -> Any:
-            constant = all(isinstance(argument, types.IntegerLiteral) for argument in arguments)
-            return result(*(size.literal_value for size in arguments))(*arguments) if constant else None
+            if not all(isinstance(argument, types.IntegerLiteral) for argument in arguments):
+                return None
+            result_type = result(*(size.literal_value for size in arguments))
+            return result_type(*arguments)
 
     lower_builtin(function, types.VarArg(types.IntegerLiteral))(emit)
 
 
 def _stack_array(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     length, dimensions = signature.args[0].literal_value, signature.return_type.ndim
-    data = cgutils.alloca_once(builder, ir.ArrayType(_REAL.vector, length**dimensions))
-    cgutils.memset(builder, data, context.get_constant(types.intp, 8 * LANES * length**dimensions), 0)
+    data = internals.alloca_once(builder, ir.ArrayType(_REAL.vector, length**dimensions))
+    internals.memset(builder, data, context.get_constant(types.intp, 8 * LANES * length**dimensions), 0)
     shape = [context.get_constant(types.intp, length)] * dimensions
     return _pack_array(context, builder, signature.return_type, data, shape, None)
 

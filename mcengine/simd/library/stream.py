@@ -12,7 +12,11 @@ _TOLERANCE = 1.5e-8  # of probabilities' sums and of covariances, about as NumPy
 
 
 def _shape(size: Any, *last: int) -> Any:
-    return last if size is None else (*size, *last) if np.ndim(size) else (size, *last)
+    if size is None:
+        return last
+    if np.ndim(size) == 0:
+        return (size, *last)
+    return (*size, *last)
 
 
 def _factor(cov: Array) -> Array:
@@ -37,7 +41,7 @@ class Stream(Samplers, np.random.Generator):
 
     def _order(self, count: int, wanted: int) -> Array:
         """The start of a random order, by Fisher and Yates's exchanges."""
-        order = np.arange(count)
+        order = np.arange(count, dtype=np.int64)
         for i in range(min(wanted, count - 1)):
             j = i + self._below(count - i)
             order[i], order[j] = order[j], order[i]
@@ -109,7 +113,7 @@ class Stream(Samplers, np.random.Generator):
         chances = np.asarray(pvals, float)
         if not (n >= 0 and np.min(chances) >= 0 and np.sum(chances[:-1]) <= 1 + 1e-12):
             raise ValueError("n must not be negative, and pvals must be probabilities that sum to at most 1")
-        counts = np.zeros(_shape(size, len(chances)), int)
+        counts = np.zeros(_shape(size, len(chances)), np.int64)
         for row in np.atleast_2d(counts):
             left, rest = n, 1.0
             for j in range(len(row) - 1):
