@@ -1,6 +1,12 @@
+# On Windows, run make from a POSIX shell, such as Git Bash.
+ifeq ($(OS),Windows_NT)
+PYTHON ?= python
+BIN := .venv/Scripts
+else
 PYTHON ?= python3
-OUT ?= results
 BIN := .venv/bin
+endif
+OUT ?= results
 INSTALL := $(BIN)/pip install --quiet --constraint constraints.txt --editable
 PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --maxprocesses 8 --dist worksteal
 PAPERS := hoogerheide hansen-timmermann flavin lucas-zhang granger-white-kamstra

@@ -12,7 +12,7 @@ from numpydoc.docscrape import NumpyDocString
 
 import mcengine
 
-LISTED = re.findall(r":: (\S+)", (Path(__file__).parents[1] / "docs" / "reference.rst").read_text())
+LISTED = re.findall(r":: (\S+)", (Path(__file__).parents[1] / "docs" / "reference.rst").read_text("utf-8"))
 OBJECTS = {name: pkgutil.resolve_name(name) for name in LISTED}
 MEMBERS = {
     f"{name}.{own}": getattr(kind, own)

@@ -19,6 +19,6 @@ def test_the_same_value_twice_is_one(cli):
 
 
 def test_a_name_is_given_one_value(refused, tmp_path):
-    (tmp_path / "r.csv").write_text("r\n0.5\n-0.5\n")
+    (tmp_path / "r.csv").write_text("r\n0.5\n-0.5\n", "utf-8")
     options = ["--column", "r", "--scheme", "normal", "--parameter", "A=0.1", "--parameter", "A=0.2"]
     assert "gives A two values" in refused("ewma", tmp_path / "r.csv", *options)

@@ -25,6 +25,7 @@ from mcengine.simd.library.stream import Stream
 from tests.compiled.twin import define
 from tests.engine.processes import call, contents, study_file
 from tests.statistical import Z, assert_same_law
+from tests.systems import SIGNALS
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*replications failed:mcengine.ResultWarning")
 
@@ -160,6 +161,7 @@ def test_a_whole_number_stays_one_beside_floats_and_a_wrapped_function_replays(t
     assert mcengine.replay(tmp_path, 0, 2).matches and mcengine.replay(tmp_path, 1, 2).matches
 
 
+@SIGNALS
 def test_a_signal_stops_a_loop_that_never_ends():
     study = mcengine.Study(
         define("def study(rng):\n    u = rng.random()\n    while u < 2:\n        pass\n    return {'u': u}"),

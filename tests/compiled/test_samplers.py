@@ -130,7 +130,7 @@ def test_dirichlet_and_multinomial():
 
 
 def test_every_sampler_is_tested():
-    source = Path(__file__).read_text()
+    source = Path(__file__).read_text("utf-8")
     public = [name for name in dir(Stream) if name[0] != "_" and inspect.isfunction(getattr(Stream, name))]
     assert [name for name in public if f'"{name}(' not in source and f"rng.{name}(" not in source] == []
 

@@ -170,7 +170,7 @@ def test_the_manual_lists_the_vocabulary():
     }
     rows = "".join(f"| {title} | `{'`, `'.join(listed[title])}` |\n" for title in sorted(listed))
     page = Path(__file__).parents[2] / "docs" / "compiled.md"
-    true = re.sub(r"(?<=\| functions \|\n\|---\|---\|\n)(\|.*\n)+", rows, page.read_text())
+    true = re.sub(r"(?<=\| functions \|\n\|---\|---\|\n)(\|.*\n)+", rows, page.read_text("utf-8"))
     if os.environ.get("MCENGINE_REWRITE_DOCS"):
-        page.write_text(true)
-    assert rows in page.read_text()
+        page.write_text(true, "utf-8")
+    assert rows in page.read_text("utf-8")

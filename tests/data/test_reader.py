@@ -57,7 +57,7 @@ FORMS = {
     "minus signs": lines('"%B %d, %Y"', lambda v: str(v).replace("-", "\u2212")),
     "per cent": lines("%Y%m%d", lambda v: f"{v} %"),
     "times": lines("%Y-%m-%d 16:00:00-05:00"),
-    "chinese": lines("%Y年%m月%d日"),
+    "chinese": [re.sub(r"^(\d+)-(\d+)-(\d+)", r"\1年\2月\3日", line) for line in lines()],
     "other case": lines(header=("DATE", " Price ", "GRÖSSE")),
     "unnamed dates": lines(header=("", "price", "größe")),
     "titles": [
@@ -298,7 +298,7 @@ def test_any_spec_gives_a_plan_or_a_clear_error(scratch, contents):
 
 @pytest.mark.parametrize("setting", ['"tests.engine.studies:t_test"', "10", "1", "5", "[0.0, 1]", "0.0"])
 def test_any_value_in_a_spec_gives_a_plan_or_a_clear_error(scratch, setting):
-    (scratch / "s.toml").write_text(SPEC)
+    (scratch / "s.toml").write_text(SPEC, "utf-8")
     assert make_request(scratch / "s.toml").plan.replications == 10
     for value in SPEC_VALUES:
         changed = re.sub(rf"(?<=[ \[]){re.escape(setting)}(?=[\n,])", value, SPEC)
@@ -307,6 +307,8 @@ def test_any_value_in_a_spec_gives_a_plan_or_a_clear_error(scratch, setting):
 
 
 def test_years_before_1678_and_limits_beyond_2262(tmp_path):
-    (tmp_path / "old.csv").write_text("year,x\n" + "".join(f"{year},{year % 7}\n" for year in range(1660, 1700)))
+    (tmp_path / "old.csv").write_text(
+        "year,x\n" + "".join(f"{year},{year % 7}\n" for year in range(1660, 1700)), "utf-8"
+    )
     frame = mcengine.read_table(tmp_path / "old.csv", ["x"], start="1670", end="2999-12")
     assert frame["x"].tolist() == [year % 7 for year in range(1670, 1700)]

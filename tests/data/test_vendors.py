@@ -256,7 +256,7 @@ MONTHS = pd.date_range("2000-01-01", periods=60, freq="MS")
     ],
 )
 def test_following_the_advice_gives_the_right_table(cli, path, monkeypatch, lines, days):
-    path.write_text("\n".join(lines))
+    path.write_text("\n".join(lines), "utf-8")
     seen = []
 
     def record(returns, var, **options):
@@ -430,7 +430,7 @@ def test_a_long_table_is_read_by_pandas_as_it_is_row_by_row(scratch, delimiter, 
     rows = [f"{day:%F};{cells.get(row, usual)};{row}" for row, day in enumerate(pd.date_range("2020", periods=80))]
     for row, line in lines.items():
         rows.insert(row, line)
-    (scratch / "t.csv").write_text("\n".join(["date;a;b", *rows]).replace(";", delimiter))
+    (scratch / "t.csv").write_text("\n".join(["date;a;b", *rows]).replace(";", delimiter), "utf-8")
 
     def outcome():
         with warnings.catch_warnings(record=True) as caught:

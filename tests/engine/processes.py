@@ -1,7 +1,7 @@
 """A study on disk, and real processes to run it."""
 
+import contextlib
 import os
-import signal
 import socket
 import subprocess
 import sys
@@ -51,17 +51,18 @@ TOTAL = 600
 def write_study(folder):
     folder.mkdir(exist_ok=True)
     for name, text in (("helper_module.py", HELPER), ("walk.py", STUDY), ("walk.toml", SPEC)):
-        (folder / name).write_text(text)
+        (folder / name).write_text(text, "utf-8")
     return folder / "walk.toml"
 
 
 def start(*arguments, env=None, **options):
+    settings = {"PYTHONDONTWRITEBYTECODE": 1, "PYTHONIOENCODING": "utf-8"} | (env or {})
     return subprocess.Popen(
         [*COMMAND, *map(str, arguments)],
-        env=os.environ | {"PYTHONDONTWRITEBYTECODE": "1"} | {name: str(value) for name, value in (env or {}).items()},
+        env=os.environ | {name: str(value) for name, value in settings.items()},
         stdout=subprocess.PIPE,
         stderr=subprocess.PIPE,
-        text=True,
+        encoding="utf-8",
         start_new_session=True,
         **options,
     )
@@ -71,7 +72,10 @@ def finish(process):
     try:
         out, err = process.communicate(timeout=240)
     except subprocess.TimeoutExpired:
-        os.killpg(process.pid, signal.SIGKILL)
+        driver = psutil.Process(process.pid)
+        for member in (driver, *driver.children(recursive=True)):
+            with contextlib.suppress(psutil.NoSuchProcess):
+                member.kill()
         raise
     return process.returncode, out, err
 
@@ -97,7 +101,7 @@ def contents(folder):
 
 
 def calls_in(log):
-    return [int(line) for line in log.read_text().split()] if log.exists() else []
+    return [int(line) for line in log.read_text("utf-8").split()] if log.exists() else []
 
 
 def is_gone(pid):
@@ -115,6 +119,6 @@ def free_port():
 
 def study_file(folder, source, settings="replications = 40"):
     """A spec for the function `study` of this source."""
-    (folder / "own.py").write_text(source)
-    (folder / "own.toml").write_text(f'study = "own.py:study"\n{settings}\n')
+    (folder / "own.py").write_text(source, "utf-8")
+    (folder / "own.toml").write_text(f'study = "own.py:study"\n{settings}\n', "utf-8")
     return folder / "own.toml"

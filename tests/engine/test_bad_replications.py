@@ -16,6 +16,7 @@ from mcengine.engine.store import folder as folders
 from tests.engine.processes import call, contents, study_file
 from tests.engine.studies import fragile
 from tests.statistical import Z
+from tests.systems import SIGNALS, needs
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*replications failed:mcengine.ResultWarning")
 
@@ -50,6 +51,7 @@ def assert_only_these_failed(folder, victims, words):
 
 
 @pytest.mark.slow
+@SIGNALS
 def test_a_crash_fails_its_replication_alike_on_workers_shards_and_one_core(tmp_path):
     spec, victims = deadly_spec(tmp_path, "os.abort()")
     status, _, err = call("run", spec, "--out", tmp_path / "two", "--jobs", 2)
@@ -66,11 +68,11 @@ def test_a_crash_fails_its_replication_alike_on_workers_shards_and_one_core(tmp_
 @pytest.mark.parametrize(
     ("action", "words"),
     [
-        ("os.kill(os.getpid(), signal.SIGKILL)", "lack of memory"),
+        pytest.param("os.kill(os.getpid(), signal.SIGKILL)", "lack of memory", marks=SIGNALS),
         ("np.ones(10**15)", "MemoryError"),
         ("os._exit(0)", "exit status 0"),
         ("time.sleep(1000)", "TimedOut: still running after 1 seconds"),
-        ("ctypes.PyDLL(None).sleep(1000)", "TimedOut"),
+        pytest.param("ctypes.PyDLL(None).sleep(1000)", "TimedOut", marks=needs("POSIX", "the C library's sleep")),
     ],
 )
 def test_other_ends_and_timeouts(tmp_path, action, words):
@@ -98,6 +100,7 @@ def test_compiling_is_not_on_the_replications_clock(tmp_path):
     assert result.failures().empty
 
 
+@SIGNALS
 def test_a_watched_process_killed_from_outside_is_no_failure(tmp_path):
     mark = str(tmp_path / "killed")
     once = f"os.path.exists({mark!r}) or (os.mkdir({mark!r}), os.kill(os.getpid(), 9))"
@@ -115,6 +118,7 @@ def test_a_long_replication_is_named(tmp_path, monkeypatch, capfd):
     assert f"cell 0, replication {victims[0]} has run for" in capfd.readouterr().err
 
 
+@SIGNALS
 def test_an_interrupt_that_a_destructor_swallows_still_stops_the_merge(spec, tmp_path, cli, monkeypatch, unbroken):
     class Interrupts:
         def __del__(self):
@@ -167,7 +171,7 @@ def test_warnings_are_counted_stored_and_shown_once(tmp_path):
         == expected
     )
     assert found.query("category == 'RuntimeWarning'")["count"].tolist() == (u <= 0.1).sum(axis=1).tolist()
-    assert "no convergence" in mcengine.write_report(tmp_path / "two").read_text()
+    assert "no convergence" in mcengine.write_report(tmp_path / "two").read_text("utf-8")
 
 
 @pytest.mark.parametrize("jobs", [1, 2])

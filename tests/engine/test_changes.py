@@ -2,8 +2,8 @@
 
 import dataclasses
 import json
-import os
 import shutil
+import subprocess
 import sys
 
 import numpy as np
@@ -14,6 +14,7 @@ from mcengine import InputError
 from mcengine.engine.planning import fingerprint
 from mcengine.engine.planning.request import make_request
 from tests.engine.processes import call, study_file
+from tests.systems import FORKED_WORKERS, needs
 
 
 @pytest.fixture
@@ -86,14 +87,14 @@ def study(rng): return {"x": float(Path(__file__).with_name("level.txt").read_te
 
 
 def test_an_edited_file_is_refused_unless_accepted_and_harmless(extend, tmp_path):
-    (tmp_path / "level.txt").write_text("0")
+    (tmp_path / "level.txt").write_text("0", "utf-8")
     extend(READS)
-    (tmp_path / "level.txt").write_text("100")
+    (tmp_path / "level.txt").write_text("100", "utf-8")
     with pytest.raises(InputError, match=r"a file that the study reads has changed \(level.txt\)"):
         extend(READS)
     with pytest.raises(InputError, match=r"cell 0, replication \d+ gave x"):
         extend(READS, accept_change=True)
-    (tmp_path / "level.txt").write_text("0 and a remark")
+    (tmp_path / "level.txt").write_text("0 and a remark", "utf-8")
     extend(READS, accept_change=True)
     assert [event["event"] for event in extend(READS).history] == ["accepted change"]
 
@@ -102,11 +103,11 @@ def test_what_no_fingerprint_sees_is_found_by_the_replay(extend, monkeypatch, tm
     source = "import os\ndef study(rng): return {'x': rng.normal(float(os.environ['LEVEL']))}"
     monkeypatch.setenv("LEVEL", "0")
     extend(source)
-    before = (tmp_path / "run" / "run.json").read_text()
+    before = (tmp_path / "run" / "run.json").read_text("utf-8")
     monkeypatch.setenv("LEVEL", "0.001")
     with pytest.raises(InputError, match=r"on a replay, cell 0, replication \d+ gave x"):
         extend(source)
-    assert (tmp_path / "run" / "run.json").read_text() == before
+    assert (tmp_path / "run" / "run.json").read_text("utf-8") == before
 
 
 def test_an_accepted_change_is_checked_recorded_and_then_the_norm(extend):
@@ -131,10 +132,10 @@ def test_an_upgrade_of_mcengine_or_python_is_recorded_and_blocks_nothing(extend,
     assert "statsmodels" in extend(source).versions
     monkeypatch.setattr(fingerprint, "build", lambda: "newer")
     assert extend(source).history[0]["changes"] == "mcengine is another build"
-    record = json.loads((tmp_path / "run" / "run.json").read_text())
+    record = json.loads((tmp_path / "run" / "run.json").read_text("utf-8"))
     record["latest"]["versions"]["python"] = "3.10.0"
     record["latest"]["parts"]["the study"][1] = "other bytecode"
-    (tmp_path / "run" / "run.json").write_text(json.dumps(record))
+    (tmp_path / "run" / "run.json").write_text(json.dumps(record), "utf-8")
     with pytest.raises(InputError, match="code has changed"):
         extend(source.replace("rng.normal()", "min(rng.normal(), 99)"))
     extend(source)
@@ -178,13 +179,13 @@ def study(rng): return {"x": total(0.0)}
 @pytest.mark.slow
 def test_a_stale_numba_cache_is_not_trusted(tmp_path, signature):
     spec, helper = study_file(tmp_path, CACHED % signature), "import numba\n@numba.njit\ndef level(): return %s"
-    (tmp_path / "level.py").write_text(helper % 2)
-    assert os.system(f"cd {tmp_path} && {sys.executable} -B -c 'import own; own.total(0.0)'") == 0
+    (tmp_path / "level.py").write_text(helper % 2, "utf-8")
+    subprocess.run([sys.executable, "-B", "-c", "import own; own.total(0.0)"], cwd=tmp_path, check=True)
     assert list(tmp_path.rglob("*.nbi"))
-    (tmp_path / "level.py").write_text(helper % 30)
+    (tmp_path / "level.py").write_text(helper % 30, "utf-8")
     assert call("run", spec, "--out", tmp_path / "run", "--jobs", 1)[0] == 0
     script = "import own, mcengine; assert (mcengine.run(own.study, replications=3, jobs=1).draws('x') == 30).all()"
-    assert os.system(f'cd {tmp_path} && {sys.executable} -B -c "{script}"') == 0
+    subprocess.run([sys.executable, "-B", "-c", script], cwd=tmp_path, check=True)
     assert (mcengine.load(tmp_path / "run").draws("x") == 30).all()
 
 
@@ -196,6 +197,7 @@ def test_a_constant_changed_in_a_notebook_reaches_compiled_code(jobs):
         assert (mcengine.run(names["study"], replications=50, jobs=jobs).draws("x") == names["LEVEL"]).all()
 
 
+@needs("POSIX", "symbolic links without privileges")
 def test_a_library_on_pythonpath_is_not_sent_to_workers(tmp_path):
     import mpmath
 
@@ -224,7 +226,7 @@ def test_a_dataclass_may_be_the_study(tmp_path):
 TABLE = "hansen-timmermann/section1"
 
 
-@pytest.mark.parametrize("same_draws", [True, False])
+@pytest.mark.parametrize("same_draws", [True, pytest.param(False, marks=FORKED_WORKERS)])
 def test_reproduce_extends_or_sets_aside_an_older_mcengines_draws(tmp_path, monkeypatch, capfd, same_draws):
     from mcengine import kernels
 
@@ -264,6 +266,7 @@ def test_workers_have_the_names_in_formulas_and_the_precision(tmp_path):
     assert status == 2 and "code has changed (CUT)" in err
 
 
+@FORKED_WORKERS
 def test_a_librarys_setting_reaches_workers(monkeypatch):
     monkeypatch.setattr(np, "own_scale", 10, raising=False)
     result = mcengine.run(lambda rng: {"x": getattr(np, "own_scale", 1)}, replications=20, jobs=2)
@@ -281,10 +284,10 @@ def study(rng): return {"x": len(load("level.txt")) + rng.normal()}
 
 
 def test_a_project_may_move_and_a_cached_loader_hides_no_file(extend, tmp_path):
-    (tmp_path / "level.txt").write_text("a")
+    (tmp_path / "level.txt").write_text("a", "utf-8")
     extend(LOADER)
     moved = shutil.copytree(tmp_path, tmp_path / "moved")
     assert mcengine.run(moved / "own.toml", out=moved / "run", replications=50, jobs=1).history == []
-    (tmp_path / "level.txt").write_text("b")
+    (tmp_path / "level.txt").write_text("b", "utf-8")
     with pytest.raises(InputError, match=r"has changed \(level.txt"):
         extend(LOADER)

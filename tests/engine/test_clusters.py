@@ -18,6 +18,11 @@ import pytest
 import mcengine
 from mcengine.engine import cost
 from tests.engine.processes import call, calls_in, contents, finish, free_port, pieces, start, wait_for, write_study
+from tests.systems import needs
+
+OWN_IDS = needs("POSIX", "process ids: on Windows, an environment's Python is only a launcher")
+SHELL = needs("POSIX", "shell scripts")
+SLURM = needs("Linux", "Slurm")
 
 
 @contextlib.contextmanager
@@ -52,6 +57,7 @@ def dask(tmp_path):
         yield address, scheduler, [stack.enter_context(daemon(*worker, **options)) for _ in range(2)]
 
 
+@OWN_IDS
 def test_dask_workers_need_no_files_and_one_may_die(dask, spec, tmp_path, unbroken):
     address, _, workers = dask
     process = start("run", spec, "--out", tmp_path / "run", "--scheduler", address)
@@ -67,6 +73,7 @@ def test_dask_workers_need_no_files_and_one_may_die(dask, spec, tmp_path, unbrok
     assert contents(tmp_path / "run") == unbroken
 
 
+@OWN_IDS
 def test_a_single_dask_thread_still_does_the_work(dask, spec, tmp_path, unbroken):
     address, _, workers = dask
     workers[0].kill()
@@ -132,7 +139,7 @@ def slurm(monkeypatch):
             "user": getpass.getuser(),
             "ports": (free_port(), free_port()),
         }
-        (home / "slurm.conf").write_text(SLURM_CONF.format(home=home, **settings))
+        (home / "slurm.conf").write_text(SLURM_CONF.format(home=home, **settings), "utf-8")
         monkeypatch.setenv("SLURM_CONF", str(home / "slurm.conf"))
         files = [f"--{kind}-file={home}/munge.{kind}" for kind in ("key", "pid", "seed", "log")]
         stack.enter_context(daemon("munged", "--foreground", "--force", f"--socket={home}/munge.socket", *files))
@@ -145,6 +152,7 @@ def slurm(monkeypatch):
         yield
 
 
+@SLURM
 def test_slurm_runs_the_array_and_then_the_merge(slurm, tmp_path, unbroken):
     awkward = tmp_path / 'it\'s a $(touch pwned); `x` "run"'
     spec, out = write_study(awkward), awkward / "out 50%j"
@@ -166,20 +174,23 @@ def test_slurm_runs_the_array_and_then_the_merge(slurm, tmp_path, unbroken):
     assert status == 0, err
     wait_for(lambda: not subprocess.run(["squeue", "-h"], capture_output=True, check=True).stdout)
     assert contents(out) == unbroken
-    assert ["ready" in log.read_text() for log in (out / "slurm").glob("*.log")] == [True] * 5
+    assert ["ready" in log.read_text("utf-8") for log in (out / "slurm").glob("*.log")] == [True] * 5
     assert (out / "report.html").exists() and not list(tmp_path.rglob("pwned"))
     status, _, err = call("slurm", spec, "--out", out, "--shards", 3, "--sbatch=--partition=none", "--submit")
     assert status == 2 and "sbatch refused" in err
 
 
 @pytest.mark.slow
+@SLURM
 def test_slurm_makes_the_projects_own_tables(slurm, tmp_path):
     targets = "hansen-timmermann/section1", "critical-value-tables"
     mcengine.slurm(targets, out=tmp_path / "there", shards=2, replications=500, submit=True)
     mcengine.reproduce(targets[0], out=tmp_path / "here", replications=500, jobs=1)
     wait_for(lambda: not subprocess.run(["squeue", "-h"], capture_output=True, check=True).stdout)
     there, here = (tmp_path / name / "hansen-timmermann" / "cells.csv" for name in ("there", "here"))
-    assert there.read_text() == here.read_text() and "nested.csv" in (tmp_path / "there" / "report.html").read_text()
+    assert there.read_text("utf-8") == here.read_text("utf-8") and "nested.csv" in (
+        tmp_path / "there" / "report.html"
+    ).read_text("utf-8")
 
 
 @pytest.mark.parametrize(
@@ -190,25 +201,28 @@ def test_slurm_makes_the_projects_own_tables(slurm, tmp_path):
         ({"shards": 1002, "throttle": 5}, ["0-1000%5 array.sh 0", "0-0%5 --dependency=afterany:1 array.sh 1001"]),
     ],
 )
+@SHELL
 def test_many_shards_go_in_several_arrays_and_the_merge_in_none(spec, tmp_path, monkeypatch, options, arrays):
     site = "echo 'MaxArraySize = 1001'; echo 'SchedulerParameters = bf_continue,max_array_tasks=20,defer'"
     programs = {
         "scontrol": site if options["shards"] == 30 else "exit 1",
-        "sbatch": f'echo "$@" >>{tmp_path}/calls; wc -l <{tmp_path}/calls',
+        "sbatch": f'echo "$@" >>"{tmp_path}/calls"; grep -c "" "{tmp_path}/calls"',
     }
     for name, line in programs.items():
-        (tmp_path / name).write_text(f"#!/bin/sh\n{line}\n")
+        (tmp_path / name).write_text(f"#!/bin/sh\n{line}\n", "utf-8")
         (tmp_path / name).chmod(0o755)
     monkeypatch.setenv("PATH", str(tmp_path), prepend=os.pathsep)
     jobs = mcengine.slurm(spec, out=tmp_path / "run", submit=True, **options)
-    *calls, merge = (tmp_path / "calls").read_text().splitlines()
+    *calls, merge = (tmp_path / "calls").read_text("utf-8").splitlines()
     assert [call.partition("--array=")[2] for call in calls] == arrays and len(jobs.array_jobs) == len(arrays)
-    assert f"afterany:{':'.join(jobs.array_jobs)} " in merge and "--array" not in merge + jobs.merge_script.read_text()
+    assert f"afterany:{':'.join(jobs.array_jobs)} " in merge and "--array" not in merge + jobs.merge_script.read_text(
+        "utf-8"
+    )
 
 
 def test_a_dry_run_counts_what_is_left_and_writes_nothing(tmp_path, monkeypatch):
-    (tmp_path / "s.py").write_text("def study(rng, n):\n    return {'x': rng.random(3), 'n': n}\n")
-    (tmp_path / "s.toml").write_text('study = "s.py:study"\nreplications = 10\n[grid]\nn = [1, 3]\n')
+    (tmp_path / "s.py").write_text("def study(rng, n):\n    return {'x': rng.random(3), 'n': n}\n", "utf-8")
+    (tmp_path / "s.toml").write_text('study = "s.py:study"\nreplications = 10\n[grid]\nn = [1, 3]\n', "utf-8")
     real = cost.replicate
 
     def clocked(job, task, position):
@@ -223,6 +237,7 @@ def test_a_dry_run_counts_what_is_left_and_writes_nothing(tmp_path, monkeypatch)
     assert mcengine.slurm(tmp_path / "s.toml", out=tmp_path / "run", dry_run=True).cpu_hours == 2
 
 
+@SHELL
 def test_slurm_scripts_run_without_slurm(spec, tmp_path, unbroken):
     jobs = mcengine.slurm(spec, out=tmp_path / "a b'c", shards=2)
     for script, task in ((jobs.array_script, "1"), (jobs.array_script, "0"), (jobs.merge_script, "")):

@@ -102,7 +102,7 @@ def test_a_batch_study_extends_from_inside_a_block(tmp_path):
 def test_a_different_run_is_refused_with_the_difference(spec, tmp_path, counted, refused, file, old, new, words):
     counted()
     before, changed = snapshot(tmp_path / "run"), spec.with_name(file)
-    changed.write_text(changed.read_text().replace(old, new))
+    changed.write_text(changed.read_text("utf-8").replace(old, new), "utf-8")
     del sys.modules["helper_module"]
     assert words in refused("run", spec, "--out", tmp_path / "run")
     assert snapshot(tmp_path / "run") == before
@@ -118,7 +118,9 @@ def test_other_streams_are_refused(counted, monkeypatch):
 def test_comments_and_unused_code_may_change(spec, counted):
     counted()
     study = spec.with_name("walk.py")
-    study.write_text("# a note\nUNUSED = 1\n" + study.read_text().replace("n: int):", 'n: int):\n    """Text."""\n'))
+    study.write_text(
+        "# a note\nUNUSED = 1\n" + study.read_text("utf-8").replace("n: int):", 'n: int):\n    """Text."""\n'), "utf-8"
+    )
     assert counted()[1] == 0
 
 
@@ -152,9 +154,9 @@ def test_a_cache_that_the_study_fills_is_no_change(tmp_path):
 
 def test_other_peoples_files_are_not_overwritten(spec, tmp_path, refused):
     for name in ("summary.csv", "draws.h5", "run.json"):
-        (tmp_path / name).write_text("mine")
+        (tmp_path / name).write_text("mine", "utf-8")
         assert name in refused("run", spec, "--out", tmp_path)
-        assert (tmp_path / name).read_text() == "mine"
+        assert (tmp_path / name).read_text("utf-8") == "mine"
         (tmp_path / name).unlink()
 
 
@@ -202,12 +204,12 @@ def test_a_shard_whose_only_replication_fails_is_stored(tmp_path):
 
 
 def test_a_study_that_fails_everywhere_stops_early_and_can_be_mended(spec, tmp_path, counted):
-    study, good = spec.with_name("walk.py"), spec.with_name("walk.py").read_text()
-    study.write_text(good.replace("x[0] - shift", "typo"))
+    study, good = spec.with_name("walk.py"), spec.with_name("walk.py").read_text("utf-8")
+    study.write_text(good.replace("x[0] - shift", "typo"), "utf-8")
     with pytest.raises(StudyError, match=r"failed in all 300 .*NameError.*typo.*walk.py, line \d+"):
         counted(replications=10**6)
     assert len(calls_in(tmp_path / "calls")) == 300
-    study.write_text(good)
+    study.write_text(good, "utf-8")
     assert counted()[1] == TOTAL
 
 
@@ -247,7 +249,7 @@ result = mcengine.run(compiled, {{"n": [3]}}, replications=300, out={out!r}, job
 
 
 def test_a_script_without_a_main_guard_runs_a_numba_study_and_replays(tmp_path):
-    (tmp_path / "script.py").write_text(SCRIPT.format(out=str(tmp_path / "run")))
+    (tmp_path / "script.py").write_text(SCRIPT.format(out=str(tmp_path / "run")), "utf-8")
     result = runpy.run_path(str(tmp_path / "script.py"), run_name="__main__")["result"]
     replayed = mcengine.replay(tmp_path / "run", 0, 299)
     assert replayed.matches and replayed.outputs["total"] == result.draws("total")[0, 299]
@@ -291,8 +293,8 @@ def everyday(rng, n: int, kind: str):
 
 @pytest.mark.slow
 def test_everyday_python_travels_to_workers_and_keeps_its_fingerprint(tmp_path):
-    (tmp_path / "everyday.py").write_text(EVERYDAY)
-    (tmp_path / "s.toml").write_text('study = "everyday.py:everyday"\n[grid]\nn = [3]\nkind = ["u", "w"]')
+    (tmp_path / "everyday.py").write_text(EVERYDAY, "utf-8")
+    (tmp_path / "s.toml").write_text('study = "everyday.py:everyday"\n[grid]\nn = [3]\nkind = ["u", "w"]', "utf-8")
     for out, size, jobs in (("a", 20, 2), ("a", 40, 2), ("b", 40, 1)):
         status, _, err = call(
             "run", tmp_path / "s.toml", "--out", tmp_path / out, "--replications", size, "--jobs", jobs

@@ -115,10 +115,11 @@ def test_an_object_without_a_name_is_told_to_get_one():
 def test_a_spec_takes_its_grid_from_the_studys_file(tmp_path, cli):
     (tmp_path / "s.py").write_text(
         "from scipy import stats\nGRID = {'law': {'a': stats.norm(), 'b': stats.t(5)}, 'n': [1, 2]}\n"
-        "def study(rng, law, n):\n    return {'x': law.rvs(n, random_state=rng).sum()}\n"
+        "def study(rng, law, n):\n    return {'x': law.rvs(n, random_state=rng).sum()}\n",
+        "utf-8",
     )
     spec = tmp_path / "s.toml"
-    spec.write_text('study = "s.py:study"\nreplications = 4\ngrid = "GRID"\nexclude = [{law = "b", n = 1}]\n')
+    spec.write_text('study = "s.py:study"\nreplications = 4\ngrid = "GRID"\nexclude = [{law = "b", n = 1}]\n', "utf-8")
     for shard in ("0/2", "1/2"):
         assert cli("run", spec, "--out", tmp_path / "run", "--shard", shard, "--jobs", 1)[0] == 0
     assert mcengine.merge(tmp_path / "run").grid.to_numpy().tolist() == [["a", 1], ["a", 2], ["b", 2]]

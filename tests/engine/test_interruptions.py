@@ -1,7 +1,6 @@
 """Real processes, really killed. Every folder must resume to the bytes of an unbroken run."""
 
 import os
-import resource
 import shutil
 import signal
 from pathlib import Path
@@ -10,6 +9,7 @@ import pytest
 
 import mcengine
 from tests.engine.processes import TOTAL, call, calls_in, contents, finish, is_gone, pieces, start, wait_for
+from tests.systems import SIGNALS, needs
 
 SLOW = {"PAUSE": 0.01}
 
@@ -33,28 +33,25 @@ def resume(spec, tmp_path, cli, monkeypatch, unbroken, unchecked):
 
 @pytest.mark.parametrize("jobs", [1, 2])
 @pytest.mark.parametrize(
-    ("number", "send", "expected"),
-    [
-        (signal.SIGINT, os.killpg, 130),
-        (signal.SIGTERM, os.kill, 143),
-        (signal.SIGTERM, os.killpg, 143),
-        (signal.SIGKILL, os.kill, -9),
-    ],
+    ("name", "group", "expected"),
+    [("SIGINT", True, 130), ("SIGTERM", False, 143), ("SIGTERM", True, 143), ("SIGKILL", False, -9)],
     ids=["ctrl-c", "term-driver", "term-all", "kill-driver"],
 )
-def test_signals(spec, tmp_path, resume, jobs, number, send, expected):
+@SIGNALS
+def test_signals(spec, tmp_path, resume, jobs, name, group, expected):
     out, log = tmp_path / "run", tmp_path / "calls"
     process = start("run", spec, "--out", out, "--jobs", jobs, env=SLOW | {"CALLS": log})
     wait_for(lambda: pieces(out))
-    send(process.pid, number)
+    (os.killpg if group else os.kill)(process.pid, signal.Signals[name])
     status, _, err = finish(process)
     assert status == expected and "Traceback" not in err
-    assert number == signal.SIGKILL or "the same command resumes" in err
+    assert name == "SIGKILL" or "the same command resumes" in err
     wait_for(lambda: all(map(is_gone, set(calls_in(log)))))
     assert 0 < mcengine.status(out).done < TOTAL
     resume(out)
 
 
+@SIGNALS
 def test_a_killed_worker_is_replaced(spec, tmp_path, unbroken):
     out, log = tmp_path / "run", tmp_path / "calls"
     process = start("run", spec, "--out", out, "--jobs", 2, env={"PAUSE": 0.005, "CALLS": log})
@@ -65,9 +62,12 @@ def test_a_killed_worker_is_replaced(spec, tmp_path, unbroken):
     assert contents(out) == unbroken
 
 
+@SIGNALS
 def test_workers_that_keep_dying_through_no_replications_fault_stop_the_run(spec, tmp_path):
     study = spec.with_name("walk.py")
-    study.write_text(study.read_text().replace("    x = rng", "    os.kill(os.getpid(), 15)\n    x = rng"))
+    study.write_text(
+        study.read_text("utf-8").replace("    x = rng", "    os.kill(os.getpid(), 15)\n    x = rng"), "utf-8"
+    )
     status, _, err = call("run", spec, "--out", tmp_path / "run", "--jobs", 2)
     assert status == 3 and "no replication at fault" in err and "Traceback" not in err
 
@@ -123,7 +123,10 @@ def test_no_flipped_byte_of_the_merged_file_changes_a_result_in_silence(spec, tm
 
 
 @pytest.mark.parametrize("limit", [5_000, 25_000], ids=["for-a-piece", "for-the-merge"])
+@needs("POSIX", "a limit on the size of files")
 def test_a_full_disk(spec, tmp_path, resume, limit):
+    import resource
+
     def restrict():
         resource.setrlimit(resource.RLIMIT_FSIZE, (limit, limit))
 
@@ -135,6 +138,7 @@ def test_a_full_disk(spec, tmp_path, resume, limit):
     resume(tmp_path / "run")
 
 
+@SIGNALS
 def test_a_second_run_leaves_the_first_whole(spec, tmp_path, refused, unbroken):
     out = tmp_path / "run"
     first = start("run", spec, "--out", out, "--jobs", 1, env={"PAUSE": 0.002})
@@ -158,10 +162,10 @@ def threads(rng):
 
 
 @pytest.mark.parametrize("allot", ["affinity", "slurm"])
-@pytest.mark.skipif(not hasattr(os, "sched_setaffinity"), reason="no processor affinity on this system")
+@needs("Linux", "processor affinity")
 def test_one_allotted_core_means_one_worker_and_one_thread(tmp_path, allot):
-    (tmp_path / "threads.py").write_text(THREADS)
-    (tmp_path / "threads.toml").write_text('study = "threads.py:threads"\nreplications = 20')
+    (tmp_path / "threads.py").write_text(THREADS, "utf-8")
+    (tmp_path / "threads.toml").write_text('study = "threads.py:threads"\nreplications = 20', "utf-8")
     core = {min(os.sched_getaffinity(0))}
     process = start(
         *("run", tmp_path / "threads.toml", "--out", tmp_path / "run"),
@@ -175,6 +179,7 @@ def test_one_allotted_core_means_one_worker_and_one_thread(tmp_path, allot):
 
 
 @pytest.mark.slow
+@needs("POSIX", "HOME and a private temporary folder")
 def test_four_shards_on_a_cold_cache_with_nowhere_usual_to_write(tmp_path):
     package = Path(mcengine.__file__).parent
     shutil.copytree(package, tmp_path / "site" / "mcengine", ignore=shutil.ignore_patterns("__pycache__"))

@@ -43,7 +43,7 @@ def test_a_folder_has_one_summary(layout, z, tmp_path, cli):
     for rows in (result.summary(), mcengine.load(tmp_path).summary(), pd.read_csv(tmp_path / "summary.csv"), printed):
         assert (rows["mean"][0], rows["failures"][0]) == (pytest.approx(z.mean()), 0)
         assert rows["mean"][rows["failures"] > 0].iloc[0] == pytest.approx(z[z < 0.5].mean())
-    page = mcengine.write_report(tmp_path).read_text()
+    page = mcengine.write_report(tmp_path).read_text("utf-8")
     assert with_error(z.mean(), z.std(ddof=1) / SIZE**0.5, 4) in page.partition("<h2>Summary")[2]
     assert result.summary(drop="replication")["mean"][0] == pytest.approx(z[z < 0.5].mean())
 
@@ -93,4 +93,4 @@ def test_one_method_a_cell_has_no_relative_precision(tmp_path):
 
     result = mcengine.run(study, {"method": ["mean", "median"]}, replications=20, jobs=1, out=tmp_path)
     assert set(result.performance("b", 0)["measure"]) == {"bias", "empirical_se", "mse"}
-    assert "precision" not in mcengine.write_report(tmp_path, estimate="b", truth=0).read_text()
+    assert "precision" not in mcengine.write_report(tmp_path, estimate="b", truth=0).read_text("utf-8")

@@ -219,10 +219,10 @@ def test_the_command(result, cli, tmp_path, kind):
 
 
 def test_the_report_shows_the_comparison(result, cli):
-    page = mcengine.write_report(result.path.parent).read_text()
+    page = mcengine.write_report(result.path.parent).read_text("utf-8")
     assert "The methods compared" in page and "name the truth" in page and "<h3>Bias</h3>" not in page
     assert cli("report", result.path.parent, "--estimate", "b", "--se", "s", "--truth", "mu")[0] == 0
-    page = (result.path.parent / "report.html").read_text()
+    page = (result.path.parent / "report.html").read_text("utf-8")
     assert "<h3>Bias</h3>" in page and "The intervals" in page and "failed]" in page
 
 

@@ -14,6 +14,7 @@ from mcengine import ResultWarning, StudyError
 from mcengine.engine.checks import verification
 from tests.engine.processes import call, contents, study_file
 from tests.statistical import Z
+from tests.systems import FORKED_WORKERS
 
 # Each entry draws one standard normal number. They share a study, so that their independence is tested too.
 SOURCES = """
@@ -62,7 +63,7 @@ def study(rng):
 def test_every_source_gives_distinct_independent_draws_on_any_workers_and_shards(tmp_path):
     spec = study_file(tmp_path, SOURCES, "replications = 200")
     for name in ("elsewhere", "imported_late"):
-        (tmp_path / f"{name}.py").write_text("import numpy\ngenerator = numpy.random.default_rng(1)")
+        (tmp_path / f"{name}.py").write_text("import numpy\ngenerator = numpy.random.default_rng(1)", "utf-8")
     commands = [("one", "--jobs", 1), ("two", "--jobs", 2), ("two_shards", "--jobs", 1, "--shard", "1/2")]
     for out, *options in [*commands, ("two_shards", "--jobs", 1)]:
         status, _, err = call("run", spec, "--out", tmp_path / out, *options)
@@ -146,6 +147,7 @@ def test_a_seed_inside_the_study_is_flagged():
 
 
 @pytest.mark.parametrize("output", [float, lambda u: u < 0.3], ids=["continuous", "true-or-false"])
+@FORKED_WORKERS
 def test_draws_that_repeat_across_shards_are_flagged(tmp_path, monkeypatch, output):
     monkeypatch.setattr(verification, "difference", lambda *_: None)
     monkeypatch.setattr(stats, "stream", None, raising=False)  # where the engine does not look

@@ -12,6 +12,7 @@ import mcengine
 from mcengine import InputError, ResultWarning, StudyError
 from mcengine.engine.execution import worker
 from tests.engine.processes import call, study_file
+from tests.systems import FORKED_WORKERS, needs
 
 pytestmark = pytest.mark.filterwarnings("error::mcengine.ResultWarning")
 
@@ -92,6 +93,7 @@ def on_machine(monkeypatch, tmp_path):
     return run
 
 
+@FORKED_WORKERS
 def test_across_kinds_of_machine_a_replay_is_judged_by_the_spread(on_machine):
     assert on_machine("old", 0, 2000).machines == ["old"]
     with pytest.raises(InputError, match="on a replay"):
@@ -103,12 +105,14 @@ def test_across_kinds_of_machine_a_replay_is_judged_by_the_spread(on_machine):
         assert on_machine("new", 1e-3, 2100).machines == ["new", "old"]
 
 
+@FORKED_WORKERS
 def test_a_rare_flip_is_allowed_and_named(on_machine):
     on_machine("old", 0, 2000, flips=0.02)  # the sample has the extremes, and so one that is true
     with pytest.warns(ResultWarning, match="rounding flips: .* flips = 1, and then 0"):
         on_machine("new", 0, 2100)
 
 
+@FORKED_WORKERS
 def test_finished_work_is_not_withdrawn_for_what_rounding_may_have_done(on_machine, tmp_path, monkeypatch):
     on_machine("old", 0, 2000, shard="0/2")
     monkeypatch.setattr("mcengine.engine.completion._Completion._check_stored", lambda *_: None)  # as if begun together
@@ -131,6 +135,7 @@ def study(rng):
 
 @pytest.mark.slow
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="the kernels named are for x86")
+@needs("Linux", "OpenBLAS")
 def test_shards_of_a_garch_study_on_two_kinds_of_blas(tmp_path):
     spec, out = study_file(tmp_path, GARCH, "replications = 120"), tmp_path / "run"
     for kernels, *options in (("Nehalem", "--shard", "0/2"), ("Sandybridge", "--shard", "1/2"), ("Nehalem",)):

@@ -103,7 +103,7 @@ def test_computed_values_are_shown_as_typed_and_keep_their_draws(tmp_path):
     values = np.linspace(0, 1, 6)
     result = run(tmp_path, {"mu": values}, n=5)
     assert result.grid["mu"].tolist() == [0, 0.2, 0.4, 0.6, 0.8, 1] != values.tolist()
-    assert "\n0.6,u," in (tmp_path / "summary.csv").read_text()
+    assert "\n0.6,u," in (tmp_path / "summary.csv").read_text("utf-8")
     assert result.draws("mu_seen")[:, 0].tolist() == values.tolist()
     assert result.draws("u")[:, 0].tolist() == [first_draw(5, mu) for mu in values]
     assert run(None, {"mu": [0.6]}, n=5).draws("u")[0, 0] == first_draw(5, 0.6)

@@ -18,6 +18,7 @@ from mcengine import InputError, Unfinished
 from mcengine.engine.execution import cluster as dask_side
 from mcengine.engine.execution import pool
 from tests.engine.processes import is_gone, wait_for
+from tests.systems import needs
 
 LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
 
@@ -51,7 +52,7 @@ def test_edits_between_runs_reach_every_worker(workers, tmp_path, monkeypatch):
 
     @functools.cache
     def read():
-        return float(file.read_text())
+        return float(file.read_text("utf-8"))
 
     read.__module__ = "__main__"
 
@@ -61,11 +62,11 @@ def test_edits_between_runs_reach_every_worker(workers, tmp_path, monkeypatch):
         return {"level": [late_helper.level(), read(), float(os.environ["OWN_LEVEL"])]}
 
     for level in (1.96, 1.645):
-        (tmp_path / "late_helper.py").write_text(f"def level(): return {level}")
+        (tmp_path / "late_helper.py").write_text(f"def level(): return {level}", "utf-8")
         importlib.invalidate_caches()
         importlib.reload(importlib.import_module("late_helper"))
-        (tmp_path / "late_helper.py").write_text("def level(): return 'edited, and not loaded'")
-        file.write_text(str(level))
+        (tmp_path / "late_helper.py").write_text("def level(): return 'edited, and not loaded'", "utf-8")
+        file.write_text(str(level), "utf-8")
         read.cache_clear()
         monkeypatch.setenv("OWN_LEVEL", str(level))
         assert levels(study, workers) == {(level,) * 3}
@@ -81,7 +82,7 @@ def test_a_module_that_only_the_study_imports_is_read_anew(tmp_path, monkeypatch
         return {"level": [unseen_helper.LEVEL]}
 
     for level in (1, 222):
-        (tmp_path / "unseen_helper.py").write_text(f"LEVEL = {level}")
+        (tmp_path / "unseen_helper.py").write_text(f"LEVEL = {level}", "utf-8")
         importlib.invalidate_caches()
         assert levels(study, {"jobs": 2}) == {(level,)} and "unseen_helper" not in sys.modules
 
@@ -89,7 +90,7 @@ def test_a_module_that_only_the_study_imports_is_read_anew(tmp_path, monkeypatch
 def test_a_spec_runs_its_helpers_as_they_are_now(spec):
     before = mcengine.run(spec, jobs=1, fixed={"n": 2}).draws("mean")
     helper = spec.with_name("helper_module.py")
-    helper.write_text(helper.read_text().replace("2.0", "20.0"))
+    helper.write_text(helper.read_text("utf-8").replace("2.0", "20.0"), "utf-8")
     np.testing.assert_allclose(mcengine.run(spec, jobs=1, fixed={"n": 2}).draws("mean"), 10 * before)
 
 
@@ -145,6 +146,7 @@ def test_the_users_process_is_left_as_it_was(tmp_path):
     assert mcengine.replay(tmp_path, 0, 3, study).matches and state()[0] == before[0]
 
 
+@needs("Linux", "/proc, through which a fork opens its files anew")
 def test_an_open_file_may_be_read_by_all_workers_at_once(tmp_path):
     np.savez(tmp_path / "data.npz", x=np.arange(50_000.0))
     with np.load(tmp_path / "data.npz") as archive:
@@ -152,6 +154,7 @@ def test_an_open_file_may_be_read_by_all_workers_at_once(tmp_path):
     assert (result.draws("x") == 49_999).all()
 
 
+@needs("POSIX", "fork")
 def test_a_study_that_cannot_be_pickled_runs_on_many_workers():
     lock = threading.Lock()
     assert not mcengine.run(lambda rng: {"x": lock.locked()}, replications=20, jobs=2).draws("x").any()
@@ -162,17 +165,18 @@ def test_a_file_counts_after_a_pilot_run_too(tmp_path):
 
     def study(rng):
         if not memo:
-            memo["level"] = float(file.read_text())
+            memo["level"] = float(file.read_text("utf-8"))
         return {"x": rng.random() > memo["level"]}
 
-    file.write_text("0.5")
+    file.write_text("0.5", "utf-8")
     mcengine.run(study, replications=20, jobs=2)
     mcengine.run(study, replications=20, jobs=2, out=tmp_path / "run")
-    file.write_text("0.50001")
+    file.write_text("0.50001", "utf-8")
     with pytest.raises(InputError, match=r"has changed \(.*level.txt"):
         mcengine.run(study, replications=20, jobs=2, out=tmp_path / "run")
 
 
+@needs("Linux", "the counters of the loopback interface")
 def test_the_data_go_to_a_dask_worker_once(cluster):
     data = np.random.default_rng(0).random(1_000_000)
 
@@ -215,6 +219,7 @@ NOTEBOOK = [
 
 
 @pytest.mark.slow
+@needs("POSIX", "a kernel on Unix sockets")
 def test_a_jupyter_kernel_sees_edits_and_survives_a_crash(tmp_path):
     manager = pytest.importorskip("jupyter_client").KernelManager(transport="ipc", ip=str(tmp_path / "kernel"))
     manager.start_kernel(cwd=str(tmp_path))

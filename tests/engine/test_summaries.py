@@ -121,7 +121,7 @@ def test_a_new_study_runs_and_is_summarised_from_the_command_line(tmp_path, cli,
 @pytest.mark.parametrize("compiled", [False, True])
 def test_a_new_study_has_its_name_in_both_files(tmp_path, compiled):
     study, spec = mcengine.new(tmp_path / "my-study", compiled)
-    assert tomllib.loads(spec.read_text())["study"] == "my-study.py:my_study"
+    assert tomllib.loads(spec.read_text("utf-8"))["study"] == "my-study.py:my_study"
     assert runpy.run_path(str(study))["my_study"].compiled == compiled
 
 
@@ -129,6 +129,9 @@ def test_what_a_study_prints_stays_out_of_the_json(spec, tmp_path):
     from tests.engine.processes import call
 
     study = spec.with_name("walk.py")
-    study.write_text(study.read_text().replace("    x = rng", "    print('chatter')\n    x = rng") + "print('loaded')")
+    study.write_text(
+        study.read_text("utf-8").replace("    x = rng", "    print('chatter')\n    x = rng") + "print('loaded')",
+        "utf-8",
+    )
     status, out, err = call("run", spec, "--out", tmp_path / "run", "--jobs", 2, "--json")
     assert status == 0 and json.loads(out)["replications"] == 200 and "chatter" in err

@@ -64,7 +64,7 @@ def test_every_design_runs_into_one_table_that_the_report_shows(cli, tmp_path):
     after = mcengine.calibration("bounds", out=tmp_path / "calibration", replications=3, jobs=1)
     assert after["design"].tolist() == before["design"].tolist()
     assert (after["replications"] == np.where(after["command"] == "bounds", 3, 2)).all()
-    assert "volatility doubles" in mcengine.write_report(tmp_path).read_text()
+    assert "volatility doubles" in mcengine.write_report(tmp_path).read_text("utf-8")
 
 
 def test_the_stored_table_has_every_design_with_small_errors():
@@ -76,7 +76,7 @@ def test_the_stored_table_has_every_design_with_small_errors():
 
 
 def test_the_stored_table_bears_out_the_readme():
-    readme, sizes = (STORED.parents[1] / "README.md").read_text(), table.read(STORED).query("measure == 'size'")
+    readme, sizes = (STORED.parents[1] / "README.md").read_text("utf-8"), table.read(STORED).query("measure == 'size'")
     usual, worst = (float(re.search(rf"{words} ([\d.]+)%", readme)[1]) for words in ("reject at most", "cases reach"))
     above = sizes[sizes["rate"] > usual / 100].groupby("design")["cautioned"].min().to_dict()
     assert above.pop("estimated") == 0  # the README's next limit

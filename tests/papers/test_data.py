@@ -60,7 +60,7 @@ def test_the_philadelphia_feds_workbook(tmp_path):
     book.to_excel(tmp_path / "rucQvMd.xlsx", index=False)
     own = unemployment_table(tmp_path / "a", tmp_path).cells
     pd.testing.assert_frame_equal(own, unemployment_table(tmp_path / "b").cells)
-    assert json.loads((tmp_path / "a" / GWK / "table1.json").read_text())["data"] == "rucQvMd.xlsx"
+    assert json.loads((tmp_path / "a" / GWK / "table1.json").read_text("utf-8"))["data"] == "rucQvMd.xlsx"
 
 
 def test_another_unit_is_converted_and_another_series_replaces_nothing(tmp_path):
@@ -111,7 +111,7 @@ def test_the_backtests_on_the_feds_rates_need_no_file_and_mark_rejections(tmp_pa
     cells = mcengine.reproduce("lucas-zhang/fixed_h10", out=tmp_path, progress=False).cells
     assert len(cells.query("printed != ''")) > 600
     euro = cells.query("row.str.startswith('EUR') and column.str.startswith('CC')")
-    text = (tmp_path / "lucas-zhang" / "fixed_h10-table3.md").read_text()
+    text = (tmp_path / "lucas-zhang" / "fixed_h10-table3.md").read_text("utf-8")
     assert "<sup>O</sup>" not in text and all(
         f"{value:.1f}<sup>\\*</sup>" in text for value in euro.query("value > 9.3 and column != 'CC 0.005'")["value"]
     )

@@ -149,5 +149,5 @@ def test_bad_arguments_get_one_line_and_write_nothing(tmp_path, refused, argumen
 )
 def test_impossible_parameters_get_one_line(tmp_path, refused, spec, old, new, words):
     ((paper, table),) = select([spec])
-    (tmp_path / "copy.toml").write_text(paper.spec(table).read_text().replace(old, new))
+    (tmp_path / "copy.toml").write_text(paper.spec(table).read_text("utf-8").replace(old, new), "utf-8")
     assert words in refused("run", tmp_path / "copy.toml", "--out", tmp_path / "out")

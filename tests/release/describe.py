@@ -146,7 +146,7 @@ def json_keys():
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder), warnings.catch_warnings():
         warnings.simplefilter("ignore", mcengine.ResultWarning)
         for line in COMMAND_LINES:
-            with open("printed", "w+") as printed, contextlib.redirect_stdout(printed):  # noqa: PTH123
+            with open("printed", "w+", encoding="utf-8") as printed, contextlib.redirect_stdout(printed):  # noqa: PTH123
                 application.main([*shlex.split(line), "--json"], standalone_mode=False)
                 printed.seek(0)
                 found[line] = key_tree(json.load(printed))
@@ -164,7 +164,7 @@ def describe_study(reference):
 
 
 def shipped_studies():
-    specs = (tomllib.loads(path.read_text()) for path in experiments().rglob("*.toml"))
+    specs = (tomllib.loads(path.read_text("utf-8")) for path in experiments().rglob("*.toml"))
     return sorted({spec["study"] for spec in specs if "study" in spec})
 
 

@@ -90,7 +90,7 @@ def of_kernel(name):
 def of_spec(path):
     """Two replications of its last cell, with its own seed."""
     plan = make_request(path).plan
-    study = find(tomllib.loads(path.read_text())["study"])
+    study = find(tomllib.loads(path.read_text("utf-8"))["study"])
     settings = {key: value for key, value in dataclasses.asdict(plan).items() if key in ("fixed", "seed")}
     result = mcengine.run(
         study,
@@ -106,7 +106,11 @@ def of_spec(path):
 
 def specs():
     paths = sorted(experiments().rglob("*.toml"))
-    return [path.relative_to(experiments()).as_posix() for path in paths if "study" in tomllib.loads(path.read_text())]
+    return [
+        path.relative_to(experiments()).as_posix()
+        for path in paths
+        if "study" in tomllib.loads(path.read_text("utf-8"))
+    ]
 
 
 def every_draw():

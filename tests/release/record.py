@@ -40,7 +40,7 @@ def write_sections(path, content):
         f"{json.dumps(section)}: {{\n" + ",\n".join(f" {json.dumps(k)}: {json.dumps(v)}" for k, v in entries.items())
         for section, entries in content.items()
     ]
-    path.write_text("{\n" + "\n},\n".join(sections) + "\n}\n}\n")
+    path.write_text("{\n" + "\n},\n".join(sections) + "\n}\n}\n", "utf-8")
 
 
 def record(folder):

@@ -9,7 +9,7 @@ import pytest
 from mcengine.papers.paper import experiments
 from tests.release import draws
 
-RELEASED = json.loads((Path(__file__).parent / "b77a339" / "draws.json").read_text())
+RELEASED = json.loads((Path(__file__).parent / "b77a339" / "draws.json").read_text("utf-8"))
 SINCE_CHANGED = Path(__file__).parent / "b77a339" / "specs"  # as they were released, and as users have copied them
 
 

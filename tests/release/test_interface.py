@@ -8,7 +8,9 @@ import pytest
 
 from tests.release import describe
 
-RELEASES = {path.parent.name: json.loads(path.read_text()) for path in Path(__file__).parent.glob("*/interface.json")}
+RELEASES = {
+    path.parent.name: json.loads(path.read_text("utf-8")) for path in Path(__file__).parent.glob("*/interface.json")
+}
 POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
 # A corrected wrong result is no break. By this default, one method's NaN biased the others; None is the same without
 # labels.

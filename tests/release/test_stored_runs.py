@@ -46,7 +46,7 @@ def test_a_finished_run_opens_whole_and_reports(stored):
     assert_holds_the_finished_run(mcengine.load(folder / "draws.h5"))
     assert mcengine.load(folder).versions["python"] == "3.11.7"
     assert mcengine.status(folder).merged
-    assert "ends[1]" in mcengine.write_report(folder).read_text()
+    assert "ends[1]" in mcengine.write_report(folder).read_text("utf-8")
 
 
 def test_shards_merge_and_report(stored):
@@ -54,7 +54,7 @@ def test_shards_merge_and_report(stored):
     assert not mcengine.status(folder).missing
     assert_holds_the_finished_run(mcengine.merge(folder))
     assert_holds_the_finished_run(mcengine.load(folder))
-    assert "ends[1]" in mcengine.write_report(folder).read_text()
+    assert "ends[1]" in mcengine.write_report(folder).read_text("utf-8")
 
 
 def test_a_lost_shard_is_named_and_redone(stored):
@@ -97,8 +97,8 @@ def test_a_run_that_called_the_kernels_extends(stored):
 
 @pytest.mark.skipif(sys.version_info[:2] != (3, 11), reason="the release kept only the bytecode of its own Python")
 def test_a_change_to_a_released_runs_study_is_still_refused(stored, tmp_path):
-    source = (HERE / "studies.py").read_text().replace("> 1.5:", "> 1.5 or shift > 9:")
-    (tmp_path / "edited.py").write_text(source)
+    source = (HERE / "studies.py").read_text("utf-8").replace("> 1.5:", "> 1.5 or shift > 9:")
+    (tmp_path / "edited.py").write_text(source, "utf-8")
     edited, folder = runpy.run_path(str(tmp_path / "edited.py"))["walk"], stored("interrupted")
     with pytest.raises(mcengine.InputError, match=r"code has changed \(the study\)"):
         mcengine.run(edited, **WALK, out=folder, jobs=1)

@@ -116,7 +116,7 @@ def test_the_journals_latex_compiles(tmp_path):
     tables = [mcengine.format_table(TABLE, "n", ["test", "alpha"], "latex", booktabs=rules) for rules in (True, False)]
     assert r"\multicolumn{2}{c}{test=b}" in tables[0] and r"\cmidrule(lr){4-5}" in tables[0] and "rule" not in tables[1]
     head = r"\documentclass{article}\usepackage{booktabs}\begin{document}"
-    (tmp_path / "t.tex").write_text("\n".join([head, *tables, r"\end{document}"]))
+    (tmp_path / "t.tex").write_text("\n".join([head, *tables, r"\end{document}"]), "utf-8")
     subprocess.run(["pdflatex", "-halt-on-error", "t.tex"], cwd=tmp_path, capture_output=True, check=True)
 
 

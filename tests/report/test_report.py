@@ -22,7 +22,7 @@ class Page(HTMLParser):
     def __init__(self, path):
         super().__init__()
         self.tags, self.texts, self.sources = set(), [], []
-        self.feed(path.read_text())
+        self.feed(path.read_text("utf-8"))
 
     def handle_starttag(self, tag, attributes):
         self.tags.add(tag)
@@ -56,7 +56,7 @@ def test_the_papers_report_is_self_contained_and_simulates_nothing(tmp_path, cli
     rate = done.cells.query("table == 'section1'").iloc[0]
     assert {f"{rate['value']:.4f}", f"({rate['se']:.4f})"} <= set(page.texts)
     assert {source[1:] for source in page.sources if source[0] == "#"} <= set(
-        re.findall('id="(.*?)"', (tmp_path / "report.html").read_text())
+        re.findall('id="(.*?)"', (tmp_path / "report.html").read_text("utf-8"))
     )
     assert all(
         any(words in text for text in page.texts)
@@ -72,7 +72,7 @@ def test_users_text_stays_text(awkward, tmp_path):
     page = Page(mcengine.write_report(tmp_path))
     assert set(AWKWARD) <= set(page.texts) and "b" not in page.tags and "img" in page.tags
     for text in (
-        (tmp_path / "summary.csv").read_text(),
+        (tmp_path / "summary.csv").read_text("utf-8"),
         mcengine.format_table(awkward.summary(), "name", "output", "csv"),
     ):
         cells = {cell for row in csv.reader(io.StringIO(text)) for cell in row}
@@ -86,18 +86,18 @@ def test_latex_tables_compile(awkward, tmp_path):
     critical = set(RESULTS.glob("critical-values/*.tex"))
     tables = [
         mcengine.format_table(awkward.summary(), "name", "output", "latex"),
-        *(path.read_text() for path in critical),
+        *(path.read_text("utf-8") for path in critical),
         r"\message{PAPERS}",
-        *(path.read_text() for path in set(RESULTS.glob("*/*.tex")) - critical),
+        *(path.read_text("utf-8") for path in set(RESULTS.glob("*/*.tex")) - critical),
     ]
     (tmp_path / "all.tex").write_text(
-        "\\documentclass{article}\\begin{document}\n" + "\n\\newpage\n".join(tables) + "\\end{document}\n"
+        "\\documentclass{article}\\begin{document}\n" + "\n\\newpage\n".join(tables) + "\\end{document}\n", "utf-8"
     )
     done = subprocess.run(
         ["pdflatex", "-halt-on-error", "-interaction=nonstopmode", "all.tex"],
         cwd=tmp_path,
         capture_output=True,
-        text=True,
+        encoding="latin-1",  # pdflatex breaks lines inside characters
     )
     assert len(tables) > 30 and done.returncode == 0, done.stdout[-1500:]
     assert not re.findall(r"Overfull \\[hv]box \(\d{2,}.*", done.stdout.split("PAPERS")[1])
@@ -123,7 +123,7 @@ def test_a_wide_table_is_cut_between_its_groups_and_loses_nothing():
 
 def test_the_report_names_the_machines(tmp_path):
     result = mcengine.run(lambda rng: {"x": rng.random()}, replications=3, jobs=1, out=tmp_path)
-    assert result.machines[0] in mcengine.write_report(tmp_path).read_text()
+    assert result.machines[0] in mcengine.write_report(tmp_path).read_text("utf-8")
 
 
 @pytest.mark.parametrize("names", [("mu", "se_ratio"), ("cell", "replication"), ("grid_size", "label")], ids="-".join)
@@ -144,7 +144,7 @@ def test_the_report_guesses_no_role_from_a_name(tmp_path):
         return {name: {"a": rng.random(), "b": rng.random()} for name in ("est", "true")}
 
     mcengine.run(study, replications=5, jobs=1, out=tmp_path)
-    page = mcengine.write_report(tmp_path).read_text()
+    page = mcengine.write_report(tmp_path).read_text("utf-8")
     assert "The methods compared" not in page and "--estimate NAME" in page
 
 

@@ -32,7 +32,8 @@ def test_another_process_loads_a_building_block_for_another_kernel(tmp_path):
         "@inlined\ndef double(x): return 2 * x\n"
         "@kernel\ndef first(x): return double(x) + 1\n"
         "@kernel\ndef second(x): return double(x) + 2\n"
-        "print(globals()[sys.argv[1]](3.0), len(double.stats.cache_hits))\n"
+        "print(globals()[sys.argv[1]](3.0), len(double.stats.cache_hits))\n",
+        "utf-8",
     )
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path), "NUMBA_DISABLE_JIT": "0"}
     commands = [[sys.executable, tmp_path / "blocks.py", name] for name in ("first", "second")]

@@ -158,7 +158,7 @@ def test_doubts_are_said_at_the_fit_and_at_each_use(result):
 
 def test_far_levels_that_cross_do_not_move_the_usual_ones(student, tmp_path):
     student.save(tmp_path / "t.json")
-    record = json.loads((tmp_path / "t.json").read_text())
+    record = json.loads((tmp_path / "t.json").read_text("utf-8"))
     for row in record["laws"][0]["coefficients"][:10]:
         row[1] = 0.0
     crossed = ResponseSurface(record)
@@ -190,7 +190,7 @@ def test_critical_values_of_something_else_are_said(result, student):
 
 
 def test_saving_does_not_overwrite_other_code(student, tmp_path):
-    (tmp_path / "study.py").write_text("x = 1")
+    (tmp_path / "study.py").write_text("x = 1", "utf-8")
     with pytest.raises(InputError, match="would be overwritten"):
         student.save(tmp_path / "study.py")
     for _ in range(2):
@@ -223,7 +223,7 @@ def test_files_give_the_same_numbers_and_text_stays_text(tmp_path):
     assert json.loads(printed) == [*expected, "awkward", 1]
     with pytest.raises(InputError, match="give text, one of"):
         surface.p_value(1, n=20, grid_alpha=1)
-    (tmp_path / "shipped.json").write_text((tmp_path / "shipped.json").read_text()[:-200])
+    (tmp_path / "shipped.json").write_text((tmp_path / "shipped.json").read_text("utf-8")[:-200], "utf-8")
     with pytest.raises(InputError, match="not a whole response surface"):
         ResponseSurface.load(tmp_path / "shipped.json")
 
