@@ -234,7 +234,8 @@ def test_command_line(levels, tmp_path, cli):
 
 def test_the_listed_errata_are_the_statistics_that_contradict_their_counts():
     paper, wrong = PAPERS["granger-white-kamstra"], set()
-    printed = paper.printed(paper.tables[0]) | paper.printed(paper.tables[1])
+    tables = [table for table in paper.tables if table.listed_as in ("table1", "table2")]
+    printed = {cell: text for table in tables for cell, text in paper.printed(table).items()}
     for (row, column), text in printed.items():
         if column.startswith("lih"):
             counts = [float(printed[row, f"{part}{column[3:]}"]) for part in ("low", "in", "high")]
