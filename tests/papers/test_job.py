@@ -1,6 +1,7 @@
 """Many tables as one job."""
 
 import contextlib
+import json
 import os
 
 import numpy as np
@@ -16,18 +17,21 @@ from mcengine.papers.reproduction import requests_for
 
 TARGETS = ["hansen-timmermann/table1", "hansen-timmermann/table2", "hansen-timmermann/section1", "flavin/table2"]
 QUICK = {"replications": 3000, "progress": False}
+LAST_RUN = "last-run.json"  # lists the tables of the latest command only
 
 
 def files(folder):
-    return {path.relative_to(folder).as_posix(): path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+    found = {path.relative_to(folder).as_posix(): path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+    return found | {LAST_RUN: json.loads(found[LAST_RUN])}
 
 
 @pytest.fixture(scope="module")
 def alone(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("alone")
+    folder, recomputed = tmp_path_factory.mktemp("alone"), {}
     for target in TARGETS:
         mcengine.reproduce(target, out=folder, jobs=1, **QUICK)
-    return files(folder)
+        recomputed |= files(folder)[LAST_RUN]
+    return files(folder) | {LAST_RUN: recomputed}
 
 
 @pytest.mark.parametrize("jobs", [1, 3])
