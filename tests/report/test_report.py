@@ -50,7 +50,13 @@ def test_the_papers_report_is_self_contained_and_simulates_nothing(tmp_path, cli
     page = Page(tmp_path / "report.html")
     assert "img" in page.tags and not page.tags & {"script", "link"}
     assert all(source.startswith(("data:", "#")) for source in page.sources)
-    assert page.texts[page.texts.index("Flavin") :][1:6] == ["4", "2", "0", "0", "9"]
+    assert page.texts[page.texts.index("Flavin", page.texts.index("Cells that agree")) :][1:6] == [
+        "4",
+        "2",
+        "0",
+        "0",
+        "9",
+    ]
     at = page.texts.index("0.387")
     assert page.texts[at + 1 : at + 5] == ["printed", "0.620", "0.150", "E"]
     rate = done.cells.query("table == 'section1'").iloc[0]
