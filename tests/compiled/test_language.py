@@ -9,6 +9,7 @@ import pytest
 import mcengine
 from mcengine import StudyError
 from tests.compiled.twin import assert_twins_agree, compiled_rows, define
+from tests.speed import slow_for
 
 DATA = np.random.default_rng(0).normal(size=(12, 3))
 
@@ -311,7 +312,18 @@ PROGRAMS = {
 }
 
 
-@pytest.mark.parametrize("name", PROGRAMS)
+@pytest.mark.parametrize(
+    "name",
+    slow_for(
+        PROGRAMS,
+        "comprehensions and matrices",
+        "lists that helpers change, and lists that differ by lane",
+        "many temporary arrays beside a list of them",
+        "dicts with numbered keys, and spread arguments",
+        "least squares",
+        "time-series fits",
+    ),
+)
 def test_compiled_code_means_what_python_means(name):
     # The ARCH fit stops within 1e-6 standard errors of its optimum.
     function = study_of(PROGRAMS[name])

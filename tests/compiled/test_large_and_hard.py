@@ -4,13 +4,14 @@ import numpy as np
 import pytest
 
 from tests.compiled.twin import assert_twins_agree, define, program_for, rows_of
+from tests.speed import quick_for
 
 
 def study_of(*lines):
     return define("def study(rng, n):\n    " + "\n    ".join(lines))
 
 
-@pytest.mark.parametrize("small", ["0.0", "1e-11"])
+@pytest.mark.parametrize("small", quick_for(["0.0", "1e-11"], "0.0"))
 def test_solvers_pivot_in_each_lane_without_lapack(small):
     """Each lane has its large elements on another permutation, so the diagonal is no pivot."""
     function = study_of(
@@ -43,7 +44,7 @@ def test_least_squares_of_deficient_rank_and_of_poor_scale():
     assert {row["rank"] for row in assert_twins_agree(function, rtol=1e-6, atol=1e-7, n=200)} == {4, 5}
 
 
-@pytest.mark.parametrize("length", ["n", "n - rng.integers(3)"])
+@pytest.mark.parametrize("length", quick_for(["n", "n - rng.integers(3)"], "n"))
 def test_large_arrays(length):
     function = study_of(
         f"k = {length}",

@@ -50,6 +50,7 @@ GRID = {"rho": [0.0, 0.5], "law": ["normal", "t"]}
 SPEC = 'replications = 203\n[grid]\nrho = [0.0, 0.5]\nlaw = ["normal", "t"]'
 
 
+@pytest.mark.slow
 def test_any_workers_shards_and_extensions_give_the_same_bytes_from_one_compilation(tmp_path):
     spec, env = study_file(tmp_path, WALK, SPEC), {"NUMBA_CACHE_DIR": tmp_path / "cache"}
     for out, *options in [

@@ -11,6 +11,7 @@ from scipy import stats
 import mcengine
 from mcengine.simd.library.stream import Stream
 from tests.compiled.twin import assert_twins_agree, define
+from tests.speed import quick_for
 from tests.statistical import Z, assert_rate
 
 LAWS = {
@@ -63,7 +64,7 @@ def draws_of(call, cells):
     return mcengine.run(mcengine.Study(function, compiled=True), grid, replications=10_000, jobs=1).draws("x")
 
 
-@pytest.mark.parametrize("call", LAWS)
+@pytest.mark.parametrize("call", quick_for(LAWS, "random()", "normal(a, b)", "standard_t(a)", "gamma(a, b)"))
 def test_continuous_laws(call):
     for law, draws in zip(LAWS[call].values(), draws_of(call, LAWS[call]), strict=True):
         u = law.cdf(draws[:1000])
@@ -74,7 +75,7 @@ def test_continuous_laws(call):
             assert abs(np.corrcoef(first.ravel(), second.ravel())[0, 1]) < Z / np.sqrt(first.size)
 
 
-@pytest.mark.parametrize("call", COUNTS)
+@pytest.mark.parametrize("call", quick_for(COUNTS, "poisson(a)", "choice(a)"))
 def test_counts(call):
     for law, draws in zip(COUNTS[call].values(), draws_of(call, COUNTS[call]), strict=True):
         assert (law.pmf(np.unique(draws)) > 0).all()
@@ -90,15 +91,19 @@ def rows_from(expression, replications=48_000):
 
 @pytest.mark.parametrize(
     "expression",
-    [
+    quick_for(
+        [
+            "x = rng.permutation(4)",
+            "x = rng.permutation([0, 1, 2, 3])",
+            "x = rng.permutation(np.outer([1, 2], np.arange(4)), axis=1)[0]",
+            "x = rng.permuted(np.tile(np.arange(4), (2, 1)), axis=1)[1]",
+            "x = np.arange(4); rng.shuffle(x)",
+            "x = list(range(4)); rng.shuffle(x)",
+            "x = rng.choice(np.arange(4), (2, 2), replace=False).ravel()",
+        ],
         "x = rng.permutation(4)",
-        "x = rng.permutation([0, 1, 2, 3])",
-        "x = rng.permutation(np.outer([1, 2], np.arange(4)), axis=1)[0]",
-        "x = rng.permuted(np.tile(np.arange(4), (2, 1)), axis=1)[1]",
         "x = np.arange(4); rng.shuffle(x)",
-        "x = list(range(4)); rng.shuffle(x)",
-        "x = rng.choice(np.arange(4), (2, 2), replace=False).ravel()",
-    ],
+    ),
 )
 def test_every_order_is_as_likely(expression):
     orders = np.array(list(itertools.permutations(range(4))))
@@ -111,13 +116,20 @@ def test_weighted_choices_without_replacement_are_successive_draws():
     assert_rate((rows[:, None] == pairs).all(axis=2), p[pairs[:, 0]] * p[pairs[:, 1]] / (1 - p[pairs[:, 0]]))
 
 
-@pytest.mark.parametrize("cov", [[[2, -0.9, 0], [-0.9, 1, 0.3], [0, 0.3, 4]], [[1, 1, 2], [1, 1, 2], [2, 2, 5]]])
+@pytest.mark.parametrize(
+    "cov",
+    [
+        [[2, -0.9, 0], [-0.9, 1, 0.3], [0, 0.3, 4]],
+        pytest.param([[1, 1, 2], [1, 1, 2], [2, 2, 5]], marks=pytest.mark.slow),
+    ],
+)
 def test_multivariate_normal(cov):
     rows = rows_from(f"x = rng.multivariate_normal([1, 2, 3], {cov}, size=2)[1] - [1, 2, 3]")
     for weights in np.array([[1, 0, 0], [0, 1, 0], [0, 0, 1], [1, 1, 0], [1, 0, -1], [0, 1, 1]]):
         assert stats.kstest(rows @ weights, stats.norm(0, np.sqrt(weights @ cov @ weights)).cdf).pvalue > 1e-4
 
 
+@pytest.mark.slow
 def test_dirichlet_and_multinomial():
     shares, counts = (
         rows_from("x = rng.dirichlet([0.3, 1, 4])"),

@@ -7,6 +7,7 @@ from scipy import special, stats
 import mcengine
 from mcengine.simd.library import families, vocabulary
 from tests.compiled.twin import assert_twins_agree, define
+from tests.speed import quick_for
 
 POINTS = np.array([-np.inf, -30, -1.5, 0, 1e-5, 0.025, 0.5, 0.975, 1, 2.5, 7, 40, 300, np.inf, np.nan])
 SHAPES = np.array([-1, 0, 0.5, 1, 2, 7, 300])
@@ -28,7 +29,7 @@ def test_the_laws_that_are_computed_here_are_all_tested():
     assert families.CONTINUOUS.keys() <= LAWS.keys() and families.DISCRETE.keys() == {"binom", "poisson"}
 
 
-@pytest.mark.parametrize("name", LAWS)
+@pytest.mark.parametrize("name", quick_for(LAWS, "t"))
 def test_continuous_laws(name):
     values = [f"stats.{name}.{method}(x, {LAWS[name]})" for method in ("cdf", "sf", "ppf", "isf", "logcdf")]
     values += [f"law.{method}(0.1 + x if abs(x) < np.inf else 0.3)" for method in ("pdf", "logpdf")]
@@ -38,7 +39,9 @@ def test_continuous_laws(name):
     )
 
 
-@pytest.mark.parametrize("law", ["binom(a, b / 2)", "binom(n=a, p=0.3, loc=1)", "poisson(a)", "geom(b / 2)"])
+@pytest.mark.parametrize(
+    "law", quick_for(["binom(a, b / 2)", "binom(n=a, p=0.3, loc=1)", "poisson(a)", "geom(b / 2)"], "poisson(a)")
+)
 def test_discrete_laws(law):
     values = ", ".join(f"law.{method}(x if x < np.inf else 3)" for method in ("cdf", "sf", "pmf", "logpmf", "ppf"))
     twins_agree([PICKED, f"law = stats.{law}", f"return {{'v': [{values}]}}"])
@@ -49,7 +52,7 @@ def test_moments_and_intervals():
     twins_agree([PICKED, "law = stats.gamma(a, scale=2)", f"return {{'v': [{values}]}}"], count=30)
 
 
-@pytest.mark.parametrize("name", [*families.DRAWS, "pareto"])
+@pytest.mark.parametrize("name", quick_for([*families.DRAWS, "pareto"], "norm", "t", "pareto"))
 def test_scipys_draws_replay(name):
     shapes = {"binom": "9, 0.3, ", "nbinom": "9, 0.3, ", "bernoulli": "0.3, ", "geom": "0.3, "}.get(name)
     shapes = shapes or "3, " * getattr(stats, name).numargs

@@ -6,6 +6,7 @@ import pytest
 
 import mcengine
 from mcengine import InputError, ResultWarning
+from tests.speed import quick_for
 
 DELIMITERS = [",", ";", "\t", "|"]
 
@@ -21,7 +22,7 @@ def read(tmp_path):
     return call
 
 
-@pytest.mark.parametrize("rows", [120, 2600])
+@pytest.mark.parametrize("rows", quick_for([120, 2600], 120))
 @pytest.mark.parametrize("mark", ".,")
 @pytest.mark.parametrize("delimiter", DELIMITERS)
 def test_small_whole_numbers_show_that_a_mark_parts_thousands(read, rng, delimiter, mark, rows):

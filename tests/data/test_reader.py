@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 import mcengine
 from mcengine import InputError, ResultWarning
 from mcengine.engine.planning.request import make_request
+from tests.speed import quick_for
 from tests.strategies import several
 
 DAYS = pd.bdate_range("2019-12-20", periods=30)
@@ -266,7 +267,7 @@ def garbled(draw, text, alphabet):
 FILE_WORDS = [*',;\t"\n\r -/.:%(e0²٣\0', "", "9999", "NA", "Q1", "1e999", "date", "Transform:", "00/00/00", "price"]
 
 
-@pytest.mark.parametrize("form", FORMS)
+@pytest.mark.parametrize("form", quick_for(FORMS, "tabs", "semicolons", "quoted thousands", "titles"))
 @given(data=st.data(), others=st.booleans())
 def test_any_file_gives_a_table_or_a_clear_error(scratch, form, data, others):
     text = FORMS[form] if isinstance(FORMS[form], str) else "\n".join(FORMS[form][:14])

@@ -75,9 +75,9 @@ def test_a_crash_fails_its_replication_alike_on_workers_shards_and_one_core(tmp_
         pytest.param("ctypes.PyDLL(None).sleep(1000)", "TimedOut", marks=needs("POSIX", "the C library's sleep")),
     ],
 )
-def test_other_ends_and_timeouts(tmp_path, action, words):
+def test_other_ends_and_timeouts(tmp_path, cli, action, words):
     spec, victims = deadly_spec(tmp_path, action, victims=1)
-    status, _, err = call("run", spec, "--out", tmp_path / "run", "--jobs", 1, "--timeout", 1)
+    status, _, err = cli("run", spec, "--out", tmp_path / "run", "--jobs", 1, "--timeout", 1)
     assert status == 0, err
     assert_only_these_failed(tmp_path / "run", victims, words)
 
@@ -101,12 +101,10 @@ def test_compiling_is_not_on_the_replications_clock(tmp_path):
 
 
 @SIGNALS
-def test_a_watched_process_killed_from_outside_is_no_failure(tmp_path):
+def test_a_watched_process_killed_from_outside_is_no_failure(tmp_path, cli):
     mark = str(tmp_path / "killed")
     once = f"os.path.exists({mark!r}) or (os.mkdir({mark!r}), os.kill(os.getpid(), 9))"
-    status, _, err = call(
-        "run", deadly_spec(tmp_path, once)[0], "--out", tmp_path / "run", "--jobs", 1, "--timeout", 60
-    )
+    status, _, err = cli("run", deadly_spec(tmp_path, once)[0], "--out", tmp_path / "run", "--jobs", 1, "--timeout", 60)
     assert status == 0 and "a worker died" in err
     assert mcengine.load(tmp_path / "run").failures().empty
 
@@ -155,12 +153,12 @@ def study(rng, limit):
 """
 
 
-def test_warnings_are_counted_stored_and_shown_once(tmp_path):
+def test_warnings_are_counted_stored_and_shown_once(tmp_path, cli):
     spec = study_file(tmp_path, NOISY, "replications = 200\n[grid]\nlimit = [0.0, 0.3, 0.6]")
     status, _, err = call("run", spec, "--out", tmp_path / "two", "--jobs", 2)
     assert status == 0 and len(err.splitlines()) == 3 and err.count("ConvergenceWarning") == 1, err
     for options in (("--shard", "1/3"), ("--replications", 150), ()):
-        assert call("run", spec, "--out", tmp_path / "parts", "--jobs", 1, *options)[0] == 0
+        assert cli("run", spec, "--out", tmp_path / "parts", "--jobs", 1, *options)[0] == 0
     assert contents(tmp_path / "two") == contents(tmp_path / "parts")
     result = mcengine.load(tmp_path / "two")
     found, u = result.warnings(), result.draws("u")

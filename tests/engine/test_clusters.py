@@ -74,6 +74,7 @@ def test_dask_workers_need_no_files_and_one_may_die(dask, spec, tmp_path, unbrok
 
 
 @OWN_IDS
+@pytest.mark.slow
 def test_a_single_dask_thread_still_does_the_work(dask, spec, tmp_path, unbroken):
     address, _, workers = dask
     workers[0].kill()
@@ -153,6 +154,7 @@ def slurm(monkeypatch):
 
 
 @SLURM
+@pytest.mark.slow
 def test_slurm_runs_the_array_and_then_the_merge(slurm, tmp_path, unbroken):
     awkward = tmp_path / 'it\'s a $(touch pwned); `x` "run"'
     spec, out = write_study(awkward), awkward / "out 50%j"
@@ -260,6 +262,7 @@ def test_bad_cluster_options(spec, tmp_path, refused, arguments, words):
     assert words in refused(*arguments, spec, "--out", tmp_path / "run")
 
 
+@pytest.mark.slow
 def test_dask_threads_share_no_global_generator_and_survive_a_timeout(tmp_path):
     import distributed
 
@@ -279,6 +282,7 @@ def test_dask_threads_share_no_global_generator_and_survive_a_timeout(tmp_path):
     assert np.array_equal(timed[~np.isnan(timed)], threaded[~np.isnan(timed)]) and np.isnan(timed).sum() < 20
 
 
+@pytest.mark.slow
 def test_a_compiled_study_runs_on_dask(dask, tmp_path):
     study = mcengine.Study(lambda rng, mean: {"x": rng.normal(mean)}, compiled=True)
     there, here = (

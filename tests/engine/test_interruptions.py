@@ -9,6 +9,7 @@ import pytest
 
 import mcengine
 from tests.engine.processes import TOTAL, call, calls_in, contents, finish, is_gone, pieces, start, wait_for
+from tests.speed import quick_for
 from tests.systems import SIGNALS, needs
 
 SLOW = {"PAUSE": 0.01}
@@ -31,7 +32,7 @@ def resume(spec, tmp_path, cli, monkeypatch, unbroken, unchecked):
     return check
 
 
-@pytest.mark.parametrize("jobs", [1, 2])
+@pytest.mark.parametrize("jobs", quick_for([1, 2], 2))
 @pytest.mark.parametrize(
     ("name", "group", "expected"),
     [("SIGINT", True, 130), ("SIGTERM", False, 143), ("SIGTERM", True, 143), ("SIGKILL", False, -9)],

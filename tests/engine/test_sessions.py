@@ -18,6 +18,7 @@ from mcengine import InputError, Unfinished
 from mcengine.engine.execution import cluster as dask_side
 from mcengine.engine.execution import pool
 from tests.engine.processes import is_gone, wait_for
+from tests.speed import slow_for
 from tests.systems import needs
 
 LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
@@ -31,7 +32,7 @@ def cluster():
         yield started
 
 
-@pytest.fixture(params=["one", "two", "sent", "dask"])
+@pytest.fixture(params=slow_for(["one", "two", "sent", "dask"], "dask"))
 def workers(request, monkeypatch):
     if request.param == "dask":
         return {"scheduler": request.getfixturevalue("cluster").scheduler_address}
@@ -94,6 +95,7 @@ def test_a_spec_runs_its_helpers_as_they_are_now(spec):
     np.testing.assert_allclose(mcengine.run(spec, jobs=1, fixed={"n": 2}).draws("mean"), 10 * before)
 
 
+@pytest.mark.slow
 def test_what_cannot_be_sent_to_a_cluster_is_found(cluster, monkeypatch):
     monkeypatch.setattr(np, "own_level", 5, raising=False)
     with pytest.raises(InputError, match="not the same on the cluster as here"):
@@ -177,6 +179,7 @@ def test_a_file_counts_after_a_pilot_run_too(tmp_path):
 
 
 @needs("Linux", "the counters of the loopback interface")
+@pytest.mark.slow
 def test_the_data_go_to_a_dask_worker_once(cluster):
     data = np.random.default_rng(0).random(1_000_000)
 

@@ -55,6 +55,7 @@ def assert_identical(found, expected):
 
 
 @given(VALUES, ARRAYS)
+@pytest.mark.slow
 def test_fixed_parameters_come_back_from_the_folder_as_they_were(value, array):
     fixed = {"value": value, "array": array}
     with tempfile.TemporaryDirectory() as folder:
@@ -70,6 +71,7 @@ def test_awkward_fixed_parameters_come_back_as_they_were(tmp_path, value):
 
 
 @given(st.one_of([st.lists(kind, min_size=1, max_size=4, unique=True) for kind in KINDS]))
+@pytest.mark.slow
 def test_grid_values_come_back_from_the_folder_with_their_own_draws(values):
     with tempfile.TemporaryDirectory() as folder:
         draws = run(anything, folder, {"value": values}, replications=2).draws("x")
@@ -85,6 +87,7 @@ def test_grid_values_come_back_from_the_folder_with_their_own_draws(values):
     st.integers(10, 260),
     st.integers(1, 6).flatmap(lambda count: st.permutations(range(count))),
 )
+@pytest.mark.slow
 def test_shards_of_any_plan_in_any_order_do_it_once_and_merge_to_the_unsharded_file(study, cells, size, order):
     plan = {"grid": {"shift": range(cells)}, "replications": size, "jobs": 1}
     with tempfile.TemporaryDirectory() as folder:

@@ -137,6 +137,7 @@ def test_simulated_paths_follow_their_own_forecasts(rng, scheme):
     assert_mean(np.ravel(transforms) < 0.01, 0.01)
 
 
+@pytest.mark.slow
 def test_standard_errors_match_the_spread_of_estimates(rng):
     model = EWMA("t")
     fits = [model.fit(y) for y in model.simulate(rng, 100, 4000, {"A": 0.02, "nu": 6})]

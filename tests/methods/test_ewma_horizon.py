@@ -31,6 +31,7 @@ def test_with_constant_variance_the_square_root_rule_is_right(returns):
     np.testing.assert_allclose(days["pit"], stats.norm.cdf(days["return"] / days["volatility"]), atol=Z * 0.5e-3)
 
 
+@pytest.mark.slow
 def test_the_standard_errors_are_the_spread_over_seeds(returns):
     options = {"parameters": {"A": 0.05}, "horizon": 5, "simulations": 10_000, "jobs": 1}
     found = pd.DataFrame([mcengine.ewma(returns, "t5", seed=seed, **options).tomorrow for seed in range(200)])

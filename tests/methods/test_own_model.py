@@ -89,6 +89,7 @@ def test_in_sample_the_ar_statistic_at_two_horizons_is_zero(rng):
     assert (found.statistic, found.p_verdict) == (0, 1) and "raise the horizon" in found.verdict
 
 
+@pytest.mark.slow
 def test_in_sample_the_statistic_is_the_twins_and_its_law_holds_the_size(rng):
     series = kernels.simulate_ar(rng, 200, 100, [0.5])
     tests = [mcengine.revision(y, "ar", in_sample=True, level=0.1, simulations=19, jobs=1) for y in series]

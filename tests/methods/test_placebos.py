@@ -21,6 +21,7 @@ def drifting(rng, rows=400):
 
 
 @pytest.mark.filterwarnings("ignore::mcengine.ResultWarning")
+@pytest.mark.slow
 def test_noise_gets_no_credit_for_a_drifting_mean(rng):
     found = [mcengine.split(drifting(rng), persistent(rng.normal(size=400)), **QUICK) for _ in range(40)]
     assert sum(one.p_adjusted <= 0.05 for one in found) > 12  # so the design is a hard one

@@ -50,6 +50,7 @@ def test_a_simulated_p_values_error_counts_only_the_statistics_that_exist():
     assert p_value_and_se(80.0, simulated) == pytest.approx((0.2, np.sqrt(0.2 * 0.8 / 99)))
 
 
+@pytest.mark.slow
 def test_a_users_adjusted_p_value_refits_every_simulated_series(rng):
     def statistic(y):
         """With an AR(1) fitted to 60 values; the forecasts at two horizons span a constant and one lag."""
@@ -111,6 +112,7 @@ def test_garch_null_statistics_equal_simulating_fitting_and_testing_in_turn():
         np.testing.assert_allclose(found, [twins.garch_f(y, p, 600, 3, 1.3) for p in (theta, refit)], rtol=1e-4)
 
 
+@pytest.mark.slow
 def test_resampled_errors_keep_the_size_when_tails_are_fat(rng):
     y = np.array([twins.arch_path(rng.standard_t(6, 1000) / np.sqrt(1.5), 0.5, [0.4], [0.0]) for _ in range(1000)])
     sizes = [

@@ -118,6 +118,7 @@ def test_the_bootstrap_repairs_the_size_with_a_persistent_endogenous_predictor()
 
 
 @pytest.mark.parametrize(("horizon", "lags"), [(1, 2), (3, 0)])
+@pytest.mark.slow
 def test_the_bootstrap_with_own_lags_and_overlapping_errors(rng, horizon, lags):
     p_values = []
     for seed in range(300):

@@ -52,6 +52,7 @@ def test_clustering_is_hypergeometric(rng):
         assert clustering_p_value(hits) == pytest.approx(stats.hypergeom.sf(pairs - 1, 300, k, k - 1))
 
 
+@pytest.mark.slow
 def test_a_wrong_hit_rate_is_not_called_dependence(rng):
     tests = [
         mcengine.backtest(rng.normal(size=1000), np.full(1000, stats.norm.isf(0.03)), 0.01, **QUICK)["var"]
@@ -217,6 +218,7 @@ def test_the_bounds_verdict_is_exact_at_the_rho_that_a_rational_long_rate_reveal
 
 
 @pytest.mark.filterwarnings("ignore::mcengine.ResultWarning")
+@pytest.mark.slow
 def test_noise_in_the_short_rate_does_not_pass_for_low_persistence(rng):
     p_values = []
     for _ in range(60):
@@ -271,6 +273,7 @@ def test_a_trend_in_the_benchmark_hides_no_predictor(rng):
     assert (found.p_verdict, found.verdict_samples) == (1 / 500, 499)
 
 
+@pytest.mark.slow
 def test_a_rare_dummy_holds_its_size(rng):
     dummy = np.arange(150) == 5
     p_values = [mcengine.split(rng.normal(size=150), dummy, simulations=39, jobs=1).p_verdict for _ in range(150)]

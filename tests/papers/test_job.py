@@ -65,6 +65,7 @@ def test_tables_that_read_the_same_draws_are_simulated_once(tmp_path, targets):
     assert tables._originals(works) == {targets[1]: works[0]}
 
 
+@pytest.mark.slow
 def test_the_work_of_a_dead_worker_is_redone(tmp_path, alone, monkeypatch):
     monkeypatch.setattr(tables, "_compute", lambda *_: os._exit(1))
     with pytest.warns(mcengine.ResultWarning, match="a worker died"):

@@ -83,6 +83,7 @@ def test_finite_sample_size_is_nominal_for_independent_predictors():
     assert abs(rate["value"] - 0.05) < Z * rate["se"]
 
 
+@pytest.mark.slow
 def test_the_adjusted_test_takes_the_limit_law_of_its_own_design(tmp_path):
     cells = mcengine.reproduce("hansen-timmermann/finite_sample", out=tmp_path, replications=2000, jobs=1).cells
     sizes = cells[cells["row"].str.fullmatch("iid .* n=1000 c=0") & (cells["column"] == "adjusted")]

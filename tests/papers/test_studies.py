@@ -74,6 +74,7 @@ def test_recursive_forecasts_are_the_papers_standardised_statistic():
     np.testing.assert_allclose([found["middle"], found["maximum"]], [path[:, 40], path.max(axis=1)])
 
 
+@pytest.mark.slow
 def test_a_block_of_bootstrap_tests_has_the_law_of_single_ones(rng):
     design = {"n": 60, "c": 2.0, "persistence": 0.95, "correlation": -0.9, "bootstrap": 19}
     block = bootstrap_tests.function(rng, 1003, **design)

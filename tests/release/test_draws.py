@@ -8,13 +8,14 @@ import pytest
 
 from mcengine.papers.paper import experiments
 from tests.release import draws
+from tests.speed import quick_for
 
 RELEASED = json.loads((Path(__file__).parent / "b77a339" / "draws.json").read_text("utf-8"))
 SINCE_CHANGED = Path(__file__).parent / "b77a339" / "specs"  # as they were released, and as users have copied them
 
 
 @pytest.mark.parametrize("kind", ["plain", "compiled"])
-@pytest.mark.parametrize("call", RELEASED["compiled"])
+@pytest.mark.parametrize("call", quick_for(RELEASED["compiled"], "random(", "standard_t(4.5, ", "integers(7, "))
 def test_samplers(kind, call):
     np.testing.assert_allclose(draws.of_sampler(call, kind == "compiled"), RELEASED[kind][call], rtol=1e-12)
 

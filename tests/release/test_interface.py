@@ -86,6 +86,7 @@ def missing_keys(released, now, path):
             yield f"{path}.{key}"
 
 
+@pytest.mark.slow
 def test_commands_keep_their_json_keys():
     now = describe.json_keys()
     for released in RELEASES.values():
