@@ -233,6 +233,7 @@ def study(rng):
         run_compiled("def study(rng):\n    return {'a': 1, 'b': 2} if rng.random() < 0.5 else {'a': 1}")
 
 
+@pytest.mark.slow
 def test_a_study_in_a_timed_cell():
     cell = "%%time\n@mcengine.study(compiled=True)\ndef study(rng):\n    return {'x': 2.5}\n"
     script = f"""

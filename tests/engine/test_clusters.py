@@ -240,6 +240,7 @@ def test_a_dry_run_counts_what_is_left_and_writes_nothing(tmp_path, monkeypatch)
 
 
 @SHELL
+@pytest.mark.slow
 def test_slurm_scripts_run_without_slurm(spec, tmp_path, unbroken):
     jobs = mcengine.slurm(spec, out=tmp_path / "a b'c", shards=2)
     for script, task in ((jobs.array_script, "1"), (jobs.array_script, "0"), (jobs.merge_script, "")):

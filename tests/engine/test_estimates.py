@@ -28,6 +28,7 @@ def draws_and_failures(draw):
 
 
 @given(draws_and_failures(), st.lists(st.floats(0.001, 0.999), min_size=1, max_size=4))
+@pytest.mark.slow
 def test_means_and_quantiles_are_numpys_of_the_replications_that_did_not_fail(sample, probabilities):
     values, failed = sample
     result, kept = stored(x=values, other=np.where(failed, np.nan, 0)), values[~failed]
@@ -50,6 +51,7 @@ def test_an_interval_covers_its_ends():
     assert result.coverage("low", "high", 1)["value"].item() == 3 / 5
 
 
+@pytest.mark.slow
 def test_the_summary_made_while_merging_is_that_of_the_stored_draws(rng):
     x = 1e9 + rng.normal(size=150_000)  # several stretches, and a mean that would cancel a sum of squares
     x[70_000:140_000] = np.nan

@@ -197,6 +197,7 @@ def test_shards_do_not_follow_the_grids_rhythm():
     assert 0.4 < np.mean([span.cell % 2 for span in Shard(0, 2).spans(manifest)]) < 0.6
 
 
+@pytest.mark.slow
 def test_a_shard_whose_only_replication_fails_is_stored(tmp_path):
     for index in range(30):
         mcengine.run_shard(fragile, (index, 30), out=tmp_path, replications=30, jobs=1)

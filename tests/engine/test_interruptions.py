@@ -101,6 +101,7 @@ def test_a_damaged_piece_is_named_and_redone(spec, tmp_path, cli, refused, resum
 
 
 @pytest.mark.filterwarnings("ignore::mcengine.ResultWarning")
+@pytest.mark.slow
 def test_no_flipped_byte_of_the_merged_file_changes_a_result_in_silence(spec, tmp_path, unbroken):
     out = tmp_path / "run"
     result = mcengine.run(spec, out=out, jobs=1)

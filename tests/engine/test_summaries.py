@@ -24,6 +24,11 @@ def run(study, grid=None, **options):
     return mcengine.run(study, grid, **{"replications": 2000, "jobs": 1} | options)
 
 
+@pytest.fixture(scope="module")
+def small():
+    return run(estimator, {"truth": [0, 1]}, replications=10)
+
+
 @pytest.fixture(scope="module", params=[False, True], ids=["independent", "common"])
 def copies(request):
     """150 independent repetitions of one experiment."""
@@ -88,9 +93,9 @@ def test_target_standard_error(tmp_path):
         (lambda r: mcengine.format_table(r.grid, columns="truth"), "name the one to show"),
     ],
 )
-def test_bad_summaries(call, words):
+def test_bad_summaries(small, call, words):
     with pytest.raises(InputError, match=words):
-        call(run(estimator, {"truth": [0, 1]}, replications=10))
+        call(small)
 
 
 def test_tables_put_each_number_in_its_place():

@@ -148,6 +148,7 @@ def test_all_hits_and_far_tails():
     )
 
 
+@pytest.mark.slow
 def test_a_million_days(rng):
     y = rng.normal(size=10**6)
     found = one(y, np.full(10**6, stats.norm.isf(0.01)), 0.01, simulations=999)

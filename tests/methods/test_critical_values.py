@@ -25,6 +25,7 @@ def literal_limit(rng, size, scheme, split, n=2000):
 
 @pytest.mark.parametrize("split", [0.15, 0.5, 0.8])
 @pytest.mark.parametrize("scheme", SCHEMES)
+@pytest.mark.slow
 def test_kernels_have_the_law_of_real_forecasts(rng, scheme, split):
     ours, literal = kernels.nested_limit(rng, 200_000, scheme, split), literal_limit(rng, 5000, scheme, split)
     for test in TESTS:
@@ -107,6 +108,7 @@ def test_tables_are_written_from_stored_draws(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_against_mccracken_and_clark_mccracken(external, rng):
     """Their tables come from 5,000 paths each; a handful of 1,000 entries may be misprints."""
     published = pd.concat(

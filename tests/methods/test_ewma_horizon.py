@@ -70,7 +70,7 @@ def slow_sums(rng, scheme, y, parameters, days, paths=200_000):
     [
         ("t", {"A": 0.2, "nu": 6}),
         ("skew-laplace", {"w": 0.2, "p": 0.45}),
-        ("dynamic-skew-laplace", {"w": 0.2, "b": 0.1}),
+        pytest.param("dynamic-skew-laplace", {"w": 0.2, "b": 0.1}, marks=pytest.mark.slow),
     ],
 )
 def test_sums_follow_the_schemes_own_recursion(rng, returns, scheme, parameters):

@@ -46,6 +46,7 @@ def terms(decades, dfs, noncentralities):
 
 
 @given(several(st.tuples(several(terms(3, [1, 2, 5, 300], [1e-12, 2, 200]), 2), st.floats(-3, 3)), 6))
+@pytest.mark.slow
 def test_any_two_terms_against_a_convolution(cases):
     for pair, score in cases:
         w, df, shift = np.transpose(pair)

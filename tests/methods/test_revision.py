@@ -95,6 +95,7 @@ def test_garch_fit_forecasts_and_statistic(rng):
         assert statistic == pytest.approx(twins.garch_f(row, theta, 1000, 4, first), rel=1e-7)
 
 
+@pytest.mark.slow
 def test_garch_null_statistics_equal_simulating_fitting_and_testing_in_turn():
     theta = np.array([0.1, 0.25, 0.65])
     ours = kernels.revision_null(np.random.default_rng(2), 8, theta, [0.7], 600, 700, "garch", first_variance=1.3)

@@ -122,6 +122,7 @@ def test_the_backtests_on_the_feds_rates_need_no_file_and_mark_rejections(tmp_pa
     )
 
 
+@pytest.mark.slow
 def test_the_publishers_monthly_files_give_what_ours_do(external, tmp_path):
     ours = external / "data"
     with pd.ExcelWriter(tmp_path / "PredictorData2009.xlsx") as book:
