@@ -25,6 +25,7 @@ from mcengine.simd.library.stream import Stream
 from tests.compiled.twin import define
 from tests.engine.processes import call, contents, study_file
 from tests.statistical import Z, assert_same_law
+from tests.systems import SIGNALS
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*replications failed:mcengine.ResultWarning")
 
@@ -49,6 +50,7 @@ GRID = {"rho": [0.0, 0.5], "law": ["normal", "t"]}
 SPEC = 'replications = 203\n[grid]\nrho = [0.0, 0.5]\nlaw = ["normal", "t"]'
 
 
+@pytest.mark.slow
 def test_any_workers_shards_and_extensions_give_the_same_bytes_from_one_compilation(tmp_path):
     spec, env = study_file(tmp_path, WALK, SPEC), {"NUMBA_CACHE_DIR": tmp_path / "cache"}
     for out, *options in [
@@ -160,6 +162,7 @@ def test_a_whole_number_stays_one_beside_floats_and_a_wrapped_function_replays(t
     assert mcengine.replay(tmp_path, 0, 2).matches and mcengine.replay(tmp_path, 1, 2).matches
 
 
+@SIGNALS
 def test_a_signal_stops_a_loop_that_never_ends():
     study = mcengine.Study(
         define("def study(rng):\n    u = rng.random()\n    while u < 2:\n        pass\n    return {'u': u}"),
@@ -230,6 +233,7 @@ def study(rng):
         run_compiled("def study(rng):\n    return {'a': 1, 'b': 2} if rng.random() < 0.5 else {'a': 1}")
 
 
+@pytest.mark.slow
 def test_a_study_in_a_timed_cell():
     cell = "%%time\n@mcengine.study(compiled=True)\ndef study(rng):\n    return {'x': 2.5}\n"
     script = f"""

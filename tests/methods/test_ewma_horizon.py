@@ -31,6 +31,7 @@ def test_with_constant_variance_the_square_root_rule_is_right(returns):
     np.testing.assert_allclose(days["pit"], stats.norm.cdf(days["return"] / days["volatility"]), atol=Z * 0.5e-3)
 
 
+@pytest.mark.slow
 def test_the_standard_errors_are_the_spread_over_seeds(returns):
     options = {"parameters": {"A": 0.05}, "horizon": 5, "simulations": 10_000, "jobs": 1}
     found = pd.DataFrame([mcengine.ewma(returns, "t5", seed=seed, **options).tomorrow for seed in range(200)])
@@ -69,7 +70,7 @@ def slow_sums(rng, scheme, y, parameters, days, paths=200_000):
     [
         ("t", {"A": 0.2, "nu": 6}),
         ("skew-laplace", {"w": 0.2, "p": 0.45}),
-        ("dynamic-skew-laplace", {"w": 0.2, "b": 0.1}),
+        pytest.param("dynamic-skew-laplace", {"w": 0.2, "b": 0.1}, marks=pytest.mark.slow),
     ],
 )
 def test_sums_follow_the_schemes_own_recursion(rng, returns, scheme, parameters):
