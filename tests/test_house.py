@@ -40,7 +40,7 @@ def imports():
     }
     for name, path in modules.items():
         found = set()
-        for node in ast.walk(ast.parse(path.read_text())):
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
             if isinstance(node, ast.ImportFrom):
                 found |= {
                     f"{node.module}.{a.name}" if f"{node.module}.{a.name}" in modules else node.module
@@ -98,7 +98,7 @@ def test_every_command_has_an_example_json_and_a_python_function(cli, name):
 
 
 def test_every_public_name_is_in_the_manual():
-    pages = "".join(page.read_text() for page in (PACKAGE.parent / "docs" / "reference").glob("*.rst"))
+    pages = "".join(page.read_text("utf-8") for page in (PACKAGE.parent / "docs" / "reference").glob("*.rst"))
     documented = set(re.findall(r"^\.\. auto\w+:: (\S+)$", pages, re.MULTILINE))
     public = {f"{module.__name__}.{name}" for module in (mcengine, mcengine.kernels) for name in module.__all__}
     assert public - documented <= {"mcengine.kernels", "mcengine.__version__"}
@@ -111,4 +111,6 @@ def test_the_help_has_each_command_whole_under_a_task(cli):
 
 
 def test_no_message_hedges_its_plural():
-    assert [path.name for path in PACKAGE.rglob("*.py") if re.search(r"\} [A-Za-z ]+\(s\)", path.read_text())] == []
+    assert [
+        path.name for path in PACKAGE.rglob("*.py") if re.search(r"\} [A-Za-z ]+\(s\)", path.read_text("utf-8"))
+    ] == []
