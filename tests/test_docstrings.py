@@ -12,7 +12,8 @@ from numpydoc.docscrape import NumpyDocString
 
 import mcengine
 
-LISTED = re.findall(r":: (\S+)", (Path(__file__).parents[1] / "docs" / "reference.rst").read_text("utf-8"))
+PAGES = sorted((Path(__file__).parents[1] / "docs" / "reference").iterdir())
+LISTED = [name for page in PAGES for name in re.findall(r"auto\w+:: (\S+)", page.read_text("utf-8"))]
 OBJECTS = {name: pkgutil.resolve_name(name) for name in LISTED}
 MEMBERS = {
     f"{name}.{own}": getattr(kind, own)

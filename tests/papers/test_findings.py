@@ -77,4 +77,4 @@ def test_fitting_on_all_days_matches_as_many_cells_as_the_errata_say():
     fixed = fixed[[row.split()[0] in TICKERS and column[:3] not in ("HR ", "BE_") for row, column in fixed.index]]
     matches = [(abs(ours - fixed["printed"].astype(float)) <= 0.05).sum() for ours in (refitted, fixed["value"])]
     text = " ".join(errata_page().html.split())
-    assert f"{matches[0]} of their {len(fixed)} stock" in text and f"does, {matches[1]} do." in text
+    assert f"{matches[0]} of their {len(fixed)} stock" in text and f"only {matches[1]} do." in text
