@@ -12,6 +12,7 @@ def study_of(*lines):
 
 
 @pytest.mark.parametrize("small", quick_for(["0.0", "1e-11"], "0.0"))
+@pytest.mark.slow
 def test_solvers_pivot_in_each_lane_without_lapack(small):
     """Each lane has its large elements on another permutation, so the diagonal is no pivot."""
     function = study_of(
@@ -45,6 +46,7 @@ def test_least_squares_of_deficient_rank_and_of_poor_scale():
 
 
 @pytest.mark.parametrize("length", quick_for(["n", "n - rng.integers(3)"], "n"))
+@pytest.mark.slow
 def test_large_arrays(length):
     function = study_of(
         f"k = {length}",

@@ -76,6 +76,7 @@ def test_continuous_laws(call):
 
 
 @pytest.mark.parametrize("call", quick_for(COUNTS, "poisson(a)", "choice(a)"))
+@pytest.mark.slow
 def test_counts(call):
     for law, draws in zip(COUNTS[call].values(), draws_of(call, COUNTS[call]), strict=True):
         assert (law.pmf(np.unique(draws)) > 0).all()
@@ -123,6 +124,7 @@ def test_weighted_choices_without_replacement_are_successive_draws():
         pytest.param([[1, 1, 2], [1, 1, 2], [2, 2, 5]], marks=pytest.mark.slow),
     ],
 )
+@pytest.mark.slow
 def test_multivariate_normal(cov):
     rows = rows_from(f"x = rng.multivariate_normal([1, 2, 3], {cov}, size=2)[1] - [1, 2, 3]")
     for weights in np.array([[1, 0, 0], [0, 1, 0], [0, 0, 1], [1, 1, 0], [1, 0, -1], [0, 1, 1]]):

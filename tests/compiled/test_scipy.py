@@ -60,6 +60,7 @@ def test_scipys_draws_replay(name):
     twins_agree([f"return {{'one': {one}, 'many': {many}}}"], count=9)
 
 
+@pytest.mark.slow
 def test_functions_and_frozen_laws_come_from_the_grid(tmp_path):
     source = """
 def study(rng, law, centre, weights):

@@ -426,6 +426,7 @@ def scratch(tmp_path_factory):
     cells=st.dictionaries(st.integers(0, 79), st.sampled_from(CELLS), max_size=2),
     lines=st.dictionaries(st.sampled_from([15, 50, 78, 80]), st.sampled_from(LINES), max_size=1),
 )
+@pytest.mark.slow
 def test_a_long_table_is_read_by_pandas_as_it_is_row_by_row(scratch, delimiter, usual, cells, lines):
     rows = [f"{day:%F};{cells.get(row, usual)};{row}" for row, day in enumerate(pd.date_range("2020", periods=80))]
     for row, line in lines.items():

@@ -75,6 +75,7 @@ def test_a_crash_fails_its_replication_alike_on_workers_shards_and_one_core(tmp_
         pytest.param("ctypes.PyDLL(None).sleep(1000)", "TimedOut", marks=needs("POSIX", "the C library's sleep")),
     ],
 )
+@pytest.mark.slow
 def test_other_ends_and_timeouts(tmp_path, cli, action, words):
     spec, victims = deadly_spec(tmp_path, action, victims=1)
     status, _, err = cli("run", spec, "--out", tmp_path / "run", "--jobs", 1, "--timeout", 1)

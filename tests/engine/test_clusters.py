@@ -58,6 +58,7 @@ def dask(tmp_path):
 
 
 @OWN_IDS
+@pytest.mark.slow
 def test_dask_workers_need_no_files_and_one_may_die(dask, spec, tmp_path, unbroken):
     address, _, workers = dask
     process = start("run", spec, "--out", tmp_path / "run", "--scheduler", address)

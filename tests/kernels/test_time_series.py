@@ -134,6 +134,7 @@ def test_null_statistics_equal_simulating_fitting_and_testing_in_turn(model):
         ("arch", [0.1, 0.99], 3),
     ],
 )
+@pytest.mark.slow
 def test_the_nulls_short_cuts_give_the_direct_statistics(model, parameters, horizon):
     order, size = len(parameters) - 1, 200
     ours = kernels.revision_null(np.random.default_rng(3), size, parameters, [0.7] * order, 300, 400, model, horizon)

@@ -96,6 +96,7 @@ def test_bad_options(refused, arguments, words):
     assert words in refused("critical-values", *arguments.split())
 
 
+@pytest.mark.slow
 def test_tables_are_written_from_stored_draws(tmp_path):
     mcengine.critical_value_tables(tmp_path, replications=500, jobs=1)
     nested = pd.read_csv(tmp_path / "nested.csv").set_index(["test", "scheme", "q", "pi", "alpha"])

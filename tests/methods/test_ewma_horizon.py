@@ -19,6 +19,7 @@ def returns(rng):
     return pd.Series(news * samples.volatility(news, 0.08, 0.9), pd.bdate_range("2020-01-01", periods=400))
 
 
+@pytest.mark.slow
 def test_with_constant_variance_the_square_root_rule_is_right(returns):
     found = mcengine.ewma(returns, "normal", parameters={"A": 0.0}, horizon=10, train_end="2020")
     day, paths = found.tomorrow, 1_000_000

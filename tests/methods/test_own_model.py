@@ -34,6 +34,7 @@ def y(rng):
 
 
 @pytest.mark.parametrize("options", [{}, {"weighted": False, "horizon": 4}, {"in_sample": True}])
+@pytest.mark.slow
 def test_an_own_arch_model_has_the_built_in_statistic(y, options):
     own, built_in = (mcengine.revision(y, model, **QUICK, **options) for model in (ARCH, "arch"))
     assert own.statistic == pytest.approx(built_in.statistic, rel=1e-6) and own.observations == built_in.observations

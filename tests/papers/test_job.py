@@ -35,6 +35,7 @@ def alone(tmp_path_factory):
 
 
 @pytest.mark.parametrize("jobs", [1, 3])
+@pytest.mark.slow
 def test_a_job_writes_what_its_tables_write_alone(tmp_path, alone, jobs, monkeypatch):
     monkeypatch.setattr(tables, "_LEAST_SHARD_SECONDS", 0.01)
     copied, copy = [], tables._copy_run
@@ -44,6 +45,7 @@ def test_a_job_writes_what_its_tables_write_alone(tmp_path, alone, jobs, monkeyp
     assert list(done.cells["table"].unique()) == ["table1", "table2", "section1"]
 
 
+@pytest.mark.slow
 def test_a_table_that_arrives_before_one_it_needs_waits_for_it(tmp_path, monkeypatch):
     arriving = ["hansen-timmermann/discretisation", "hansen-timmermann/table1"]
     monkeypatch.setattr(tables, "worker_count", lambda _: 2)

@@ -59,6 +59,7 @@ def test_hoogerheide_reproduces_but_for_the_arch_power_cells(tmp_path):
     assert (strong["value"] > strong["printed"]).all() and (strong["verdict"] == "differs").all()
 
 
+@pytest.mark.slow
 def test_hansen_timmermann_tables_come_from_the_stored_draws(tmp_path):
     targets = [f"hansen-timmermann/{name}" for name in ("table1", "table2", "section3.1_power")]
     mcengine.reproduce(targets, out=tmp_path, replications=20_000, jobs=1)

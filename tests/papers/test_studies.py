@@ -39,6 +39,7 @@ def test_many_data_sets_at_once_give_the_bootstrap_of_each(rng, monkeypatch, n, 
 
 
 @pytest.mark.parametrize("weighted", [True, False])
+@pytest.mark.slow
 def test_one_pass_gives_the_revision_test_with_and_without_weights(weighted):
     def draws(study, weighted):
         return study.function(np.random.default_rng(1), 64, "arch", 0.5, 0.5, 0.1, 300, 100, 3, 39, weighted)

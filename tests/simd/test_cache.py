@@ -25,6 +25,7 @@ def test_even_a_failed_compilation_leaves_the_garbage_collector_as_it_was(collec
         gc.enable()
 
 
+@pytest.mark.slow
 def test_another_process_loads_a_building_block_for_another_kernel(tmp_path):
     (tmp_path / "blocks.py").write_text(
         "import sys\n"
