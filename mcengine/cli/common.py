@@ -31,9 +31,7 @@ _BOOLEANS = {"true": True, "false": False}
 _ADVISED_SWITCH = re.compile(r"\b(restart|accept_change)=True")
 _ADVISED_CHOICE = re.compile(r'\b(returns_as|missing_days)="(\w+)"')
 
-jobs = click.option(
-    "--jobs", type=int, metavar="N", help="The number of cores to use.  [default: all that are allotted]"
-)
+jobs = click.option("--jobs", type=int, metavar="N", help="The number of cores to use.  [default: all available]")
 replications = click.option(
     "--replications",
     type=int,

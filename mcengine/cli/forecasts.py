@@ -44,7 +44,7 @@ if TYPE_CHECKING:
     "--observations", type=int, metavar="N", help="The sample size.  [default: 10000 for min-p; 250 for uc, ind and cc]"
 )
 @click.option(
-    "--level", type=float, metavar="A", help="For uc, ind and cc, the VaR's tail probability.  [default: 0.01]"
+    "--level", type=float, metavar="P", help="For uc, ind and cc, the VaR's tail probability.  [default: 0.01]"
 )
 @click.option(
     "--alpha",
@@ -58,7 +58,11 @@ if TYPE_CHECKING:
 @common.method_seed
 @common.jobs
 def critical_values(test: str, **options: Any) -> common.Printed:
-    """Critical values and p-values, exact or simulated."""
+    """Critical values and p-values, exact or simulated.
+
+    mse-f, mse-t, enc-new and enc-t compare the forecasts of nested models. min-p is the smallest p-value over sample
+    splits. uc, ind and cc test a VaR's hit rate, the independence of its hits, and both.
+    """
     found = mcengine.critical_values(test, **common.given(options))
     return repr(found), vars(found) | {"exact": found.exact}
 

@@ -27,7 +27,7 @@ def _levels(default: str) -> common.Decorator:
         "--level",
         type=float,
         multiple=True,
-        metavar="A",
+        metavar="P",
         help=f"The VaR's tail probability; may be repeated.  {default}",
     )
 
@@ -42,7 +42,7 @@ def _levels(default: str) -> common.Decorator:
     required=True,
     help="The forecasting scheme, or 'all' to compare and rank every one.",
 )
-@common.train_end("[default: the last]")
+@common.train_end("--out needs it.  [default: the end of the data]")
 @_levels("[default: 0.01]")
 @click.option("--refit", type=int, metavar="N", help="Refit on all earlier returns every N days.")
 @click.option(
@@ -118,7 +118,7 @@ def _described(found: "EWMAResult") -> dict[str, object]:
     multiple=True,
     required=True,
     metavar="COL",
-    help="The column of returns, or of profit and loss. Give one in all, or one for each --var.",
+    help="The column of returns, or of profit and loss. Give it once, or once for each --var.",
 )
 @click.option(
     "--var",
@@ -132,14 +132,14 @@ def _described(found: "EWMAResult") -> dict[str, object]:
     type=float,
     multiple=True,
     required=True,
-    metavar="A",
-    help="The VaR's tail probability, such as 0.01. Give one in all, or one for each --var.",
+    metavar="P",
+    help="The VaR's tail probability, such as 0.01. Give it once, or once for each --var.",
 )
 @click.option(
     "--pit",
     multiple=True,
     metavar="COL",
-    help="The column of probability integral transforms, for the Berkowitz test. Give one in all, or one for each "
+    help="The column of probability integral transforms, for the tests of the tail. Give it once, or once for each "
     "--var.",
 )
 @click.option(

@@ -88,7 +88,7 @@ def _with_lag_flags(message: str) -> str:
 @click.option(
     "--column", required=True, metavar="COL", help="The column of the series, in levels; its changes are forecast."
 )
-@common.train_end("[default: the last]")
+@common.train_end("[default: the end of the data]")
 @click.option(
     "--coverage",
     type=float,

@@ -128,3 +128,13 @@ def test_against_mccracken_and_clark_mccracken(external, rng):
             alpha = 1 - row.quantile
             scores.append((np.mean(draws > row.value) - alpha) / np.sqrt(alpha * (1 - alpha) * (1 / 5000 + 1 / 40_000)))
     assert len(scores) > 500 and np.mean(np.abs(scores) > Z) < 0.01
+
+
+def test_a_coverage_statistic_that_was_rounded_up_keeps_its_p_value():
+    days, hits, level = 1762, np.arange(200), 0.01
+    rate = hits / days
+    statistics = 2 * (stats.binom.logpmf(hits, days, rate) - stats.binom.logpmf(hits, days, level))
+    expected = stats.binom.pmf(hits, days, level)[statistics >= statistics[27]].sum()
+    assert round(statistics[27], 3) > statistics[27]
+    found = mcengine.critical_values("uc", observations=days, statistic=round(statistics[27], 3))
+    assert found.p_value == pytest.approx(expected)

@@ -252,6 +252,14 @@ def _smallest_p(
     )
 
 
+def _rounding_of(statistic: float) -> float:
+    """Half a unit of its last digit. Our tables show three decimals, and other output six digits."""
+    for decimals in (3, 4):
+        if round(statistic, decimals) == statistic:
+            return 0.5 * 10.0**-decimals
+    return 5e-6 * max(1, statistic / 10)
+
+
 def _coverage(
     test: str, alphas: Floats, statistic: float | None, observations: int = 250, level: float = 0.01, seed: int = 0
 ) -> CriticalValues:
@@ -262,7 +270,7 @@ def _coverage(
     p_value = p_value_se = None
     if statistic is not None:
         # A statistic copied from printed output has been rounded, which must not move it past its own atom.
-        cut = statistic - 5e-6 * max(1, statistic / 10)
+        cut = statistic - _rounding_of(statistic)
         if law.draws is None:
             p_value = float(coverage_tails(days, level, np.full(3, cut))[COVERAGE_TESTS.index(test)])
             p_value_se = 0.0
