@@ -52,7 +52,10 @@ def test_specs_have_the_papers_sizes():
 @pytest.mark.slow
 def test_hoogerheide_reproduces_but_for_the_arch_power_cells(tmp_path):
     mcengine.reproduce(["hoogerheide/table1", "hoogerheide/table2"], out=tmp_path, replications=300, jobs=1)
-    cells = cells_of(tmp_path, "hoogerheide").reset_index()
+    cells = cells_of(tmp_path, "hoogerheide").reset_index().dropna(subset="printed")
+    bound = cells["column"].str.endswith(("_exceeds", "_lower_bound"))
+    assert bound.sum() == 1 and (cells["value"] > cells["printed"])[bound].all()
+    cells = cells[~bound]
     power = (cells["table"] == "table2") & (cells["row"] != "phi2=0.0") & cells["column"].str.startswith("revision")
     assert_near_printed(cells[~power], 1000)
     strong = cells[power & (cells["row"] != "phi2=0.1")]
