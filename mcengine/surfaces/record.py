@@ -134,6 +134,8 @@ def _check(record: dict[str, Any]) -> None:
         ):
             raise KeyError(min(missing))
         rows, errors = np.array(law["coefficients"], float), np.array(law["errors"], float)
+        if not 0 < law["rate"] < math.inf:
+            raise ValueError("its rate is altered")
         terms = law["degree"] + 1
         fits = rows.shape[1] == 1 + terms and errors.shape == (len(rows), terms * (terms + 1) // 2)
         if not (fits and np.isfinite(rows).all() and (np.diff(rows[:, 0]) > 0).all()):

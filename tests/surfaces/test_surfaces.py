@@ -162,6 +162,9 @@ def test_far_levels_that_cross_do_not_move_the_usual_ones(student, tmp_path):
     for row in record["laws"][0]["coefficients"][:10]:
         row[1] = 0.0
     crossed = ResponseSurface(record)
+    (tmp_path / "t.json").write_text(json.dumps(record).replace('"rate": 1.0', '"rate": null'), "utf-8")
+    with pytest.raises(InputError, match="not a whole response surface"):
+        ResponseSurface.load(tmp_path / "t.json")
     assert crossed.critical_value(0.05, n=math.inf) == student.critical_value(0.05, n=math.inf)
     with pytest.raises(InputError, match="alpha must be"):
         crossed.critical_value(0.0001, n=math.inf)
