@@ -1,6 +1,6 @@
 """The command that summarises a stored run."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -53,6 +53,13 @@ drop = click.option(
 )
 
 
+def _with_options(function: Callable[..., Any], options: Sequence[Callable[..., Any]]) -> Callable[..., Any]:
+    """The help lists them in this order."""
+    for option in reversed(options):
+        function = option(function)
+    return function
+
+
 def look_options(function: Callable[..., Any]) -> Callable[..., Any]:
     """The arguments of `format_table` that are named in LOOK."""
     formats = click.Choice(["plain", "csv", "markdown", "latex"])
@@ -73,9 +80,7 @@ def look_options(function: Callable[..., Any]) -> Callable[..., Any]:
         ),
         click.option("--booktabs", is_flag=True, help="Draw a LaTeX table's rules with the booktabs package."),
     ]
-    for option in reversed(options):
-        function = option(function)
-    return function
+    return _with_options(function, options)
 
 
 def comparison_options(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -95,9 +100,7 @@ def comparison_options(function: Callable[..., Any]) -> Callable[..., Any]:
             help="The method that the others' precision is measured against.  [default: the first]",
         ),
     ]
-    for option in reversed(options):
-        function = option(function)
-    return function
+    return _with_options(function, options)
 
 
 def comparison_arguments(options: dict[str, Any]) -> dict[str, Any]:

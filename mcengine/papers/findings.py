@@ -75,14 +75,13 @@ def _finding(folder: Path, paper: Paper, claim: Claim, names: list[str]) -> Find
     records = [stored_record(folder, paper, name) for name in names]
     states = {record.get("state", STORED) for record in records}
     data = [record["source"] for record in records if record.get("data")]
-    state = "Partly from stored cells." if STORED in states and len(states) > 1 else max(states, key=len)
     return Finding(
         paper=paper,
         claim=claim,
         empirical=any(table.empirical for table in paper.tables if table.name in names),
         substitute=any(record.get("substitute") for record in records),
         recomputed=STORED not in states,
-        source=" ".join([state, *(dict.fromkeys(data) or ["It needs no data."])]),
+        source=" ".join([last_run.joint_state(states), *(dict.fromkeys(data) or ["It needs no data."])]),
     )
 
 

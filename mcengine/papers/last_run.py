@@ -22,3 +22,10 @@ def state_of(folder: Path, name: str) -> str:
         return str(json.loads((folder / _FILE).read_bytes()).get(name, STORED))
     except (OSError, ValueError, AttributeError):
         return STORED
+
+
+def joint_state(states: set[str]) -> str:
+    """Of a finding that rests on tables in these states."""
+    if len(states) == 1:
+        return next(iter(states))
+    return "Partly from stored cells." if STORED in states else FROM_STORED_DRAWS

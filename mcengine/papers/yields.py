@@ -17,6 +17,7 @@ from mcengine.papers.sources import (
 GOYAL_WELCH = Layout(
     ("goyal_welch_monthly.csv", "goyal_welch_monthly.xlsx", "predictordata*", "data20??.xlsx"), "Monthly"
 )
+GOYAL_WELCH_ORIGIN = "PredictorData, from Amit Goyal's web page"
 
 _IRATES = Layout(("us_rates_monthly.csv", "irates.*"), undated=("1946-12", 531))
 _ECDAT = "Irates.csv, McCulloch and Kwon's yields from the R package Ecdat"
@@ -34,7 +35,7 @@ _YIELDS = {
     "r120": Series("r120", _ECDAT, (Place(_IRATES, ("r120",)),), _moments(6.19, 3.21, 0.017, 0.292), "1980-02"),
     "lty": Series(
         "lty",
-        "PredictorData, from Amit Goyal's web page",
+        GOYAL_WELCH_ORIGIN,
         (Place(_IRATES, ("lty",)), Place(GOYAL_WELCH, ("lty",), lambda decimals: 100 * decimals)),
         _moments(6.23, 3.25, 0.017, 0.284),
         "1981-11",

@@ -63,8 +63,8 @@ class ResponseSurface(Lookup):
         lines = [
             f"Response surface of {self.output} in {self.study}, seed {self.seed}: rejects in the {self.tail} tail"
         ]
-        for cell, law in zip(self._cells, self._surface["laws"], strict=True):
-            levels, sizes = [row[0] for row in law["coefficients"]], law["sizes"]
+        for number, (cell, law) in enumerate(zip(self._cells, self._surface["laws"], strict=True)):
+            levels, sizes = self._levels(number), law["sizes"]
             lines.append(
                 f"  {describe(cell)}rate {law['rate']:g}, degree {law['degree']}, misfit {law['misfit']:.2f}; "
                 f"{counted(len(sizes), 'size')} from {sizes[0]:g} to {sizes[-1]:g}; "

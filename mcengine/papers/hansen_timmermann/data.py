@@ -21,7 +21,7 @@ from mcengine.papers.sources import (
     returns,
     substitute_package,
 )
-from mcengine.papers.yields import GOYAL_WELCH
+from mcengine.papers.yields import GOYAL_WELCH, GOYAL_WELCH_ORIGIN
 
 _STOCK_YEARS = "1926-01", "2008-12"
 _PANEL_YEARS = "1960-01", "2007-12"
@@ -31,9 +31,12 @@ _FRED_MD = Layout(("fred_md.csv", "fred-md*.csv", "current.csv", "20??-??.csv", 
 
 def _goyal_welch(names: tuple[str, ...], mean: float, sd: float, largest_move: str) -> Series:
     """The second name is that of the workbooks since 2022."""
-    origin = "PredictorData, from Amit Goyal's web page"
     return Series(
-        names[0], origin, (Place(GOYAL_WELCH, names),), (Moments(levels, *_STOCK_YEARS, mean, sd),), largest_move
+        names[0],
+        GOYAL_WELCH_ORIGIN,
+        (Place(GOYAL_WELCH, names),),
+        (Moments(levels, *_STOCK_YEARS, mean, sd),),
+        largest_move,
     )
 
 
