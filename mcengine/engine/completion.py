@@ -1,9 +1,7 @@
 """Completing a folder: check that it holds the run that is asked for, and compute what it lacks."""
 
-import contextlib
 import time
 import warnings
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 from mcengine.arrays import ceil_divide
@@ -40,27 +38,14 @@ _ACCEPT = (
 )
 
 
-@contextlib.contextmanager
-def completed(
-    request: Request, execution: Execution, folder: RunFolder, shard: Shard | None = None
-) -> Iterator[tuple[Manifest, Inventory]]:
-    """Yield once the folder has all of the request's plan, or of one shard of it. The caller holds the folder."""
-    request = request.matched_to(folder.plans())
-    try:
-        with folder.claimed(request.manifest, reference_to(request.study)) as stored:
-            completion = _Completion(request, execution, folder, stored, shard)
-            yield completion.run(), completion.inventory
-    except DifferentRun as different:
-        if execution.own_tables:  # whose commands have no restart
-            raise DifferentRun(folder.path, different.reason, "Use another folder, or delete it") from None
-        raise
-
-
-def admit(request: Request, execution: Execution, folder: RunFolder) -> None:
-    """Only check that the stored draws are those that the request would give, and record any change."""
+def complete(
+    request: Request, execution: Execution, folder: RunFolder, shard: Shard | None = None, compute: bool = True
+) -> tuple[Manifest, Inventory]:
+    """Check the stored draws, and compute what the plan or its shard lacks. The caller holds the folder."""
     request = request.matched_to(folder.plans())
     with folder.claimed(request.manifest, reference_to(request.study)) as stored:
-        _Completion(request, execution, folder, stored, None).run(compute=False)
+        completion = _Completion(request, execution, folder, stored, shard)
+        return completion.run(compute), completion.inventory
 
 
 @dataclass
@@ -84,7 +69,7 @@ class _Completion:
             others = [path for path in self.folder.pieces() if path not in known]
             self.inventory.include(others[:: max(1, len(others) // _OTHER_PIECES)][:_OTHER_PIECES])
 
-    def run(self, compute: bool = True) -> Manifest:
+    def run(self, compute: bool) -> Manifest:
         request = self.request
         deadline = self.execution.deadline
         block = request.study.block
@@ -116,8 +101,8 @@ class _Completion:
         self.folder.record(manifest, reference_to(self.request.study))
         return manifest
 
-    def _calls_stored(self, keys: list[str]) -> int:
-        rows = sum(stop - start for key in keys for start, stop in self.inventory.stored(key))
+    def _calls_stored(self, plan: Plan) -> int:
+        rows = sum(count(self.inventory.stored(plan, cell)) for cell in range(len(plan.cells)))
         return ceil_divide(rows, self.request.study.block)
 
     def _effort(self, plan: Plan, finished: bool) -> Effort:
@@ -129,7 +114,7 @@ class _Completion:
         else:
             effort, one_in = _UNCHANGED, 20
         least = _OF_FINISHED if finished else effort.least
-        return Effort(least, min(effort.most, self._calls_stored(plan.keys) // one_in), effort.seconds)
+        return Effort(least, min(effort.most, self._calls_stored(plan) // one_in), effort.seconds)
 
     def _check_stored(self, verifier: Verifier, plan: Plan | None, finished: bool) -> None:
         """The replay comes first, so that a refusal can say which way will work."""
@@ -155,13 +140,13 @@ class _Completion:
             title, total - count(missing), total, self.execution.progress, self.execution.watch
         ) as advance:
 
-            def accept(spans: list[Span], outcome: Outcome) -> bool:
+            def accept(outcome: Outcome) -> bool:
                 with collector.withdrawing_on_refusal():
-                    verifier.check_repeat(plan, spans, outcome)
+                    verifier.check_repeat(plan, outcome)
                 if outcome.findings and verifier.filled:
                     self._record(verifier.filled)
                 collector.add(outcome)
-                advance(sum(map(len, outcome.parts)))
+                advance(count(outcome.parts))
                 return collector.proven
 
             try:
@@ -170,11 +155,8 @@ class _Completion:
                 collector.flush()
         if total < size and total <= _TOO_FEW_TO_JUDGE * block:
             collector.accept_failures()
-        tried, first = collector.unproven()
-        if tried and not schedule.has_work:
-            raise StudyError(
-                f"study {request.study.name} failed in all {counted(tried, 'replication')} tried; first in {first}"
-            )
+        if not schedule.has_work:
+            collector.refuse_if_unproven(request.study.name)
         if left := count(self.inventory.missing(plan, self._wanted)):
             raise _time_is_up(left, total)
         self._include_other_shards()
@@ -188,7 +170,7 @@ class _Completion:
     def _check_new(self, verifier: Verifier, driver: Driver, plan: Plan, seconds: float) -> None:
         """Compute a few again, after all the others and on any worker, if that is cheap."""
         budget = max(0.02, seconds / 200)
-        effort = Effort(0, min(32, 2 + self._calls_stored(plan.keys) // 100), budget)
+        effort = Effort(0, min(32, 2 + self._calls_stored(plan) // 100), budget)
         found = verifier.replay(plan, effort) if verifier.seconds_a_call < budget else None
         if not found and verifier.filled:  # a memo with too short a key repeats wherever it is already filled
             found = verifier.glance(plan, driver)

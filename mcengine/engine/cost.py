@@ -86,11 +86,12 @@ def _timed(job: Job, task: Task, position: memoryview) -> Outcome:
         while not done or (spent < _SECONDS_A_RUN / len(task.spans) / 2 and done < replications):
             span = Span(cell, job.block + done, job.block + done + max(done, job.block))
             outcome = replicate(job, replace(task, spans=[span]), position)
-            (draws,) = outcome.parts
+            (draws,) = outcome.parts.values()
             spent, done = spent + outcome.seconds, done + len(draws)
             last = outcome.seconds / len(draws)  # the longest stretch, in which a task's own cost counts least
         found.findings.append(last)
-        found.parts = found.parts if found.parts and found.parts[0].outputs else [draws]
+        if not any(part.outputs for part in found.parts.values()):
+            found.parts = outcome.parts
     return found
 
 
@@ -100,9 +101,9 @@ def _seconds_a_replication(request: Request, cells: list[int]) -> tuple[list[flo
         answer = driver.alone(request.plan, [Span(cell, 0, request.plan.replications) for cell in cells], _timed)
     if isinstance(answer, Ended):
         raise StudyError(f"study {request.study.name} cannot be timed: a replication ended with {answer.how}")
-    (draws,) = answer.parts
+    (draws,) = answer.parts.values()
     if not draws.outputs:
-        raise StudyError(f"study {request.study.name} failed in every replication timed: {draws.first_failure()}")
+        raise StudyError(f"study {request.study.name} failed in every replication timed: {draws.failure(0)}")
     return answer.findings, width(draws.shapes)
 
 

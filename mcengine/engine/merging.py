@@ -11,7 +11,6 @@ from mcengine.engine.planning.manifest import Manifest
 from mcengine.engine.planning.spans import SpanOfCells
 from mcengine.engine.result import Result
 from mcengine.engine.status import status_of
-from mcengine.engine.store.archive import Archive
 from mcengine.engine.store.draws import Draws, Warned
 from mcengine.engine.store.folder import RunFolder
 from mcengine.engine.store.inventory import Inventory
@@ -27,7 +26,7 @@ _MOST_KINDS_SHOWN = 10
 def finish(folder: RunFolder, manifest: Manifest, inventory: Inventory) -> Result:
     """summary.csv always describes draws.h5, which may hold more than the result that was asked for."""
     if not inventory.shapes:
-        first = inventory.gather(manifest.plan, SpanOfCells(range(1), range(1)), {}).first_failure()
+        first = inventory.gather(manifest.plan, SpanOfCells(range(1), range(1)), {}).failure(0)
         raise StudyError(f"study {manifest.study} failed in every replication; first: {first}")
     accepted = manifest.accepted_files()
     edited = [name for name, digests in inventory.files.items() if len(digests) > 1 and name not in accepted]
@@ -46,7 +45,7 @@ def finish(folder: RunFolder, manifest: Manifest, inventory: Inventory) -> Resul
 
         folder.merge(manifest, inventory, watch)
     result = Result(folder.archive_path, plan)
-    stored = Archive(folder.archive_path).manifest.plan
+    stored = result._reader.manifest.plan
     same = (stored.replications, stored.keys, stored.names) == (plan.replications, plan.keys, plan.names)
     if same and means.sums.size:  # which saves reading back what was just written
         result._means[by_output] = means.estimate()

@@ -16,7 +16,6 @@ from mcengine.engine.checks.comparison import declared, difference
 from mcengine.engine.execution.compiled import compiled_stream
 from mcengine.engine.execution.job import Job
 from mcengine.engine.execution.outputs import as_outputs
-from mcengine.engine.execution.task import TaskCell
 from mcengine.engine.planning.changes import changes_since
 from mcengine.engine.planning.grid import Grid, named_objects
 from mcengine.engine.planning.locate import as_study, find_study, forgetting_own_imports
@@ -114,8 +113,7 @@ def replay(
         if plan.cells[cell][name] not in plan.objects.get(name, ()):
             raise InputError(
                 f"{name} = {plan.cells[cell][name]!r} names an object, which is not stored; give the spec as the "
-                "study, or "
-                "in Python the grid"
+                "study, or in Python the grid"
             )
     found = find_study(source, Path.cwd()) if isinstance(source, str) else as_study(source)
     if isinstance(source, str):  # the run may have wrapped the function by a call, which its file does not show
@@ -135,35 +133,26 @@ def replay(
 
 
 def _call(request: Request, cell: int, replication: int, labels: Labels) -> tuple[dict[str, Any], BaseException | None]:
-    job, streams = Job.of(request), Streams()
+    job, key = Job.of(request), request.plan.stream(cell)
     call, row = divmod(replication, job.block)
-    key = TaskCell.of(request.plan, cell).stream
-    next(streams.each(key, call, call + 1))
-    job.prepare()
+
+    def returned_or_raised(streams: Streams) -> Any:
+        rng = next(streams.each(key, call, call + 1))
+        job.randomness.seed(streams.words)
+        try:
+            return job.bind(request.plan.cells[cell])(compiled_stream(key, call) if request.study.compiled else rng)
+        except (Exception, SystemExit) as error:
+            return error
+
+    if isinstance(returned := job.seeded(returned_or_raised), BaseException):
+        return {}, returned
     try:
-        while True:  # again, if it turns out to draw from another generator too
-            with job.threads.limit(limits=1), job.randomness.watching(streams) as surprises:
-                rng = compiled_stream(key, replication) if request.study.compiled else streams.restart()
-                job.randomness.seed(streams.words)
-                returned = _returned_or_raised(job.bind(request.plan.cells[cell]), rng)
-            if not job.found_more_generators() and not surprises:
-                break
-        if isinstance(returned, BaseException):
-            return {}, returned
         outputs, own = as_outputs(returned, (job.block,) if job.batch else ())
         check_same_labels(labels, own)
     except InputError as error:
         return {}, error
-    return {
-        name: values[row] if job.batch else values[()] for name, values in in_order(outputs, own, labels).items()
-    }, None
-
-
-def _returned_or_raised(call: Callable[[Any], Any], rng: Any) -> Any:
-    try:
-        return call(rng)
-    except (Exception, SystemExit) as error:
-        return error
+    place = row if job.batch else ()
+    return {name: values[place] for name, values in in_order(outputs, own, labels).items()}, None
 
 
 def _same(stored: Draws, outputs: dict[str, Any], error: BaseException | None, study: Study) -> bool:
@@ -174,7 +163,7 @@ def _same(stored: Draws, outputs: dict[str, Any], error: BaseException | None, s
             return stored.errors[0].partition(":")[0] == type(error).__name__
         return one_line(error).startswith(stored.errors[0])
     rows = {name: np.array([values], float) for name, values in outputs.items()}
-    now = Draws("", 0, stored.failed, rows, labels=stored.labels)
+    now = Draws(stored.failed, rows, labels=stored.labels)
     measured = declared(study.measured, stored.shapes, stored.labels)
     relative, absolute = (1e-7, 1e-12) if study.compiled else (0, 0)
     return not difference(stored, now, measured, relative, dict.fromkeys(rows, np.array(absolute)))

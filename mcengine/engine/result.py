@@ -4,7 +4,7 @@ import functools
 import html
 import os
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -16,10 +16,9 @@ from mcengine.checks import counted, number_between, one_of, whole_number
 from mcengine.engine.planning.plan import Plan
 from mcengine.engine.planning.values import shown
 from mcengine.engine.store.archive import Archive
-from mcengine.engine.store.draws import nan_text
 from mcengine.engine.store.folder import RunFolder
 from mcengine.engine.store.pieces import Damaged
-from mcengine.engine.store.reader import ArchiveReader, DrawsOfCells, PartialReader, Reader, explaining_damage
+from mcengine.engine.store.reader import DrawsOfCells, Reader, explaining_damage
 from mcengine.engine.summaries import frames, rejections
 from mcengine.engine.summaries.estimates import Estimate, Sample, drops_by_output, quantiles_of, size_adjusted_rate
 from mcengine.engine.summaries.performance import Comparison
@@ -67,7 +66,7 @@ class Result:
     def __init__(self, path: Path, plan: Plan, reader: Reader | None = None) -> None:
         self.path = path
         self._plan = plan
-        self._reader = reader or ArchiveReader(path, plan)
+        self._reader = reader or Reader.of_archive(Archive(path), plan)
         self._means: dict[bool, Estimate] = {}
         self.study = self._reader.manifest.study
         self.versions = self._reader.versions
@@ -167,7 +166,7 @@ class Result:
         pandas.DataFrame
             The `cell`, `replication` and `error` of each.
         """
-        return pd.DataFrame(self._failures(), columns=["cell", "replication", "error"])
+        return pd.DataFrame(self._reader.failures(), columns=["cell", "replication", "error"])
 
     def first_failure(self) -> str | None:
         """Describe the first replication that failed.
@@ -177,21 +176,11 @@ class Result:
         str
             Its cell, number and error.
         """
-        first = next(self._failures(), None)
+        first = next(self._reader.failures(), None)
         if first is None:
             return None
         cell, replication, error = first
         return f"{self._plan.describe(cell)}, replication {replication}: {error}"
-
-    def _failures(self) -> Iterator[tuple[int, int, str]]:
-        for part in self._reader.parts(self.outputs):
-            for i in np.flatnonzero(part.failed.any(axis=1)).tolist():
-                cell, first = part.cells.start + i, part.replications.start
-                errors = self._reader.errors(cell, part.replications)
-                for j in np.flatnonzero(part.failed[i] & self._reader.is_done(cell, part.replications)).tolist():
-                    outputs = zip(self.outputs, part.values, strict=True)
-                    missing = (name for name, values in outputs if np.isnan(values[i, j]).any())
-                    yield cell, first + j, errors.get(j) or nan_text(list(missing))
 
     def warnings(self) -> pd.DataFrame:
         """List the warnings that the study gave.
@@ -205,8 +194,9 @@ class Result:
             One row for each `cell` and kind: its `category`, `message`, `count`, and first `replication`.
         """
         kinds: dict[tuple[int, tuple[str, str]], list[Any]] = {}
-        for cell, entry in self._reader.warnings():
-            kinds.setdefault((cell, entry.kind), [cell, entry.category, entry.message, 0, entry.row])[3] += entry.times
+        for cell, replication, entry in self._reader.warnings():
+            row = kinds.setdefault((cell, entry.kind), [cell, entry.category, entry.message, 0, replication])
+            row[3] += entry.times
         return pd.DataFrame(list(kinds.values()), columns=["cell", "category", "message", "count", "replication"])
 
     def summary(self, drop: str | None = None) -> pd.DataFrame:
@@ -622,7 +612,7 @@ def load(folder: str | os.PathLike[str], partial: bool = False) -> Result:
         archive = Archive(path)
         if cells := archive.verify():
             raise Damaged(f"{path} is altered in {counted(len(cells), 'cell')}")
-    return Result(path, archive.manifest.plan)
+    return Result(path, archive.manifest.plan, Reader.of_archive(archive, archive.manifest.plan))
 
 
 def _unmerged(folder: RunFolder) -> Result | None:
@@ -632,7 +622,7 @@ def _unmerged(folder: RunFolder) -> Result | None:
         return None
     if not inventory.shapes:
         raise InputError(f"the run in {folder.path} has stored no result yet")
-    result = Result(folder.archive_path, manifest.plan, PartialReader(manifest, inventory))
+    result = Result(folder.archive_path, manifest.plan, Reader(manifest, manifest.plan, inventory))
     if result.partial:
         message = f"{result.unfinished()}, and the quick ones may be among them more than the slow"
         warnings.warn(message, ResultWarning, stacklevel=3)

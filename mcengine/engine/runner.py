@@ -7,18 +7,15 @@ import sys
 import tempfile
 import weakref
 from collections.abc import Mapping
-from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
-from mcengine.engine.completion import admit, completed
+from mcengine.engine.completion import complete
 from mcengine.engine.execution.options import Execution, deadline_after
 from mcengine.engine.execution.signals import interruptible
 from mcengine.engine.merging import finish, warn_of_doubts
 from mcengine.engine.planning.changes import DifferentRun
 from mcengine.engine.planning.grid import Exclude, Grid
 from mcengine.engine.planning.locate import forgetting_own_imports, stop_if_loading
-from mcengine.engine.planning.manifest import Manifest
 from mcengine.engine.planning.request import Request, StudyOrSpec, make_request
 from mcengine.engine.planning.shards import Shard, parse_shard
 from mcengine.engine.planning.spans import count
@@ -198,14 +195,9 @@ def run_request_shard(request: Request, out: str | os.PathLike[str], execution: 
     folder = RunFolder(out)
     if execution.restart:
         check_folder(request, folder, execution)
-    with folder.held(shared=True), completed(request, execution, folder, shard):
-        return count(shard.spans(request.manifest))
-
-
-def is_older(request: Request, stored: Manifest) -> bool:
-    """Whether a stored run comes from another mcengine, Python or library."""
-    old, new = stored.latest, request.code
-    return old is None or (old.build, old.versions, old.streams) != (new.build, new.versions, new.streams)
+    with folder.held(shared=True):
+        complete(request, execution, folder, shard)
+    return count(shard.spans(request.manifest))
 
 
 def check_folder(request: Request, folder: RunFolder, execution: Execution) -> bool:
@@ -216,37 +208,15 @@ def check_folder(request: Request, folder: RunFolder, execution: Execution) -> b
     with turn if execution.restart else contextlib.nullcontext():
         try:
             with folder.held(shared=True):
-                admit(request, execution, folder)
+                complete(request, execution, folder, compute=False)
             return True
         except DifferentRun as different:
             if not execution.restart:
                 raise
             kept = folder.set_aside()
-            _say(f"The draws in {folder.path} are set aside as {kept.name}, and computed anew: {different.reason}.")
+            news = f"The draws in {folder.path} are set aside as {kept.name}, and computed anew: {different.reason}."
+            print(news, file=sys.stderr, flush=True)
             return False
-
-
-def _say(news: str) -> None:
-    print(news, file=sys.stderr, flush=True)
-
-
-def renew(request: Request, out: str | os.PathLike[str], execution: Execution) -> None:
-    """Keep an older mcengine's draws if a sample of them agrees, and otherwise set them aside. Says which."""
-    folder = RunFolder(out)
-    stored = folder.stored()
-    either_way = replace(execution, accept_change=True, restart=True)
-    if stored and is_older(request, stored) and check_folder(request, folder, either_way):
-        _say(f"The draws in {folder.path} come from another mcengine or library, and are kept: a sample agrees.")
-
-
-def run_renewed(request: Request, out: Path, execution: Execution, shard: Shard | None = None) -> Result | None:
-    """For our own tables: compute the whole run or, with no result, one shard of it."""
-    execution = replace(execution, own_tables=True)
-    renew(request, out, execution)
-    if shard is None:
-        return run_request(request, out, execution)
-    run_request_shard(request, out, execution, shard)
-    return None
 
 
 def run_request(
@@ -269,8 +239,7 @@ def run_request(
 def _run_in(folder: RunFolder, request: Request, execution: Execution, target: Target | None) -> Result:
     with interruptible(), folder.held():
         while True:
-            with completed(request, execution, folder) as (manifest, inventory):
-                result = finish(folder, manifest, inventory)
+            result = finish(folder, *complete(request, execution, folder))
             size = target.next_size(result.summary(), result.outputs) if target else None
             if size is None:
                 break

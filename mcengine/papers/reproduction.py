@@ -15,7 +15,7 @@ from mcengine.engine.execution.options import Execution, deadline_after
 from mcengine.engine.planning.libraries import versions
 from mcengine.engine.planning.request import Request, make_request
 from mcengine.engine.planning.shards import parse_shard
-from mcengine.engine.runner import is_older, renew, run_request, run_request_shard
+from mcengine.engine.runner import run_request, run_request_shard
 from mcengine.engine.store.folder import RunFolder
 from mcengine.errors import InputError
 from mcengine.output.files import write_file
@@ -26,6 +26,7 @@ from mcengine.papers.figures import draw_figures
 from mcengine.papers.findings import findings_in, findings_text, stored_cells, stored_record
 from mcengine.papers.job.tables import Work, run_tables
 from mcengine.papers.paper import Cell, Findings, Inputs, Paper, Table
+from mcengine.papers.renewal import is_older, lacking_restart, renew
 from mcengine.papers.sheets import lay_out, read_cells, update_cells
 from mcengine.papers.sources import Unavailable
 from mcengine.papers.verdicts import COLUMNS, VERDICTS, judge, tally
@@ -171,6 +172,7 @@ def reproduce(
     states: dict[Path, dict[str, str]] = {folder: {}, folder / _SUBSTITUTES: {}}
     results = {}
 
+    @lacking_restart()
     def finish(name: str, execution: Execution) -> None:
         paper, table = named[name]
         if share is not None:
@@ -223,6 +225,7 @@ def reproduce(
     return Reproduction(folder, cells, shown, skipped, set_apart=tuple(states[folder / _SUBSTITUTES]))
 
 
+@lacking_restart()
 def requests_for(
     chosen: list[tuple[Paper, Table]], folder: Path, replications: int | None, seed: int | None
 ) -> dict[str, Request]:

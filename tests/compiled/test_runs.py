@@ -271,6 +271,6 @@ def study(rng):
 def test_a_slow_compiled_study_still_gets_whole_packs():
     schedule, sizes = Schedule([Span(0, 0, 64)], 1, 1, True, together=8), []
     while taken := schedule.take():
-        sizes.append(count(taken[1]))
-        schedule.settle(taken[0], sizes[-1:], 5.0)
+        sizes.append(count(taken))
+        schedule.settle(taken, taken, 5.0)
     assert sizes == [8] * 8

@@ -291,3 +291,20 @@ def test_a_project_may_move_and_a_cached_loader_hides_no_file(extend, tmp_path):
     (tmp_path / "level.txt").write_text("b", "utf-8")
     with pytest.raises(InputError, match=r"has changed \(level.txt"):
         extend(LOADER)
+
+
+def test_draws_from_a_file_that_changes_during_the_run_are_not_stored(tmp_path):
+    file = tmp_path / "level.txt"
+    file.write_text("0", "utf-8")
+    edits = mcengine.run(lambda rng: {"u": rng.random()}, replications=60, jobs=1).draws("u")[0, 50]
+
+    def study(rng):
+        if rng.random() == edits and not (tmp_path / "edited").exists():
+            (tmp_path / "edited").mkdir()
+            subprocess.run([sys.executable, "-c", f"open({str(file)!r}, 'w').write('100')"], check=True)
+        return {"level": float(file.read_text("utf-8"))}
+
+    with pytest.raises(InputError, match="has changed during the run"):
+        mcengine.run(study, replications=2000, jobs=1, out=tmp_path / "run")
+    file.write_text("0", "utf-8")
+    assert not mcengine.run(study, replications=2000, jobs=1, out=tmp_path / "run").draws("level").any()

@@ -17,6 +17,7 @@ import pytest
 
 import mcengine
 from mcengine.engine import cost
+from mcengine.engine.planning.spans import count
 from tests.engine.processes import call, calls_in, contents, finish, free_port, pieces, start, wait_for, write_study
 from tests.systems import needs
 
@@ -230,7 +231,7 @@ def test_a_dry_run_counts_what_is_left_and_writes_nothing(tmp_path, monkeypatch)
 
     def clocked(job, task, position):
         outcome = real(job, task, position)
-        outcome.seconds = 360.0 * len(outcome.parts[0]) * task.cells[task.spans[0].cell].parameters["n"]
+        outcome.seconds = 360.0 * count(outcome.parts) * task.cells[task.spans[0].cell].parameters["n"]
         return outcome
 
     monkeypatch.setattr(cost, "replicate", clocked)

@@ -15,6 +15,7 @@ from hypothesis.extra.numpy import array_shapes, arrays
 
 import mcengine
 from mcengine import InputError, ResultWarning
+from mcengine.engine.planning.spans import Span, joined, without
 from mcengine.engine.store.folder import RunFolder
 from tests.engine.studies import fragile, normal, normals
 
@@ -223,3 +224,28 @@ def test_rows_of_a_shard_that_never_saw_an_output_are_nan(tmp_path):
     mcengine.run_shard(only_later_cells_work, "0/2", out=tmp_path, **plan)
     mcengine.run_shard(only_later_cells_work, "1/2", out=tmp_path, **plan)
     np.testing.assert_array_equal(mcengine.merge(tmp_path).draws("x"), [[np.nan], [1]])
+
+
+def test_a_result_outlasts_later_runs_and_a_partial_one_does_not(tmp_path):
+    first = run(normal, tmp_path, {"shift": [0, 1, 2]})
+    before = first.draws("x")
+    mcengine.run_shard(normal, "0/2", grid={"shift": [3, 2, 1, 0]}, replications=50, out=tmp_path, jobs=1)
+    with pytest.warns(ResultWarning, match="PARTIAL"):
+        partial = mcengine.load(tmp_path, partial=True)
+    seen = partial.draws("x")
+    whole = run(normal, tmp_path, {"shift": [3, 2, 1, 0]}, replications=50).draws("x")
+    np.testing.assert_array_equal(first.draws("x"), before)
+    np.testing.assert_array_equal(before, whole[:0:-1, :20])
+    np.testing.assert_array_equal(seen[~np.isnan(seen)], whole[~np.isnan(seen)])
+    with pytest.raises(InputError, match="load it again"):
+        partial.draws("x")
+
+
+@given(st.lists(st.sampled_from(["absent", "left", "done"]), min_size=30, max_size=30))
+def test_spans_join_and_subtract_as_sets_of_replications_do(states):
+    def spans(*wanted):
+        return [Span(row // 10, row % 10, row % 10 + 1) for row, state in enumerate(states) if state in wanted]
+
+    left = without(joined(spans("left", "done")), spans("done"))
+    assert [Span(cell, row, row + 1) for cell, start, stop in left for row in range(start, stop)] == spans("left")
+    assert left == joined(spans("left")[::-1])

@@ -6,8 +6,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from mcengine.arrays import Flags, Floats
-from mcengine.engine.store.draws import MACHINE_FAILURES, Draws, Labels, Shapes, check_same_labels, in_order
-from mcengine.errors import StudyError
+from mcengine.engine.store.draws import MACHINE_FAILURES, Draws, Labels, Shapes, in_order, same_labels
 
 Elements: TypeAlias = dict[str, Flags]  # some of each output's
 
@@ -38,7 +37,9 @@ def difference(
         return Difference(0, old or "a result", new or "a result", len(second), {})
     if new:
         return None
-    if first.shapes != second.shapes or not _same_labels(first.labels, second.labels):
+    labelled = first.labels.keys() & second.labels.keys()
+    relabelled = any(not same_labels(first.labels[name], second.labels[name]) for name in labelled)
+    if first.shapes != second.shapes or relabelled:
         return Difference(0, "some outputs, shapes and labels", "others", len(second), {})
     rows, example = np.zeros(len(second), bool), None
     elements: Elements = {}
@@ -52,14 +53,6 @@ def difference(
             elements[name] = np.asarray(apart.any(axis=0))
             rows |= apart.reshape(len(rows), -1).any(axis=1)
     return example and Difference(*example, int(rows.sum()), elements)
-
-
-def _same_labels(first: Labels, second: Labels) -> bool:
-    try:
-        check_same_labels(first, second)
-    except StudyError:
-        return False
-    return True
 
 
 def _noise(values: Floats) -> float:

@@ -27,12 +27,12 @@ _RELATIVE, _ABSOLUTE = 1e-6, np.array(1e-10)
 
 def compare_with_python(driver: Driver, inventory: Inventory, plan: Plan, seconds: float) -> None:
     """Warn if one of a few stored replications differs beyond rounding. The run took `seconds`."""
-    calls = list(itertools.islice(sample(inventory, plan, 1), _MOST_CALLS))
-    answer = driver.alone(plan, [call.span for call in calls], _in_python, max(_LONGEST_CALL, _SHARE * seconds))
-    for (span, stored, _), plain in zip(calls, answer.parts if isinstance(answer, Outcome) else [], strict=False):
+    stored = {call.span: call.draws for call in itertools.islice(sample(inventory, plan, 1), _MOST_CALLS)}
+    answer = driver.alone(plan, list(stored), _in_python, max(_LONGEST_CALL, _SHARE * seconds))
+    for span, plain in answer.parts.items() if isinstance(answer, Outcome) else ():
         if plain.errors.get(0, "").startswith("TypingError"):  # `njit` cannot take this generator
             return
-        if found := difference(stored, plain, {}, _RELATIVE, dict.fromkeys(stored.outputs, _ABSOLUTE)):
+        if found := difference(stored[span], plain, {}, _RELATIVE, dict.fromkeys(plain.outputs, _ABSOLUTE)):
             message = (
                 f"{plan.describe(span.cell)}, replication {span.start} gave {found.first} compiled, and {found.second} "
                 "as plain Python. A chaotic recursion, an optimiser or a tie can make that of rounding, and the laws "
@@ -45,11 +45,11 @@ def compare_with_python(driver: Driver, inventory: Inventory, plan: Plan, second
 
 def _in_python(job: Job, task: Task, position: memoryview) -> Outcome:
     outcome, until = Outcome(), time.perf_counter() + _TIME_FOR_MORE * task.timeout
-    for cell, replication, _ in task.spans if job.function else []:
-        position[CELL], position[REPLICATION] = cell, replication
-        rows = Rows(1, 1, 0)
-        as_plain_python(job, task.cells[cell].parameters, task.cells[cell].stream, replication, rows, 0)
-        outcome.parts.append(rows.draws("", replication, 0, 1))
+    for span in task.spans if job.function else []:
+        position[CELL], position[REPLICATION] = span.cell, span.start
+        cell, rows = task.cells[span.cell], Rows(1, 1, 0)
+        as_plain_python(job, cell.parameters, cell.stream, span.start, rows, 0)
+        outcome.parts[span] = rows.draws(1)
         if time.perf_counter() > until:
             break
     return outcome

@@ -36,7 +36,7 @@ def stored_plan(inventory: Inventory, plans: list[Plan]) -> Plan | None:
     def can_replay(cell: Cell) -> bool:
         return all(isinstance(cell[name], str) and cell[name] in plans[0].objects.get(name, ()) for name in named)
 
-    held = [cell for key, cell in cells.items() if inventory.stored(key) and (key in asked or can_replay(cell))]
+    held = [cell for key, cell in cells.items() if inventory.holds(key) and (key in asked or can_replay(cell))]
     return dataclasses.replace(plans[0], cells=held) if held else None
 
 
@@ -55,7 +55,8 @@ def sample(inventory: Inventory, plan: Plan, block: int) -> Iterator[Stored]:
 
 def _calls(inventory: Inventory, plan: Plan, cell: int, block: int, rng: np.random.Generator) -> Iterator[Stored]:
     """A random one first. Then the extremes and a failure, which is where a rare branch shows, and random ones."""
-    start, stop = _stretch(inventory.stored(plan.keys[cell]), rng)
+    stretches = inventory.stored(plan, cell)
+    _, start, stop = stretches[rng.integers(len(stretches))]
     length = max(block, _MOST_VALUES_READ // max(width(inventory.shapes), 1))
     start = int(rng.integers(start, max(start + 1, stop - length)))
     stop = min(stop, start + length)
@@ -67,18 +68,6 @@ def _calls(inventory: Inventory, plan: Plan, cell: int, block: int, rng: np.rand
     first, *others = rng.permutation(len(rows))[:512].tolist()
     for call in dict.fromkeys((start + row) // block for row in (first, *telling, *others)):
         low, high = max(call * block, start) - start, min((call + 1) * block, stop) - start
-        errors = {row - low: rows.errors[row] for row in range(low, high) if row in rows.errors}
-        if not any(text.startswith(MACHINE_FAILURES) for text in errors.values()):
-            outputs = {name: values[low:high] for name, values in rows.outputs.items()}
-            draws = Draws(plan.keys[cell], start + low, rows.failed[low:high], outputs, errors, rows.labels)
+        draws = rows.rows(low, high)
+        if not any(text.startswith(MACHINE_FAILURES) for text in draws.errors.values()):
             yield Stored(Span(cell, start + low, start + high), draws, rows)
-
-
-def _stretch(held: list[tuple[int, int]], rng: np.random.Generator) -> tuple[int, int]:
-    """One unbroken stretch of what is held, chosen at random."""
-    joined = [held[0]]
-    for start, stop in held[1:]:
-        if start == joined[-1][1]:
-            start = joined.pop()[0]
-        joined.append((start, stop))
-    return joined[rng.integers(len(joined))]

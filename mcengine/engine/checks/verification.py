@@ -63,16 +63,17 @@ class Verifier:
     def machines(self) -> list[str]:
         return sorted(self._machines | self._inventory.machines)
 
-    def check_repeat(self, plan: Plan, spans: list[Span], outcome: Outcome) -> None:
+    def check_repeat(self, plan: Plan, outcome: Outcome) -> None:
         """Refuse a study whose call, made twice in a row, gave two results."""
         self._machines.add(outcome.machine)
-        for draws in outcome.parts:
+        for draws in outcome.parts.values():
             self._note_outputs(draws)
         if outcome.findings is not None:
             again, self.filled = outcome.findings
             self.seconds_a_call = again.seconds
-            if found := difference(self._ordered(outcome.parts[0]), again.parts[0], self._measured):
-                self.excuse(Disagreement(plan, spans[0], found))
+            ((call, second),), first = again.parts.items(), next(iter(outcome.parts.values()))
+            if found := difference(self._ordered(first), second, self._measured):
+                self.excuse(Disagreement(plan, call, found))
 
     def _note_outputs(self, draws: Draws) -> None:
         if draws.outputs and not self._measured:
@@ -90,7 +91,7 @@ class Verifier:
             outputs = in_order(draws.outputs, draws.labels, self._labels)
         except KeyError:
             return draws
-        return Draws(draws.key, draws.start, draws.failed, outputs, draws.errors, self._labels)
+        return Draws(draws.failed, outputs, draws.errors, self._labels)
 
     def excuse(self, disagreement: Disagreement) -> None:
         """What differs is a measurement if the study reads a clock. Otherwise the study is refused."""
@@ -135,12 +136,12 @@ class Verifier:
     def glance(self, plan: Plan, driver: Driver, most: int = _CALLS_AT_A_GLANCE) -> Disagreement | None:
         """Compute a few again on a new worker, if they are quick. The last cell comes first, as it never did."""
         calls = itertools.islice(sample(self._inventory, plan, self._request.study.block), most)
-        stored = sorted(calls, key=lambda call: call.span, reverse=True)
-        answer = driver.alone(plan, [call.span for call in stored], timeout=_SECONDS_A_GLANCE)
+        stored = {call.span: call for call in calls}
+        answer = driver.alone(plan, sorted(stored, reverse=True), timeout=_SECONDS_A_GLANCE)
         if not isinstance(answer, Outcome):
             return None
-        self.check_repeat(plan, [], answer)
-        pairs = list(zip(stored, answer.parts, strict=False))
+        self.check_repeat(plan, answer)
+        pairs = [(stored[span], fresh) for span, fresh in answer.parts.items()]
         across_machines = len(self.machines) > 1
         found = self._differences(plan, pairs, by_spread=across_machines)
         flips_allowed = 1 if across_machines else 0
@@ -164,12 +165,12 @@ class Verifier:
         stored = {call.span: call for call in calls}
         fresh: dict[Span, Draws] = {}
 
-        def accept(spans: list[Span], outcome: Outcome) -> bool:
-            self.check_repeat(plan, spans, outcome)
-            fresh.update(zip(spans, outcome.parts, strict=False))
+        def accept(outcome: Outcome) -> bool:
+            self.check_repeat(plan, outcome)
+            fresh.update(outcome.parts)
             return True
 
-        self._driver.drive(plan, Schedule(stored, self._request.study.block, self._driver.count, True), accept)
+        self._driver.drive(plan, Schedule(list(stored), self._request.study.block, self._driver.count, True), accept)
         return [(call, fresh[span]) for span, call in stored.items()]
 
     def _differences(

@@ -91,9 +91,6 @@ class Cluster:
                 future.release()
         return Ended("lost")
 
-    def perform_alone(self, task: Task, waiting: Waiting) -> Answer:
-        return self.perform(task, waiting, alone=True)
-
     def close(self) -> None:
         self._closed = True
         with self._stack, contextlib.suppress(Exception):  # the scheduler may have gone
@@ -126,14 +123,14 @@ def _borrowed(run: str, alone: bool) -> Process | None:
             for over in [other for other in _jobs if not _fetched(other, "open")]:
                 del _jobs[over]
                 for process in _idle.pop(over, []):
-                    process.stop()
+                    process.close()
             if (job := _fetched(run, "job")) is None:
                 return None
             _jobs[run] = job
         while _idle[run] and not alone:
             if (process := _idle[run].pop()).alive:
                 return process
-            process.stop()
+            process.close()
         return Process(_jobs[run], _LONGEST_IDLE)
 
 
@@ -145,7 +142,7 @@ def _on_dask_worker(run: str, task: Task, alone: bool) -> Answer:
 
     def stop_if_unwanted(*_: object) -> None:
         if state is not None and state.state == "cancelled":  # or a hang would outlast its run
-            process.stop()
+            process.close()
 
     answer: Answer = Ended("closed")
     try:
@@ -153,7 +150,7 @@ def _on_dask_worker(run: str, task: Task, alone: bool) -> Answer:
     finally:
         with _lock:
             if alone or isinstance(answer, Ended) or run not in _jobs:
-                process.stop()
+                process.close()
             else:
                 _idle[run].append(process)
     return answer

@@ -1,14 +1,17 @@
 """Checking finished work as it arrives, and writing it out as pieces."""
 
 import contextlib
+import json
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 
+from mcengine.checks import counted
 from mcengine.engine.execution.task import Outcome
 from mcengine.engine.planning.plan import Plan
+from mcengine.engine.planning.spans import Span, count
 from mcengine.engine.store.draws import Draws, check_same_labels, check_same_outputs, width
 from mcengine.engine.store.folder import RunFolder
 from mcengine.engine.store.inventory import Inventory
@@ -29,7 +32,7 @@ class Collector:
     ) -> None:
         self._folder, self._plan, self._inventory, self._label = folder, plan, inventory, label
         self._rows_to_store, self._workers = rows_to_store, workers
-        self._waiting: list[Draws] = []
+        self._waiting: dict[Span, Draws] = {}
         self._values = 0
         self._seconds_waiting = self.seconds = 0.0
         self._labels = inventory.labels(plan)
@@ -49,8 +52,11 @@ class Collector:
             raise StudyError(f"cells times numbers a replication is {rows:,}; the limit is {MOST_SUMMARY_ROWS:,}")
 
     def add(self, outcome: Outcome) -> None:
+        for name, digest in outcome.files.items():
+            if self._files.setdefault(name, digest) != digest:
+                raise StudyError(f"{name}, which the study reads, has changed during the run")
         self._machines.add(outcome.machine)
-        for draws in outcome.parts:
+        for span, draws in outcome.parts.items():
             if draws.outputs and not self.shapes:
                 self.shapes = draws.shapes
                 self._check_size()
@@ -59,11 +65,8 @@ class Collector:
                 check_same_labels(self._labels, draws.labels)
                 self._labels = draws.labels | self._labels
             self.proven = self.proven or any(not np.isnan(values).all() for values in draws.outputs.values())
-            self._waiting.append(draws)
-            self._values += len(draws) * width(self.shapes) + 32 * (len(draws.errors) + len(draws.warnings))
-        for name, digest in outcome.files.items():
-            if self._files.setdefault(name, digest) != digest:
-                raise StudyError(f"{name}, which the study reads, has changed during the run")
+            self._waiting[span] = draws
+            self._values += draws.size(self.shapes)
         for entry in outcome.passing_warnings:
             if entry.kind not in self._shown:
                 self._shown.add(entry.kind)
@@ -77,18 +80,17 @@ class Collector:
     def flush(self) -> None:
         if not self.proven:
             return
-        by_order: dict[str, list[Draws]] = {}  # of their labels, which only the merge can settle
-        for draws in self._waiting:
-            by_order.setdefault(repr(draws.labels), []).append(draws)
-        for parts in by_order.values():
+        by_order: dict[str, dict[Span, Draws]] = {}  # of their labels, which only the merge can settle
+        for span, draws in sorted(self._waiting.items()):
+            by_order.setdefault(json.dumps(draws.labels), {})[span] = draws
+        for labels, parts in by_order.items():
             self._folder.pieces_path.mkdir(exist_ok=True)
-            identity, machines = self._inventory.identity, sorted(self._machines)
-            piece = write_piece(
-                self._folder.pieces_path, self._label, identity, self.shapes, parts, self._files, machines
-            )
+            notes = {"labels": json.loads(labels), "files": self._files, "machines": sorted(self._machines)}
+            prefix = self._folder.pieces_path / self._label
+            piece = write_piece(prefix, self._inventory.identity, self._plan, self.shapes, parts, notes)
             self._inventory.add(piece)
             self._written.append(piece.path)
-        self._waiting, self._values, self._seconds_waiting = [], 0, 0.0
+        self._waiting, self._values, self._seconds_waiting = {}, 0, 0.0
 
     @contextlib.contextmanager
     def withdrawing_on_refusal(self) -> Iterator[None]:
@@ -96,7 +98,7 @@ class Collector:
         try:
             yield
         except StudyError:
-            self._waiting = []
+            self._waiting = {}
             self._folder.withdraw(self._written)
             raise
 
@@ -104,11 +106,10 @@ class Collector:
         self.proven = True
         self.flush()
 
-    def unproven(self) -> tuple[int, str]:
-        """How many replications were tried in vain, and the first one's story."""
-        if self.proven or not self._waiting:
-            return 0, ""
-        position = {key: cell for cell, key in enumerate(self._plan.keys)}
-        first = min(self._waiting, key=lambda draws: (position[draws.key], draws.start))
-        where = f"{self._plan.describe(position[first.key])}, replication {first.start}"
-        return sum(map(len, self._waiting)), f"{where}: {first.first_failure()}{first.raised_at}"
+    def refuse_if_unproven(self, study: str) -> None:
+        if not self.proven and self._waiting:
+            span, first = min(self._waiting.items())
+            raise StudyError(
+                f"study {study} failed in all {counted(count(self._waiting), 'replication')} tried; first in "
+                f"{self._plan.describe(span.cell)}, replication {span.start}: {first.failure(0)}{first.raised_at}"
+            )

@@ -40,7 +40,7 @@ def replicate(
         except ShapesDiffer as error:
             raise StudyError(f"every replication must return the same outputs and shapes: {error}") from error
         if not failures.all():
-            rows.keep_rows(done, count, _nested(values))
+            rows.keep_arrays(done, _nested(values), (count,))
         for row in np.flatnonzero(failures != 0).tolist():
             if done + row >= rows.capacity:
                 break
@@ -53,7 +53,7 @@ def replicate(
             break
         if now - began < _SECONDS_AT_ONCE:
             size = min(8 * size, _MOST_AT_ONCE)
-    return rows.draws(key, span.start, 0, min(done, rows.capacity))
+    return rows.draws(min(done, rows.capacity))
 
 
 def compiled_stream(key: int, replication: int) -> Any:

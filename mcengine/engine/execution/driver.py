@@ -10,7 +10,6 @@ import sys
 import time
 import warnings
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from typing import Any, TypeAlias
 
 import joblib
@@ -23,7 +22,7 @@ from mcengine.engine.execution.position import Position
 from mcengine.engine.execution.process import Answer, Ended
 from mcengine.engine.execution.schedule import Schedule
 from mcengine.engine.execution.signals import interruptible
-from mcengine.engine.execution.task import Outcome, Task, TaskCell, Work, replicate
+from mcengine.engine.execution.task import Outcome, Task, Work, replicate
 from mcengine.engine.planning.plan import Plan
 from mcengine.engine.planning.request import Request
 from mcengine.engine.planning.spans import Span
@@ -31,8 +30,8 @@ from mcengine.engine.store.draws import DIED, TIMED_OUT, Draws
 from mcengine.errors import ResultWarning, Unfinished
 from mcengine.simd.compiler.layout import WIDTH
 
-# Gets each outcome with its parts' spans, and says whether any replication has yet succeeded.
-Accept: TypeAlias = Callable[[list[Span], Outcome], bool]
+# Gets each outcome, and says whether any replication has yet succeeded.
+Accept: TypeAlias = Callable[[Outcome], bool]
 
 _MOST_DEATHS = 5  # for each worker, with no work done in between
 _FIRST_NOTICE = 10.0  # seconds
@@ -65,17 +64,13 @@ class Driver:
         self._patience = _FIRST_NOTICE if names_stalls else math.inf
         self._deaths, self._warned = 0, False
         self._files: dict[str, str] = {}
-        self.first_work: Work | None = None
+        self.first_work: Work = replicate
         self.count = workers.replenish()
-
-    def _task(self, plan: Plan, spans: list[Span], work: Work) -> Task:
-        cells = {span.cell: TaskCell.of(plan, span.cell) for span in spans}
-        return Task(spans, cells, work, self._request.timeout or math.inf)
 
     def alone(self, plan: Plan, spans: list[Span], work: Work = replicate, timeout: float | None = None) -> Answer:
         """Perform one task on a new worker."""
-        task = self._task(plan, spans, work)
-        answer = self._workers.perform_alone(replace(task, timeout=timeout or task.timeout), self._name_stall)
+        task = Task.of(plan, spans, work, timeout or self._request.timeout)
+        answer = self._workers.perform(task, self._name_stall, alone=True)
         self._raise_if_interrupted()
         return answer
 
@@ -86,10 +81,12 @@ class Driver:
             parallel = joblib.Parallel(self.count, "threading", return_as="generator_unordered", batch_size=1)
             answers = parallel(self._tasks(plan, schedule))
             try:
-                for number, task, answer in answers:
+                for task, answer in answers:
                     self._raise_if_interrupted()
+                    if isinstance(answer, Exception):
+                        raise answer
                     schedule.workers = self._workers.replenish()
-                    self._settle(plan, schedule, accept, number, task, answer)
+                    self._settle(plan, schedule, accept, task, answer)
             finally:
                 with warnings.catch_warnings(action="ignore"):  # joblib's advice on tasks left unused
                     answers.close()
@@ -100,19 +97,18 @@ class Driver:
 
     def _tasks(self, plan: Plan, schedule: Schedule) -> Iterator[Any]:
         """They end early if a cluster has grown, so that more can be under way."""
-        while schedule.workers <= self.count and self._may_issue() and (taken := schedule.take()):
-            number, spans = taken
-            work, self.first_work = self.first_work or replicate, None
+        while schedule.workers <= self.count and self._may_issue() and (spans := schedule.take()):
+            work, self.first_work = self.first_work, replicate
             deadline = self._deadline if self._issued >= self.count else math.inf
             self._issued += 1
-            yield joblib.delayed(self._perform)(number, replace(self._task(plan, spans, work), deadline=deadline))
+            yield joblib.delayed(self._perform)(Task.of(plan, spans, work, self._request.timeout, deadline))
 
-    def _perform(self, number: int, task: Task) -> tuple[int, Task, Answer | Exception]:
+    def _perform(self, task: Task) -> tuple[Task, Answer | Exception]:
         """Never raises: joblib would drop other tasks' finished results."""
         try:
-            return number, task, self._workers.perform(task, self._name_stall)
+            return task, self._workers.perform(task, self._name_stall)
         except Exception as error:
-            return number, task, error
+            return task, error
 
     def _name_stall(self, task: Task, at: Position | None, seconds: float) -> None:
         if seconds >= self._patience:
@@ -123,35 +119,29 @@ class Driver:
             taken = datetime.timedelta(seconds=round(seconds))
             print(f"{subject} has run for {taken}; a timeout fails one that hangs", file=sys.stderr, flush=True)
 
-    def _settle(
-        self, plan: Plan, schedule: Schedule, accept: Accept, number: int, task: Task, answer: Answer | Exception
-    ) -> None:
-        def pass_on(spans: list[Span], outcome: Outcome) -> None:
+    def _settle(self, plan: Plan, schedule: Schedule, accept: Accept, task: Task, answer: Answer) -> None:
+        done: list[Span] = []
+        seconds = 0.0
+        for outcome in [answer] if isinstance(answer, Outcome) else self._after_end(plan, task, answer):
             if outcome.parts:
                 self._deaths = 0
             outcome.files = self._files = self._files | outcome.files  # those that a replay read count too
-            if accept(spans, outcome):
+            if accept(outcome):
                 schedule.note_success()
+            done += outcome.parts
+            seconds += outcome.seconds
+        schedule.settle(task.spans, done, seconds)
 
-        if isinstance(answer, Exception):
-            raise answer
-        if isinstance(answer, Outcome):
-            pass_on(task.spans, answer)
-            schedule.settle(number, list(map(len, answer.parts)), answer.seconds)
-            return
+    def _after_end(self, plan: Plan, task: Task, ended: Ended) -> Iterator[Outcome]:
+        """The calls that were under way, each made alone."""
         if task.work is not replicate:
             self.first_work = task.work
-        calls = self._under_way(task, answer)
-        settled = []
-        explained = answer.how == TIMED_OUT
+        calls, explained = self._under_way(task, ended), ended.how == TIMED_OUT
         for call in calls:
-            outcome = self._tried_alone(plan, call, [answer] if len(calls) == 1 else [])
-            if outcome is None:
+            if (outcome := self._tried_alone(plan, call, [ended] if len(calls) == 1 else [])) is None:
                 break
-            pass_on([call], outcome)
-            settled.append(call)
             explained |= outcome.fatal
-        schedule.settle_part(number, settled)
+            yield outcome
         if not explained:
             self._note_death()
 
@@ -176,8 +166,8 @@ class Driver:
                 return None
             ends.append(answer)
         rows, text = range(call.stop - call.start), _failure(ends[-1].how, self._request.timeout)
-        failed = Draws(plan.keys[call.cell], call.start, np.ones(len(rows), bool), {}, dict.fromkeys(rows, text))
-        return Outcome([failed], machine=ends[-1].machine, fatal=True)
+        failed = Draws(np.ones(len(rows), bool), {}, dict.fromkeys(rows, text))
+        return Outcome({call: failed}, machine=ends[-1].machine, fatal=True)
 
     def _note_death(self) -> None:
         self._deaths += 1

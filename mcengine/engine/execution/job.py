@@ -5,7 +5,7 @@ import functools
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
@@ -17,7 +17,10 @@ from mcengine.engine.planning.grid import Cell, Objects
 from mcengine.engine.planning.plan import with_objects
 from mcengine.engine.planning.reach import Reach
 from mcengine.engine.planning.request import Request
+from mcengine.engine.planning.streams import Streams
 from mcengine.engine.planning.values import digest
+
+T = TypeVar("T")
 
 
 @dataclass
@@ -57,10 +60,18 @@ class Job:
             self.randomness.hold(reach.generators)
             self.prepared = True
 
-    def found_more_generators(self) -> bool:
-        """After the first call, which may have made some to keep."""
-        first, self.warmed_up = not self.warmed_up, True
-        return first and self.randomness.hold(self.reach().generators)
+    def seeded(self, work: Callable[[Streams], T]) -> T:
+        """Do some work with the study, and again if that shows a source of randomness that was not seeded."""
+        self.prepare()
+        while True:
+            streams = Streams()
+            # One thread: the cores are taken, and a threaded sum would depend on their number.
+            with self.threads.limit(limits=1), self.randomness.watching(streams) as surprises:
+                found = work(streams)
+            made_more = not self.warmed_up and self.randomness.hold(self.reach().generators)  # in its first call
+            self.warmed_up = True
+            if not made_more and not surprises:
+                return found
 
     def reach(self) -> Reach:
         return Reach(self.function, hashing=False, objects=self.objects)

@@ -11,6 +11,8 @@ from numpy.typing import NDArray
 
 from mcengine.arrays import Floats
 from mcengine.engine.store.draws import (
+    NUMBERS_A_TEXT,
+    Axes,
     Draws,
     Labels,
     Shapes,
@@ -18,6 +20,8 @@ from mcengine.engine.store.draws import (
     check_same_labels,
     check_same_outputs,
     in_order,
+    reordered,
+    same_labels,
     storable_text,
     width,
 )
@@ -55,7 +59,7 @@ class Rows:
         self._limit_texts(row)
 
     def _limit_texts(self, row: int) -> None:
-        if len(self._errors) + len(self._warnings) > self._room // 32:
+        if len(self._errors) + len(self._warnings) > self._room // NUMBERS_A_TEXT:
             self.capacity = min(self.capacity, row + self._block)
 
     def keep(self, row: int, returned: Any) -> None:
@@ -69,16 +73,10 @@ class Rows:
                     return
             except (KeyError, OverflowError):
                 pass
-        self._keep_arrays(row, returned, ())
+        self.keep_arrays(row, returned, ())
 
-    def keep_block(self, row: int, returned: Any) -> None:
-        self._keep_arrays(row, returned, (self._block,))
-
-    def keep_rows(self, row: int, count: int, returned: Any) -> None:
-        """Those beyond the capacity are dropped, and so are the values of those that then `fail`."""
-        self._keep_arrays(row, returned, (count,))
-
-    def _keep_arrays(self, row: int, returned: Any, leading: tuple[int, ...]) -> None:
+    def keep_arrays(self, row: int, returned: Any, leading: tuple[int, ...]) -> None:
+        """`leading` has the number of rows, if the arrays have an axis for them. Those beyond capacity are dropped."""
         if isinstance(returned, float) and math.isnan(returned):
             self.fail(row, "the study returned NaN")
             return
@@ -110,18 +108,17 @@ class Rows:
             column[:row] = np.nan  # these failed; each later row is written when it is kept or fails
         self._scalars = {name: column for name, column in self._columns.items() if column.ndim == 1}
 
-    def draws(self, key: str, start: int, first: int, stop: int) -> Draws:
-        outputs = {name: column[first:stop] for name, column in self._columns.items()}
-        errors = {row - first: text for row, text in self._errors.items() if first <= row < stop}
-        failed = np.zeros(stop - first, dtype=bool)
+    def draws(self, count: int) -> Draws:
+        outputs = {name: column[:count] for name, column in self._columns.items()}
+        errors = {row: text for row, text in self._errors.items() if row < count}
+        failed = np.zeros(count, dtype=bool)
         failed[list(errors)] = True
         for values in outputs.values():
             missing = np.isnan(values)
             if missing.any():
                 values[missing] = np.nan  # NaN has many bit patterns; files should not depend on which
-                failed |= missing.reshape(len(failed), -1).any(axis=1)
-        warned = [entry._replace(row=entry.row - first) for entry in self._warnings if first <= entry.row < stop]
-        return Draws(key, start, failed, outputs, errors, self._labels, warned)
+                failed |= missing.reshape(count, -1).any(axis=1)
+        return Draws(failed, outputs, errors, self._labels, self._warnings)
 
 
 def as_outputs(returned: Any, leading: tuple[int, ...]) -> tuple[dict[str, NDArray[Any]], Labels]:
@@ -136,14 +133,11 @@ def as_outputs(returned: Any, leading: tuple[int, ...]) -> tuple[dict[str, NDArr
     for name, value in returned.items():
         if not isinstance(name, str) or name in ("", ".") or "/" in name or not name.isprintable():
             raise StudyError(f"{name!r} cannot name an output: use text without a slash")
-        value = _aligned(name, value) if isinstance(value, Mapping) else value
-        array = _as_array(value, bool(leading))
-        if array.dtype.kind not in "biuf" or array.size == 0:
-            raise StudyError(f"output {name} must be a real number or an array of them, got {value!r:.60}")
+        array, axes = _with_labels(name, value, len(leading))
         if array.shape[: len(leading)] != leading:
             raise StudyError(f"output {name} of a batch study needs size = {leading[0]} rows, got shape {array.shape}")
         arrays[name] = array
-        if type(value) is not np.ndarray and any(axes := _labels_of(name, value, array.ndim, len(leading))):
+        if any(axes):
             labels[name] = axes
     return arrays, labels
 
@@ -153,52 +147,42 @@ def _is_table(value: Any) -> bool:
     return pandas is not None and isinstance(value, pandas.Series | pandas.DataFrame)
 
 
-def _is_labelled_row(value: Any) -> bool:
-    return isinstance(value, Mapping) or (_is_table(value) and value.ndim == 1)
+def _with_labels(name: str, value: Any, leading: int) -> tuple[NDArray[Any], Axes]:
+    """An array, and the labels of each of its axes but the leading ones."""
+    if isinstance(value, Mapping) and value:
+        return _stacked(name, value, leading)
+    array = _as_array(value)
+    if array.dtype.kind not in "biuf" or array.size == 0:
+        raise StudyError(f"output {name} must be a real number or an array of them, got {value!r:.60}")
+    if _is_table(value):
+        return array, [_index_labels(name, index) for index in value.axes[leading:]]
+    return array, [None] * (array.ndim - leading)
 
 
-def _aligned(name: str, value: Mapping[Any, Any]) -> Any:
-    """A dict of dicts or of Series becomes a dict of dicts with their labels in one order."""
-    if not value or not all(map(_is_labelled_row, value.values())):
-        return value
-    rows = [{str(label): item for label, item in row.items()} for row in value.values()]
-    if any(isinstance(item, Mapping) for row in rows for item in row.values()):
+def _stacked(name: str, by_label: Any, leading: int) -> tuple[NDArray[Any], Axes]:
+    """Of a dict, or of a Series inside one."""
+    keys, parts = [], []
+    for key, part in by_label.items():
+        is_row = not leading and _is_table(part) and part.ndim == 1 and len(part)
+        keys.append(str(key))
+        parts.append(_stacked(name, part, leading) if is_row else _with_labels(name, part, leading))
+    first, axes = parts[0]
+    if len(set(keys)) < len(keys):
+        raise StudyError(f"output {name} has a label twice: {', '.join(keys):.80}")
+    if sum(map(bool, axes)) > 1:
         raise StudyError(f"output {name} has more than two levels of labels; make the outer level separate outputs")
-    if any(
-        row.keys() != rows[0].keys() or len(row) != len(given) for row, given in zip(rows, value.values(), strict=True)
-    ):
-        raise StudyError(
-            f"the parts of output {name} must all have the same labels, once each; give NaN for a missing one"
-        )
-    return {key: {label: row[label] for label in rows[0]} for key, row in zip(value, rows, strict=True)}
+    if not all(array.shape == first.shape and same_labels(own, axes) for array, own in parts):
+        raise StudyError(f"the parts of output {name} must have the same shape and labels; give NaN for a missing one")
+    return np.stack([reordered(array, own, axes) for array, own in parts], min(leading, first.ndim)), [keys, *axes]
 
 
-def _as_array(value: Any, batch: bool) -> NDArray[Any]:
+def _as_array(value: Any) -> NDArray[Any]:
     try:
-        if isinstance(value, Mapping):
-            if any(map(_is_table, value.values())) or len({isinstance(item, Mapping) for item in value.values()}) > 1:
-                raise TypeError("the inner labels would be lost")
-            return np.stack([_as_array(item, batch) for item in value.values()], axis=int(batch))
         if _is_table(value) and value.to_numpy().dtype.hasobject:  # columns of several types, or with missing values
-            return np.asarray(
-                value.astype(object).where(value.notna(), np.nan).map(lambda item: item + 0.0), dtype=float
-            )
+            value = value.astype(object).where(value.notna(), np.nan).map(lambda item: item + 0.0).astype(float)
         return np.asarray(np.ma.filled(value.astype(float), np.nan) if np.ma.isMaskedArray(value) else value)
     except (TypeError, ValueError):
         return np.asarray(None)
-
-
-def _labels_of(name: str, value: Any, dimensions: int, leading: int) -> list[list[str] | None]:
-    if isinstance(value, Mapping):
-        keys = list(map(str, value))
-        if len(set(keys)) < len(keys):
-            raise StudyError(f"output {name} has a label twice: {', '.join(keys):.80}")
-        first = next(iter(value.values()))
-        inner = _labels_of(name, first, dimensions - 1, leading) if isinstance(first, Mapping) else None
-        return [keys, *(inner or [None] * (dimensions - leading - 1))]
-    if not _is_table(value):
-        return []
-    return [_index_labels(name, index) for index in value.axes[leading:]]
 
 
 def _index_labels(name: str, index: Any) -> list[str] | None:

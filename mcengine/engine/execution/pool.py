@@ -23,11 +23,8 @@ class Workers(Protocol):
     def replenish(self) -> int:
         """Replace those that have ended, and say how many there are. For the driver's own thread."""
 
-    def perform(self, task: Task, waiting: Waiting) -> Answer:
-        """On the next that is free. For any thread."""
-
-    def perform_alone(self, task: Task, waiting: Waiting) -> Answer:
-        """On a new one, which does nothing else. For the driver's own thread."""
+    def perform(self, task: Task, waiting: Waiting, alone: bool = False) -> Answer:
+        """On the next that is free; or, for the driver's own thread, `alone` on a new one."""
 
     def close(self) -> None: ...
 
@@ -50,7 +47,10 @@ class Pool:
             self._idle.put(process)
         return self._count
 
-    def perform(self, task: Task, waiting: Waiting) -> Answer:
+    def perform(self, task: Task, waiting: Waiting, alone: bool = False) -> Answer:
+        if alone:
+            with contextlib.closing(self._start()) as own:
+                return own.perform(task, waiting)
         process = self._idle.get()
         if process is None:
             self._idle.put(None)
@@ -62,17 +62,10 @@ class Pool:
             self._idle.put(process)
         return answer
 
-    def perform_alone(self, task: Task, waiting: Waiting) -> Answer:
-        process = self._start()
-        try:
-            return process.perform(task, waiting)
-        finally:
-            process.stop()
-
     def close(self) -> None:
         self._idle.put(None)
         for process in list(self._all):
-            process.stop()
+            process.close()
 
 
 def _for_workers(request: Request) -> Job | bytes:

@@ -159,11 +159,11 @@ class Process:
             waited = waited + pause if now and now == at else 0.0
             at = now
             if waited >= task.timeout:
-                self.stop()
+                self.close()
                 return Ended(TIMED_OUT, at, machine())
             if waiting is not None:
                 waiting(task, at, waited)
-        self.stop()
+        self.close()
         return Ended(_cause_of(self._process.returncode), read_position(self._position), machine())
 
     def _await_end(self) -> None:
@@ -171,7 +171,7 @@ class Process:
         while self.alive and time.monotonic() < give_up:
             time.sleep(0.001)
 
-    def stop(self) -> None:
+    def close(self) -> None:
         self._process.kill()
         self._process.wait()
         with contextlib.suppress(OSError):

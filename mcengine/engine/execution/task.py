@@ -1,6 +1,7 @@
 """What a worker does with a task: call the study for some spans, and note all that happens."""
 
 import contextlib
+import functools
 import math
 import time
 import traceback
@@ -23,8 +24,8 @@ from mcengine.engine.planning.grid import Cell
 from mcengine.engine.planning.opened_files import noting_files
 from mcengine.engine.planning.plan import Plan
 from mcengine.engine.planning.spans import Span
-from mcengine.engine.planning.streams import Streams, stream_key
-from mcengine.engine.store.draws import Draws, Warned, width
+from mcengine.engine.planning.streams import Streams
+from mcengine.engine.store.draws import Draws, Warned
 
 # A task hands back what it has at these limits, which bounds both memory and the work that a kill loses.
 _LONGEST_TASK = 1.0
@@ -37,11 +38,6 @@ class TaskCell(NamedTuple):
     stream: int
     title: str
 
-    @classmethod
-    def of(cls, plan: Plan, cell: int) -> "TaskCell":
-        key = plan.keys[cell]
-        return cls(key, plan.cells[cell], stream_key(plan.seed, key, plan.common_random_numbers), plan.describe(cell))
-
 
 @dataclass(frozen=True)
 class Task:
@@ -50,15 +46,25 @@ class Task:
     spans: list[Span]
     cells: dict[int, TaskCell]
     work: "Work"
-    timeout: float = math.inf  # for one call
-    deadline: float = math.inf
+    timeout: float  # for one call
+    deadline: float
+
+    @classmethod
+    def of(
+        cls, plan: Plan, spans: list[Span], work: "Work", timeout: float | None, deadline: float = math.inf
+    ) -> "Task":
+        cells = {
+            cell: TaskCell(plan.keys[cell], plan.cells[cell], plan.stream(cell), plan.describe(cell))
+            for cell, _, _ in spans
+        }
+        return cls(spans, cells, work, timeout or math.inf, deadline)
 
 
 @dataclass
 class Outcome:
-    """`parts` has the draws of each span that was begun; the last may be short."""
+    """`parts` has the draws of each span that was begun, under as much of it as was done."""
 
-    parts: list[Draws] = field(default_factory=list)
+    parts: dict[Span, Draws] = field(default_factory=dict)
     seconds: float = 0.0
     files: dict[str, str] = field(default_factory=dict)
     passing_warnings: list[Warned] = field(default_factory=list)  # not given again, so not a replication's
@@ -72,53 +78,45 @@ Work: TypeAlias = Callable[[Job, Task, memoryview], Outcome]
 
 
 def replicate(job: Job, task: Task, position: memoryview) -> Outcome:
-    """Call the study, and do so again if it shows a source of randomness that was not seeded."""
     outcome = Outcome()
     if job.programs is not None:  # it can draw from nothing else, and it gives no warnings
         with job.threads.limit(limits=1) if job.programs.call_python else contextlib.nullcontext():
-            _Caller(job, Streams(), position, [], outcome).do(task)
-        return outcome
-    job.prepare()
-    while True:
-        streams = Streams()
-        # One thread: the cores are taken, and a threaded sum would depend on their number.
-        with (
-            job.threads.limit(limits=1),
-            catching() as caught,
-            noting_files(job.home, outcome.files),
-            job.randomness.watching(streams) as surprises,
-        ):
-            _Caller(job, streams, position, caught, outcome).do(task)
-        position[REPLICATION] = IDLE
-        if not job.found_more_generators() and not surprises:
-            return outcome
+            return _Caller(job, Streams(), position, [], outcome).do(task)
+
+    def work(streams: Streams) -> Outcome:
+        with catching() as caught, noting_files(job.home, outcome.files):
+            return _Caller(job, streams, position, caught, outcome).do(task)
+
+    return job.seeded(work)
 
 
 class _Caller:
     def __init__(self, job: Job, streams: Streams, position: memoryview, caught: Caught, outcome: Outcome) -> None:
         self._job, self._streams, self._position, self._caught, self._outcome = job, streams, position, caught, outcome
 
-    def do(self, task: Task) -> None:
+    def do(self, task: Task) -> Outcome:
         began, room = time.perf_counter(), _MOST_VALUES_A_TASK
-        self._outcome.parts = []
+        self._outcome.parts = {}
         for span in task.spans:
             draws = self._replicate(task.cells[span.cell], span, began + _LONGEST_TASK, room)
-            self._outcome.parts.append(draws)
-            room -= len(draws) * width(draws.shapes) + 32 * (len(draws.errors) + len(draws.warnings))
+            self._position[REPLICATION] = IDLE
+            self._outcome.parts[span._replace(stop=span.start + len(draws))] = draws
+            room -= draws.size(draws.shapes)
             if span.start + len(draws) < span.stop or room <= 0 or time.perf_counter() > began + _LONGEST_TASK:
                 break
         self._outcome.seconds = time.perf_counter() - began
+        return self._outcome
 
     def _replicate(self, cell: TaskCell, span: Span, until: float, room: int) -> Draws:
         job, position, caught, clock = self._job, self._position, self._caught, time.perf_counter
-        position[REPLICATION], position[CELL] = IDLE, span.cell
+        position[CELL] = span.cell
         position[PULSE] += 1
         if job.programs is not None:
             return compiled.replicate(job, cell.parameters, cell.key, cell.stream, span, position, until, room)
         block, call, seeded = job.block, job.bind(cell.parameters), job.randomness.seeded
         first, stop = span.start // block, ceil_divide(span.stop, block)
         rows = Rows(block, (stop - first) * block, room)
-        keep = rows.keep_block if job.batch else rows.keep
+        keep = functools.partial(rows.keep_arrays, leading=(block,)) if job.batch else rows.keep
         done, raised_at = 0, ""
         for rng in self._streams.each(cell.stream, first, stop):
             position[REPLICATION] = first * block + done
@@ -137,7 +135,7 @@ class _Caller:
             done += block
             if done >= rows.capacity or clock() > until:
                 break
-        draws = rows.draws(cell.key, span.start, span.start - first * block, min(done, span.stop - first * block))
+        draws = rows.draws(done).rows(span.start - first * block, span.stop - first * block)
         draws.raised_at = raised_at
         return draws
 

@@ -23,7 +23,7 @@ class DifferentRun(InputError):
 
     def __init__(self, folder: Path, reason: str, advice: str = _RESTART) -> None:
         super().__init__(f"{folder} holds a different run: {reason}. {advice}")
-        self.reason = reason
+        self.folder, self.reason = folder, reason
 
 
 @dataclass(frozen=True)

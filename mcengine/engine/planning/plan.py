@@ -8,6 +8,7 @@ from typing import Any
 from mcengine.checks import one_of, whole_number
 from mcengine.engine.planning.grid import Cell, Exclude, Grid, Objects, cells_of, named_objects, without
 from mcengine.engine.planning.spelling import as_held, matches, respelled, spellings
+from mcengine.engine.planning.streams import stream_key
 from mcengine.engine.planning.values import decode, digest, encode, storable, value_digest
 from mcengine.engine.study import Study
 from mcengine.errors import InputError
@@ -45,6 +46,9 @@ class Plan:
         """A name for each cell that depends on its parameters' values alone, fixed or not."""
         fixed = {name: value_digest(value) for name, value in self.fixed.items()}
         return [digest(fixed | {name: value_digest(value) for name, value in cell.items()}) for cell in self.cells]
+
+    def stream(self, cell: int) -> int:
+        return stream_key(self.seed, self.keys[cell], self.common_random_numbers)
 
     def parameters(self, cell: int) -> dict[str, Any]:
         return self.fixed | self.cells[cell]

@@ -5,7 +5,7 @@ import errno
 import json
 import os
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -152,11 +152,11 @@ def _grid_column(plan: Plan, name: str) -> NDArray[Any]:
 
 
 class Archive:
-    """An archive's description. `verify` then reads it through, and lists the sound cells in `spans`."""
+    """An archive's description. `verify` reads it through, and takes the damaged cells out of `spans`."""
 
     def __init__(self, path: Path) -> None:
-        self.path, self.written = path, path.stat().st_mtime_ns
-        self.spans: list[StoredSpan] = []
+        self.path, self._stamp = path, _stamp(path)
+        self._damaged: set[int] = set()
         with self.open() as file:
             if "format_version" not in file.attrs:
                 raise InputError(f"{path} was not written by mcengine")
@@ -174,6 +174,14 @@ class Archive:
         self.identity = self.manifest.identity
         self.errors, self.warnings = (lists.ListReader(name, self.manifest.plan.replications) for name in lists.COLUMNS)
 
+    @property
+    def spans(self) -> list[StoredSpan]:
+        keys, count = self.manifest.plan.keys, self.manifest.plan.replications
+        return [StoredSpan(key, 0, count, cell * count) for cell, key in enumerate(keys) if cell not in self._damaged]
+
+    def is_current(self) -> bool:
+        return self.path.exists() and _stamp(self.path) == self._stamp
+
     @contextlib.contextmanager
     def open(self) -> Iterator[h5py.File]:
         try:
@@ -188,35 +196,34 @@ class Archive:
     def verify(self) -> list[int]:
         """Returns the damaged cells. HDF5's own checksums miss a lost chunk, which reads as its fill value."""
         plan = self.manifest.plan
-        sound = np.ones(len(plan.cells), dtype=bool)
         with self.open() as file:
             expected = file["checksums"][:]
             found = np.zeros_like(expected)
             for column, dataset in enumerate([file["failed"], *file["draws"].values()]):
                 for span in spans_in_memory(len(plan.cells), plan.replications, self.shapes):
-                    sound[list(_unreadable(dataset, span, found[:, column]))] = False
+                    self._damaged.update(_unreadable(dataset, span, found[:, column]))
             for name in lists.COLUMNS:  # older files have no warnings
                 if (name == "errors" or name in file) and lists.checksum(file, name) != file[name].attrs["checksum"]:
                     raise Damaged(f"{self.path} has altered {name}")
             if "names_checksum" in file.attrs and file.attrs["names_checksum"] != _names_checksum(file):
                 raise Damaged(f"{self.path} has an altered grid or label")
-        sound &= (found == expected).all(axis=1)
-        count = plan.replications
-        self.spans = [StoredSpan(plan.keys[cell], 0, count, cell * count) for cell in np.flatnonzero(sound).tolist()]
-        return list(np.flatnonzero(~sound).tolist())
+        self._damaged.update(np.flatnonzero((found != expected).any(axis=1)).tolist())
+        return sorted(self._damaged)
 
-    def read(self, ranges: Sequence[tuple[int, int]]) -> Iterator[Draws]:
-        """The rows of each (offset, count), where a row's offset is cell * replications + replication."""
+    def read(self, ranges: Sequence[tuple[int, int]], outputs: Iterable[str], texts: bool) -> Iterator[Draws]:
+        """The rows of each (offset, count): some of one cell, or whole cells. Offsets run through the cells."""
         length = self.manifest.plan.replications
         with self.open() as file:
-            failed, draws = file["failed"], dict(file["draws"].items())
+            failed, datasets = file["failed"], {name: file["draws"][name] for name in outputs}
             for offset, count in ranges:
                 cell, start = divmod(offset, length)
-                rows = (cell, slice(start, start + count))
-                outputs = {name: values[rows] for name, values in draws.items()}
-                errors = dict(self.errors.read(file, offset, count))
-                warned = [Warned(*entry) for entry in self.warnings.read(file, offset, count)]
-                yield Draws("", 0, failed[rows].astype(bool), outputs, errors, warnings=warned)
+                rows = np.s_[cell : cell + ceil_divide(count, length), start : start + count]
+                values = {name: dataset[rows].reshape(count, *self.shapes[name]) for name, dataset in datasets.items()}
+                draws = Draws(failed[rows].ravel().astype(bool), values)
+                if texts:
+                    draws.errors = dict(self.errors.read(file, offset, count))
+                    draws.warnings = [Warned(*entry) for entry in self.warnings.read(file, offset, count)]
+                yield draws
 
 
 def _unreadable(dataset: h5py.Dataset, span: SpanOfCells, checksums: NDArray[np.uint32]) -> Iterator[int]:
@@ -227,6 +234,11 @@ def _unreadable(dataset: h5py.Dataset, span: SpanOfCells, checksums: NDArray[np.
         for cell in span.cells:
             single = span._replace(cells=range(cell, cell + 1))
             yield from [cell] if single == span else _unreadable(dataset, single, checksums)
+
+
+def _stamp(path: Path) -> tuple[int, int]:
+    status = path.stat()
+    return status.st_ino, status.st_mtime_ns
 
 
 def _open_unlocked(path: Path) -> h5py.File:

@@ -1,5 +1,6 @@
 """The draws of a span: its outputs with their shapes and labels, its failures and its warnings."""
 
+import bisect
 import math
 import re
 from dataclasses import dataclass, field
@@ -11,9 +12,11 @@ from mcengine.arrays import Flags, Floats
 from mcengine.errors import StudyError
 
 Shapes: TypeAlias = dict[str, tuple[int, ...]]
-Labels: TypeAlias = dict[str, list[list[str] | None]]  # of the outputs that have any: for each axis
+Axes: TypeAlias = list[list[str] | None]  # an output's labels, for each axis
+Labels: TypeAlias = dict[str, Axes]  # of the outputs that have any
 
 LONGEST_TEXT = 256  # bytes, of an error or a warning
+NUMBERS_A_TEXT = LONGEST_TEXT // 8
 
 # How the failures begin that depend on the machine, and that a replay must not repeat.
 DIED, TIMED_OUT = "ProcessDied", "TimedOut"
@@ -47,8 +50,6 @@ class Warned(NamedTuple):
 class Draws:
     """`outputs` is empty if every replication raised. `errors` maps rows to the exceptions' texts."""
 
-    key: str
-    start: int
     failed: Flags
     outputs: dict[str, Floats]
     errors: dict[int, str] = field(default_factory=dict)
@@ -63,13 +64,22 @@ class Draws:
     def shapes(self) -> Shapes:
         return {name: values.shape[1:] for name, values in self.outputs.items()}
 
-    def first_failure(self) -> str:
-        row = int(self.failed.argmax())
-        return self.errors.get(row) or nan_text([n for n, v in self.outputs.items() if np.isnan(v[row]).any()])
+    def size(self, shapes: Shapes) -> int:
+        """The memory that it takes with these outputs, in numbers."""
+        return len(self) * width(shapes) + NUMBERS_A_TEXT * (len(self.errors) + len(self.warnings))
 
+    def rows(self, first: int, stop: int) -> "Draws":
+        failed = self.failed[first:stop]
+        outputs = {name: values[first:stop] for name, values in self.outputs.items()}
+        candidates = np.flatnonzero(failed).tolist() if self.errors else []
+        errors = {row: self.errors[first + row] for row in candidates if first + row in self.errors}
+        low, high = (bisect.bisect_left(self.warnings, row, key=lambda entry: entry.row) for row in (first, stop))
+        warned = [entry._replace(row=entry.row - first) for entry in self.warnings[low:high]]
+        return Draws(failed, outputs, errors, self.labels, warned)
 
-def nan_text(outputs: list[str]) -> str:
-    return "NaN in " + ", ".join(outputs)
+    def failure(self, row: int) -> str:
+        missing = (name for name, values in self.outputs.items() if np.isnan(values[row]).any())
+        return self.errors.get(row) or "NaN in " + ", ".join(missing)
 
 
 def storable_text(text: str) -> str:
@@ -81,15 +91,17 @@ def width(shapes: Shapes) -> int:
     return sum(math.prod(shape) for shape in shapes.values())
 
 
+def reordered(values: Floats, own: Axes, wanted: Axes) -> Floats:
+    """With its labelled axes, which are the last, in the wanted order."""
+    for axis, (labels, target) in enumerate(zip(own, wanted, strict=False), -len(own)):
+        if labels and target and labels != target:
+            position = {label: index for index, label in enumerate(labels)}
+            values = np.take(values, [position[label] for label in target], axis)
+    return values
+
+
 def in_order(outputs: dict[str, Floats], labels: Labels, wanted: Labels) -> dict[str, Floats]:
-    """The outputs with their labelled axes, which are the last, in the wanted order. Unlabelled ones stay."""
-    ordered = dict(outputs)
-    for name in labels.keys() & wanted.keys() & outputs.keys():
-        for axis, (own, target) in enumerate(zip(labels[name], wanted[name], strict=False), -len(labels[name])):
-            if own and target and own != target:
-                position = {label: index for index, label in enumerate(own)}
-                ordered[name] = np.take(ordered[name], [position[label] for label in target], axis)
-    return ordered
+    return {name: reordered(values, labels.get(name, []), wanted.get(name, [])) for name, values in outputs.items()}
 
 
 def _describe_shapes(shapes: Shapes) -> str:
@@ -104,17 +116,18 @@ def check_same_outputs(expected: Shapes, found: Shapes) -> None:
         )
 
 
-def all_labels(axes: list[list[str] | None]) -> list[str]:
+def all_labels(axes: Axes) -> list[str]:
     return [label for axis in axes for label in axis or ()]
 
 
-def _label_sets(axes: list[list[str] | None]) -> list[set[str]]:
-    return [set(axis or ()) for axis in axes]
+def same_labels(first: Axes, second: Axes) -> bool:
+    """In any order."""
+    return first == second or [set(axis or ()) for axis in first] == [set(axis or ()) for axis in second]
 
 
 def check_same_labels(expected: Labels, found: Labels) -> None:
     for name in sorted(expected.keys() & found.keys()):
-        if _label_sets(expected[name]) != _label_sets(found[name]):
+        if not same_labels(expected[name], found[name]):
             now = ", ".join(all_labels(found[name]))
             before = ", ".join(all_labels(expected[name]))
             raise StudyError(

@@ -163,8 +163,10 @@ class RunFolder:
             temporary.unlink(missing_ok=True)
 
     def inventory(self, identity: str, ignore: re.Pattern[str] | None = None) -> Inventory:
-        paths = [path for path in self.pieces() if not (ignore and ignore.match(path.name))]
-        return Inventory(identity, paths, self.archive_path)
+        pieces = [path for path in self.pieces() if not (ignore and ignore.match(path.name))]
+        inventory = Inventory(identity, self.archive_path)
+        inventory.include([self.archive_path, *pieces])
+        return inventory
 
     def is_merged(self, plan: Plan, inventory: Inventory) -> bool:
         """Whether a sound draws.h5 holds the whole plan, with a column for each of its grid's parameters."""

@@ -1,7 +1,7 @@
 """What a run folder holds: which replications of which cells, in which files."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple, TypeAlias
 
@@ -9,10 +9,10 @@ import numpy as np
 
 from mcengine.checks import counted
 from mcengine.engine.planning.plan import MOST_REPLICATIONS, Plan
-from mcengine.engine.planning.spans import Span, SpanOfCells
+from mcengine.engine.planning.spans import Span, SpanOfCells, joined
 from mcengine.engine.store.archive import Archive
 from mcengine.engine.store.draws import Draws, Labels, Shapes, check_same_labels, check_same_outputs, in_order
-from mcengine.engine.store.pieces import Damaged, Piece
+from mcengine.engine.store.pieces import Damaged, Piece, checked_content
 
 Source: TypeAlias = Piece | Archive
 
@@ -27,7 +27,7 @@ class _Holding(NamedTuple):
 
 
 class Inventory:
-    def __init__(self, identity: str, paths: Iterable[Path], archive_path: Path) -> None:
+    def __init__(self, identity: str, archive_path: Path) -> None:
         self.identity = identity
         self.foreign: set[Path] = set()
         self.sources: list[Source] = []
@@ -37,14 +37,13 @@ class Inventory:
         self.archive: Archive | None = None
         self.damaged: dict[Path, str] = {}
         self._holdings: dict[str, list[_Holding]] = defaultdict(list)
-        self._archive_path = archive_path
-        self.include([archive_path, *paths])
+        self.archive_path = archive_path
 
     def include(self, paths: Iterable[Path]) -> None:
         for path in paths:
             try:
-                is_archive = path == self._archive_path or path.name.startswith(KEPT)
-                source = Archive(path) if is_archive else Piece.verified(path)
+                is_archive = path == self.archive_path or path.name.startswith(KEPT)
+                source = Archive(path) if is_archive else Piece(path, checked_content(path))
                 if isinstance(source, Archive) and (cells := source.verify()):
                     self.damaged[path] = f"{path} is altered in {counted(len(cells), 'cell')}, from cell {cells[0]}"
             except FileNotFoundError:
@@ -57,10 +56,10 @@ class Inventory:
                 self.foreign.add(path)
                 continue
             self.add(source)
-            if path == self._archive_path and isinstance(source, Archive):
-                self.archive = source
 
     def add(self, source: Source) -> None:
+        if isinstance(source, Archive) and source.path == self.archive_path:
+            self.archive = source
         self.sources.append(source)
         self.shapes = self.shapes or source.shapes
         self.machines.update(source.machines)
@@ -70,13 +69,13 @@ class Inventory:
             self._holdings[key].append(_Holding(start, stop, offset, source))
 
     def is_current(self) -> bool:
-        """False if a merge has since taken pieces away, or may have replaced draws.h5."""
-        return self.archive is None and all(source.path.exists() for source in self.sources)
+        """False if a merge has since taken pieces away, or replaced draws.h5."""
+        return all(source.is_current() for source in self.sources)
 
     def _cover(self, key: str, start: int, stop: int) -> Iterator[tuple[int, int, _Holding | None]]:
         """Cut start .. stop - 1 into ranges, each with a file that holds it, or None."""
         holdings = self._holdings.get(key, [])
-        holdings.sort(key=lambda holding: holding.start)
+        holdings.sort(key=lambda holding: (holding.start, -holding.stop))
         for holding in holdings:
             if holding.start >= stop or start >= stop:
                 break
@@ -97,9 +96,13 @@ class Inventory:
             if holding is None
         ]
 
-    def stored(self, key: str) -> list[tuple[int, int]]:
-        """The (start, stop) of what is held of one cell."""
-        return [(start, stop) for start, stop, holding in self._cover(key, 0, MOST_REPLICATIONS) if holding]
+    def holds(self, key: str) -> bool:
+        return key in self._holdings
+
+    def stored(self, plan: Plan, cell: int) -> list[Span]:
+        """The unbroken stretches that are held of one cell, beyond the plan's replications too."""
+        cover = self._cover(plan.keys[cell], 0, MOST_REPLICATIONS)
+        return joined(Span(cell, start, stop) for start, stop, holding in cover if holding)
 
     def labels(self, plan: Plan) -> Labels:
         """In the order that the first replication gave them, so that it does not depend on who computed what."""
@@ -112,29 +115,42 @@ class Inventory:
                     return holding.source.labels
         return {}
 
-    def gather(self, plan: Plan, span: SpanOfCells, labels: Labels) -> Draws:
+    def gather(
+        self, plan: Plan, span: SpanOfCells, labels: Labels, outputs: Sequence[str] | None = None, texts: bool = True
+    ) -> Draws:
         """A span's rows, cell after cell, reading each file once. Rows that are not held count as failed."""
-        length = len(span.replications)
-        size = len(span.cells) * length
-        outputs = {name: np.empty((size, *shape)) for name, shape in self.shapes.items()}
-        rows = Draws("", 0, np.ones(size, dtype=bool), outputs, labels=labels)
-        wanted: dict[Source, list[tuple[int, int, int]]] = defaultdict(list)
-        for index, cell in enumerate(span.cells):
-            for start, stop, holding in self._cover(plan.keys[cell], span.replications.start, span.replications.stop):
-                target = index * length + start - span.replications.start
-                if holding is not None:
-                    wanted[holding.source].append((target, holding.offset + start - holding.start, stop - start))
-                if holding is None or not holding.source.shapes:
-                    for values in outputs.values():
-                        values[target : target + stop - start] = np.nan
-        for source, ranges in wanted.items():
+        size, names = len(span.cells) * len(span.replications), self.shapes if outputs is None else outputs
+        columns = {name: np.empty((size, *self.shapes[name])) for name in names}
+        rows, unfilled = Draws(np.ones(size, dtype=bool), columns, labels=labels), np.ones(size, dtype=bool)
+        for source, ranges in self._ranges(plan, span).items():
             if source.shapes:  # shards do not see each other's outputs
                 check_same_outputs(self.shapes, source.shapes)
-            parts = source.read([(offset, rows_wanted) for _, offset, rows_wanted in ranges])
-            for (target, _, _), part in zip(ranges, parts, strict=True):
-                rows.failed[target : target + len(part)] = part.failed
-                rows.errors.update({target + row: text for row, text in part.errors.items()})
-                rows.warnings += [entry._replace(row=target + entry.row) for entry in part.warnings]
-                for name, values in in_order(part.outputs, source.labels, labels).items():
-                    outputs[name][target : target + len(part)] = values
+            parts = source.read([(offset, count) for _, offset, count in ranges], columns, texts)
+            for (first, _, count), part in zip(ranges, parts, strict=True):
+                target = slice(first, first + count)
+                rows.failed[target], unfilled[target] = part.failed, not source.shapes
+                rows.errors.update({first + row: text for row, text in part.errors.items()})
+                rows.warnings += [entry._replace(row=first + entry.row) for entry in part.warnings]
+                wanted = {name: values for name, values in part.outputs.items() if name in columns}
+                for name, values in in_order(wanted, source.labels, labels).items():
+                    columns[name][target] = values
+        for values in columns.values() if unfilled.any() else ():
+            values[unfilled] = np.nan
+        rows.warnings.sort()
         return rows
+
+    def _ranges(self, plan: Plan, span: SpanOfCells) -> dict[Source, list[tuple[int, int, int]]]:
+        """What each file has of a span: the first row in the span, that in the file, and how many follow in both."""
+        found: dict[Source, list[tuple[int, int, int]]] = defaultdict(list)
+        row = 0
+        for cell in span.cells:
+            for start, stop, holding in self._cover(plan.keys[cell], span.replications.start, span.replications.stop):
+                if holding is not None:
+                    ranges, offset = found[holding.source], holding.offset + start - holding.start
+                    first, begin, count = ranges[-1] if ranges else (-1, -1, 0)
+                    if (first + count, begin + count) == (row, offset):
+                        ranges[-1] = first, begin, count + stop - start
+                    else:
+                        ranges.append((row, offset, stop - start))
+                row += stop - start
+        return found

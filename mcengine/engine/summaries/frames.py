@@ -36,11 +36,10 @@ def draws_frame(reader: Reader, outputs: Sequence[str], cells: range) -> pd.Data
     if (size := len(cells) * count * (width + len(reader.plan.names) + 3)) > _MOST_VALUES:
         raise InputError(f"that frame would take {8 * size / 1e9:.0f} GB; choose some outputs, or a cell")
     values = np.empty((len(cells), count, width))
-    failed, done = np.empty((2, len(cells), count), bool)
+    failed, done = np.empty((len(cells), count), bool), reader.is_done(slice(cells.start, cells.stop), slice(0, count))
     for part in reader.parts(outputs, cells):
         values[part.cells, part.replications] = np.concatenate(part.values, axis=2)
         failed[part.cells, part.replications] = part.failed
-        done[part.cells, part.replications] = [reader.is_done(cell, part.replications) for cell in cells[part.cells]]
     names = [
         f"{output}[{label}]" if label and all(reader.labels[output]) else name
         for output in outputs

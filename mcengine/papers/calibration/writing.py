@@ -12,9 +12,9 @@ from mcengine.checks import one_of
 from mcengine.engine.execution.options import Execution
 from mcengine.engine.planning.request import Request, make_request
 from mcengine.engine.planning.shards import parse_shard
-from mcengine.engine.runner import run_renewed
 from mcengine.output.files import write_file
 from mcengine.papers.calibration import COMMANDS, rejections, table
+from mcengine.papers.renewal import run_renewed
 
 
 def requests(

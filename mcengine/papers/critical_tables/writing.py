@@ -10,11 +10,11 @@ from mcengine.checks import whole_number
 from mcengine.engine.execution.options import Execution
 from mcengine.engine.planning.request import Request, make_request
 from mcengine.engine.planning.shards import parse_shard
-from mcengine.engine.runner import run_renewed
 from mcengine.output.files import write_file
 from mcengine.output.markup import TextTable
 from mcengine.papers.critical_tables import coverage_rows, nested_rows, smallest_p_rows, unit_roots
 from mcengine.papers.paper import experiments
+from mcengine.papers.renewal import run_renewed
 from mcengine.surfaces.quantiles import FEWEST_REPLICATIONS
 
 
