@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 from mcengine.arrays import ceil_divide
 from mcengine.checks import counted
+from mcengine.engine.checks.observation import rehearse
 from mcengine.engine.checks.plain_python import compare_with_python
 from mcengine.engine.checks.sampling import stored_plan
 from mcengine.engine.checks.verification import Effort, Verifier
@@ -101,11 +102,11 @@ class _Completion:
         self.folder.record(manifest, reference_to(self.request.study))
         return manifest
 
-    def _calls_stored(self, plan: Plan) -> int:
-        rows = sum(count(self.inventory.stored(plan, cell)) for cell in range(len(plan.cells)))
-        return ceil_divide(rows, self.request.study.block)
+    @property
+    def _calls_stored(self) -> int:
+        return ceil_divide(self.inventory.rows, self.request.study.block)
 
-    def _effort(self, plan: Plan, finished: bool) -> Effort:
+    def _effort(self, finished: bool) -> Effort:
         """The more has changed, the more is replayed; but only a small share of what is stored."""
         if self._changes.by_user or self._changes.unsure:
             effort, one_in = _CHANGED, 4
@@ -114,12 +115,12 @@ class _Completion:
         else:
             effort, one_in = _UNCHANGED, 20
         least = _OF_FINISHED if finished else effort.least
-        return Effort(least, min(effort.most, self._calls_stored(plan) // one_in), effort.seconds)
+        return Effort(least, min(effort.most, self._calls_stored // one_in), effort.seconds)
 
     def _check_stored(self, verifier: Verifier, plan: Plan | None, finished: bool) -> None:
         """The replay comes first, so that a refusal can say which way will work."""
         changes = self._changes
-        if plan is not None and (found := verifier.replay(plan, self._effort(plan, finished))):
+        if plan is not None and (found := verifier.replay(plan, self._effort(finished))):
             cause = str(changes) or "the study reads something that has changed, or is not repeatable"
             if len(verifier.machines) > 1:
                 cause += f"; or it magnifies rounding, which differs between {' and '.join(verifier.machines)}"
@@ -150,7 +151,7 @@ class _Completion:
                 return collector.proven
 
             try:
-                driver.drive(plan, schedule, accept, self.execution.deadline.time)
+                driver.drive(plan, schedule, rehearse, accept, self.execution.deadline.time)
             finally:
                 collector.flush()
         if total < size and total <= _TOO_FEW_TO_JUDGE * block:
@@ -170,7 +171,7 @@ class _Completion:
     def _check_new(self, verifier: Verifier, driver: Driver, plan: Plan, seconds: float) -> None:
         """Compute a few again, after all the others and on any worker, if that is cheap."""
         budget = max(0.02, seconds / 200)
-        effort = Effort(0, min(32, 2 + self._calls_stored(plan) // 100), budget)
+        effort = Effort(0, min(32, 2 + self._calls_stored // 100), budget)
         found = verifier.replay(plan, effort) if verifier.seconds_a_call < budget else None
         if not found and verifier.filled:  # a memo with too short a key repeats wherever it is already filled
             found = verifier.glance(plan, driver)

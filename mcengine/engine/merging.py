@@ -3,12 +3,13 @@
 import os
 import warnings
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 from mcengine.checks import counted
 from mcengine.engine.execution.signals import interruptible
 from mcengine.engine.planning.manifest import Manifest
 from mcengine.engine.planning.spans import SpanOfCells
+from mcengine.engine.planning.streams import COMPILED
 from mcengine.engine.result import Result
 from mcengine.engine.status import status_of
 from mcengine.engine.store.draws import Draws, Warned
@@ -16,14 +17,37 @@ from mcengine.engine.store.folder import RunFolder
 from mcengine.engine.store.inventory import Inventory
 from mcengine.engine.store.reader import DrawsOfCells, explaining_damage
 from mcengine.engine.summaries.estimates import Means, drops_by_output
-from mcengine.engine.summaries.repeats import repeated_draws
+from mcengine.engine.summaries.repeats import Repeats
 from mcengine.errors import InputError, ResultWarning, StudyError
 from mcengine.output.csv_files import write_csv
 
 _MOST_KINDS_SHOWN = 10
 
 
-def finish(folder: RunFolder, manifest: Manifest, inventory: Inventory) -> Result:
+class _Survey:
+    """What the end of a run needs to know of its draws, from one pass over them."""
+
+    def __init__(self, manifest: Manifest, inventory: Inventory) -> None:
+        plan, compiled = manifest.plan, manifest.streams == COMPILED  # which has no way to share a generator
+        self.by_output = drops_by_output(None, inventory.labels(plan))
+        self.means, self.repeats = Means(len(plan.cells)), Repeats(plan, [] if compiled else list(inventory.shapes))
+
+    def add(self, part: DrawsOfCells) -> None:
+        self.means.add_outputs(part, self.by_output)
+        self.repeats.add(part)
+
+
+class Finished(NamedTuple):
+    result: Result
+    repeats: Repeats
+
+    def warn_of_doubts(self, depth: int = 1) -> None:
+        """Say, once each, what needs a second look. The user's call is `depth` of ours away."""
+        for message in (*_failures(self.result), *_study_warnings(self.result), *_repeats(self.repeats)):
+            warnings.warn(message, ResultWarning, stacklevel=2 + depth)
+
+
+def finish(folder: RunFolder, manifest: Manifest, inventory: Inventory) -> Finished:
     """summary.csv always describes draws.h5, which may hold more than the result that was asked for."""
     if not inventory.shapes:
         first = inventory.gather(manifest.plan, SpanOfCells(range(1), range(1)), {}).failure(0)
@@ -34,23 +58,25 @@ def finish(folder: RunFolder, manifest: Manifest, inventory: Inventory) -> Resul
         raise InputError(
             f"the replications in {folder.path} have read different versions of {', '.join(edited)}; use another folder"
         )
-    plan, means = manifest.plan, Means(len(manifest.plan.cells))
-    by_output = drops_by_output(None, inventory.labels(plan))
+    plan, survey = manifest.plan, _Survey(manifest, inventory)
     with explaining_damage(), interruptible() as raise_if_interrupted:
 
         def watch(span: SpanOfCells, rows: Draws) -> None:
             raise_if_interrupted()
             if span.cells.stop <= len(plan.cells):  # earlier runs' cells may follow
-                means.add_outputs(DrawsOfCells.of(span, rows, rows.outputs), by_output)
+                survey.add(DrawsOfCells.of(span, rows, inventory.shapes))
 
         folder.merge(manifest, inventory, watch)
     result = Result(folder.archive_path, plan)
     stored = result._reader.manifest.plan
     same = (stored.replications, stored.keys, stored.names) == (plan.replications, plan.keys, plan.names)
-    if same and means.sums.size:  # which saves reading back what was just written
-        result._means[by_output] = means.estimate()
+    if not (same and survey.means.sums.size):  # the merge did not pass over just these draws
+        survey = _Survey(manifest, inventory)
+        for part in result._reader.parts(result.outputs):
+            survey.add(part)
+    result._means[survey.by_output] = survey.means.estimate()
     write_csv((result if same else Result(folder.archive_path, stored)).summary(), folder.summary_path)
-    return result
+    return Finished(result, survey.repeats)
 
 
 def merge(folder: str | os.PathLike[str]) -> Result:
@@ -72,9 +98,9 @@ def merge(folder: str | os.PathLike[str]) -> Result:
         with run_folder.held():
             if not inventory.is_current():
                 manifest, inventory = _complete_inventory(run_folder)
-            result = finish(run_folder, manifest, inventory)
-        warn_of_doubts(result)
-    return result
+            finished = finish(run_folder, manifest, inventory)
+        finished.warn_of_doubts()
+    return finished.result
 
 
 def _complete_inventory(folder: RunFolder) -> tuple[Manifest, Inventory]:
@@ -88,12 +114,6 @@ def _complete_inventory(folder: RunFolder) -> tuple[Manifest, Inventory]:
             f"missing ({found.describe_missing()}){damage}"
         )
     return manifest, inventory
-
-
-def warn_of_doubts(result: Result, depth: int = 1) -> None:
-    """Say, once each, what in a finished run needs a second look. The user's call is `depth` of ours away."""
-    for message in (*_failures(result), *_study_warnings(result), *_repeats(result)):
-        warnings.warn(message, ResultWarning, stacklevel=2 + depth)
 
 
 def _failures(result: Result) -> Iterator[str]:
@@ -129,8 +149,8 @@ def _study_warnings(result: Result) -> Iterator[str]:
         yield f"the study gave {counted(len(kinds) - _MOST_KINDS_SHOWN, 'more kind')} of warning; see Result.warnings()"
 
 
-def _repeats(result: Result) -> Iterator[str]:
-    if found := repeated_draws(result._reader):
+def _repeats(repeats: Repeats) -> Iterator[str]:
+    if found := repeats.found():
         yield (
             f"{found}. If that is not meant, the draws are not independent and their standard errors are wrong: "
             "does the study set a seed of its own, or copy a generator? Draw from its rng"

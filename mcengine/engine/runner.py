@@ -12,7 +12,7 @@ from typing import Any
 from mcengine.engine.completion import complete
 from mcengine.engine.execution.options import Execution, deadline_after
 from mcengine.engine.execution.signals import interruptible
-from mcengine.engine.merging import finish, warn_of_doubts
+from mcengine.engine.merging import finish
 from mcengine.engine.planning.changes import DifferentRun
 from mcengine.engine.planning.grid import Exclude, Grid
 from mcengine.engine.planning.locate import forgetting_own_imports, stop_if_loading
@@ -239,10 +239,11 @@ def run_request(
 def _run_in(folder: RunFolder, request: Request, execution: Execution, target: Target | None) -> Result:
     with interruptible(), folder.held():
         while True:
-            result = finish(folder, *complete(request, execution, folder))
+            finished = finish(folder, *complete(request, execution, folder))
+            result = finished.result
             size = target.next_size(result.summary(), result.outputs) if target else None
             if size is None:
                 break
             request = request.with_replications(size)
-        warn_of_doubts(result, depth=4)
+        finished.warn_of_doubts(depth=4)
     return result

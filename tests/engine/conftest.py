@@ -2,6 +2,7 @@ import sys
 
 import pytest
 
+from mcengine.engine import completion
 from mcengine.engine.checks import verification
 from mcengine.engine.checks.verification import Verifier
 from mcengine.engine.execution.task import replicate
@@ -21,7 +22,8 @@ def unchecked(monkeypatch):
     """No replication is computed twice as a check, so that calls can be counted."""
     monkeypatch.setattr(Verifier, "replay", lambda *_: None)
     monkeypatch.setattr(Verifier, "glance", lambda *_: None)
-    monkeypatch.setattr(verification, "rehearse", replicate)
+    for module in (verification, completion):
+        monkeypatch.setattr(module, "rehearse", replicate)
 
 
 @pytest.fixture(scope="session")

@@ -46,7 +46,10 @@ def _first_call(job: Job, task: Task) -> Task:
 
 
 def rehearse(job: Job, task: Task, position: memoryview) -> Outcome:
-    """Do the task, and then its first call again."""
+    """Do the task and, if it is the worker's first, its first call again."""
+    if job.rehearsed:
+        return replicate(job, task, position)
+    job.rehearsed = True
     plain = job.programs is None
     before, files = (parts_now(job.function, job.objects), _cached_files(job)) if plain else ({}, {})
     outcome = replicate(job, task, position)

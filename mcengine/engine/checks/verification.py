@@ -57,7 +57,6 @@ class Verifier:
         self._machines: set[str] = set()
         self.filled: list[str] = []  # the values that the study changes as it runs
         self.seconds_a_call = 0.0
-        driver.first_work = rehearse
 
     @property
     def machines(self) -> list[str]:
@@ -69,7 +68,8 @@ class Verifier:
         for draws in outcome.parts.values():
             self._note_outputs(draws)
         if outcome.findings is not None:
-            again, self.filled = outcome.findings
+            again, filled = outcome.findings
+            self.filled = sorted({*self.filled, *filled})
             self.seconds_a_call = again.seconds
             ((call, second),), first = again.parts.items(), next(iter(outcome.parts.values()))
             if found := difference(self._ordered(first), second, self._measured):
@@ -170,7 +170,8 @@ class Verifier:
             fresh.update(outcome.parts)
             return True
 
-        self._driver.drive(plan, Schedule(list(stored), self._request.study.block, self._driver.count, True), accept)
+        schedule = Schedule(list(stored), self._request.study.block, self._driver.count, proven=True)
+        self._driver.drive(plan, schedule, rehearse, accept)
         return [(call, fresh[span]) for span, call in stored.items()]
 
     def _differences(

@@ -55,8 +55,6 @@ def driving(request: Request, execution: Execution, calls: int = 1) -> Iterator[
 
 
 class Driver:
-    """`first_work` takes the place of `replicate` in the next task that is performed."""
-
     def __init__(
         self, request: Request, workers: Workers, raise_if_interrupted: Callable[[], None], names_stalls: bool
     ) -> None:
@@ -64,7 +62,6 @@ class Driver:
         self._patience = _FIRST_NOTICE if names_stalls else math.inf
         self._deaths, self._warned = 0, False
         self._files: dict[str, str] = {}
-        self.first_work: Work = replicate
         self.count = workers.replenish()
 
     def alone(self, plan: Plan, spans: list[Span], work: Work = replicate, timeout: float | None = None) -> Answer:
@@ -74,12 +71,12 @@ class Driver:
         self._raise_if_interrupted()
         return answer
 
-    def drive(self, plan: Plan, schedule: Schedule, accept: Accept, deadline: float = math.inf) -> None:
+    def drive(self, plan: Plan, schedule: Schedule, work: Work, accept: Accept, deadline: float = math.inf) -> None:
         self._issued, self._deadline = 0, deadline
         while schedule.has_work and self._may_issue():
             self.count = schedule.workers = self._workers.replenish()
             parallel = joblib.Parallel(self.count, "threading", return_as="generator_unordered", batch_size=1)
-            answers = parallel(self._tasks(plan, schedule))
+            answers = parallel(self._tasks(plan, schedule, work))
             try:
                 for task, answer in answers:
                     self._raise_if_interrupted()
@@ -95,10 +92,9 @@ class Driver:
         # Each worker's first task is exempt, so that even the shortest time limit makes progress.
         return self._issued < self.count or time.time() < self._deadline
 
-    def _tasks(self, plan: Plan, schedule: Schedule) -> Iterator[Any]:
+    def _tasks(self, plan: Plan, schedule: Schedule, work: Work) -> Iterator[Any]:
         """They end early if a cluster has grown, so that more can be under way."""
         while schedule.workers <= self.count and self._may_issue() and (spans := schedule.take()):
-            work, self.first_work = self.first_work, replicate
             deadline = self._deadline if self._issued >= self.count else math.inf
             self._issued += 1
             yield joblib.delayed(self._perform)(Task.of(plan, spans, work, self._request.timeout, deadline))
@@ -134,8 +130,6 @@ class Driver:
 
     def _after_end(self, plan: Plan, task: Task, ended: Ended) -> Iterator[Outcome]:
         """The calls that were under way, each made alone."""
-        if task.work is not replicate:
-            self.first_work = task.work
         calls, explained = self._under_way(task, ended), ended.how == TIMED_OUT
         for call in calls:
             if (outcome := self._tried_alone(plan, call, [ended] if len(calls) == 1 else [])) is None:

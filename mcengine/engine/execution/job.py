@@ -37,6 +37,7 @@ class Job:
     # What each worker learns as it works.
     prepared: bool = False
     warmed_up: bool = False
+    rehearsed: bool = False
     machine: tuple[str, Any] | None = None  # that runs a compiled study, with its cell's key
     randomness: Randomness = field(default_factory=Randomness)
     warning_kinds: set[tuple[str, str]] = field(default_factory=set)

@@ -149,9 +149,12 @@ def _is_table(value: Any) -> bool:
 
 def _with_labels(name: str, value: Any, leading: int) -> tuple[NDArray[Any], Axes]:
     """An array, and the labels of each of its axes but the leading ones."""
-    if isinstance(value, Mapping) and value:
+    if type(value) is np.ndarray:
+        array = value
+    elif isinstance(value, Mapping) and value:
         return _stacked(name, value, leading)
-    array = _as_array(value)
+    else:
+        array = _as_array(value)
     if array.dtype.kind not in "biuf" or array.size == 0:
         raise StudyError(f"output {name} must be a real number or an array of them, got {value!r:.60}")
     if _is_table(value):

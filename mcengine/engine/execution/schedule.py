@@ -6,7 +6,7 @@ from collections import deque
 from mcengine.arrays import ceil_divide
 from mcengine.engine.planning.spans import Span, count, joined, without
 
-_TASK_SECONDS = 0.25
+_TASK_SECONDS = 0.5
 _SHORTEST_TASK_SECONDS = 0.02
 _MOST_ROWS = 1_000_000
 _MOST_SPANS = 2_000

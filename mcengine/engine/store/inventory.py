@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple, TypeAlias
 
@@ -12,7 +13,7 @@ from mcengine.engine.planning.plan import MOST_REPLICATIONS, Plan
 from mcengine.engine.planning.spans import Span, SpanOfCells, joined
 from mcengine.engine.store.archive import Archive
 from mcengine.engine.store.draws import Draws, Labels, Shapes, check_same_labels, check_same_outputs, in_order
-from mcengine.engine.store.pieces import Damaged, Piece, checked_content
+from mcengine.engine.store.pieces import Damaged, Piece, read_piece
 
 Source: TypeAlias = Piece | Archive
 
@@ -34,6 +35,7 @@ class Inventory:
         self.shapes: Shapes = {}
         self.files: dict[str, set[str]] = defaultdict(set)  # the digests of those that the study read
         self.machines: set[str] = set()  # the kinds that computed the draws
+        self.rows = 0  # in all of its files
         self.archive: Archive | None = None
         self.damaged: dict[Path, str] = {}
         self._holdings: dict[str, list[_Holding]] = defaultdict(list)
@@ -43,7 +45,7 @@ class Inventory:
         for path in paths:
             try:
                 is_archive = path == self.archive_path or path.name.startswith(KEPT)
-                source = Archive(path) if is_archive else Piece(path, checked_content(path))
+                source = Archive(path) if is_archive else read_piece(path)
                 if isinstance(source, Archive) and (cells := source.verify()):
                     self.damaged[path] = f"{path} is altered in {counted(len(cells), 'cell')}, from cell {cells[0]}"
             except FileNotFoundError:
@@ -67,6 +69,7 @@ class Inventory:
             self.files[name].update(digests)
         for key, start, stop, offset in source.spans:
             self._holdings[key].append(_Holding(start, stop, offset, source))
+            self.rows += stop - start
 
     def is_current(self) -> bool:
         """False if a merge has since taken pieces away, or replaced draws.h5."""
@@ -127,12 +130,14 @@ class Inventory:
                 check_same_outputs(self.shapes, source.shapes)
             parts = source.read([(offset, count) for _, offset, count in ranges], columns, texts)
             for (first, _, count), part in zip(ranges, parts, strict=True):
-                target = slice(first, first + count)
+                wanted = {name: values for name, values in part.outputs.items() if name in columns}
+                ordered, target = in_order(wanted, source.labels, labels), slice(first, first + count)
+                if count == size and source.shapes:  # which saves a copy
+                    return replace(part, outputs=ordered, labels=labels)
                 rows.failed[target], unfilled[target] = part.failed, not source.shapes
                 rows.errors.update({first + row: text for row, text in part.errors.items()})
                 rows.warnings += [entry._replace(row=first + entry.row) for entry in part.warnings]
-                wanted = {name: values for name, values in part.outputs.items() if name in columns}
-                for name, values in in_order(wanted, source.labels, labels).items():
+                for name, values in ordered.items():
                     columns[name][target] = values
         for values in columns.values() if unfilled.any() else ():
             values[unfilled] = np.nan

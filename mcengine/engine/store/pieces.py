@@ -55,10 +55,22 @@ def write_piece(
     content = image.getvalue()
     path = prefix.with_name(f"{prefix.name}-{xxhash.xxh3_128_hexdigest(content)}.h5")
     write_file(path, content)
-    return Piece(path, content)
+    spans = [StoredSpan(plan.keys[span.cell], *span[1:], row) for span, (row, _) in zip(parts, placed, strict=True)]
+    return Piece(path, identity, shapes, spans, notes)
 
 
-def checked_content(path: Path) -> bytes:
+def read_piece(path: Path) -> "Piece":
+    with h5py.File(io.BytesIO(_checked_content(path))) as file:
+        check_format_version(path, int(file.attrs["format_version"]))
+        starts, counts = file["start"][:], file["count"][:]
+        columns = (file["cell"][:].astype(str), starts, starts + counts, np.cumsum(counts) - counts)
+        spans = list(map(StoredSpan, *(column.tolist() for column in columns)))
+        shapes = {name: values.shape[1:] for name, values in file["draws"].items()}
+        notes = {name: _note(file, name) for name in ("labels", "files", "machines") if name in file}
+        return Piece(path, str(file.attrs["identity"]), shapes, spans, notes)
+
+
+def _checked_content(path: Path) -> bytes:
     content, expected = path.read_bytes(), path.stem.rpartition("-")[2]
     # Older pieces are named for their SHA-256.
     if expected != xxhash.xxh3_128_hexdigest(content) and expected != hashlib.sha256(content).hexdigest()[:32]:
@@ -69,18 +81,13 @@ def checked_content(path: Path) -> bytes:
 class Piece:
     """A piece's description. Its rows are read when they are needed."""
 
-    def __init__(self, path: Path, content: bytes) -> None:
-        self.path = path
-        with h5py.File(io.BytesIO(content)) as file:
-            check_format_version(path, int(file.attrs["format_version"]))
-            self.identity = str(file.attrs["identity"])
-            starts, counts = file["start"][:], file["count"][:]
-            columns = (file["cell"][:].astype(str), starts, starts + counts, np.cumsum(counts) - counts)
-            self.spans = list(map(StoredSpan, *(column.tolist() for column in columns)))
-            self.shapes: Shapes = {name: values.shape[1:] for name, values in file["draws"].items()}
-            self.labels: Labels = _note(file, "labels", {})
-            self.files = {name: [digest] for name, digest in _note(file, "files", {}).items()}
-            self.machines: list[str] = _note(file, "machines", [UNRECORDED])
+    def __init__(
+        self, path: Path, identity: str, shapes: Shapes, spans: list[StoredSpan], notes: dict[str, Any]
+    ) -> None:
+        self.path, self.identity, self.shapes, self.spans = path, identity, shapes, spans
+        self.labels: Labels = notes.get("labels", {})
+        self.files = {name: [digest] for name, digest in notes.get("files", {}).items()}
+        self.machines: list[str] = notes.get("machines", [UNRECORDED])
 
     def is_current(self) -> bool:
         return self.path.exists()
@@ -90,18 +97,18 @@ class Piece:
         return (_all_rows(self).rows(offset, offset + count) for offset, count in ranges)
 
 
-def _note(file: h5py.File, name: str, default: Any) -> Any:
+def _note(file: h5py.File, name: str) -> Any:
     """JSON that is stored as a dataset of bytes, since an attribute's size is limited."""
-    return json.loads(file[name][:].tobytes()) if name in file else default
+    return json.loads(file[name][:].tobytes()) if name in file else []
 
 
 @functools.lru_cache(maxsize=1)  # a span often begins in the piece where the last one ended
 def _all_rows(piece: Piece) -> Draws:
-    with h5py.File(io.BytesIO(content := checked_content(piece.path))) as file:
+    with h5py.File(io.BytesIO(content := _checked_content(piece.path))) as file:
         outputs = {  # without a copy, since the datasets are contiguous
             name: np.ndarray(values.shape, values.dtype, content, values.id.get_offset())
             for name, values in file["draws"].items()
         }
         errors = dict(zip(file["error_row"][:].tolist(), map(bytes.decode, file["error_text"][:]), strict=True))
-        warned = [Warned(*entry) for entry in _note(file, "warnings", [])]
+        warned = [Warned(*entry) for entry in _note(file, "warnings")]
         return Draws(file["failed"][:].view(bool), outputs, errors, warnings=warned)

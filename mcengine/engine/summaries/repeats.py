@@ -9,37 +9,39 @@ import math
 import numpy as np
 
 from mcengine.arrays import Floats
-from mcengine.engine.planning import streams
-from mcengine.engine.store.reader import Reader
+from mcengine.engine.planning.plan import Plan
+from mcengine.engine.store.reader import DrawsOfCells
 
 _MOST_CELLS, _MOST_OUTPUTS, _MOST_ROWS = 16, 8, 2**23
-_KEPT_A_CELL = 2**16
+_KEPT_A_CELL = 2**14
 _CHANCE = 1e-9
 _MIX = np.uint64(0x9E3779B97F4A7C15)
 
 
-def repeated_draws(reader: Reader) -> str | None:
-    """Says where, if a sample of the cells has any."""
-    if reader.manifest.streams == streams.COMPILED:  # it has no way to share a generator
+class Repeats:
+    """Is given all of a run's draws, and looks at a sample of its cells and outputs."""
+
+    def __init__(self, plan: Plan, outputs: list[str]) -> None:
+        count = max(1, min(_MOST_CELLS, _MOST_ROWS // plan.replications))
+        cells = np.unique(np.linspace(0, len(plan.cells) - 1, count).astype(int)).tolist()
+        self._plan, self._outputs = plan, outputs[:_MOST_OUTPUTS]
+        self._stretches = {(cell, name): _Stretches(plan.replications) for cell in cells for name in self._outputs}
+
+    def add(self, part: DrawsOfCells) -> None:
+        for (cell, name), stretches in self._stretches.items():
+            if part.cells.start <= cell < part.cells.stop:
+                row, values = cell - part.cells.start, part.values[self._outputs.index(name)]
+                stretches.add(values[row, :, -1][~part.failed[row]])
+
+    def found(self) -> str | None:
+        for (cell, name), stretches in self._stretches.items():
+            if stretches.repeat():
+                return f"in {self._plan.describe(cell)}, whole stretches of output {name} repeat"
+        common = [stretches.common for stretches in self._stretches.values()]
+        constant = self._plan.replications > 3 and all(len(values) == 1 for values in common)
+        if constant and any(math.isfinite(value) and not (1000 * value).is_integer() for (value,) in common):
+            return "every replication of a cell gives the same result"
         return None
-    plan, outputs = reader.plan, list(reader.shapes)[:_MOST_OUTPUTS]
-    count = max(1, min(_MOST_CELLS, _MOST_ROWS // plan.replications))
-    constant, fractional = set(outputs if plan.replications > 3 else ()), set()
-    for cell in np.unique(np.linspace(0, len(plan.cells) - 1, count).astype(int)).tolist():
-        stretches = {name: _Stretches(plan.replications) for name in outputs}
-        for part in reader.parts(outputs, range(cell, cell + 1)):
-            for name, values in zip(outputs, part.values, strict=True):
-                stretches[name].add(values[0, :, -1][~part.failed[0]])
-        for name, found in stretches.items():
-            if found.repeat():
-                return f"in {plan.describe(cell)}, whole stretches of output {name} repeat"
-            if len(found.common) != 1:
-                constant.discard(name)
-            elif math.isfinite(found.common[0]) and not (1000 * found.common[0]).is_integer():
-                fractional.add(name)
-    if fractional and constant == set(outputs):
-        return "every replication of a cell gives the same result"
-    return None
 
 
 class _Stretches:
