@@ -1,8 +1,9 @@
-"""Every private part of NumPy, Numba and Python's `random` that the engine relies on.
+"""Every private part of NumPy, Numba and Python that the engine relies on.
 
 tests/test_internals.py names each, and pyproject.toml bounds the versions. Those that compile kernels are in `simd`.
 """
 
+import gc
 import random
 import sys
 import types
@@ -33,6 +34,17 @@ def numpy_entropy() -> Any:
 
 def set_numpy_entropy(function: Any) -> None:
     vars(np.random.bit_generator)["randbits"] = function
+
+
+def cached_calls(function: Any) -> list[tuple[tuple[Any, ...], dict[str, Any]]]:
+    """The arguments and keywords for which a function under `functools.lru_cache` holds an answer."""
+    caches = [item for item in gc.get_referents(function) if type(item) is dict and item is not vars(function)]
+    calls = []
+    for key in [key for cache in caches for key in cache]:
+        items = key if isinstance(key, tuple) else (key,)
+        mark = next((place for place, item in enumerate(items) if type(item) is object), len(items))
+        calls.append((items[:mark], dict(zip(items[mark + 1 :: 2], items[mark + 2 :: 2], strict=False))))
+    return calls
 
 
 def vector_instructions() -> list[str]:

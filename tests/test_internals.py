@@ -1,5 +1,6 @@
 """Each private part of another library that the engine relies on. After an upgrade, a failure here names the part."""
 
+import functools
 import importlib
 import random
 import subprocess
@@ -28,6 +29,13 @@ def test_numpy_bit_generator_randbits():
         assert np.random.default_rng().random() == np.random.default_rng(7).random()
     finally:
         internals.set_numpy_entropy(original)
+
+
+def test_functools_cache_keys():
+    for cache in (functools.cache, functools.lru_cache):
+        function = cache(lambda *_, **__: 0)
+        function("a"), function((1, 2)), function(1.5, name="b"), function()
+        assert internals.cached_calls(function) == [(("a",), {}), (((1, 2),), {}), ((1.5,), {"name": "b"}), ((), {})]
 
 
 def test_numpy_cpu_dispatch_and_cpu_features(capsys):

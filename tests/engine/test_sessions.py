@@ -14,7 +14,7 @@ import psutil
 import pytest
 
 import mcengine
-from mcengine import InputError, Unfinished
+from mcengine import InputError, ResultWarning, Unfinished
 from mcengine.engine.execution import cluster as dask_side
 from mcengine.engine.execution import pool
 from tests.engine.processes import is_gone, wait_for
@@ -176,6 +176,27 @@ def test_a_file_counts_after_a_pilot_run_too(tmp_path):
     file.write_text("0.50001", "utf-8")
     with pytest.raises(InputError, match=r"has changed \(.*level.txt"):
         mcengine.run(study, replications=20, jobs=2, out=tmp_path / "run")
+
+
+@needs("Linux", "forked workers, which inherit a cache")
+def test_a_cache_that_predates_its_file_is_named(tmp_path):
+    file = tmp_path / "level.txt"
+
+    @functools.cache
+    def load(path):
+        return np.loadtxt(path, ndmin=1)
+
+    def study(rng):
+        return {"level": load(path=file)}
+
+    file.write_text("1", "utf-8")
+    load(path=file)
+    with warnings.catch_warnings(action="error", category=ResultWarning):
+        assert levels(study, {"jobs": 2}) == {(1,)}
+    file.write_text("22", "utf-8")
+    with pytest.warns(ResultWarning, match=r"call load.cache_clear\(\)") as caught:
+        assert levels(study, {"jobs": 2}) == {(1,)}
+    assert len(caught) == 1
 
 
 @needs("Linux", "the counters of the loopback interface")

@@ -1,6 +1,7 @@
 """A run folder gives back what went in, loses nothing, and passes off nothing else as its own."""
 
 import hashlib
+import os
 import shutil
 import tempfile
 from pathlib import Path
@@ -143,6 +144,26 @@ def test_a_result_refuses_to_read_another_run_that_took_its_place(tmp_path):
     run(normal, tmp_path / "other", seed=2).path.replace(first.path)
     with pytest.raises(InputError, match="no longer holds this run"):
         first.draws("x")
+
+
+def test_a_result_refuses_the_draws_of_a_restart_with_the_same_code(tmp_path, monkeypatch):
+    def study(rng):
+        return {"x": rng.random() + float(os.environ["LEVEL"])}
+
+    monkeypatch.setenv("LEVEL", "0")
+    first = run(study, tmp_path / "run")
+    monkeypatch.setenv("LEVEL", "5")
+    run(study, tmp_path / "run", replications=30, restart=True)
+    with pytest.raises(InputError, match="no longer holds this run"):
+        first.draws("x")
+
+
+def test_a_result_finds_its_draws_when_draws_h5_has_other_cells(tmp_path):
+    first = run(fragile, tmp_path, {"shift": [0, 1, 2]}, replications=100)
+    draws, failures = first.draws("x"), first.failures()
+    run(fragile, tmp_path, {"shift": [2]}, replications=300)
+    np.testing.assert_array_equal(first.draws("x"), draws)
+    assert first.failures().equals(failures) and len(failures)
 
 
 def test_part_of_a_stored_run_has_its_own_error_texts(tmp_path):

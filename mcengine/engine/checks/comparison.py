@@ -6,7 +6,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from mcengine.arrays import Flags, Floats
-from mcengine.engine.store.draws import MACHINE_FAILURES, Draws, Labels, Shapes, in_order, same_labels
+from mcengine.engine.store.draws import MACHINE_FAILURES, Draws, Labels, Shapes, in_order, relabelled
 
 Elements: TypeAlias = dict[str, Flags]  # some of each output's
 
@@ -37,9 +37,7 @@ def difference(
         return Difference(0, old or "a result", new or "a result", len(second), {})
     if new:
         return None
-    labelled = first.labels.keys() & second.labels.keys()
-    relabelled = any(not same_labels(first.labels[name], second.labels[name]) for name in labelled)
-    if first.shapes != second.shapes or relabelled:
+    if first.shapes != second.shapes or relabelled(first.labels, second.labels):
         return Difference(0, "some outputs, shapes and labels", "others", len(second), {})
     rows, example = np.zeros(len(second), bool), None
     elements: Elements = {}

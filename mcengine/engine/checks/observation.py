@@ -2,7 +2,6 @@
 
 import contextlib
 import datetime
-import gc
 import os
 import sys
 import time
@@ -10,10 +9,11 @@ from dataclasses import replace
 from types import FrameType
 from typing import Any, NamedTuple
 
+from mcengine import internals
 from mcengine.engine.execution.job import Job
 from mcengine.engine.execution.position import PULSE
 from mcengine.engine.execution.task import Outcome, Task, replicate
-from mcengine.engine.planning.fingerprint import parts_now
+from mcengine.engine.planning.fingerprint import parts_now, same_values
 from mcengine.engine.planning.libraries import is_library
 from mcengine.engine.planning.opened_files import in_library_set_up, noting_files
 from mcengine.engine.planning.spans import Span
@@ -29,10 +29,11 @@ _MOST_CACHED_CALLS = 8
 
 
 class Rehearsal(NamedTuple):
-    """The first call made again, and the names of the values that the study changed as it ran."""
+    """The first call made again, the values that the study changed as it ran, and its caches that are out of date."""
 
     again: Outcome
     filled: list[str]
+    stale: list[str]
 
 
 class Sources(NamedTuple):
@@ -51,26 +52,31 @@ def rehearse(job: Job, task: Task, position: memoryview) -> Outcome:
         return replicate(job, task, position)
     job.rehearsed = True
     plain = job.programs is None
-    before, files = (parts_now(job.function, job.objects), _cached_files(job)) if plain else ({}, {})
+    before = parts_now(job.function, job.objects) if plain else {}
+    files, stale = _behind_caches(job) if plain else ({}, [])
     outcome = replicate(job, task, position)
     again = replicate(job, _first_call(job, task), position)
     after = parts_now(job.function, job.objects) if plain else {}
     outcome.files |= files
-    outcome.findings = Rehearsal(again, [name for name, part in after.items() if before.get(name) != part])
+    outcome.findings = Rehearsal(again, [name for name, part in after.items() if before.get(name) != part], stale)
     return outcome
 
 
-def _cached_files(job: Job) -> dict[str, str]:
-    """A cache that was filled before the run hides its function's files, so the function is called once more."""
+def _behind_caches(job: Job) -> tuple[dict[str, str], list[str]]:
+    """A cache that was filled before the run hides its function's files, and may predate them: call that once more."""
     files: dict[str, str] = {}
+    stale = []
     job.prepare()
-    with noting_files(job.home, files), job.randomness.watching(Streams()):
-        for function in job.reach().cached:
-            caches = [item for item in gc.get_referents(function) if type(item) is dict and item is not vars(function)]
-            for key in [key for cache in caches for key in cache][:_MOST_CACHED_CALLS]:
-                with contextlib.suppress(Exception):
-                    function.__wrapped__(*(key if isinstance(key, tuple) else [key]))
-    return files
+    for function in job.reach().cached:
+        for arguments, keywords in internals.cached_calls(function)[:_MOST_CACHED_CALLS]:
+            read: dict[str, str] = {}
+            with contextlib.suppress(Exception), job.randomness.watching(Streams()):
+                with noting_files(job.home, read):
+                    fresh = function.__wrapped__(*arguments, **keywords)
+                if read and not same_values(fresh, function(*arguments, **keywords)):
+                    stale.append(function.__name__)
+            files |= read
+    return files, stale
 
 
 def find_sources(job: Job, task: Task, position: memoryview) -> Outcome:

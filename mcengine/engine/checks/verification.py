@@ -55,6 +55,7 @@ class Verifier:
         self._labels: Labels = {}  # the order that elements are compared in
         self._measured: Elements = {}  # those that need not repeat
         self._machines: set[str] = set()
+        self._stale: set[str] = set()
         self.filled: list[str] = []  # the values that the study changes as it runs
         self.seconds_a_call = 0.0
 
@@ -68,7 +69,14 @@ class Verifier:
         for draws in outcome.parts.values():
             self._note_outputs(draws)
         if outcome.findings is not None:
-            again, filled = outcome.findings
+            again, filled, stale = outcome.findings
+            for name in sorted(set(stale) - self._stale):
+                self._stale.add(name)
+                message = (
+                    f"the cache of {name} differs from what its files give now, and the run uses the cache. "
+                    f"If a file was edited, call {name}.cache_clear(), and run again into a new folder"
+                )
+                warnings.warn(message, ResultWarning, stacklevel=1)
             self.filled = sorted({*self.filled, *filled})
             self.seconds_a_call = again.seconds
             ((call, second),), first = again.parts.items(), next(iter(outcome.parts.values()))

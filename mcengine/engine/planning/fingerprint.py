@@ -69,3 +69,9 @@ def fingerprint(study: Study, reach: Reach, objects: Objects) -> Fingerprint:
 
 def parts_now(function: Any, objects: Objects) -> dict[str, Part]:
     return _all_parts(Reach(function), objects)
+
+
+def same_values(first: Any, second: Any) -> bool:
+    """But for the insides of libraries' objects."""
+    ours, theirs = ([part.bytecode for part in parts_now(value, {}).values()] for value in (first, second))
+    return ours == theirs

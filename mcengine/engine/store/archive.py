@@ -102,14 +102,14 @@ def write_archive(
         checksums = np.zeros((size[0], 1 + len(shapes)), np.uint32)
         for span in spans_in_memory(*size, shapes):
             rows = gather(span)
-            arrays: list[NDArray[Any]] = [rows.failed.view(np.uint8), *(rows.outputs[name] for name in shapes)]
-            for column, (dataset, values) in enumerate(zip([failed, *draws.values()], arrays, strict=True)):
-                values = values.reshape(len(span.cells), len(span.replications), *values.shape[1:])
+            for column, (dataset, values) in enumerate(
+                zip([failed, *draws.values()], _arrays(span, rows), strict=True)
+            ):
                 dataset[span.slices] = values
                 _extend_checksums(checksums[:, column], span, values)
             lists.append(file, "errors", span, sorted(rows.errors.items()))
             lists.append(file, "warnings", span, sorted(rows.warnings))
-            del rows, arrays, values  # so that the next span can have their memory
+            del rows, values  # so that the next span can have their memory
         for name in lists.COLUMNS:
             file[name].attrs["checksum"] = lists.checksum(file, name)
         file.create_dataset("checksums", data=checksums, **checked)
@@ -121,6 +121,13 @@ def _names_checksum(file: h5py.File) -> int:
     """Of the grid and the labels as other programs read them; mcengine takes its own from the spec."""
     labels = [item for item in file.values() if isinstance(item, h5py.Dataset) and item.dtype == object]
     return zlib_ng.crc32(repr([dataset[:].tolist() for dataset in (*file["grid"].values(), *labels)]).encode())
+
+
+def _arrays(span: SpanOfCells, rows: Draws) -> Iterator[NDArray[Any]]:
+    """The flags of failure, and then the outputs, shaped as in the file."""
+    arrays: list[NDArray[Any]] = [rows.failed.view(np.uint8), *rows.outputs.values()]
+    for values in arrays:
+        yield values.reshape(len(span.cells), len(span.replications), *values.shape[1:])
 
 
 def _extend_checksums(checksums: NDArray[np.uint32], span: SpanOfCells, values: NDArray[Any]) -> None:
@@ -171,6 +178,7 @@ class Archive:
             self.machines: list[str] = described.get("machines", [UNRECORDED])
             self.versions: dict[str, str] = json.loads(file.attrs["versions"])
             self.shapes: Shapes = {name: values.shape[2:] for name, values in file["draws"].items()}
+            self._checksums = file["checksums"][:]
         self.identity = self.manifest.identity
         self.errors, self.warnings = (lists.ListReader(name, self.manifest.plan.replications) for name in lists.COLUMNS)
 
@@ -197,8 +205,7 @@ class Archive:
         """Returns the damaged cells. HDF5's own checksums miss a lost chunk, which reads as its fill value."""
         plan = self.manifest.plan
         with self.open() as file:
-            expected = file["checksums"][:]
-            found = np.zeros_like(expected)
+            found = np.zeros_like(self._checksums)
             for column, dataset in enumerate([file["failed"], *file["draws"].values()]):
                 for span in spans_in_memory(len(plan.cells), plan.replications, self.shapes):
                     self._damaged.update(_unreadable(dataset, span, found[:, column]))
@@ -207,8 +214,16 @@ class Archive:
                     raise Damaged(f"{self.path} has altered {name}")
             if "names_checksum" in file.attrs and file.attrs["names_checksum"] != _names_checksum(file):
                 raise Damaged(f"{self.path} has an altered grid or label")
-        self._damaged.update(np.flatnonzero((found != expected).any(axis=1)).tolist())
+        self._damaged.update(np.flatnonzero((found != self._checksums).any(axis=1)).tolist())
         return sorted(self._damaged)
+
+    def had(self, gather: Callable[[SpanOfCells], Draws]) -> bool:
+        """Whether these are the draws that it had when it was opened. The file may be gone."""
+        plan, found = self.manifest.plan, np.zeros_like(self._checksums)
+        for span in spans_in_memory(len(plan.cells), plan.replications, self.shapes):
+            for column, values in enumerate(_arrays(span, gather(span))):
+                _extend_checksums(found[:, column], span, values)
+        return np.array_equal(found, self._checksums)
 
     def read(self, ranges: Sequence[tuple[int, int]], outputs: Iterable[str], texts: bool) -> Iterator[Draws]:
         """The rows of each (offset, count): some of one cell, or whole cells. Offsets run through the cells."""

@@ -112,7 +112,7 @@ def check_same_outputs(expected: Shapes, found: Shapes) -> None:
     if found != expected:
         raise StudyError(
             "every replication must return the same outputs and shapes: "
-            f"got {_describe_shapes(found)} after {_describe_shapes(expected)}"
+            f"got {_describe_shapes(found)} after {_describe_shapes(expected)}. Give NaN for each missing number"
         )
 
 
@@ -125,12 +125,16 @@ def same_labels(first: Axes, second: Axes) -> bool:
     return first == second or [set(axis or ()) for axis in first] == [set(axis or ()) for axis in second]
 
 
+def relabelled(first: Labels, second: Labels) -> list[str]:
+    """The outputs that have labels in both, but not the same ones."""
+    return [name for name in sorted(first.keys() & second.keys()) if not same_labels(first[name], second[name])]
+
+
 def check_same_labels(expected: Labels, found: Labels) -> None:
-    for name in sorted(expected.keys() & found.keys()):
-        if not same_labels(expected[name], found[name]):
-            now = ", ".join(all_labels(found[name]))
-            before = ", ".join(all_labels(expected[name]))
-            raise StudyError(
-                f"output {name} must have the same labels in every replication: got {now:.80} after {before:.80}. "
-                "Give NaN for one that is missing, or return an array if only the positions matter"
-            )
+    for name in relabelled(expected, found):
+        now = ", ".join(all_labels(found[name]))
+        before = ", ".join(all_labels(expected[name]))
+        raise StudyError(
+            f"output {name} must have the same labels in every replication: got {now:.80} after {before:.80}. "
+            "Give NaN for one that is missing, or return an array if only the positions matter"
+        )

@@ -130,7 +130,7 @@ class Inventory:
                 check_same_outputs(self.shapes, source.shapes)
             parts = source.read([(offset, count) for _, offset, count in ranges], columns, texts)
             for (first, _, count), part in zip(ranges, parts, strict=True):
-                wanted = {name: values for name, values in part.outputs.items() if name in columns}
+                wanted = {name: part.outputs[name] for name in columns if source.shapes}
                 ordered, target = in_order(wanted, source.labels, labels), slice(first, first + count)
                 if count == size and source.shapes:  # which saves a copy
                     return replace(part, outputs=ordered, labels=labels)

@@ -1,6 +1,7 @@
 """Reading a plan's draws a part at a time, so that a run of any size fits in memory."""
 
 import contextlib
+import functools
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
@@ -14,7 +15,8 @@ from mcengine.engine.planning.manifest import Manifest
 from mcengine.engine.planning.plan import Plan
 from mcengine.engine.planning.spans import SpanOfCells, whole_plan
 from mcengine.engine.store.archive import Archive, spans_in_memory
-from mcengine.engine.store.draws import Draws, Warned
+from mcengine.engine.store.draws import Draws, Warned, relabelled
+from mcengine.engine.store.folder import RunFolder
 from mcengine.engine.store.inventory import Inventory
 from mcengine.engine.store.pieces import Damaged
 from mcengine.errors import InputError
@@ -50,6 +52,7 @@ class Reader:
 
     def __init__(self, manifest: Manifest, plan: Plan, inventory: Inventory) -> None:
         self.manifest, self.plan, self._inventory = manifest, plan, inventory
+        self._loaded: Archive | None = None  # that had all of the draws
         older = inventory.archive.versions if inventory.archive else versions()
         self.versions = manifest.latest.versions if manifest.latest else older
         self.machines = sorted(inventory.machines)
@@ -63,7 +66,9 @@ class Reader:
     def of_archive(cls, archive: Archive, plan: Plan) -> "Reader":
         inventory = Inventory(archive.identity, archive.path)
         inventory.add(archive)
-        return cls(archive.manifest, plan, inventory)
+        reader = cls(archive.manifest, plan, inventory)
+        reader._loaded = archive
+        return reader
 
     def elements(self, output: str) -> int:
         return math.prod(self.shapes[one_of("output", output, self.shapes)])
@@ -97,12 +102,18 @@ class Reader:
         return done
 
     def _gather(self, span: SpanOfCells, outputs: list[str], texts: bool) -> Draws:
-        if not self._inventory.is_current():
-            path = self._inventory.archive_path
-            inventory = Inventory(self.manifest.identity, path)
-            inventory.include([path])
-            if inventory.missing(self.plan, whole_plan(self.plan)) != self._missing:
-                raise InputError(f"{path} no longer holds this run as it was loaded; load it again")
-            self._inventory = inventory
         with explaining_damage():
+            if not self._inventory.is_current():
+                self._inventory = self._found_again()
             return self._inventory.gather(self.plan, span, self.labels, outputs, texts)
+
+    def _found_again(self) -> Inventory:
+        """A run that was begun anew may have the same code and settings, so only the checksums can tell."""
+        folder, loaded = RunFolder(self._inventory.archive_path.parent), self._loaded
+        if loaded is None:
+            raise InputError(f"the run in {folder.path} has gone on since it was loaded; load it again")
+        now = folder.inventory(self.manifest.identity)
+        gather = functools.partial(now.gather, loaded.manifest.plan, labels=loaded.labels, outputs=list(self.shapes))
+        if now.shapes != self.shapes or relabelled(now.labels(self.plan), self.labels) or not loaded.had(gather):
+            raise InputError(f"{loaded.path} no longer holds this run. If a restart set it aside, load that folder")
+        return now
