@@ -90,7 +90,7 @@ class Reader:
 
     def warnings(self) -> Iterator[tuple[int, int, Warned]]:
         """Each with its cell and replication, in order."""
-        for span in spans_in_memory(len(self.plan.cells), self.plan.replications, {}):
+        for span in spans_in_memory(len(self.plan.cells), self.plan.replications, self.shapes):
             for entry in self._gather(span, [], texts=True).warnings:
                 yield *span.place_of(entry.row), entry
 
