@@ -13,13 +13,13 @@ from mcengine.engine.planning.plan import Plan
 from mcengine.engine.store.reader import DrawsOfCells
 
 _MOST_CELLS, _MOST_OUTPUTS, _MOST_ROWS = 16, 8, 2**23
-_KEPT_A_CELL = 2**14
+_KEPT_A_CELL = 2**16
 _CHANCE = 1e-9
 _MIX = np.uint64(0x9E3779B97F4A7C15)
 
 
 class Repeats:
-    """Is given all of a run's draws, and looks at a sample of its cells and outputs."""
+    """Is given all of a run's draws in order, and looks at a sample of its cells and outputs."""
 
     def __init__(self, plan: Plan, outputs: list[str]) -> None:
         count = max(1, min(_MOST_CELLS, _MOST_ROWS // plan.replications))
@@ -32,10 +32,12 @@ class Repeats:
             if part.cells.start <= cell < part.cells.stop:
                 row, values = cell - part.cells.start, part.values[self._outputs.index(name)]
                 stretches.add(values[row, :, -1][~part.failed[row]])
+                if part.replications.stop == self._plan.replications:
+                    stretches.close()
 
     def found(self) -> str | None:
         for (cell, name), stretches in self._stretches.items():
-            if stretches.repeat():
+            if stretches.repeat:
                 return f"in {self._plan.describe(cell)}, whole stretches of output {name} repeat"
         common = [stretches.common for stretches in self._stretches.values()]
         constant = self._plan.replications > 3 and all(len(values) == 1 for values in common)
@@ -49,6 +51,7 @@ class _Stretches:
         self._replications, self._length = replications, 0
         self._hashes: list[np.ndarray] = []
         self.common: list[float] = []  # up to two of the values
+        self.repeat = False
 
     def add(self, values: Floats) -> None:
         if not self.common and len(values) > 1:
@@ -68,6 +71,8 @@ class _Stretches:
         # Equal stretches have equal hashes, so thinning by hash keeps both of a pair or neither.
         self._hashes.append(hashes[hashes <= np.uint64((2**64 - 1) // max(1, self._replications // _KEPT_A_CELL))])
 
-    def repeat(self) -> bool:
+    def close(self) -> None:
+        """At the end of its cell, so that only one cell's hashes are held at a time."""
         hashes = np.sort(np.concatenate(self._hashes)) if self._hashes else np.empty(0)
-        return bool((hashes[1:] == hashes[:-1]).any())
+        self.repeat = bool((hashes[1:] == hashes[:-1]).any())
+        self._hashes = []
