@@ -144,7 +144,7 @@ class _Completion:
             def accept(outcome: Outcome) -> bool:
                 with collector.withdrawing_on_refusal():
                     verifier.check_repeat(plan, outcome)
-                if outcome.findings and verifier.filled:
+                if set(verifier.filled) - set(self.stored.filled):
                     self._record(verifier.filled)
                 collector.add(outcome)
                 advance(count(outcome.parts))

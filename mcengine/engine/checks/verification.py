@@ -70,18 +70,22 @@ class Verifier:
             self._note_outputs(draws)
         if outcome.findings is not None:
             again, filled, stale = outcome.findings
-            for name in sorted(set(stale) - self._stale):
-                self._stale.add(name)
-                message = (
-                    f"the cache of {name} differs from what its files give now, and the run uses the cache. "
-                    f"If a file was edited, call {name}.cache_clear(), and run again into a new folder"
-                )
-                warnings.warn(message, ResultWarning, stacklevel=1)
+            self._warn_of_stale(stale)
             self.filled = sorted({*self.filled, *filled})
             self.seconds_a_call = again.seconds
-            ((call, second),), first = again.parts.items(), next(iter(outcome.parts.values()))
+            first = next(iter(outcome.parts.values()))
+            call, second = next(iter(again.parts.items()))
             if found := difference(self._ordered(first), second, self._measured):
                 self.excuse(Disagreement(plan, call, found))
+
+    def _warn_of_stale(self, caches: list[str]) -> None:
+        for name in sorted(set(caches) - self._stale):
+            self._stale.add(name)
+            message = (
+                f"the cache of {name} differs from what its files give now, and the run uses the cache. "
+                f"If a file was edited, call {name}.cache_clear(), and run again into a new folder"
+            )
+            warnings.warn(message, ResultWarning, stacklevel=1)
 
     def _note_outputs(self, draws: Draws) -> None:
         if draws.outputs and not self._measured:

@@ -1,7 +1,6 @@
 """Checking finished work as it arrives, and writing it out as pieces."""
 
 import contextlib
-import json
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
@@ -82,10 +81,11 @@ class Collector:
             return
         by_order: dict[str, dict[Span, Draws]] = {}  # of their labels, which only the merge can settle
         for span, draws in sorted(self._waiting.items()):
-            by_order.setdefault(json.dumps(draws.labels), {})[span] = draws
-        for labels, parts in by_order.items():
+            by_order.setdefault(repr(draws.labels), {})[span] = draws
+        for parts in by_order.values():
+            labels = next(iter(parts.values())).labels
             self._folder.pieces_path.mkdir(exist_ok=True)
-            notes = {"labels": json.loads(labels), "files": self._files, "machines": sorted(self._machines)}
+            notes = {"labels": labels, "files": self._files, "machines": sorted(self._machines)}
             prefix = self._folder.pieces_path / self._label
             piece = write_piece(prefix, self._inventory.identity, self._plan, self.shapes, parts, notes)
             self._inventory.add(piece)

@@ -63,7 +63,7 @@ class Schedule:
         rows = min(self._rows_a_second * _TASK_SECONDS, max(share, self._rows_a_second * _SHORTEST_TASK_SECONDS))
         return self._together * max(1, int(min(rows, self._ceiling, _MOST_ROWS)) // self._together)
 
-    def settle(self, taken: list[Span], done: list[Span], seconds: float = 0.0) -> None:
+    def settle(self, taken: list[Span], done: list[Span], seconds: float) -> None:
         """Queue the rest of a task again. The next is then smaller, so that a worker's end loses less."""
         rest = without(taken, done)
         with self._lock:

@@ -99,13 +99,12 @@ def write_archive(
         for name in lists.COLUMNS:
             _create_group(file, name)
             lists.create(file, name)
+        datasets = [failed, *draws.values()]
         checksums = np.zeros((size[0], 1 + len(shapes)), np.uint32)
         for span in spans_in_memory(*size, shapes):
             rows = gather(span)
-            for column, (dataset, values) in enumerate(
-                zip([failed, *draws.values()], _arrays(span, rows), strict=True)
-            ):
-                dataset[span.slices] = values
+            for column, values in enumerate(_arrays(span, rows, shapes)):
+                datasets[column][span.slices] = values
                 _extend_checksums(checksums[:, column], span, values)
             lists.append(file, "errors", span, sorted(rows.errors.items()))
             lists.append(file, "warnings", span, sorted(rows.warnings))
@@ -123,9 +122,9 @@ def _names_checksum(file: h5py.File) -> int:
     return zlib_ng.crc32(repr([dataset[:].tolist() for dataset in (*file["grid"].values(), *labels)]).encode())
 
 
-def _arrays(span: SpanOfCells, rows: Draws) -> Iterator[NDArray[Any]]:
+def _arrays(span: SpanOfCells, rows: Draws, shapes: Shapes) -> Iterator[NDArray[Any]]:
     """The flags of failure, and then the outputs, shaped as in the file."""
-    arrays: list[NDArray[Any]] = [rows.failed.view(np.uint8), *rows.outputs.values()]
+    arrays: list[NDArray[Any]] = [rows.failed.view(np.uint8), *(rows.outputs[name] for name in shapes)]
     for values in arrays:
         yield values.reshape(len(span.cells), len(span.replications), *values.shape[1:])
 
@@ -221,7 +220,7 @@ class Archive:
         """Whether these are the draws that it had when it was opened. The file may be gone."""
         plan, found = self.manifest.plan, np.zeros_like(self._checksums)
         for span in spans_in_memory(len(plan.cells), plan.replications, self.shapes):
-            for column, values in enumerate(_arrays(span, gather(span))):
+            for column, values in enumerate(_arrays(span, gather(span), self.shapes)):
                 _extend_checksums(found[:, column], span, values)
         return np.array_equal(found, self._checksums)
 

@@ -113,7 +113,7 @@ class Reader:
         if loaded is None:
             raise InputError(f"the run in {folder.path} has gone on since it was loaded; load it again")
         now = folder.inventory(self.manifest.identity)
-        gather = functools.partial(now.gather, loaded.manifest.plan, labels=loaded.labels, outputs=list(self.shapes))
+        gather = functools.partial(now.gather, loaded.manifest.plan, labels=loaded.labels, texts=False)
         if now.shapes != self.shapes or relabelled(now.labels(self.plan), self.labels) or not loaded.had(gather):
             raise InputError(f"{loaded.path} no longer holds this run. If a restart set it aside, load that folder")
         return now

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from mcengine.arrays import Floats, Integers
 from mcengine.checks import one_of
 from mcengine.engine.planning.grid import of_cell
+from mcengine.engine.store.draws import Axes
 from mcengine.engine.store.reader import DrawsOfCells, Reader
 from mcengine.errors import InputError
 
@@ -41,7 +42,7 @@ class Selection:
     name: str
     columns: list[tuple[str, Integers]]
     shape: tuple[int, ...]
-    axes: list[list[str] | None]
+    axes: Axes
 
     @classmethod
     def of(cls, reader: Reader, name: str | Sequence[str]) -> "Selection":
@@ -100,7 +101,7 @@ def table_labels(reader: Reader) -> list[str]:
     return [label for label, count in counts.items() if count > 1]
 
 
-def _whole(reader: Reader, output: str) -> tuple[Integers, list[list[str] | None]]:
+def _whole(reader: Reader, output: str) -> tuple[Integers, Axes]:
     """Its elements' numbers, in its shape, and the labels of its axes."""
     shape = reader.shapes[output]
     return np.arange(reader.elements(output)).reshape(shape), reader.labels.get(output) or [None] * len(shape)
